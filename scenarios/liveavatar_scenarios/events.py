@@ -1,0 +1,108 @@
+"""What happened in a run: the one stream that every report is written from.
+
+A run emits `RunStarted`, then a `ScenarioStarted` and later a `ScenarioFinished` for each scenario
+in each dialect, then `RunFinished`. Scenarios run side by side, so their events interleave;
+`index` gives the order in which they were loaded.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from liveavatar_contracts.diagnostics import Diagnostic, Place
+
+
+class Outcome(StrEnum):
+    PASSED = "passed"
+    FAILED = "failed"
+    WARNED = "warned"  # It failed, in a profile that is only advice in this run.
+
+
+class Door(StrEnum):
+    """How the simulated clients enter a room."""
+
+    WEBRTC = "webrtc"
+    WEBSOCKET = "websocket"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Exchange:
+    """One HTTP call by a simulated client, with secrets masked."""
+
+    client: str  # "plugin", "session" or "http"
+    target: str  # "proxy", "liveavatar" or "backend"
+    method: str
+    path: str
+    headers: Mapping[str, str]
+    body: Any
+    status: int | None  # None when no reply came.
+    reply: Any
+    # The call's place in the journal: it began after the entry with this `seq` (0 before any).
+    after_seq: int
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Summary:
+    passed: int = 0
+    failed: int = 0
+    warned: int = 0
+    unreachable: int = 0  # How many of the failures were a target that could not be reached.
+    duration: float = 0.0
+
+    @property
+    def total(self) -> int:
+        return self.passed + self.failed + self.warned
+
+    @property
+    def exit_status(self) -> int:
+        if self.unreachable:
+            return 3
+        if self.failed:
+            return 1
+        return 0 if self.total else 2  # Running nothing is not a pass.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RunStarted:
+    total: int  # Scenarios times dialects.
+    seed: int
+    dialects: tuple[str, ...]
+    emulator_url: str
+    proxy_url: str | None
+    door: Door
+    door_reason: str | None = None  # Why WebRTC is not used, as a sentence for the reader.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ScenarioStarted:
+    index: int
+    name: str
+    place: Place
+    dialect: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class ScenarioFinished:
+    index: int
+    name: str
+    place: Place
+    dialect: str
+    outcome: Outcome
+    duration: float  # Real seconds.
+    repeat_command: str
+    diagnostics: tuple[Diagnostic, ...] = ()  # Empty when it passed.
+    profile: str | None = None
+    clause: str | None = None
+    door: Door | None = None  # None when it joined no room.
+    journal: tuple[Mapping[str, Any], ...] = ()  # As the control API gives it, secrets masked.
+    exchanges: tuple[Exchange, ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RunFinished:
+    summary: Summary
+
+
+Event = RunStarted | ScenarioStarted | ScenarioFinished | RunFinished
+Reporter = Callable[[Event], None]
