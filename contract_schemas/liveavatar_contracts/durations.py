@@ -1,0 +1,32 @@
+"""Durations as people write them: `90`, `90s`, `1m30s`, `500ms`."""
+
+from __future__ import annotations
+
+import re
+
+MAX_DURATION = 10 * 365 * 86400
+"""Seconds. Ten years is past every expiry, and keeps sums of durations exact enough."""
+
+_MILLISECONDS = {"d": 86_400_000, "h": 3_600_000, "m": 60_000, "s": 1000, "ms": 1}
+_NUMBER = r"[0-9]{1,15}(?:\.[0-9]{1,15})?"
+_DURATION = re.compile("".join(rf"(?:(?P<{unit}>{_NUMBER}) *{unit} *)?" for unit in _MILLISECONDS))
+
+
+def parse_duration(value: str | float) -> float:
+    """Seconds. A bare number is seconds already. Raises `ValueError` for anything else."""
+    seconds = _parse_text(value.strip()) if isinstance(value, str) else value
+    if seconds is None or isinstance(seconds, bool):
+        raise ValueError(f"expected a duration such as 90, 90s, 1m30s or 500ms, got {value!r}")
+    if not 0 <= seconds <= MAX_DURATION:
+        raise ValueError(f"expected a duration between 0 and ten years, got {value!r}")
+    return float(seconds)
+
+
+def _parse_text(text: str) -> float | None:
+    if re.fullmatch(_NUMBER, text):
+        return float(text)
+    match = _DURATION.fullmatch(text)
+    if not text or match is None:
+        return None
+    parts = match.groupdict(default="0")
+    return sum(float(amount) * _MILLISECONDS[unit] for unit, amount in parts.items()) / 1000
