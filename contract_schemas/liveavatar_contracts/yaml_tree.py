@@ -13,7 +13,7 @@ from typing import Any
 
 import yaml
 
-from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile
+from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile, Place
 from liveavatar_contracts.text_files import Source
 
 MAX_DEPTH = 64
@@ -25,7 +25,10 @@ MAX_EXPANDED_CHARACTERS = 16 * 1024 * 1024
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _FORBIDDEN = re.compile("[^\t\n\x20-\x7e\x85\xa0-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
+_NOT_YAML = "this is not valid YAML"
 _QUOTE = "if this is text, put it in quotes"
+_BACKSLASH = "a backslash starts an escape in double quotes; use single quotes"
+_PLAIN_SPACES = "the line is indented with a no-break space; use plain spaces"
 
 
 @dataclass(slots=True)
@@ -70,14 +73,21 @@ def parse_trees(source: Source) -> list[Node]:
         place = source.place(forbidden.start())
         hint = ("hint", 'remove it, or write it as an escape in double quotes, like "\\u001b"')
         raise InvalidFile([Diagnostic("the file holds a control character", place, label, [hint])])
+    composer = _Composer(source)
     try:
-        return [tree for tree in _Composer(source).documents() if not is_blank(tree)]
+        return [tree for tree in composer.documents() if not is_blank(tree)]
     except yaml.MarkedYAMLError as error:
         raise InvalidFile([_explain_syntax(error, source)]) from None
+    except (OverflowError, ValueError):
+        # Without libyaml, PyYAML does not check that an escape names a character.
+        place = source.place(composer.offset)
+        label = "an escape after this names no character"
+        raise InvalidFile([Diagnostic(_NOT_YAML, place, label, [("hint", _BACKSLASH)])]) from None
 
 
 class _Composer:
     def __init__(self, source: Source) -> None:
+        self.offset = 0
         self._source = source
         self._events: Iterator[Any] = yaml.parse(source.text, Loader=_LOADER)
         self._anchors: dict[str, _Anchored] = {}
@@ -93,6 +103,7 @@ class _Composer:
 
     def _node(self, event: Any, depth: int) -> Node:
         span = Node(event.start_mark.index, event.end_mark.index)
+        self.offset = span.start
         if isinstance(event, yaml.AliasEvent):
             return self._alias(str(event.anchor), span, depth)
         is_scalar = isinstance(event, yaml.ScalarEvent)
@@ -103,6 +114,7 @@ class _Composer:
         self._count(span, 1, len(event.value) if is_scalar else 0, depth)
         node: Node
         if is_scalar:
+            event.value.encode()  # Refuses a lone surrogate.
             node = Scalar(span.start, span.end, event.value, not event.style and not event.tag)
         elif isinstance(event, yaml.SequenceStartEvent):
             node = List(span.start, span.end)
@@ -127,6 +139,8 @@ class _Composer:
         for key in children:
             if not isinstance(key, Scalar):
                 raise self._refuse("a key must be text", key, "this is read as a key", _QUOTE)
+            if key.plain and key.text.startswith("\xa0"):  # Pasted from a web page.
+                raise self._refuse("a key starts with a no-break space", key, "", _PLAIN_SPACES)
             if key.text in mapping.entries:
                 first = self._source.place(mapping.entries[key.text][0].start)
                 hint = "keep one of them; if this is a new item of a list, start it with `- `"
@@ -157,8 +171,7 @@ class _Composer:
         self._characters += characters
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
-            label = f"the limit is {MAX_DEPTH} levels"
-            raise self._refuse("values are nested too deeply", span, label, "flatten them")
+            raise InvalidFile([_too_deep(self._source.place(span.start, span.end))])
         if self._values > MAX_VALUES or self._characters > MAX_EXPANDED_CHARACTERS:
             label = f"the limits are {MAX_VALUES:,} values, {MAX_EXPANDED_CHARACTERS:,} characters"
             hint = "an alias counts as all that it stands for; use fewer, or split the file"
@@ -167,6 +180,10 @@ class _Composer:
     def _refuse(self, title: str, node: Node, label: str, hint: str) -> InvalidFile:
         place = self._source.place(node.start, node.end)
         return InvalidFile([Diagnostic(title, place, label, [("hint", hint)])])
+
+
+def _too_deep(place: Place) -> Diagnostic:
+    return Diagnostic("values are nested too deeply", place, f"the limit is {MAX_DEPTH} levels")
 
 
 def _explain_syntax(error: yaml.MarkedYAMLError, source: Source) -> Diagnostic:
@@ -178,6 +195,8 @@ def _explain_syntax(error: yaml.MarkedYAMLError, source: Source) -> Diagnostic:
     if "end of stream" in problem or "simple key" in context or offset >= len(source.text):
         offset = min(opened, max(0, len(source.text.rstrip()) - 1))
     place = source.place(offset)
+    if "nesting depth" in problem:  # libyaml reads ahead, and may reach its own limit first.
+        return _too_deep(place)
     if tab := re.match(r"[ -]*\t", place.source_line):
         at_tab = source.place(offset - place.column + tab.end())
         return Diagnostic("a tab is used to indent", at_tab, "YAML indents with spaces only")
@@ -185,14 +204,14 @@ def _explain_syntax(error: yaml.MarkedYAMLError, source: Source) -> Diagnostic:
     if (opened_on := source.place(opened).line) < place.line:
         notes.append(("note", f"{context} that starts on line {opened_on}"))
     notes.append(("hint", _syntax_hint(problem, context, place.source_line)))
-    return Diagnostic("this is not valid YAML", place, problem, notes)
+    return Diagnostic(_NOT_YAML, place, problem, notes)
 
 
 def _syntax_hint(problem: str, context: str, line: str) -> str:
     if re.match(r" *\xa0", line):
-        return "the line is indented with a no-break space; use plain spaces"
+        return _PLAIN_SPACES
     if "escape" in problem or "hexdecimal" in problem:
-        return "a backslash starts an escape in double quotes; use single quotes"
+        return _BACKSLASH
     if "quoted scalar" in context:
         return "close the quotes"
     if "flow" in context:
