@@ -1,0 +1,1 @@
+"""Reports, each written from the one stream of events."""

@@ -1,0 +1,184 @@
+import io
+import json
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+from liveavatar_contracts.diagnostics import Diagnostic, Place
+from liveavatar_scenarios.events import (
+    Door,
+    Outcome,
+    RunFinished,
+    RunStarted,
+    ScenarioFinished,
+    ScenarioStarted,
+    Summary,
+)
+from liveavatar_scenarios.reports.console import ConsoleReport
+from liveavatar_scenarios.reports.file_report import ReportNotWritten
+from liveavatar_scenarios.reports.json_file import JsonReport
+from liveavatar_scenarios.reports.junit import JUnitReport
+
+PLACE = Place(Path("flows/talk.yaml"), 3, 5, 4, "  - step")
+RUN = RunStarted(
+    total=3,
+    seed=7,
+    dialects=("documented",),
+    emulator_url="http://127.0.0.1:1",
+    proxy_url=None,
+    door=Door.WEBRTC,
+)
+HOSTILE = 'é <a b="&"> ]]> \x1b[2J\x00\ud800\uffff'
+
+
+def result(index, name, outcome, title="it went wrong"):
+    problem = Diagnostic(title, PLACE, "here", [("hint", "try this")])
+    return ScenarioFinished(
+        index=index,
+        name=name,
+        place=PLACE,
+        dialect="documented",
+        outcome=outcome,
+        duration=0.25,
+        repeat_command=f"run {index}",
+        diagnostics=() if outcome is Outcome.PASSED else (problem,),
+        journal=({"seq": 1},),
+    )
+
+
+RESULTS = [
+    result(0, "first", Outcome.FAILED),
+    result(1, "second", Outcome.PASSED),
+    result(2, "third", Outcome.WARNED),
+]
+
+
+def play(report, results=RESULTS, run=RUN):
+    """Scenarios finish in the reverse of the order in which they start."""
+    report(run)
+    for each in results:
+        report(ScenarioStarted(index=each.index, name=each.name, place=PLACE, dialect=each.dialect))
+    for each in reversed(results):
+        report(each)
+    report(RunFinished(summary=Summary(passed=1, failed=1, warned=1, duration=1.5)))
+
+
+def console(stream=None, **arguments):
+    stream = stream or io.StringIO()
+    play(ConsoleReport(stream), **arguments)
+    stream.seek(0)
+    return stream.read()
+
+
+def test_the_console_lists_in_order_and_ends_with_the_failures():
+    assert (
+        console()
+        == """\
+Running 3 scenarios (dialect documented, seed 7)
+
+FAIL  first
+pass  second
+warn  third
+
+--- third
+warning: it went wrong
+  --> flows/talk.yaml:3:5
+   |
+ 3 |   - step
+   |     ^^^^ here
+   = hint: try this
+   = repeat: run 2
+
+--- first
+error: it went wrong
+  --> flows/talk.yaml:3:5
+   |
+ 3 |   - step
+   |     ^^^^ here
+   = hint: try this
+   = repeat: run 0
+
+1 passed, 1 warned, 1 failed in 1.5 s
+"""
+    )
+
+
+def test_the_console_says_when_webrtc_is_not_used():
+    run = replace(RUN, door=Door.WEBSOCKET, door_reason="There is only loopback.")
+    assert "Rooms are joined by websocket. There is only loopback.\n" in console(run=run)
+
+
+def test_the_dialect_is_named_when_there_are_several():
+    results = [RESULTS[1], replace(RESULTS[1], dialect="observed")]
+    text = console(results=results, run=replace(RUN, dialects=("documented", "observed")))
+    assert "pass  second [documented]\npass  second [observed]\n" in text
+
+
+def test_any_name_is_harmless_on_any_console():
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    text = console(stream, results=[result(0, HOSTILE, Outcome.FAILED, HOSTILE)])
+    assert text.replace("\n", "").isprintable()
+    assert text.count("\\x1b[2J") == 3
+
+
+def test_colour_is_for_terminals_that_want_it(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    assert "\x1b[32mpass\x1b[0m" in console(Terminal())
+    monkeypatch.setenv("NO_COLOR", "1")
+    assert console(Terminal()) == console()
+
+
+def test_junit_counts_a_warning_as_a_pass_and_keeps_its_text(tmp_path):
+    path = tmp_path / "new folder" / "junit.xml"
+    play(JUnitReport(path))
+    root = ElementTree.parse(path).getroot()
+    assert (root.get("tests"), root.get("failures")) == ("3", "1")
+    first, second, third = root.iter("testcase")
+    assert (first.get("name"), first.get("classname")) == ("first", "flows.talk")
+    assert (first.get("file"), first.get("line")) == ("flows/talk.yaml", "3")
+    assert first.find("failure").get("message") == "it went wrong"
+    assert first.findtext("failure").endswith("= repeat: run 0")
+    assert list(second) == []
+    assert [child.tag for child in third] == ["system-out"]
+    assert third.findtext("system-out").startswith("warning: it went wrong")
+
+
+def test_any_name_leaves_the_xml_well_formed(tmp_path):
+    play(JUnitReport(tmp_path / "a.xml"), [result(0, HOSTILE, Outcome.FAILED, HOSTILE)])
+    [case] = ElementTree.parse(tmp_path / "a.xml").iter("testcase")
+    assert case.get("name") == 'é <a b="&"> ]]> \\x1b[2J\\x00\\ud800\\uffff'
+
+
+def test_json_keeps_text_exact_and_places_apart(tmp_path):
+    play(JsonReport(tmp_path / "a.json"), [result(0, HOSTILE, Outcome.FAILED), *RESULTS[1:]])
+    report = json.loads((tmp_path / "a.json").read_bytes())
+    assert (report["version"], report["run"]["seed"], report["summary"]["exit_status"]) == (1, 7, 1)
+    assert [each["outcome"] for each in report["scenarios"]] == ["failed", "passed", "warned"]
+    first = report["scenarios"][0]
+    assert (first["name"], first["journal"]) == (HOSTILE, [{"seq": 1}])
+    assert first["diagnostics"] == [
+        {
+            "title": "it went wrong",
+            "file": "flows/talk.yaml",
+            "line": 3,
+            "column": 5,
+            "label": "here",
+            "notes": [{"name": "hint", "text": "try this"}],
+        }
+    ]
+
+
+def test_reserving_drops_an_old_report_and_finds_a_bad_path(tmp_path):
+    path = tmp_path / "a.xml"
+    path.write_text("an old pass")
+    JUnitReport(path).reserve()
+    assert path.read_text() == ""
+    with pytest.raises(ReportNotWritten, match=r"cannot write .*b\.xml"):
+        JUnitReport(path / "b.xml").reserve()
