@@ -1,0 +1,1 @@
+"""The reference proxy between the chatbot plugin, LiveAvatar and the Petya backend."""

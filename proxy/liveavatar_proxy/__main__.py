@@ -1,0 +1,5 @@
+import os
+
+from liveavatar_proxy.main import main
+
+raise SystemExit(main(os.environ))

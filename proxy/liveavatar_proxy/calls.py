@@ -1,0 +1,85 @@
+"""Outgoing HTTP, with a bound on time and size."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+import aiohttp
+from yarl import URL
+
+from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_proxy.refusal import Refusal
+
+MAX_REPLY_BYTES = 1024 * 1024
+MAX_CONNECTIONS = 256
+
+
+class Reply(NamedTuple):
+    status: int
+    body: dict[str, Any]
+    """Empty unless the reply was a JSON object."""
+
+    @property
+    def ok(self) -> bool:
+        return 200 <= self.status < 300
+
+
+class Service:
+    def __init__(self, name: str, base_url: str, timeout: float) -> None:
+        self._name = name
+        self._base_url = str(URL(base_url)).rstrip("/")
+        self._timeout = timeout
+        self._http = aiohttp.ClientSession(
+            connector=aiohttp.TCPConnector(limit=MAX_CONNECTIONS),
+            # One customer's cookies must not ride on another's calls.
+            cookie_jar=aiohttp.DummyCookieJar(),
+        )
+
+    async def call(
+        self,
+        method: str,
+        path: str,
+        headers: Mapping[str, str],
+        body: object = None,
+        *,
+        patience: float = 1,
+    ) -> Reply:
+        """Raise a 502 or 504 Refusal if no whole reply comes. `patience` scales the timeout."""
+        timeout = self._timeout * patience
+        try:
+            async with self._http.request(
+                method,
+                URL(self._base_url + path, encoded=True),
+                headers=headers,
+                json=body,
+                timeout=aiohttp.ClientTimeout(total=timeout),
+                allow_redirects=False,  # A redirect would carry our secrets to another host.
+            ) as response:
+                return Reply(response.status, await self._read(response))
+        except TimeoutError:
+            message = f"{self._name} did not answer within {timeout:g} s."
+            raise Refusal(504, "upstream_timeout", message) from None
+        except (aiohttp.ClientError, OSError) as error:
+            raise self.failure(f"could not be reached ({type(error).__name__})") from None
+
+    def failure(self, what: str) -> Refusal:
+        return Refusal(502, "upstream_failed", f"{self._name} {what}.")
+
+    async def close(self) -> None:
+        await self._http.close()
+
+    async def _read(self, response: aiohttp.ClientResponse) -> dict[str, Any]:
+        data = bytearray()
+        async for chunk in response.content.iter_any():
+            data += chunk
+            if len(data) > MAX_REPLY_BYTES:
+                return {}
+        try:
+            body = parse_json(bytes(data))
+        except JsonError:
+            return {}
+        return body if isinstance(body, dict) else {}
+
+
+def segment(value: str) -> str:
+    return quote(value, safe="")

@@ -1,0 +1,103 @@
+"""What the proxy does for each call of the plugin, apart from HTTP."""
+
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+from liveavatar_proxy.backend import Backend
+from liveavatar_proxy.courier import Courier
+from liveavatar_proxy.liveavatar import START_PATIENCE, LiveAvatar
+from liveavatar_proxy.refusal import Refusal
+from liveavatar_proxy.sealing import Seal
+from liveavatar_proxy.settings import Settings
+from liveavatar_proxy.storage import outbox, sessions
+from liveavatar_proxy.storage.database import Database
+from liveavatar_proxy.transcript import Role, clean_text
+from liveavatar_proxy.watcher import Watcher
+
+START_RETRY_WINDOW = 30.0
+"""Seconds for which a start that failed may be tried again, before the session is stopped."""
+
+
+@dataclass(frozen=True)
+class Operations:
+    settings: Settings
+    database: Database
+    seal: Seal
+    backend: Backend
+    liveavatar: LiveAvatar
+    courier: Courier
+    watcher: Watcher
+
+    async def create_token(self, customer_key: str, conversation_id: str | None) -> dict[str, Any]:
+        config = await self.backend.config(customer_key)
+        session_id, session_token = await self.liveavatar.create_token(config)
+        row = secrets.token_hex(12)
+        new = sessions.NewSession(
+            id=row,
+            session_id=session_id,
+            customer=self.seal.digest(customer_key),
+            sealed_key=self.seal.close(customer_key.encode(), row),
+            token=self.seal.digest(session_token),
+            conversation_id=conversation_id,
+            lane=self.seal.digest(customer_key, conversation_id) if conversation_id else None,
+            intro=config.intro.encode() if config.intro else None,
+        )
+        await self.database.transact(sessions.create, new)
+        return {"session_id": session_id, "session_token": session_token}
+
+    async def start(self, session_token: str) -> dict[str, Any]:
+        patience = self.settings.upstream_timeout * START_PATIENCE + START_RETRY_WINDOW
+        session = await self.database.transact(
+            sessions.begin_start, self.seal.digest(session_token), patience
+        )
+        if session is None:
+            raise Refusal(401, "invalid_session_token", "This proxy issued no such session token.")
+        if session.state == "active":
+            raise Refusal(409, "session_started", "The session has already been started.")
+        if session.state == "ended":
+            raise _session_ended()
+        data = await self.liveavatar.start(session_token)
+        session = await self.database.transact(
+            sessions.finish_start, session.id, self.settings.session_check_interval
+        )
+        if session.state == "ended":
+            await self.watcher.stop_upstream(session)
+            raise _session_ended()
+        if session.intro:
+            data["intro"] = session.intro.decode()
+        return data
+
+    async def report(self, customer_key: str, session_id: str, role: Role, text: str) -> None:
+        customer = self.seal.digest(customer_key)
+        outcome = await self.database.transact(
+            sessions.report, customer, session_id, role, clean_text(role, text)
+        )
+        if outcome == "unknown":
+            raise await self._no_such_session(customer_key)
+        if outcome == "too_late":
+            raise _session_ended()
+        self.courier.wake()
+
+    async def stop(self, customer_key: str, session_id: str) -> None:
+        retry_in = self.settings.session_check_interval
+        session = await self.database.transact(
+            sessions.stop, self.seal.digest(customer_key), session_id, retry_in
+        )
+        if session is None:
+            raise await self._no_such_session(customer_key)
+        self.courier.wake()
+        await self.watcher.stop_upstream(session)
+
+    async def health(self) -> dict[str, Any]:
+        return {"status": "ok", "outbox": await self.database.transact(outbox.backlog)}
+
+    async def _no_such_session(self, customer_key: str) -> Refusal:
+        # Owning a session proves a key, so reports outlive a backend outage. Only a caller who
+        # owns none is checked, to tell a wrong key from a wrong id.
+        await self.backend.config(customer_key)
+        return Refusal(404, "session_not_found", "This API key has no session with that id.")
+
+
+def _session_ended() -> Refusal:
+    return Refusal(409, "session_ended", "The session has ended. Ask for a new token.")

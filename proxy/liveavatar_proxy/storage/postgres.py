@@ -1,0 +1,89 @@
+"""PostgreSQL, for several instances. An advisory lock makes them take turns, as on SQLite."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import psycopg
+
+from liveavatar_proxy.storage.connection import StorageError
+
+TIMEOUT_SECONDS = 5
+_LOCK = int.from_bytes(b"laproxy")
+
+# The timeouts keep an instance that froze, or lost its network, from holding up the others.
+_BEGIN = f"""
+    BEGIN ISOLATION LEVEL READ COMMITTED;
+    SET LOCAL lock_timeout = '{2 * TIMEOUT_SECONDS}s';
+    SET LOCAL idle_in_transaction_session_timeout = '{TIMEOUT_SECONDS}s';
+    SELECT pg_advisory_xact_lock({_LOCK})
+"""
+
+
+class PostgresConnection:
+    in_process = False
+
+    def __init__(self, url: str) -> None:
+        self.now = 0.0
+        self.column_types: Mapping[str, str] = {
+            "serial": "BIGINT GENERATED ALWAYS AS IDENTITY PRIMARY KEY",
+            "bytes": "BYTEA",
+        }
+        self._url = url
+        self._connection: psycopg.Connection[tuple[Any, ...]] | None = None
+
+    def run(self, sql: str, *values: object) -> list[tuple[Any, ...]]:
+        connection = self._connection or self._connect()
+        try:
+            cursor = connection.execute(
+                sql.replace("?", "%s"), values or None, prepare=None if values else False
+            )
+            return cursor.fetchall() if cursor.description else []
+        except psycopg.Error as error:
+            raise _storage_error(error) from error
+
+    def begin(self) -> None:
+        try:
+            self.run(_BEGIN)
+        except StorageError:
+            if not (self._connection and self._connection.broken):
+                raise
+            # A server that restarted while we were idle should cost no request.
+            self.close()
+            self.run(_BEGIN)
+        self.now = float(self.run("SELECT extract(epoch FROM clock_timestamp())")[0][0])
+
+    def commit(self) -> None:
+        self.run("COMMIT")
+
+    def rollback(self) -> None:
+        if self._connection:
+            try:
+                self.run("ROLLBACK")
+            except StorageError:
+                self.close()
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+            self._connection = None
+
+    def _connect(self) -> psycopg.Connection[tuple[Any, ...]]:
+        try:
+            self._connection = psycopg.connect(
+                self._url,
+                autocommit=True,
+                connect_timeout=TIMEOUT_SECONDS,
+                tcp_user_timeout=2000 * TIMEOUT_SECONDS,
+                keepalives_idle=TIMEOUT_SECONDS,
+            )
+        except psycopg.ProgrammingError:
+            # Its message quotes the URL, password and all.
+            raise StorageError("DATABASE_URL is not a valid PostgreSQL URL") from None
+        except psycopg.Error as error:
+            raise _storage_error(error) from error
+        return self._connection
+
+
+def _storage_error(error: psycopg.Error) -> StorageError:
+    first_line = str(error).partition("\n")[0]
+    return StorageError(f"cannot use the PostgreSQL database: {first_line}")

@@ -1,0 +1,61 @@
+"""SQLite, with a write-ahead log that is flushed to disk at each commit."""
+
+import sqlite3
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from liveavatar_proxy.storage.connection import StorageError
+
+LOCK_TIMEOUT = 5.0
+
+
+class SqliteConnection:
+    in_process = True
+
+    def __init__(self, path: str) -> None:
+        self.now = 0.0
+        self.column_types: Mapping[str, str] = {
+            "serial": "INTEGER PRIMARY KEY AUTOINCREMENT",
+            "bytes": "BLOB",
+        }
+        self._path = path if path == ":memory:" else str(Path(path).absolute())
+        self._connection: sqlite3.Connection | None = None
+
+    def run(self, sql: str, *values: object) -> list[tuple[Any, ...]]:
+        try:
+            return (self._connection or self._connect()).execute(sql, values).fetchall()
+        except (sqlite3.Error, OSError) as error:
+            raise StorageError(f"cannot use the database {self._path}: {error}") from error
+
+    def begin(self) -> None:
+        self.run("BEGIN IMMEDIATE")
+        self.now = time.time()
+
+    def commit(self) -> None:
+        self.run("COMMIT")
+
+    def rollback(self) -> None:
+        if self._connection and self._connection.in_transaction:
+            self.run("ROLLBACK")
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+            self._connection = None
+
+    def _connect(self) -> sqlite3.Connection:
+        if self._path != ":memory:" and not Path(self._path).exists():
+            Path(self._path).touch(mode=0o600)  # It holds what visitors said.
+        connection = sqlite3.connect(
+            self._path, timeout=LOCK_TIMEOUT, isolation_level=None, check_same_thread=False
+        )
+        try:
+            for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+                connection.execute(f"PRAGMA {pragma}")
+        except sqlite3.Error:
+            connection.close()
+            raise
+        self._connection = connection
+        return connection
