@@ -1,0 +1,56 @@
+"""The websocket door: a room's topics as JSON, for clients without WebRTC."""
+
+import json
+
+from aiohttp import WSMsgType
+
+from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_emulator.livekit.client import Client
+from liveavatar_emulator.livekit.rooms import Participant
+
+_EXPECTED = 'expected {"topic": <string>, "data": <any JSON value>}'
+
+
+class DoorClient(Client):
+    def enter(self) -> None:
+        self.room.add(self)
+        if self.present:
+            others = [other.identity for other in self.room.visible_to(self)]
+            self._send("joined", room=self.room.name, identity=self.identity, participants=others)
+            self.room.mark_joined(self)
+
+    async def on_frame(self, frame: str | bytes) -> None:
+        try:
+            message = parse_json(frame.encode() if isinstance(frame, str) else frame)
+        except JsonError as error:
+            self._send("error", message=f"{_EXPECTED}, but the frame is not JSON: {error}")
+            return
+        if not isinstance(message, dict):
+            self._send("error", message=f"{_EXPECTED}, but the frame is not an object")
+        elif not isinstance(message.get("topic"), str):
+            self._send("error", message=f"{_EXPECTED}, but topic is missing or not a string")
+        elif "data" not in message:
+            self._send("error", message=f"{_EXPECTED}, but data is missing")
+        elif not self.grants.can_publish_data:
+            self._send("error", message="the token lacks the canPublishData grant")
+        else:
+            self.room.receive_data(self, message["topic"], _encode(message["data"]))
+
+    def deliver(self, sender: Participant, topic: str, payload: bytes) -> None:
+        try:
+            data = parse_json(payload)
+        except JsonError:
+            data = payload.decode(errors="replace")
+        self._send("data", topic=topic, **{"from": sender.identity}, data=data)
+
+    def notice(self, other: Participant) -> None:
+        kind = "participant_joined" if other.present else "participant_left"
+        self._send(kind, identity=other.identity)
+
+    def _send(self, kind: str, **fields: object) -> None:
+        self.send(_encode({"type": kind, **fields}), WSMsgType.TEXT)
+
+
+def _encode(value: object) -> bytes:
+    text = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
+    return text.encode(errors="backslashreplace")

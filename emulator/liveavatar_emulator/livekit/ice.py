@@ -1,0 +1,201 @@
+"""ICE-lite: one UDP port for every peer connection.
+
+The server never sends a check and ignores the candidates that clients name. It answers binding
+requests that are signed with a connection's password, and from then on exchanges that
+connection's packets with the addresses they came from, and with no other.
+"""
+
+import asyncio
+import contextlib
+import secrets
+import socket
+from typing import Any, NamedTuple, cast
+
+MAX_QUEUED_DATAGRAMS = 1024
+MAX_ROUTES_PER_CONNECTION = 32
+MAX_UNSENT_BYTES = 1024 * 1024
+RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024
+
+_WILDCARDS = ("0.0.0.0", "::")
+_LAST_STUN_BYTE = 3  # RFC 7983 tells the protocols on one port apart by their first byte.
+
+
+class Route(NamedTuple):
+    transport: asyncio.DatagramTransport
+    address: Any
+
+
+class IceConnection:
+    """The datagrams of one peer connection."""
+
+    def __init__(self, port: "IcePort") -> None:
+        self.username = secrets.token_hex(8)
+        self.password = secrets.token_hex(16)
+        self.closed = asyncio.Event()
+        self._port = port
+        self._routes: list[Route] = []
+        self._selected: Route | None = None
+        self._settled = asyncio.Event()
+        self._inbox: asyncio.Queue[bytes] = asyncio.Queue()
+
+    async def connect(self) -> None:
+        await self._settled.wait()
+        self._check_open()
+
+    async def recv(self) -> bytes:
+        self._check_open()
+        datagram = await self._inbox.get()
+        self._check_open()
+        return datagram
+
+    async def send(self, datagram: bytes) -> None:
+        # After closing, as with any UDP, what is sent is merely lost.
+        if self._selected is not None:
+            _send(self._selected, datagram)
+
+    def close(self) -> None:
+        self.closed.set()
+        self._settled.set()
+        self._inbox.put_nowait(b"")
+        self._selected = None
+        self._port.connections.pop(self.username, None)
+        while self._routes:
+            self._forget(self._routes.pop())
+
+    def accept(self, route: Route, *, nominated: bool) -> None:
+        self._port.routes[route] = self
+        if route not in self._routes:
+            self._routes.append(route)
+            if len(self._routes) > MAX_ROUTES_PER_CONNECTION:
+                self._forget(self._routes.pop(0))
+        if nominated or self._selected is None:
+            self._selected = route
+        self._settled.set()
+
+    def receive(self, route: Route, datagram: bytes) -> None:
+        self._selected = route
+        if self._inbox.qsize() < MAX_QUEUED_DATAGRAMS:
+            self._inbox.put_nowait(datagram)
+
+    def _forget(self, route: Route) -> None:
+        if self._port.routes.get(route) is self:
+            del self._port.routes[route]
+
+    def _check_open(self) -> None:
+        if self.closed.is_set():
+            raise ConnectionError("the ICE connection is closed")
+
+
+class IcePort:
+    def __init__(self) -> None:
+        self.number = 0
+        self.connections: dict[str, IceConnection] = {}
+        self.routes: dict[Route, IceConnection] = {}
+        self._endpoints: dict[str, _Endpoint] = {}
+
+    async def open(self, host: str, number: int) -> None:
+        """Listen on every address of `host`. Raises OSError if the port is taken."""
+        found = await asyncio.get_running_loop().getaddrinfo(
+            host or None, number, type=socket.SOCK_DGRAM, flags=socket.AI_PASSIVE
+        )
+        self.number = number
+        # IPv4 first: it is the one that must work, since IPv6 is often named but switched off.
+        first, *others = sorted({str(entry[4][0]) for entry in found}, key=lambda a: ":" in a)
+        await self._listen(first)
+        for address in others:
+            with contextlib.suppress(OSError):
+                await self._listen(address)
+
+    async def answer_from(self, address: str) -> None:
+        """Make replies to datagrams sent to this local address come from it.
+
+        A wildcard socket replies from whichever address the routing table prefers, and clients
+        discard a reply from an address that they did not call.
+        """
+        wildcard = "::" if ":" in address else "0.0.0.0"
+        if address not in self._endpoints and wildcard in self._endpoints:
+            with contextlib.suppress(OSError):
+                await self._listen(address, beside_wildcard=True)
+
+    def new_connection(self) -> IceConnection:
+        connection = IceConnection(self)
+        self.connections[connection.username] = connection
+        return connection
+
+    async def close(self) -> None:
+        endpoints, self._endpoints = list(self._endpoints.values()), {}
+        for endpoint in endpoints:
+            endpoint.transport.abort()
+            await endpoint.closed.wait()
+
+    def receive(self, route: Route, datagram: bytes) -> None:
+        if not datagram:
+            return
+        if datagram[0] <= _LAST_STUN_BYTE:
+            if self.connections:
+                self._answer_check(route, datagram)
+        elif connection := self.routes.get(route):
+            connection.receive(route, datagram)
+
+    async def _listen(self, address: str, *, beside_wildcard: bool = False) -> None:
+        family = socket.AF_INET6 if ":" in address else socket.AF_INET
+        udp = socket.socket(family, socket.SOCK_DGRAM)
+        try:
+            if family == socket.AF_INET6:
+                udp.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+            udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, beside_wildcard)
+            udp.bind((address, self.number))
+            # Only after binding, so that a port in use is still refused.
+            udp.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, address in _WILDCARDS)
+        except OSError:
+            udp.close()
+            raise
+        with contextlib.suppress(OSError):
+            udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
+        self.number = udp.getsockname()[1]
+        endpoint = self._endpoints[address] = _Endpoint(self)
+        await asyncio.get_running_loop().create_datagram_endpoint(lambda: endpoint, sock=udp)
+
+    def _answer_check(self, route: Route, datagram: bytes) -> None:
+        from aioice import stun  # Slow to import; aiortc has loaded it once there is a connection.
+
+        try:
+            request = stun.parse_message(datagram)
+            connection = self.connections[request.attributes["USERNAME"].partition(":")[0]]
+            key = connection.password.encode()
+        except (ValueError, KeyError):
+            return
+        if (
+            request.message_method != stun.Method.BINDING
+            or request.message_class != stun.Class.REQUEST
+            or not request.check_message_integrity(key)
+        ):
+            return
+        response = stun.Message(stun.Method.BINDING, stun.Class.RESPONSE, request.transaction_id)
+        response.attributes["XOR-MAPPED-ADDRESS"] = route.address[:2]
+        response.add_message_integrity(key)
+        _send(route, bytes(response))
+        connection.accept(route, nominated="USE-CANDIDATE" in request.attributes)
+
+
+class _Endpoint(asyncio.DatagramProtocol):
+    transport: asyncio.DatagramTransport
+
+    def __init__(self, port: IcePort) -> None:
+        self.closed = asyncio.Event()
+        self._port = port
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.DatagramTransport, transport)
+
+    def datagram_received(self, data: bytes, addr: Any) -> None:
+        self._port.receive(Route(self.transport, addr), data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.closed.set()
+
+
+def _send(route: Route, datagram: bytes) -> None:
+    unsent = cast(asyncio.WriteTransport, route.transport).get_write_buffer_size()
+    if unsent < MAX_UNSENT_BYTES and not route.transport.is_closing():
+        route.transport.sendto(datagram, route.address)

@@ -1,0 +1,150 @@
+"""The routes of both doors, and the life of the UDP port."""
+
+import asyncio
+import contextlib
+import importlib
+import ipaddress
+import socket
+
+from aiohttp import web
+
+from liveavatar_emulator.livekit.client import Client
+from liveavatar_emulator.livekit.door import DoorClient
+from liveavatar_emulator.livekit.ice import IcePort
+from liveavatar_emulator.livekit.rooms import MAX_DATA_BYTES, Rooms
+from liveavatar_emulator.livekit.tokens import Refusal
+
+DOOR_PATH = "/_emulator/rooms/join"
+MAX_SIGNAL_BYTES = 256 * 1024
+# Real seconds. LiveKit clients ping every few.
+SIGNAL_SILENCE_TIMEOUT = 60.0
+
+# Pages of any origin read why they were refused; the token is the only credential.
+_ANY_ORIGIN = {"Access-Control-Allow-Origin": "*"}
+
+
+class LiveKitServer:
+    def __init__(self, rooms: Rooms, *, public_host: str | None = None) -> None:
+        self._rooms = rooms
+        self._public_host = public_host
+        self._port = IcePort()
+        self._serving: set[asyncio.Task[None]] = set()
+        self._webrtc_loaded = False
+
+    @property
+    def udp_port(self) -> int:
+        return self._port.number
+
+    def add_routes(self, app: web.Application) -> None:
+        app.router.add_get("/rtc", self._signal)
+        app.router.add_get("/rtc/validate", self._validate)
+        app.router.add_get("/rtc/v1", self._decline_v1)
+        app.router.add_get("/rtc/v1/validate", self._decline_v1)
+        app.router.add_get(DOOR_PATH, self._door)
+
+    async def start(self, host: str, udp_port: int) -> None:
+        await self._port.open(host, udp_port)
+
+    async def close(self) -> None:
+        """Close every room, see its clients off, and free the UDP port."""
+        self._rooms.close()
+        while self._serving:
+            await asyncio.wait(self._serving)
+        await self._port.close()
+
+    async def _validate(self, request: web.Request) -> web.Response:
+        try:
+            self._rooms.admit(_token(request))
+        except Refusal as refusal:
+            return _plain(refusal.status, refusal.message)
+        return _plain(200, "success")
+
+    async def _decline_v1(self, request: web.Request) -> web.Response:
+        return _plain(404, "this server signals at /rtc")  # Newer clients fall back on a 404.
+
+    async def _door(self, request: web.Request) -> web.StreamResponse:
+        websocket = web.WebSocketResponse(max_msg_size=MAX_DATA_BYTES, compress=False)
+        try:
+            room, grants = self._rooms.admit(_token(request))
+            await _upgrade(request, websocket)
+        except Refusal as refusal:
+            return _plain(refusal.status, refusal.message)
+        await self._serve(DoorClient(room, grants, request, websocket))
+        return websocket
+
+    async def _signal(self, request: web.Request) -> web.StreamResponse:
+        websocket = web.WebSocketResponse(
+            max_msg_size=MAX_SIGNAL_BYTES, compress=False, receive_timeout=SIGNAL_SILENCE_TIMEOUT
+        )
+        try:
+            room, grants = self._rooms.admit(_token(request))
+            addresses = await self._ice_addresses(request)
+            await self._load_webrtc()
+            await _upgrade(request, websocket)
+        except Refusal as refusal:
+            return _plain(refusal.status, refusal.message)
+        from liveavatar_emulator.livekit.signalling import RtcClient
+
+        await self._serve(RtcClient(room, grants, request, websocket, self._port, addresses))
+        return websocket
+
+    async def _load_webrtc(self) -> None:
+        """Import aiortc and its codecs, which would hold up every other request meanwhile."""
+        if not self._webrtc_loaded:
+            await asyncio.to_thread(importlib.import_module, f"{__package__}.signalling")
+            self._webrtc_loaded = True
+
+    async def _serve(self, client: Client) -> None:
+        # A task of its own, so that cleaning up survives the cancellation of the handler.
+        task = asyncio.create_task(client.serve())
+        self._serving.add(task)
+        task.add_done_callback(self._serving.discard)
+        try:
+            await asyncio.shield(task)
+        except asyncio.CancelledError:
+            client.leave("SIGNAL_CLOSE")
+            raise
+
+    async def _ice_addresses(self, request: web.Request) -> list[str]:
+        """Where this client can reach the UDP port."""
+        reached = str(request.get_extra_info("sockname", ("127.0.0.1",))[0])
+        addresses = [reached]
+        if self._public_host:
+            addresses = await _resolve(self._public_host) or addresses
+        else:
+            # Behind a container's published port, only the Host header has the outer address.
+            with contextlib.suppress(ValueError):
+                host = request.url.host or ""
+                named = ipaddress.ip_address("127.0.0.1" if host == "localhost" else host)
+                if not named.is_unspecified:
+                    addresses.append(str(named))
+        for address in addresses:
+            if self._public_host or address in (reached, "127.0.0.1"):
+                await self._port.answer_from(address)
+        return list(dict.fromkeys(addresses))
+
+
+async def _resolve(host: str) -> list[str]:
+    try:
+        found = await asyncio.get_running_loop().getaddrinfo(host, None, type=socket.SOCK_DGRAM)
+    except (OSError, UnicodeError):
+        return []
+    return [str(entry[4][0]) for entry in found]
+
+
+async def _upgrade(request: web.Request, websocket: web.WebSocketResponse) -> None:
+    if not websocket.can_prepare(request):
+        raise Refusal(400, f"{request.path} is a websocket: connect with ws:// or wss://")
+    try:
+        await websocket.prepare(request)
+    except ConnectionError:
+        raise Refusal(400, "the client left during the handshake") from None
+
+
+def _token(request: web.Request) -> str:
+    scheme, _, bearer = request.headers.get("Authorization", "").partition(" ")
+    return bearer.strip() if scheme.lower() == "bearer" else request.query.get("access_token", "")
+
+
+def _plain(status: int, text: str) -> web.Response:
+    return web.Response(status=status, text=text, headers=_ANY_ORIGIN)

@@ -1,0 +1,116 @@
+"""LiveKit access tokens: who the bearer is, and what they may do in which room."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from liveavatar_emulator import jwt
+
+# A token minted a moment ago on a machine whose clock is ahead must still work.
+NOT_BEFORE_LEEWAY = 60
+
+T = TypeVar("T")
+
+
+class Refusal(Exception):
+    """Why a client may not join, with the HTTP status to tell it by."""
+
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+        self.message = message
+
+
+@dataclass(frozen=True, slots=True)
+class Grants:
+    identity: str
+    room: str
+    name: str = ""
+    kind: str = "standard"
+    metadata: str = ""
+    attributes: Mapping[str, str] = field(default_factory=dict)
+    can_publish: bool = True
+    can_publish_data: bool = True
+    can_subscribe: bool = True
+    hidden: bool = False
+    not_before: float = 0
+    expires: float = float("inf")
+
+    def check_times(self, now: float) -> None:
+        """`now` is the room's clock, which may be frozen in the past of a freshly minted token."""
+        if now >= self.expires:
+            raise Refusal(401, "invalid token: token is expired (exp)")
+        if self.not_before > max(now, time.time()) + NOT_BEFORE_LEEWAY:
+            raise Refusal(401, "invalid token: token is not valid yet (nbf)")
+
+
+def issue(api_key: str, api_secret: str, room: str, identity: str, now: float, ttl: int) -> str:
+    video = {
+        "canPublish": True,
+        "canPublishData": True,
+        "canSubscribe": True,
+        "room": room,
+        "roomJoin": True,
+    }
+    claims = {
+        "exp": int(now) + ttl,
+        "iss": api_key,
+        "name": identity,
+        "nbf": int(now),
+        "sub": identity,
+        "video": video,
+    }
+    return jwt.sign(claims, api_secret)
+
+
+def read_grants(token: str, api_key: str, api_secret: str) -> Grants:
+    """Verify everything but the times, which belong to the clock of the room that is named."""
+    if not token:
+        raise Refusal(401, "no access token: send access_token or Authorization: Bearer")
+    try:
+        claims = jwt.verify(token, api_secret)
+    except jwt.InvalidToken as error:
+        raise Refusal(401, f"invalid token: {error}") from None
+    if claims.get("iss") != api_key:
+        raise Refusal(401, "invalid token: iss is not this server's API key")
+    video: dict[str, Any] = _claim(claims, "video", {})
+    if not _claim(video, "roomJoin", False):
+        raise Refusal(401, "permission denied: the token lacks the roomJoin grant")
+    identity, room = _claim(claims, "sub", ""), _claim(video, "room", "")
+    if not identity or not room:
+        raise Refusal(400, "the token must name an identity (sub) and a room (video.room)")
+    attributes: dict[str, Any] = _claim(claims, "attributes", {})
+    can_publish = _claim(video, "canPublish", True)
+    return Grants(
+        identity=identity,
+        room=room,
+        name=_claim(claims, "name", ""),
+        kind=_claim(claims, "kind", "standard"),
+        metadata=_claim(claims, "metadata", ""),
+        attributes={key: _claim(attributes, key, "") for key in attributes},
+        can_publish=can_publish,
+        can_publish_data=_claim(video, "canPublishData", can_publish),
+        can_subscribe=_claim(video, "canSubscribe", True),
+        hidden=_claim(video, "hidden", False),
+        not_before=_claim(claims, "nbf", 0.0),
+        expires=_claim(claims, "exp", float("inf")),
+    )
+
+
+_KINDS: dict[type, tuple[str, tuple[type, ...]]] = {
+    str: ("a string", (str,)),
+    bool: ("true or false", (bool,)),
+    float: ("a number", (int, float)),
+    dict: ("an object", (dict,)),
+}
+
+
+def _claim(claims: Mapping[str, Any], name: str, default: T) -> T:
+    value: T | None = claims.get(name)
+    if value is None:
+        return default
+    expected, types = _KINDS[type(default)]
+    if type(value) not in types:
+        raise Refusal(401, f"invalid token: {name!r} must be {expected}")
+    return value

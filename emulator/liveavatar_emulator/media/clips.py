@@ -1,0 +1,95 @@
+"""Looped clips, encoded once in a process and shared by every room.
+
+A clip is encoded a packet at a time, in a thread, as its first viewer plays it. So a first picture
+costs one frame's work, and what nobody watches costs nothing. Only packet 0 is a key frame.
+"""
+
+import asyncio
+import functools
+import threading
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import cast
+
+import av
+import numpy as np
+
+from liveavatar_emulator.media import face, voice
+from liveavatar_emulator.media.performance import Pose
+
+# Three times the usual 20 ms, since a room's cost is mostly its count of packets.
+AUDIO_PACKET_SECONDS = Fraction(60, 1000)
+
+_VIDEO_ENCODERS = {
+    "H264": (
+        "libx264",
+        {"preset": "ultrafast", "tune": "zerolatency", "profile": "baseline", "crf": "21"},
+    ),
+    "VP8": (
+        "libvpx",
+        {"deadline": "realtime", "cpu-used": "-12", "lag-in-frames": "0", "qmax": "20"},
+    ),
+}
+
+
+class Clip:
+    def __init__(self, source: Iterator[bytes], packet_seconds: Fraction) -> None:
+        self.packet_seconds = packet_seconds
+        self.length = int(voice.LOOP_SECONDS / packet_seconds)
+        self._source = source
+        self._packets: list[bytes] = []
+        self._encoding = threading.Lock()
+
+    async def packet(self, number: int) -> bytes:
+        if number >= len(self._packets):
+            await asyncio.to_thread(self._encode_through, number)
+        return self._packets[number]
+
+    def _encode_through(self, number: int) -> None:
+        with self._encoding:
+            while len(self._packets) <= number:
+                self._packets.append(next(self._source))
+            if len(self._packets) == self.length:
+                self._source = iter(())  # Frees the encoder.
+
+
+@functools.cache
+def video_clip(size: tuple[int, int], encoding: str, pose: Pose) -> Clip:
+    return Clip(_encode_video(size, encoding, pose), Fraction(1, face.FRAME_RATE))
+
+
+@functools.cache
+def audio_clip(speaking: bool) -> Clip:
+    return Clip(_encode_audio(speaking), AUDIO_PACKET_SECONDS)
+
+
+def _encode_video(size: tuple[int, int], encoding: str, pose: Pose) -> Iterator[bytes]:
+    name, options = _VIDEO_ENCODERS[encoding]
+    encoder = cast(av.VideoCodecContext, av.CodecContext.create(name, "w"))
+    encoder.width, encoder.height = size
+    encoder.pix_fmt = "yuv420p"
+    encoder.time_base = Fraction(1, face.FRAME_RATE)
+    encoder.framerate = Fraction(face.FRAME_RATE)
+    encoder.gop_size = voice.LOOP_SECONDS * face.FRAME_RATE
+    encoder.thread_count = 1
+    encoder.options = dict(options)
+    if encoding == "VP8":
+        encoder.bit_rate = size[0] * size[1]
+    for number, canvas in enumerate(face.draw_loop(size, pose)):
+        frame = av.VideoFrame.from_ndarray(canvas.pixels, format="yuv420p")
+        frame.pts = number
+        yield from map(bytes, encoder.encode(frame))
+
+
+def _encode_audio(speaking: bool) -> Iterator[bytes]:
+    encoder = av.CodecContext.create("libopus", "w")
+    encoder.sample_rate, encoder.format, encoder.layout = voice.SAMPLE_RATE, "s16", "mono"
+    encoder.bit_rate = 32_000
+    encoder.options = {"frame_duration": str(AUDIO_PACKET_SECONDS * 1000)}
+    silence = np.zeros(voice.LOOP_SECONDS * voice.SAMPLE_RATE, np.int16)
+    samples = voice.murmur() if speaking else silence
+    step = int(AUDIO_PACKET_SECONDS * voice.SAMPLE_RATE)
+    for start in range(0, len(samples), step):
+        frame = av.AudioFrame.from_ndarray(samples[None, start : start + step], layout="mono")
+        frame.sample_rate, frame.pts = voice.SAMPLE_RATE, start
+        yield from map(bytes, encoder.encode(frame))

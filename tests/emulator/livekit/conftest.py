@@ -1,0 +1,132 @@
+import asyncio
+import time
+
+import aiohttp
+import pytest
+from aiohttp import web
+from livekit import api, rtc
+
+from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
+from liveavatar_emulator.livekit.server import DOOR_PATH, LiveKitServer
+
+PATIENCE = 20
+
+
+class Events:
+    """Tuples, each named by its first item, that a test can wait for."""
+
+    def __init__(self):
+        self.seen = []
+        self._taken = set()
+        self._changed = asyncio.Event()
+
+    def add(self, *event):
+        self.seen.append(event)
+        self._changed.set()
+
+    async def take(self, name):
+        async with asyncio.timeout(PATIENCE):
+            while True:
+                for index, event in enumerate(self.seen):
+                    if event[0] == name and index not in self._taken:
+                        self._taken.add(index)
+                        return event[1:]
+                self._changed.clear()
+                await self._changed.wait()
+
+    def names(self):
+        return [event[0] for event in self.seen]
+
+
+class Heard(Events, RoomListener):
+    def on_joined(self, identity):
+        self.add("joined", identity)
+
+    def on_left(self, identity):
+        self.add("left", identity)
+
+    def on_data(self, identity, topic, payload):
+        self.add("data", identity, topic, payload)
+
+
+class Viewer(Events):
+    """The official Python SDK, with its events recorded."""
+
+    def __init__(self):
+        super().__init__()
+        self.room = rtc.Room()
+        for name in (
+            "data_received",
+            "disconnected",
+            "participant_connected",
+            "participant_disconnected",
+            "reconnecting",
+            "track_subscribed",
+            "track_unsubscribed",
+        ):
+            self.room.on(name, lambda *details, name=name: self.add(name, *details))
+
+    async def track(self, kind):
+        while True:
+            track, _, _ = await self.take("track_subscribed")
+            if track.kind == kind:
+                return track
+
+
+class Stage:
+    """A LiveKit server with one open room, and ways into it."""
+
+    def __init__(self):
+        self.now = time.time()
+        self.heard = Heard()
+        self.rooms = Rooms()
+        self.room = self.rooms.create("stage", listener=self.heard, now=lambda: self.now)
+        self.server = LiveKitServer(self.rooms)
+        self.viewers = []
+
+    def token(self, identity="client", **grants):
+        if not grants:
+            return self.rooms.token("stage", identity, now=self.now)
+        video = api.VideoGrants(**{"room_join": True, "room": "stage", **grants})
+        token = api.AccessToken("devkey", "secret").with_identity(identity)
+        return token.with_grants(video).to_jwt()
+
+    async def door(self, identity="client", **grants):
+        params = {"access_token": self.token(identity, **grants)}
+        return await self.http.ws_connect(DOOR_PATH, params=params)
+
+    async def signal(self, **query):
+        return await self.http.ws_connect("/rtc", params={"access_token": self.token(), **query})
+
+    async def join(self, identity="client", *, auto_subscribe=True, **grants):
+        viewer = Viewer()
+        self.viewers.append(viewer)
+        options = rtc.RoomOptions(auto_subscribe=auto_subscribe)
+        await viewer.room.connect(f"ws://{self.address}", self.token(identity, **grants), options)
+        return viewer
+
+
+@pytest.fixture
+def udp_host():
+    return "127.0.0.1"
+
+
+@pytest.fixture
+async def stage(udp_host, caplog):
+    stage = Stage()
+    app = web.Application()
+    stage.server.add_routes(app)
+    runner = web.AppRunner(app)
+    await runner.setup()
+    await web.TCPSite(runner, "127.0.0.1", 0).start()
+    await stage.server.start(udp_host, 0)
+    stage.address = f"127.0.0.1:{runner.addresses[0][1]}"
+    async with aiohttp.ClientSession(f"http://{stage.address}") as stage.http:
+        yield stage
+    for viewer in stage.viewers:
+        await viewer.room.disconnect()
+    await stage.server.close()
+    await runner.cleanup()
+    records = caplog.get_records("call") + caplog.get_records("teardown")
+    crashes = [r for r in records if r.exc_info and not r.name.startswith("livekit")]
+    assert [record.getMessage() for record in crashes] == []

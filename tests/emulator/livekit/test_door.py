@@ -1,0 +1,106 @@
+import json
+
+import pytest
+from aiohttp import WSCloseCode, WSMsgType
+
+from liveavatar_emulator.livekit.client import MAX_BACKLOG_BYTES
+from liveavatar_emulator.livekit.rooms import MAX_DATA_BYTES
+
+
+async def joined(stage, identity="client", **grants):
+    door = await stage.door(identity, **grants)
+    assert (await door.receive_json())["type"] == "joined"
+    return door
+
+
+async def test_a_whole_visit(stage):
+    seat = stage.room.seat("mind")
+    door = await stage.door()
+    assert await door.receive_json() == {
+        "type": "joined",
+        "room": "stage",
+        "identity": "client",
+        "participants": ["mind"],
+    }
+    await door.send_json({"topic": "up", "data": {"text": "olá"}})
+    assert await stage.heard.take("data") == ("client", "up", '{"text":"olá"}'.encode())
+
+    stage.room.seat("late").leave()
+    seat.publish_data("down", b'{"n": 1}')
+    seat.publish_data("down", b"{cut off")
+    stage.room.close()
+    assert [json.loads(message.data) async for message in door] == [
+        {"type": "participant_joined", "identity": "late"},
+        {"type": "participant_left", "identity": "late"},
+        {"type": "data", "topic": "down", "from": "mind", "data": {"n": 1}},
+        {"type": "data", "topic": "down", "from": "mind", "data": "{cut off"},
+    ]
+    assert door.close_code == WSCloseCode.OK
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause"),
+    [
+        ("{", "not JSON"),
+        ("[" * 20_000, "not JSON"),
+        ("[]", "not an object"),
+        ('{"topic": 1, "data": 1}', "topic is missing or not a string"),
+        ('{"topic": "up"}', "data is missing"),
+    ],
+    ids=["cut off", "too deep", "array", "numeric topic", "no data"],
+)
+async def test_a_bad_frame_is_explained_and_the_socket_lives(stage, frame, cause):
+    door = await joined(stage)
+    await door.send_str(frame)
+    reply = await door.receive_json()
+    assert reply["type"] == "error"
+    assert cause in reply["message"]
+    await door.send_json({"topic": "up", "data": None})
+    assert await stage.heard.take("data") == ("client", "up", b"null")
+
+
+async def test_an_oversized_frame_closes_the_socket(stage):
+    door = await joined(stage)
+    await door.send_json({"topic": "up", "data": "x" * MAX_DATA_BYTES})
+    message = await door.receive()
+    assert (message.type, message.data) == (WSMsgType.CLOSE, WSCloseCode.MESSAGE_TOO_BIG)
+    await stage.heard.take("left")
+    assert stage.heard.names() == ["joined", "left"]
+
+
+async def test_data_needs_its_grant(stage):
+    door = await joined(stage, can_publish_data=False)
+    await door.send_json({"topic": "up", "data": 1})
+    assert "canPublishData" in (await door.receive_json())["message"]
+    assert stage.heard.names() == ["joined"]
+
+
+async def test_a_hidden_participant_is_not_announced(stage):
+    first = await joined(stage, "first")
+    await joined(stage, "recorder", hidden=True)
+    second = await stage.door("second")
+    assert (await second.receive_json())["participants"] == ["first"]
+    assert await first.receive_json() == {"type": "participant_joined", "identity": "second"}
+
+
+async def test_a_namesake_replaces_the_first(stage):
+    first = await joined(stage)
+    await joined(stage)
+    assert (await first.receive()).extra == "DUPLICATE_IDENTITY"
+    assert stage.heard.names() == ["joined", "left", "joined"]
+    assert stage.room.identities == ["client"]
+
+
+async def test_a_client_that_never_reads_is_dropped_and_delays_nobody(stage):
+    seat = stage.room.seat("mind")
+    _deaf = await joined(stage, "deaf")
+    reader = await joined(stage, "reader")
+    text = "x" * 60_000
+    for _ in range(16 * MAX_BACKLOG_BYTES // len(text)):
+        recipients = seat.publish_data("down", json.dumps(text).encode())
+        while (frame := await reader.receive_json())["type"] != "data":
+            pass
+        assert frame["data"] == text
+        if recipients == ["reader"]:
+            break
+    assert stage.room.identities == ["mind", "reader"]

@@ -1,0 +1,56 @@
+import subprocess
+import sys
+
+import pytest
+
+from liveavatar_emulator.livekit.rooms import Participant, RoomListener, Rooms
+from liveavatar_emulator.livekit.tokens import Grants
+
+
+def open_room(rooms, listener=None):
+    return rooms.create("stage", listener=listener or RoomListener(), now=lambda: 0.0)
+
+
+def test_the_server_imports_nothing_heavy():
+    code = "import sys, liveavatar_emulator.livekit.server; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"aiortc", "aioice", "av", "numpy", "google.protobuf"} & set(loaded)
+
+
+def test_a_name_is_free_again_once_its_room_closes():
+    rooms = Rooms()
+    first = open_room(rooms)
+    with pytest.raises(ValueError, match="already open"):
+        open_room(rooms)
+    first.close()
+    second = open_room(rooms)
+    first.close()
+    assert rooms.admit(rooms.token("stage", "client", now=0))[0] is second
+
+
+def test_data_that_overtakes_the_handshake_finds_its_sender_joined():
+    class Echo(RoomListener):
+        def on_data(self, identity, topic, payload):
+            self.recipients = seat.publish_data(topic, payload)
+
+    echo = Echo()
+    room = open_room(Rooms(), echo)
+    seat = room.seat("mind")
+    client = Participant(room, Grants("client", "stage"))
+    room.add(client)
+    assert seat.publish_data("down", b"") == []
+    room.receive_data(client, "up", b"")
+    assert echo.recipients == ["client"]
+
+
+def test_a_failing_listener_is_logged_and_costs_the_client_nothing(caplog):
+    class Broken(RoomListener):
+        def on_data(self, identity, topic, payload):
+            raise KeyError(topic)
+
+    room = open_room(Rooms(), Broken())
+    client = Participant(room, Grants("client", "stage"))
+    room.add(client)
+    room.receive_data(client, "up", b"")
+    assert "emulator bug" in caplog.text
+    assert room.identities == ["client"]

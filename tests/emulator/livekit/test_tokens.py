@@ -1,0 +1,107 @@
+import time
+
+import aiohttp
+import jwt
+import pytest
+
+from liveavatar_emulator.livekit.rooms import MAX_PARTICIPANTS
+from liveavatar_emulator.livekit.server import DOOR_PATH
+
+pytestmark = pytest.mark.filterwarnings("ignore:The HMAC key")
+
+GOOD = {"iss": "devkey", "sub": "client", "video": {"room": "stage", "roomJoin": True}}
+
+
+def signed(secret="secret", algorithm="HS256", **changes):
+    return jwt.encode({**GOOD, **changes}, secret, algorithm)
+
+
+async def validate(stage, token):
+    async with stage.http.get("/rtc/validate", params={"access_token": token}) as reply:
+        assert reply.headers["Access-Control-Allow-Origin"] == "*"
+        return reply.status, await reply.text()
+
+
+async def test_the_claims_are_those_seen_from_the_service(stage):
+    token = stage.rooms.token("stage", "client", now=1000.5)
+    assert jwt.decode(token, "secret", ["HS256"], options={"verify_exp": False}) == {
+        "iss": "devkey",
+        "sub": "client",
+        "name": "client",
+        "nbf": 1000,
+        "exp": 87400,
+        "video": {
+            "canPublish": True,
+            "canPublishData": True,
+            "canSubscribe": True,
+            "roomJoin": True,
+            "room": "stage",
+        },
+    }
+
+
+@pytest.mark.parametrize(
+    ("changes", "status", "cause"),
+    [
+        ({"secret": "another"}, 401, "invalid token"),
+        ({"secret": None, "algorithm": "none"}, 401, "invalid token"),
+        ({"iss": "another"}, 401, "API key"),
+        ({"exp": 1}, 401, "expired"),
+        ({"exp": "never"}, 401, "'exp' must be a number"),
+        ({"nbf": 2**40}, 401, "not valid yet"),
+        ({"video": {"room": "stage"}}, 401, "roomJoin"),
+        ({"video": []}, 401, "'video' must be an object"),
+        ({"attributes": {"age": 3}}, 401, "'age' must be a string"),
+        ({"sub": ""}, 400, "identity"),
+        ({"video": {"room": "elsewhere", "roomJoin": True}}, 404, "room does not exist"),
+    ],
+)
+async def test_both_doors_refuse_a_bad_token(stage, changes, status, cause):
+    token = signed(**changes)
+    got_status, text = await validate(stage, token)
+    assert got_status == status
+    assert cause in text
+    for path in ("/rtc", DOOR_PATH):
+        with pytest.raises(aiohttp.WSServerHandshakeError) as refusal:
+            await stage.http.ws_connect(path, params={"access_token": token})
+        assert refusal.value.status == status
+    assert stage.room.participants == []
+
+
+@pytest.mark.parametrize("token", ["", "a.b.c", "é.é.é", "..."])
+async def test_what_is_no_token_is_refused(stage, token):
+    assert (await validate(stage, token))[0] == 401
+
+
+async def test_a_token_expires_on_the_clock_of_its_room(stage):
+    token = stage.rooms.token("stage", "client", now=stage.now, ttl=60)
+    stage.now += 58
+    assert await validate(stage, token) == (200, "success")
+    stage.now += 2
+    assert (await validate(stage, token))[0] == 401
+
+
+async def test_a_fresh_token_opens_a_room_whose_clock_is_behind(stage):
+    stage.now -= 3600
+    assert await validate(stage, signed(nbf=int(time.time()))) == (200, "success")
+
+
+async def test_a_closed_room_is_gone(stage):
+    stage.room.close()
+    assert (await validate(stage, stage.token()))[0] == 404
+
+
+async def test_a_full_room_says_so(stage):
+    for number in range(MAX_PARTICIPANTS):
+        stage.room.seat(str(number))
+    assert await validate(stage, stage.token()) == (
+        503,
+        "the room is full: it holds 100 participants",
+    )
+
+
+@pytest.mark.parametrize("path", ["/rtc", DOOR_PATH])
+async def test_plain_http_is_told_to_use_a_websocket(stage, path):
+    async with stage.http.get(path, headers={"Authorization": f"Bearer {stage.token()}"}) as reply:
+        assert reply.status == 400
+        assert "is a websocket" in await reply.text()

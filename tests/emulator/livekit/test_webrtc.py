@@ -1,0 +1,172 @@
+"""The WebRTC door, through the official Python SDK."""
+
+import asyncio
+import socket
+
+import numpy as np
+import pytest
+from livekit import rtc
+
+from liveavatar_emulator.media.performance import Performance
+
+VIDEO, AUDIO = rtc.TrackKind.KIND_VIDEO, rtc.TrackKind.KIND_AUDIO
+
+
+async def first_frame(stream, matching=lambda frame: True):
+    try:
+        async with asyncio.timeout(20):
+            async for event in stream:
+                if matching(event.frame):
+                    return event.frame
+    finally:
+        await stream.aclose()
+    raise AssertionError("the stream ended")
+
+
+def halo_is_amber(frame):
+    pixels = np.frombuffer(frame.convert(rtc.VideoBufferType.RGBA).data, np.uint8)
+    pixels = pixels.reshape(frame.height, frame.width, 4)
+    red, _, blue, _ = pixels[frame.height // 2, frame.width // 2 - frame.height // 3]
+    return int(red) > int(blue) + 60
+
+
+async def test_a_client_sees_the_seats_and_their_tracks(stage):
+    stage.room.seat("face", performance=Performance("medium"))
+    stage.room.seat("mind", kind="agent")
+    viewer = await stage.join(auto_subscribe=False)
+    face, mind = (viewer.room.remote_participants[name] for name in ("face", "mind"))
+    assert face.kind == rtc.ParticipantKind.PARTICIPANT_KIND_STANDARD
+    assert mind.kind == rtc.ParticipantKind.PARTICIPANT_KIND_AGENT
+    assert {(p.kind, p.source, p.width, p.height) for p in face.track_publications.values()} == {
+        (VIDEO, rtc.TrackSource.SOURCE_CAMERA, 854, 480),
+        (AUDIO, rtc.TrackSource.SOURCE_MICROPHONE, 0, 0),
+    }
+    assert not mind.track_publications
+    assert await stage.heard.take("joined") == ("client",)
+    assert stage.room.identities == ["face", "mind", "client"]
+
+
+@pytest.mark.parametrize("udp_host", ["127.0.0.1", "localhost", "0.0.0.0"])
+async def test_data_goes_both_ways_with_its_topic(stage):
+    seat = stage.room.seat("mind")
+    viewer = await stage.join()
+    await viewer.room.local_participant.publish_data("é" * 7000, topic="up")
+    assert await stage.heard.take("data") == ("client", "up", "é".encode() * 7000)
+    assert stage.heard.names() == ["joined", "data"]
+
+    assert seat.publish_data("down", b"x" * 40_000) == ["client"]
+    (packet,) = await viewer.take("data_received")
+    assert (packet.participant.identity, packet.topic) == ("mind", "down")
+    assert packet.data == b"x" * 40_000
+
+    await viewer.room.disconnect()
+    assert await stage.heard.take("left") == ("client",)
+    assert seat.publish_data("down", b"") == []
+
+
+@pytest.mark.parametrize("encoding", ["H264", "VP8"])
+async def test_video_is_decoded_and_follows_the_pose(stage, encoding):
+    performance = Performance("low", encoding)
+    stage.room.seat("face", performance=performance)
+    track = await (await stage.join()).track(VIDEO)
+    frame = await first_frame(rtc.VideoStream(track))
+    assert (frame.width, frame.height) == (640, 360)
+    assert not halo_is_amber(frame)
+    codecs = [
+        stat.codec.codec.mime_type for stat in await track.get_stats() if stat.HasField("codec")
+    ]
+    assert codecs == [f"video/{encoding}"]
+
+    performance.pose = "speaking"
+    await first_frame(rtc.VideoStream(track), halo_is_amber)
+
+
+async def test_audio_sounds_only_while_speaking(stage):
+    def loud(frame):
+        return np.abs(np.frombuffer(frame.data, np.int16)).max() > 1000
+
+    performance = Performance("low")
+    stage.room.seat("face", performance=performance)
+    track = await (await stage.join()).track(AUDIO)
+    assert not loud(await first_frame(rtc.AudioStream(track)))
+    performance.pose = "speaking"
+    await first_frame(rtc.AudioStream(track), loud)
+
+
+async def test_a_seat_can_come_late_leave_and_come_back(stage):
+    viewer = await stage.join()
+    for _ in range(2):
+        seat = stage.room.seat("face", performance=Performance("low"))
+        assert (await viewer.take("participant_connected"))[0].identity == "face"
+        assert (await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))).height == 360
+        seat.leave()
+        assert (await viewer.take("participant_disconnected"))[0].identity == "face"
+
+
+async def test_without_auto_subscribe_only_chosen_tracks_come(stage):
+    stage.room.seat("face", performance=Performance("low"))
+    viewer = await stage.join(auto_subscribe=False)
+    publications = viewer.room.remote_participants["face"].track_publications.values()
+    video = next(p for p in publications if p.kind == VIDEO)
+    video.set_subscribed(True)
+    assert (await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))).height == 360
+    assert viewer.names().count("track_subscribed") == 1
+
+
+async def test_publishing_a_microphone_leaves_data_working(stage):
+    viewer = await stage.join()
+    source = rtc.AudioSource(48_000, 1)
+    track = rtc.LocalAudioTrack.create_audio_track("microphone", source)
+    publication = await viewer.room.local_participant.publish_track(track)
+    assert publication.sid.startswith("TR_")
+    await source.capture_frame(rtc.AudioFrame.create(48_000, 1, 4800))
+    await source.wait_for_playout()
+    await viewer.room.local_participant.publish_data("after", topic="up")
+    assert await stage.heard.take("data") == ("client", "up", b"after")
+    await source.aclose()
+
+
+async def test_all_data_arrives_in_order_before_the_room_closes(stage):
+    seat = stage.room.seat("mind")
+    viewer = await stage.join()
+    await stage.heard.take("joined")
+    sent = [b"%03d" % number * 300 for number in range(200)]
+    for payload in sent:
+        seat.publish_data("down", payload)
+    stage.room.close()
+    assert await viewer.take("disconnected") == (rtc.DisconnectReason.ROOM_DELETED,)
+    assert [event[1].data for event in viewer.seen if event[0] == "data_received"] == sent
+    assert "reconnecting" not in viewer.names()
+    assert stage.heard.names() == ["joined"]
+
+
+async def test_the_doors_lead_to_one_room(stage):
+    seat = stage.room.seat("mind")
+    viewer = await stage.join("first")
+    await stage.heard.take("joined")
+    door = await stage.door("second")
+    assert (await door.receive_json())["participants"] == ["mind", "first"]
+    assert (await viewer.take("participant_connected"))[0].identity == "second"
+    assert seat.publish_data("down", b"1") == ["first", "second"]
+    assert (await door.receive_json())["data"] == 1
+    assert (await viewer.take("data_received"))[0].data == b"1"
+
+    await stage.door("first")
+    assert await viewer.take("disconnected") == (rtc.DisconnectReason.DUPLICATE_IDENTITY,)
+
+
+async def test_closing_leaves_no_task_and_frees_the_port(stage):
+    before = asyncio.all_tasks()
+    stage.room.seat("face", performance=Performance("low"))
+    viewer = await stage.join("viewer")
+    await viewer.room.local_participant.publish_data("hello", topic="up")
+    await stage.heard.take("data")
+    await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))
+    half_joined = await stage.signal()
+    await half_joined.receive()
+
+    await stage.server.close()
+    started_since = [task.get_coro().cr_code.co_filename for task in asyncio.all_tasks() - before]
+    assert [file for file in started_since if "aiortc" in file or "_emulator" in file] == []
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        udp.bind(("127.0.0.1", stage.server.udp_port))
