@@ -1,0 +1,1 @@
+"""The fake services, the control API and its Python client."""

@@ -1,0 +1,60 @@
+"""JSON from the wire: one reader, with the limits that keep every later step safe."""
+
+import json
+import math
+import re
+from typing import Any
+
+MAX_DEPTH = 64
+
+_SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+class JsonError(ValueError):
+    """The bytes are not JSON that we accept; the message says why and where."""
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(number := float(text)):
+        raise JsonError(f"{text[:20]} is not a number that JSON can hold")
+    return number
+
+
+_decode = json.JSONDecoder(parse_float=_finite, parse_constant=_finite).decode
+
+
+def parse_json(data: bytes | str) -> Any:
+    """Read UTF-8, -16 or -32, with or without a BOM.
+
+    Half a surrogate pair, which JavaScript sends when it cuts an emoji, becomes U+FFFD: it
+    could not be encoded again.
+    """
+    try:
+        text = data if isinstance(data, str) else data.decode(json.detect_encoding(data))
+        value = _decode(text.removeprefix("\ufeff"))
+    except UnicodeDecodeError as error:
+        raise JsonError(f"not {error.encoding.upper()} at byte {error.start}") from None
+    except json.JSONDecodeError as error:
+        raise JsonError(f"{error.msg} at line {error.lineno}, column {error.colno}") from None
+    except RecursionError:
+        raise JsonError(f"nested more than {MAX_DEPTH} levels deep") from None
+    except JsonError:
+        raise
+    except ValueError:
+        raise JsonError("a number has too many digits") from None
+    if text.count("[") + text.count("{") > MAX_DEPTH or _SURROGATE_ESCAPE.search(text):
+        return _checked(value, MAX_DEPTH)
+    return value
+
+
+def _checked(value: Any, levels: int) -> Any:
+    if isinstance(value, str):
+        return _SURROGATE.sub("\ufffd", value)
+    if not isinstance(value, dict | list):
+        return value
+    if levels == 0:
+        raise JsonError(f"nested more than {MAX_DEPTH} levels deep")
+    if isinstance(value, list):
+        return [_checked(item, levels - 1) for item in value]
+    return {_checked(name, 0): _checked(item, levels - 1) for name, item in value.items()}

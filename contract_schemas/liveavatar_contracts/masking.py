@@ -1,0 +1,40 @@
+"""Secrets made safe to print or store."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+_SECRET_NAME = re.compile(
+    r"(token|secret|secret_?value|password|api[-_]?key|authorization|cookie|user_sig)$", re.I
+)
+_JWT = re.compile(r"eyJ[\w-]{4,}\.[\w-]{4,}\.[\w-]*")
+_SCHEME = re.compile(r"(Bearer|Basic) +", re.I)
+_HIDDEN = "***"
+
+
+def mask_secret(secret: str) -> str:
+    """Keep just enough of a long secret to tell its kind: `Bearer eyJ***`, `SE_***`."""
+    if scheme := _SCHEME.match(secret):
+        return f"{scheme[1]} {mask_secret(secret[scheme.end() :])}"
+    if not secret or (secret.endswith(_HIDDEN) and len(secret) <= 6):
+        return secret
+    return (secret[:3] if len(secret) >= 12 else "") + _HIDDEN
+
+
+def mask(value: Any) -> Any:
+    """A deep copy with the fields named like secrets masked, and any JWT wherever it stands."""
+    if isinstance(value, dict):
+        return {
+            name: mask_secret(item) if isinstance(item, str) and _is_secret(name) else mask(item)
+            for name, item in value.items()
+        }
+    if isinstance(value, list | tuple):
+        return [mask(item) for item in value]
+    if isinstance(value, str) and "eyJ" in value:
+        return _JWT.sub("eyJ" + _HIDDEN, value)
+    return value
+
+
+@lru_cache(maxsize=1024)
+def _is_secret(name: object) -> bool:
+    return _SECRET_NAME.search(str(name)[-40:]) is not None

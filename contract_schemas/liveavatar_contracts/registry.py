@@ -1,0 +1,74 @@
+"""The schema files, by name.
+
+`schemas/<service>/<topic>.json` holds shapes under `$defs`. The files of one service share a
+namespace, so a shape is called `<service>.<def>` whichever file holds it. Under `x-adds` a file
+gives properties to a shape of another file, so that a new step or setting edits no shared file.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+DIALECT = "https://json-schema.org/draft/2020-12/schema"
+_FOLDER = Path(__file__).with_name("schemas")
+_OTHER_FILE = re.compile(r'("\$ref": ")[\w.-]+\.json#')
+
+
+def services() -> list[str]:
+    return sorted(path.name for path in _FOLDER.iterdir() if path.is_dir())
+
+
+@cache
+def files(service: str) -> list[dict[str, Any]]:
+    """The service's files, with references between them made local."""
+    paths = sorted((_FOLDER / service).glob("*.json"))
+    return [json.loads(_OTHER_FILE.sub(r"\1#", path.read_text("utf-8"))) for path in paths]
+
+
+@cache
+def definitions(service: str) -> dict[str, Any]:
+    merged: dict[str, Any] = {}
+    for file in files(service):
+        shapes = file.get("$defs", {})
+        if repeated := merged.keys() & shapes.keys():
+            raise ValueError(f"{service} defines {', '.join(sorted(repeated))} twice")
+        merged |= shapes
+    for file in files(service):
+        for name, fields in file.get("x-adds", {}).items():
+            shape = merged[name]
+            merged[name] = shape | {"properties": shape.get("properties", {}) | fields}
+    return merged
+
+
+def names() -> list[str]:
+    """The name of every schema."""
+    return [f"{service}.{name}" for service in services() for name in definitions(service)]
+
+
+def schema(name: str) -> dict[str, Any]:
+    """The named schema as one self-contained document. Treat it as read-only."""
+    service, _, shape = name.partition(".")
+    shapes = definitions(service) if service in services() else {}
+    if shape not in shapes:
+        raise KeyError(f"no schema is named {name!r}")
+    needed: dict[str, Any] = {}
+    pending = list(_references(shapes[shape]))
+    while pending:
+        if (found := pending.pop()) not in needed:
+            needed[found] = shapes[found]
+            pending.extend(_references(shapes[found]))
+    document = {"$schema": DIALECT, "title": name, **shapes[shape]}
+    return document | {"$defs": dict(sorted(needed.items()))} if needed else document
+
+
+def _references(node: Any) -> Iterator[str]:
+    if isinstance(node, dict):
+        if isinstance(target := node.get("$ref"), str):
+            yield target.split("/")[2]
+        node = list(node.values())
+    if isinstance(node, list):
+        for child in node:
+            yield from _references(child)

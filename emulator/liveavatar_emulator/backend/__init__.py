@@ -1,0 +1,1 @@
+"""The Petya backend, which holds each customer's avatar settings and conversations."""

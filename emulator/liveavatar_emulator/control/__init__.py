@@ -1,0 +1,1 @@
+"""The API under /_emulator, through which a test drives the emulator."""

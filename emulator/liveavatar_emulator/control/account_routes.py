@@ -1,0 +1,96 @@
+"""An account's settings, clock and journal."""
+
+import asyncio
+from contextlib import suppress
+from dataclasses import asdict
+from itertools import islice
+from typing import Any
+
+from liveavatar_contracts.masking import mask_secret
+from liveavatar_emulator.control.api import ControlCall, ControlRoutes
+from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.core.journal import Entry, matches
+
+route = ControlRoutes()
+
+
+@route("GET", "/health", public=True)
+async def health(call: ControlCall) -> Any:
+    return {"status": "ok"}
+
+
+@route("GET", "/account")
+async def get_account(call: ControlCall) -> Any:
+    account = call.account
+    settings = asdict(account.settings)
+    if account.settings.service_secret:
+        settings["service_secret"] = mask_secret(account.settings.service_secret)
+    return settings | {"credits_spent": account.credits_spent}
+
+
+@route("PATCH", "/account")
+async def configure(call: ControlCall) -> Any:
+    changes = await call.body("control.settings")
+    call.account.configure(changes)
+    return await get_account(call)
+
+
+@route("DELETE", "/account")
+async def delete_account(call: ControlCall) -> Any:
+    call.accounts.close(call.account.key)
+    return {}
+
+
+@route("GET", "/clock")
+async def get_clock(call: ControlCall) -> Any:
+    clock = call.account.clock
+    clock.run_due()
+    return {
+        "now": clock.now(),
+        "elapsed": clock.elapsed,
+        "rate": clock.rate,
+        "next_timer": clock.next_timer,
+    }
+
+
+@route("PATCH", "/clock")
+async def set_rate(call: ControlCall) -> Any:
+    call.account.clock.rate = (await call.body("control.clock_request"))["rate"]
+    return await get_clock(call)
+
+
+@route("POST", "/clock/advance")
+async def advance(call: ControlCall) -> Any:
+    seconds = (await call.body("control.advance_request"))["seconds"]
+    call.account.clock.advance(seconds)
+    return await get_clock(call)
+
+
+@route("GET", "/journal")
+async def read_journal(call: ControlCall) -> Any:
+    wanted = call.query("control.journal_query")
+    after, limit, wait = wanted.pop("after", 0), wanted.pop("limit", None), wanted.pop("wait", 0)
+    journal = call.account.journal
+    limit = limit and min(limit, journal.cursor + 1)
+    if wait and not any(journal.read(after, **wanted)):
+        await _next_match(call.account, after, wanted, wait)
+    entries = list(islice(journal.read(after, **wanted), limit))
+    cursor = entries[-1]["seq"] if len(entries) == limit else journal.cursor
+    return {"entries": entries, "cursor": cursor, "dropped": journal.dropped}
+
+
+async def _next_match(account: Account, after: int, wanted: dict[str, str], wait: float) -> None:
+    over = asyncio.Event()
+
+    def observe(entry: Entry) -> None:
+        if entry["seq"] > after and matches(entry, wanted):
+            over.set()
+
+    account.journal.observers.append(observe)
+    account.on_close.append(over.set)
+    try:
+        with suppress(TimeoutError):
+            await asyncio.wait_for(over.wait(), wait)
+    finally:
+        account.journal.observers.remove(observe)
+        account.on_close.remove(over.set)

@@ -1,0 +1,101 @@
+"""What every control route shares: the guard, the account, checked input and JSON errors."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+from aiohttp import web
+
+from liveavatar_contracts import Violation, validate
+from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_contracts.wires import read_query
+from liveavatar_emulator.control.guard import check_admin, check_caller
+from liveavatar_emulator.core.accounts import MAX_KEY_LENGTH, Account, Accounts, is_usable_key
+from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.gateway import MAX_BODY_BYTES
+from liveavatar_emulator.options import ServerOptions
+
+PREFIX = "/_emulator"
+
+
+@dataclass
+class ControlCall:
+    request: web.Request
+    accounts: Accounts
+
+    @cached_property
+    def account(self) -> Account:
+        key = self.request.headers.get("X-API-KEY", "").strip()
+        if not is_usable_key(key):
+            rule = (
+                f"any text of up to {MAX_KEY_LENGTH} characters that does not start with `invalid`"
+            )
+            raise Misuse(f"name an account in the X-API-KEY header: {rule}", 401)
+        return self.accounts.open(key)
+
+    async def body(self, schema_name: str) -> Any:
+        try:
+            body = parse_json(await self.request.read() or b"{}")
+        except web.HTTPRequestEntityTooLarge:
+            raise Misuse(f"the body is over {MAX_BODY_BYTES} bytes", 413) from None
+        except (JsonError, web.RequestPayloadError) as error:
+            raise Misuse(f"the body is not JSON: {error}") from None
+        _refuse(validate(schema_name, body))
+        return body
+
+    def query(self, schema_name: str) -> dict[str, Any]:
+        query, violations = read_query(schema_name, self.request.query)
+        _refuse(violations)
+        return query
+
+
+Handler = Callable[[ControlCall], Awaitable[Any]]
+
+
+class ControlRoutes:
+    """A table of routes. A handler returns JSON data or a response, or raises `Misuse`."""
+
+    def __init__(self) -> None:
+        self.table: list[tuple[str, str, Handler, bool]] = []
+
+    def __call__(
+        self, method: str, path: str, *, public: bool = False
+    ) -> Callable[[Handler], Handler]:
+        """`public` routes tell nothing about any account, and need no admin token."""
+
+        def register(handler: Handler) -> Handler:
+            self.table.append((method, PREFIX + path, handler, public))
+            return handler
+
+        return register
+
+    def mount(self, app: web.Application, accounts: Accounts, options: ServerOptions) -> None:
+        for method, path, handler, public in self.table:
+            app.router.add_route(method, path, partial(_serve, handler, public, accounts, options))
+
+
+async def _serve(
+    handler: Handler, public: bool, accounts: Accounts, options: ServerOptions, request: web.Request
+) -> web.StreamResponse:
+    try:
+        check_caller(request, options)
+        if request.method == "OPTIONS":
+            result: Any = web.Response(status=204)
+        else:
+            if not public:
+                check_admin(request, options)
+            result = await handler(ControlCall(request, accounts))
+    except Misuse as misuse:
+        result = web.json_response({"error": str(misuse)}, status=misuse.status)
+    response = result if isinstance(result, web.StreamResponse) else web.json_response(result)
+    if (origin := request.headers.get("Origin")) in options.allowed_origins:
+        response.headers["Access-Control-Allow-Origin"] = origin
+        response.headers["Access-Control-Allow-Methods"] = "GET, POST, PATCH, DELETE"
+        response.headers["Access-Control-Allow-Headers"] = "Content-Type, X-API-KEY, X-Admin-Token"
+    return response
+
+
+def _refuse(violations: list[Violation]) -> None:
+    if violations:
+        raise Misuse("; ".join(map(str, violations)))

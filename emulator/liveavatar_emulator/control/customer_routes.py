@@ -1,0 +1,42 @@
+"""The backend's customers, and what it holds for them."""
+
+from typing import Any
+
+from liveavatar_emulator.backend.customers import Customer, Customers, customer_claim
+from liveavatar_emulator.control.api import ControlCall, ControlRoutes
+from liveavatar_emulator.core.refusal import Misuse
+
+route = ControlRoutes()
+
+
+@route("POST", "/customers")
+async def add_customer(call: ControlCall) -> Any:
+    given = await call.body("control.customer")
+    if call.accounts.owner(customer_claim(given.get("api_key", ""))) not in (None, call.account):
+        raise Misuse("api_key: another account already has a customer with this key", 409)
+    return call.account.part(Customers).add(given).describe()
+
+
+@route("GET", "/customers")
+async def list_customers(call: ControlCall) -> Any:
+    customers = call.account.part(Customers).by_key.values()
+    return {"customers": [customer.describe() for customer in customers]}
+
+
+@route("GET", "/customers/{key:[^/]+}/conversations")
+async def list_conversations(call: ControlCall) -> Any:
+    return {"conversations": [each.describe() for each in _customer(call).conversations.values()]}
+
+
+@route("GET", "/customers/{key:[^/]+}/conversations/{conversation_id:[^/]+}")
+async def get_conversation(call: ControlCall) -> Any:
+    conversation_id = call.request.match_info["conversation_id"]
+    if conversation := _customer(call).conversations.get(conversation_id):
+        return conversation.describe()
+    raise Misuse(f"this customer has no conversation {conversation_id!r}", 404)
+
+
+def _customer(call: ControlCall) -> Customer:
+    if customer := call.account.part(Customers).by_key.get(call.request.match_info["key"]):
+        return customer
+    raise Misuse("this account has no customer with that key", 404)

@@ -1,0 +1,1 @@
+"""Accounts, time, ids and the journal. Nothing here does I/O."""

@@ -1,0 +1,132 @@
+"""Accounts: an API key names one, and it holds everything that a test could disturb."""
+
+from collections import OrderedDict
+from collections.abc import Callable, Iterator, Mapping
+from copy import deepcopy
+from typing import Any, TypeVar
+
+from liveavatar_emulator.core.clock import Clock
+from liveavatar_emulator.core.ids import Ids
+from liveavatar_emulator.core.journal import Journal
+from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.core.session import SessionStore
+from liveavatar_emulator.core.settings import Settings
+
+MAX_ACCOUNTS = 2_000
+MAX_KEY_LENGTH = 255
+# Calls that name no account, such as those with a refused key, are journalled here.
+ANONYMOUS = "anonymous"
+
+Part = TypeVar("Part")
+
+
+def is_usable_key(key: str) -> bool:
+    return 0 < len(key) <= MAX_KEY_LENGTH and key.isprintable() and not key.startswith("invalid")
+
+
+class Account:
+    def __init__(self, key: str, clock: Clock, owners: dict[str, "Account"]) -> None:
+        self.key = key
+        self.clock = clock
+        self.settings = Settings()
+        self.ids = Ids(f"0:{key}")
+        self.journal = Journal(clock)
+        self.sessions = SessionStore(self)
+        self.credits_spent = 0.0
+        # Catalogue ids made for backend customers, with their kinds. See `lend`.
+        self.lent: dict[str, str] = {}
+        self.on_close: list[Callable[[], None]] = []
+        self._parts: dict[object, Any] = {}
+        self._owners = owners
+        self._claims: set[str] = set()
+
+    def part(self, kind: Callable[["Account"], Part]) -> Part:
+        """State that one service keeps for this account, made on first use."""
+        if kind not in self._parts:
+            self._parts[kind] = kind(self)
+        part: Part = self._parts[kind]
+        return part
+
+    def configure(self, changes: Mapping[str, Any]) -> None:
+        """Apply settings that are valid against `control.settings`."""
+        if changes.get("seed", self.settings.seed) != self.settings.seed:
+            self.ids = Ids(f"{changes['seed']}:{self.key}")
+        for name, value in changes.items():
+            setattr(self.settings, name, deepcopy(value))
+
+    def fresh(self, make: Callable[[], str]) -> str:
+        """An id that nobody holds, even after a return to an earlier seed."""
+        while (made := make()) in self._owners:
+            pass
+        return made
+
+    def claim(self, name: str) -> None:
+        """Make a session id, customer key or the like lead back to this account."""
+        self._owners[name] = self
+        self._claims.add(name)
+
+    def release(self, name: str) -> None:
+        self._claims.discard(name)
+        if self._owners.get(name) is self:
+            del self._owners[name]
+
+    def lend(self, kind: str) -> str:
+        """A new avatar, voice or context id that any key may use, in this account.
+
+        A proxy has one upstream key for all its customers. The ids in its request are what
+        tells whose clock, faults and journal the session belongs to.
+        """
+        item_id = self.fresh(self.ids.uuid)
+        self.lent[item_id] = kind
+        self.claim(item_id)
+        return item_id
+
+    def close(self) -> None:
+        for session in list(self.sessions.active.values()):
+            session.end(session.end_reasons()[0])
+        for callback in self.on_close:
+            callback()
+        for name in list(self._claims):
+            self.release(name)
+
+
+class Accounts:
+    """Every account. Past the limit, the longest unused one with no active session is closed."""
+
+    def __init__(self, new_clock: Callable[[], Clock]) -> None:
+        self.on_open: list[Callable[[Account], None]] = []
+        self._new_clock = new_clock
+        self._accounts: OrderedDict[str, Account] = OrderedDict()
+        self._owners: dict[str, Account] = {}
+
+    def __iter__(self) -> Iterator[Account]:
+        return iter(list(self._accounts.values()))
+
+    def open(self, key: str) -> Account:
+        if account := self._accounts.get(key):
+            self._accounts.move_to_end(key)
+            return account
+        if len(self._accounts) >= MAX_ACCOUNTS:
+            self._close_idle()
+        account = self._accounts[key] = Account(key, self._new_clock(), self._owners)
+        for callback in self.on_open:
+            callback(account)
+        return account
+
+    def owner(self, name: object) -> Account | None:
+        """The account that claimed `name`."""
+        account = self._owners.get(name) if isinstance(name, str) else None
+        if account:
+            self._accounts.move_to_end(account.key)
+        return account
+
+    def close(self, key: str) -> None:
+        if account := self._accounts.get(key):
+            account.close()
+            del self._accounts[key]
+
+    def _close_idle(self) -> None:
+        for account in self._accounts.values():
+            if not account.sessions.active:
+                return self.close(account.key)
+        raise Misuse(f"the emulator holds its limit of {MAX_ACCOUNTS} accounts, all in use", 503)

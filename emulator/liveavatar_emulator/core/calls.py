@@ -1,0 +1,63 @@
+"""An HTTP call and its reply as plain data, and what a service must do with them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from liveavatar_contracts import Violation
+from liveavatar_contracts.wires import Route
+from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.core.refusal import Refusal
+
+
+@dataclass(slots=True)
+class Call:
+    """Header names are in lower case. Each violation's path starts with `body` or `query`."""
+
+    route: Route | None
+    path: str
+    base_url: str
+    headers: dict[str, str]
+    params: Mapping[str, str]
+    query: dict[str, Any]
+    body: Any
+    violations: list[Violation]
+    # The session that the call turned out to concern, for the journal.
+    session_id: str | None = None
+
+    @property
+    def api_key(self) -> str:
+        return self.headers.get("x-api-key", "").strip()
+
+    @property
+    def bearer(self) -> str:
+        scheme, _, token = self.headers.get("authorization", "").partition(" ")
+        return token.strip() if scheme.lower() == "bearer" else ""
+
+    @property
+    def socket_url(self) -> str:
+        return "ws" + self.base_url.removeprefix("http")
+
+
+@dataclass(slots=True)
+class Reply:
+    status: int
+    body: Any
+    headers: dict[str, str] = field(default_factory=dict)
+
+
+class Service(Protocol):
+    """An emulated HTTP API. Its routes are those of the schemas under its `name`."""
+
+    name: str
+    # Unknown paths under these get the service's own 404.
+    prefixes: tuple[str, ...]
+
+    def identify(self, call: Call) -> Account | None:
+        """Whose call this is, as far as can be told. Never refuses."""
+
+    def handle(self, route: Route, call: Call, account: Account | None) -> Reply:
+        """Answer the call, or raise a `Refusal`."""
+
+    def refusal(self, status: int, message: str) -> Refusal:
+        """An error in this service's form."""

@@ -1,0 +1,77 @@
+"""All that crossed any wire of one account, in order.
+
+Entries are kept as they were, and masked only when read: most are never read.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+from liveavatar_contracts.masking import mask
+from liveavatar_emulator.core.clock import Clock
+
+MAX_ENTRIES = 10_000
+MAX_BYTES = 16 * 2**20
+
+Entry = dict[str, Any]
+Observer = Callable[[Entry], None]
+
+
+class Journal:
+    def __init__(self, clock: Clock) -> None:
+        self.cursor = 0
+        self.observers: list[Observer] = []
+        self._clock = clock
+        self._entries: deque[Entry] = deque()
+        self._sizes: deque[int] = deque()
+        self._bytes = 0
+
+    @property
+    def dropped(self) -> int:
+        return self.cursor - len(self._entries)
+
+    def record(
+        self,
+        wire: str,
+        service: str,
+        name: str,
+        *,
+        direction: str | None = None,
+        session_id: str | None = None,
+        body: Any = None,
+        size: int = 0,
+        **details: Any,
+    ) -> Entry:
+        """Add an entry that nobody changes afterwards. `size` is its length on the wire."""
+        self.cursor += 1
+        entry = {
+            "seq": self.cursor,
+            "t": self._clock.elapsed,
+            "wire": wire,
+            "service": service,
+            "direction": direction,
+            "name": name,
+            "session_id": session_id,
+            "body": body,
+            "violations": (),
+            **details,
+        }
+        self._entries.append(entry)
+        self._sizes.append(size)
+        self._bytes += size
+        while len(self._entries) > MAX_ENTRIES or self._bytes > MAX_BYTES:
+            self._entries.popleft()
+            self._bytes -= self._sizes.popleft()
+        for observer in tuple(self.observers):
+            observer(entry)
+        return entry
+
+    def read(self, after: int = 0, **wanted: str) -> Iterator[Entry]:
+        """Masked copies of the entries past the cursor `after` that have the wanted fields."""
+        newest_first = list(islice(reversed(self._entries), max(0, self.cursor - after)))
+        return (mask(entry) for entry in reversed(newest_first) if matches(entry, wanted))
+
+
+def matches(entry: Entry, wanted: Mapping[str, str]) -> bool:
+    return all(entry.get(field) == value for field, value in wanted.items())

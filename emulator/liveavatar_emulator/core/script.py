@@ -1,0 +1,28 @@
+"""The avatar's mind: what it answers, and how long that takes to say."""
+
+from liveavatar_emulator.core.settings import Settings
+
+CHARACTERS_A_SECOND = 15
+SHORTEST_SPEECH = 0.5
+MAX_REPLY_CHARACTERS = 20_000
+UNSCRIPTED_LINE = "Hello."
+
+
+def reply_to(said: str, settings: Settings) -> str:
+    if settings.next_replies:
+        template = settings.next_replies.pop(0)
+    else:
+        heard = said.casefold()
+        fitting = (rule["say"] for rule in settings.replies if rule["when"].casefold() in heard)
+        template = next(fitting, settings.default_reply)
+    quotes = MAX_REPLY_CHARACTERS // max(1, len(said)) + 1
+    return template.replace("{text}", said, quotes)[:MAX_REPLY_CHARACTERS]
+
+
+def next_user_line(settings: Settings) -> str:
+    """What a stretch of microphone sound is taken to have said."""
+    return settings.user_lines.pop(0) if settings.user_lines else UNSCRIPTED_LINE
+
+
+def speaking_time(text: str, speed: float = 1) -> float:
+    return round(max(SHORTEST_SPEECH, len(text) / CHARACTERS_A_SECOND / speed), 3)

@@ -1,0 +1,20 @@
+"""An account's settings. The schema `control.settings` describes each."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(slots=True)
+class Settings:
+    strict: bool = False
+    dialect: str = "documented"
+    seed: int = 0
+    credits: float | None = None
+    max_concurrency: int | None = None
+    rate_limits: bool = False
+    max_session_duration: int = 1200
+    idle_timeout: float = 300
+    replies: list[dict[str, str]] = field(default_factory=list)
+    default_reply: str = "You said: {text}"
+    next_replies: list[str] = field(default_factory=list)
+    user_lines: list[str] = field(default_factory=list)
+    service_secret: str | None = None

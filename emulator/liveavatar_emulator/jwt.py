@@ -1,0 +1,55 @@
+"""HS256 tokens.
+
+PyJWT would add 60 ms to start-up and is several times slower on the busiest route; the tests
+hold these two functions to its results.
+"""
+
+import hmac
+import json
+from base64 import urlsafe_b64decode, urlsafe_b64encode
+from typing import Any
+
+from liveavatar_contracts.json_text import parse_json
+
+_HEADER = "eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9"  # {"alg":"HS256","typ":"JWT"}
+_compact = json.JSONEncoder(separators=(",", ":")).encode
+
+
+class InvalidToken(ValueError):
+    """The text is not a JWT, or not one signed with this secret."""
+
+
+def sign(claims: dict[str, Any], secret: str) -> str:
+    signed = f"{_HEADER}.{_encode(_compact(claims).encode())}"
+    return f"{signed}.{_signature(signed, secret)}"
+
+
+def verify(token: str, secret: str) -> dict[str, Any]:
+    """The claims of a token signed with `secret`. Times are the caller's to check."""
+    claims = read(token)
+    signed, _, signature = token.rpartition(".")
+    if not hmac.compare_digest(signature, _signature(signed, secret)):
+        raise InvalidToken("the signature does not match")
+    return claims
+
+
+def read(token: str) -> dict[str, Any]:
+    """The claims of a token, unverified."""
+    parts = token.split(".")
+    if len(parts) != 3 or not token.isascii():
+        raise InvalidToken("not a JWT")
+    try:
+        claims = parse_json(urlsafe_b64decode(parts[1] + "=="))
+    except ValueError:
+        raise InvalidToken("the claims are not base64 of JSON") from None
+    if not isinstance(claims, dict):
+        raise InvalidToken("the claims are not an object")
+    return claims
+
+
+def _signature(signed: str, secret: str) -> str:
+    return _encode(hmac.digest(secret.encode(), signed.encode(), "sha256"))
+
+
+def _encode(data: bytes) -> str:
+    return urlsafe_b64encode(data).rstrip(b"=").decode()

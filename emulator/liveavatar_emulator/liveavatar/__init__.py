@@ -1,0 +1,1 @@
+"""LiveAvatar: the sessions API, and the avatar that appears in a session."""

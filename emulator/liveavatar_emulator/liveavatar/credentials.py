@@ -1,0 +1,104 @@
+"""Who is calling: API keys, session tokens, and the account that each leads to."""
+
+import hashlib
+import secrets
+from functools import lru_cache
+
+from liveavatar_contracts.wires import Route
+from liveavatar_emulator import jwt
+from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
+from liveavatar_emulator.core.calls import Call
+from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.session import LiveAvatarSession
+
+
+class Credentials:
+    def __init__(self, accounts: Accounts) -> None:
+        self._accounts = accounts
+        self._secret = secrets.token_hex(32)
+
+    def issue(self, session: LiveAvatarSession) -> str:
+        user, space = _user_and_space(session.account.key)
+        claims = {
+            "sub": user,
+            "space_id": space,
+            "session_id": session.id,
+            "source": "API",
+            # The web SDK reads the mode from here, and knows only the name LITE.
+            "start_session_data": session.request | {"mode": session.mode},
+            "exp": session.expires_at,
+        }
+        return jwt.sign(claims, self._secret)
+
+    def identify(self, call: Call) -> Account | None:
+        """Find the call's account. A session token outranks an API key sent beside it."""
+        # A session token in the wrong header still tells whose mistake it is.
+        if session := self._session_of(call.bearer) or self._session_of(call.api_key):
+            call.session_id = session.id
+            if call.bearer and call.route and "bearer" in call.route.auth:
+                return session.account
+        if not self._has_key(call):
+            return session.account if session else None
+        call.session_id = None
+        named = self._session(named_session_id(call))
+        if named and call.api_key in (named.api_key, named.account.key):
+            call.session_id = named.id
+            return named.account
+        return self._lender(call) or self._accounts.open(call.api_key)
+
+    def check(self, route: Route, call: Call) -> None:
+        if "bearer" in route.auth and call.bearer:
+            session = self._session_of(call.bearer)
+            if not session or session.account.clock.now() >= session.expires_at:
+                raise errors.invalid_session_token()
+        elif "api_key" in route.auth and call.api_key:
+            if not self._has_key(call):
+                raise errors.invalid_api_key()
+        elif route.auth:
+            # Seen for a missing Bearer header; for a missing key it is a guess.
+            raise (
+                errors.invalid_api_key() if "api_key" in route.auth else errors.not_authenticated()
+            )
+
+    def _has_key(self, call: Call) -> bool:
+        return is_usable_key(call.api_key) and not self._session_of(call.api_key)
+
+    def _session_of(self, token: str) -> LiveAvatarSession | None:
+        if not token.startswith("eyJ"):
+            return None
+        try:
+            return self._session(jwt.verify(token, self._secret)["session_id"])
+        except jwt.InvalidToken:
+            return None
+
+    def _session(self, session_id: str) -> LiveAvatarSession | None:
+        account = self._accounts.owner(session_id)
+        session = account.sessions.get(session_id) if account else None
+        return session if isinstance(session, LiveAvatarSession) else None
+
+    def _lender(self, call: Call) -> Account | None:
+        if not (call.route and call.route.operation == "create_token"):
+            return None
+        body = call.body if isinstance(call.body, dict) else {}
+        persona = body.get("avatar_persona")
+        ids = [body.get("avatar_id")]
+        if isinstance(persona, dict):
+            ids += [persona.get("context_id"), persona.get("voice_id")]
+        for item_id in ids:
+            if (account := self._accounts.owner(item_id)) and item_id in account.lent:
+                return account
+        return None
+
+
+def named_session_id(call: Call) -> str:
+    """The session that the path or the body names."""
+    named = call.params.get("session_id")
+    if named is None and isinstance(call.body, dict):
+        named = call.body.get("session_id")
+    return named.lower() if isinstance(named, str) else ""
+
+
+@lru_cache(maxsize=256)
+def _user_and_space(key: str) -> tuple[str, str]:
+    digest = hashlib.sha256(key.encode()).hexdigest()
+    return digest[:32], digest[32:]

@@ -1,0 +1,79 @@
+"""LiveAvatar's errors. The comment on each gives its evidence."""
+
+from typing import Any
+
+from liveavatar_contracts import Violation
+from liveavatar_emulator.core.refusal import Refusal
+
+Item = dict[str, Any]
+
+_CODES = {401: 4001, 403: 4003, 404: 4004, 429: 4029}  # the last two are guesses
+_PYDANTIC = {"required": "Field required", "format": "Input should be a valid UUID"}  # seen
+_NO_MODE = "Unable to extract tag using discriminator 'mode'"  # seen
+
+
+def error(status: int, message: str, *items: Item, code: int | None = None) -> Refusal:
+    code = code or _CODES.get(status, 5000 if status >= 500 else 4000)
+    return Refusal(status, {"code": code, "data": list(items) or None, "message": message})
+
+
+def item(field: str, message: str, value: object) -> Item:
+    return {"loc": [field], "message": message, "params": {field: value}}
+
+
+def invalid_api_key() -> Refusal:
+    return error(401, "Invalid API key")  # seen
+
+
+def not_authenticated() -> Refusal:
+    return error(403, "Not authenticated")  # seen
+
+
+def invalid_session_token() -> Refusal:
+    return error(401, "Invalid or expired session token")  # guess
+
+
+def session_not_found() -> Refusal:
+    return error(400, "Session not found")  # seen on GET; a guess elsewhere
+
+
+def already_started() -> Refusal:
+    return error(400, "Session token has already been used")  # guess
+
+
+def concurrency_limit() -> Refusal:
+    return error(403, "Session concurrency limit reached", code=4032)  # seen
+
+
+def no_credits() -> Refusal:
+    return error(403, "No credits available for start session", code=4033)  # seen
+
+
+def bad_request(*items: Item) -> Refusal:
+    return error(400, "Bad request error", *items)  # seen
+
+
+def bad_session_settings(*items: Item) -> Refusal:
+    return error(400, "Errors validating session token", *items)  # seen; the status is a guess
+
+
+def duration_over_cap(asked: int, cap: int) -> Refusal:
+    message = f"max_session_duration ({asked}s) exceeds the maximum allowed ({cap}s)"  # seen
+    return error(400, message, item("max_session_duration", message, asked))
+
+
+def unprocessable(*problems: tuple[list[str], str]) -> Refusal:
+    """The form is seen for one problem; its items, and how several are joined, are guesses."""
+    text = "; ".join(f"{' -> '.join(place)}: {message}" for place, message in problems)
+    items = ({"loc": place, "message": message, "params": {}} for place, message in problems)
+    return error(422, f"Request validation errors. {text}", *items)
+
+
+def invalid_request(violations: list[Violation]) -> Refusal:
+    if any((v.path, v.keyword) == (("body", "mode"), "required") for v in violations):
+        return unprocessable((["body"], _NO_MODE))
+    problems = [
+        (list(map(str, v.path)), _PYDANTIC.get(v.keyword, f"Input should be {v.expected}"))
+        for v in violations
+    ]
+    return unprocessable(*problems)

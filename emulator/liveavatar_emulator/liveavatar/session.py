@@ -1,0 +1,146 @@
+"""A LiveAvatar session: its two stages of checks, its limits and its credits."""
+
+from typing import Any, Protocol
+
+from liveavatar_contracts import schema
+from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.core.clock import Timer
+from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.core.session import Session, State
+from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.catalogue import Catalogue
+from liveavatar_emulator.liveavatar.dialects import DIALECTS
+
+SANDBOX_SECONDS = 60
+TOKEN_SECONDS = 3 * 3600
+CREDITS_A_MINUTE = {"FULL": 2, "LITE": 1}
+MAX_TRANSCRIPT_LINES = 5_000
+
+
+class Avatar(Protocol):
+    """Whoever speaks in an active session."""
+
+    @property
+    def pose(self) -> str: ...
+
+    def hear(self, text: str) -> None: ...
+
+    def wind_down(self, reason: str, notice: bool) -> None: ...
+
+
+class LiveAvatarSession(Session):
+    service = "liveavatar"
+
+    def __init__(self, account: Account, request: dict[str, Any], api_key: str) -> None:
+        """Check a request that is valid against `token_request`, and file the session."""
+        super().__init__(account, account.fresh(account.ids.uuid))
+        self.request = request
+        # Not always the account's own key: see `Account.lend`.
+        self.api_key = api_key
+        self.dialect = DIALECTS[account.settings.dialect]
+        self.mode = self._checked_mode()
+        self.is_sandbox: bool = request.get("is_sandbox", False)
+        account.part(Catalogue).check_token_request(request)
+        self.max_duration = self._checked_duration()
+        self.expires_at = int(self.created_at) + TOKEN_SECONDS
+        self.transcript: list[tuple[str, str, float]] = []
+        self.avatar: Avatar | None = None
+        self.participants: list[str] = []
+        self._idle: Timer | None = None
+        account.sessions.add(self)
+        self.note("session.created", mode=self.mode)
+
+    @classmethod
+    def end_reasons(cls) -> list[str]:
+        return list(schema("liveavatar.end_reason")["enum"])
+
+    @property
+    def persona(self) -> dict[str, Any]:
+        # Pipecat may send a persona in LITE mode, where it is neither checked nor used.
+        return (self.request.get("avatar_persona") or {}) if self.mode == "FULL" else {}
+
+    @property
+    def credits_a_minute(self) -> int:
+        return 0 if self.is_sandbox else CREDITS_A_MINUTE[self.mode]
+
+    def start(self) -> None:
+        if self.state is not State.CREATED:
+            raise errors.already_started()
+        if self.mode == "FULL":
+            self.account.part(Catalogue).check_start(self.request)
+        if self.account.sessions.full:
+            raise errors.concurrency_limit()
+        if not self._can_pay():
+            raise errors.no_credits()
+        self.begin(
+            mode=self.mode,
+            credits_a_minute=self.credits_a_minute,
+            idle_timeout=self.account.settings.idle_timeout,
+        )
+        self.later(self.max_duration, lambda: self.end("MAX_DURATION_REACHED"))
+        self.keep_alive()
+        if self.credits_a_minute:
+            self._charge_a_minute()
+
+    def keep_alive(self) -> None:
+        """Reset the idle timeout. That commands and user speech do so too is a guess."""
+        if not self.active:
+            raise errors.session_not_found()
+        if self._idle:
+            self._idle.cancel()
+        timeout = self.account.settings.idle_timeout
+        self._idle = self.later(timeout, lambda: self.end("IDLE_TIMEOUT"))
+
+    def transcribe(self, role: str, text: str) -> None:
+        self.transcript.append((role, text, self.account.clock.now()))
+        del self.transcript[:-MAX_TRANSCRIPT_LINES]
+
+    def hear(self, text: str) -> None:
+        if not self.avatar:
+            raise Misuse(f"session {self.id} is {self.state}, so nobody is listening", 409)
+        self.avatar.hear(text)
+
+    def wind_down(self, reason: str, notice: bool) -> None:
+        avatar, self.avatar, self.participants = self.avatar, None, []
+        if avatar:
+            avatar.wind_down(reason, notice)
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {
+            "mode": self.mode,
+            "is_sandbox": self.is_sandbox,
+            "avatar_id": self.request["avatar_id"],
+            "voice_id": self.persona.get("voice_id"),
+            "context_id": self.persona.get("context_id"),
+            "pose": self.avatar.pose if self.avatar else None,
+            "participants": list(self.participants),
+        }
+
+    def _checked_mode(self) -> str:
+        request = self.request
+        if not (mode := self.dialect.modes.get(request["mode"])):
+            raise errors.unprocessable((["body", "mode"], "Input should be 'FULL' or 'LITE'"))
+        minds = [request.get("avatar_persona"), request.get("voice_agent")]
+        if mode == "FULL" and minds.count(None) != 1:
+            message = "Provide exactly one of avatar_persona or voice_agent"
+            raise errors.unprocessable((["body"], message))
+        return mode
+
+    def _checked_duration(self) -> int:
+        cap = SANDBOX_SECONDS if self.is_sandbox else self.account.settings.max_session_duration
+        asked = int(self.request.get("max_session_duration") or cap)
+        if asked > cap:
+            raise errors.duration_over_cap(asked, int(cap))
+        return asked
+
+    def _can_pay(self) -> bool:
+        balance = self.account.settings.credits
+        return balance is None or balance >= self.credits_a_minute
+
+    def _charge_a_minute(self) -> None:
+        # Each minute is paid as it begins: a session of one second is reported to cost a whole one.
+        if self._can_pay():
+            self.charge(self.credits_a_minute)
+            self.later(60, self._charge_a_minute)
+        else:
+            self.end("NO_CREDITS")

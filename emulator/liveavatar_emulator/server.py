@@ -1,0 +1,101 @@
+"""The emulator: every service on one HTTP port, and all WebRTC on one UDP port."""
+
+import errno
+import secrets
+from dataclasses import replace
+from typing import Self
+from urllib.parse import urlsplit
+
+from aiohttp import web
+
+from liveavatar_emulator.backend.service import Backend
+from liveavatar_emulator.control.guard import is_loopback
+from liveavatar_emulator.control.mount import mount_control
+from liveavatar_emulator.core.accounts import Account, Accounts
+from liveavatar_emulator.gateway import MAX_BODY_BYTES, Gateway
+from liveavatar_emulator.liveavatar.service import LiveAvatar
+from liveavatar_emulator.livekit.rooms import Rooms
+from liveavatar_emulator.livekit.server import LiveKitServer
+from liveavatar_emulator.options import ServerOptions
+from liveavatar_emulator.pacing import Pacer, new_clock
+
+__all__ = ["Emulator", "PortInUse", "ServerOptions"]
+
+# A session token holds its whole request, and comes back in a header.
+MAX_HEADER_BYTES = 128 * 1024
+_BACKLOG = 4096
+
+
+class PortInUse(OSError):
+    """The emulator cannot listen where it was told to; the message says where and why."""
+
+
+class Emulator:
+    """An async context manager that serves until it is left."""
+
+    url: str
+    udp_port: int
+
+    def __init__(self, options: ServerOptions | None = None) -> None:
+        options = options or ServerOptions()
+        if not (options.admin_token or is_loopback(options.host)):
+            options = replace(options, admin_token=secrets.token_urlsafe(18))
+        if options.public_url:
+            options = replace(options, public_url=options.public_url.rstrip("/"))
+        self.options = options
+        self.accounts = Accounts(new_clock)
+        self.accounts.on_open.append(_pace)
+        self._rooms = Rooms(api_key=options.livekit_key, api_secret=options.livekit_secret)
+        public_host = urlsplit(options.public_url).hostname if options.public_url else None
+        self._livekit = LiveKitServer(self._rooms, public_host=public_host)
+
+    async def __aenter__(self) -> Self:
+        host, port = self.options.host, self.options.port
+        self._runner = web.AppRunner(
+            self._application(),
+            access_log=None,
+            shutdown_timeout=1,
+            max_field_size=MAX_HEADER_BYTES,
+            max_line_size=MAX_HEADER_BYTES,
+        )
+        await self._runner.setup()
+        try:
+            await self._livekit.start(host, self.options.udp_port)
+        except OSError as error:
+            await self._runner.cleanup()
+            raise _cannot_listen("UDP", host, self.options.udp_port, error) from None
+        try:
+            await web.TCPSite(self._runner, host, port, backlog=_BACKLOG).start()
+        except OSError as error:
+            await self.__aexit__()
+            raise _cannot_listen("TCP", host, port, error) from None
+        reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        name = f"[{reachable}]" if ":" in reachable else reachable
+        self.url = f"http://{name}:{self._runner.addresses[0][1]}"
+        self.udp_port = self._livekit.udp_port
+        return self
+
+    async def __aexit__(self, *exception: object) -> None:
+        for account in self.accounts:
+            self.accounts.close(account.key)
+        await self._livekit.close()
+        await self._runner.cleanup()
+
+    def _application(self) -> web.Application:
+        app = web.Application(client_max_size=MAX_BODY_BYTES)
+        self._livekit.add_routes(app)
+        mount_control(app, self.accounts, self.options)
+        gateway = Gateway(self.accounts, self.options.public_url)
+        gateway.mount(app, Backend(self.accounts))
+        gateway.mount(app, LiveAvatar(self.accounts, self._rooms))
+        return app
+
+
+def _pace(account: Account) -> None:
+    account.part(Pacer)
+
+
+def _cannot_listen(protocol: str, host: str, port: int, error: OSError) -> PortInUse:
+    if error.errno == errno.EADDRINUSE:
+        return PortInUse(f"{protocol} port {port} on {host} is already in use")
+    return PortInUse(f"cannot listen on {protocol} port {port} of {host}: {error.strerror}")
