@@ -1,0 +1,1 @@
+"""The simulated clients, and the wires that they use."""

@@ -1,0 +1,49 @@
+"""The events that a client has received, from whatever source."""
+
+import asyncio
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(slots=True)
+class Received:
+    data: Any
+    topic: str | None = None
+    t: float | None = None  # When it was sent, on the account's clock, once the journal has said.
+    claimed: bool = False  # An event satisfies only one expectation.
+
+
+class Inbox:
+    def __init__(self, *, connected: bool = False) -> None:
+        self.events: list[Received] = []
+        self.connected = connected  # It has, or has had, a source.
+        self.closed = False  # The source has gone.
+        self._changed = asyncio.Event()
+
+    @property
+    def is_open(self) -> bool:
+        return self.connected and not self.closed
+
+    def put(self, data: Any, topic: str | None = None) -> None:
+        self.events.append(Received(data, topic))
+        self.notify()
+
+    def close(self) -> None:
+        self.closed = True
+        self.notify()
+
+    def notify(self) -> None:
+        """Have waiters look again."""
+        self._changed.set()
+
+    async def wait_until(self, condition: Callable[[], object], seconds: float) -> bool:
+        """Whether the condition came to hold within so many real seconds."""
+        try:
+            async with asyncio.timeout(seconds):
+                while not condition():
+                    self._changed.clear()
+                    await self._changed.wait()
+        except TimeoutError:
+            return False
+        return True

@@ -1,0 +1,123 @@
+"""A client in a LiveKit room, which knows from the journal when nothing is in flight."""
+
+from __future__ import annotations
+
+import asyncio
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from liveavatar_scenarios.clients.client import TRANSIT_TIMEOUT, Client
+from liveavatar_scenarios.clients.doors import Connection, WebsocketConnection, could_not_join
+from liveavatar_scenarios.clients.inbox import Inbox
+from liveavatar_scenarios.events import Door
+from liveavatar_scenarios.failures import StepFailed, show_seconds
+from liveavatar_scenarios.tokens import read_claims
+
+if TYPE_CHECKING:
+    from liveavatar_scenarios.journal import Entry
+    from liveavatar_scenarios.stage import Stage
+
+COMMAND_TOPIC = "agent-control"
+# LiveKit's limit for a reliable data packet.
+MAX_PACKET_BYTES = 15 * 1024
+
+
+class RoomClient(Client):
+    def __init__(self, stage: Stage) -> None:
+        super().__init__()
+        self.stage = stage
+        self.connection: Connection | None = None
+        self.identity: object = None
+        self._joined_after = 0
+        self._sent = 0
+
+    async def join(self) -> None:
+        """Enter the room with a fresh inbox."""
+        url, token = self.value("livekit_url"), self.value("livekit_client_token")
+        await self.leave()
+        self.inbox = Inbox(connected=True)
+        self.identity = (read_claims(token) or {}).get("sub")
+        self._joined_after, self._sent = self.stage.journal.cursor, 0
+        self.stage.joined_room = True
+        self.connection = self._connection()
+        try:
+            async with asyncio.timeout(TRANSIT_TIMEOUT):
+                await self.connection.connect(url, token)
+        except TimeoutError:
+            raise could_not_join(f"no connection in {show_seconds(TRANSIT_TIMEOUT)}") from None
+        await self._wait_for_journal("participant.joined")
+
+    def _connection(self) -> Connection:
+        if self.stage.door is Door.WEBSOCKET:
+            return WebsocketConnection(self.inbox, self.stage.web.http)
+        from liveavatar_scenarios.clients.webrtc import WebRtcConnection
+
+        return WebRtcConnection(self.inbox)
+
+    async def leave(self) -> None:
+        if self.connection is not None:
+            await self.stage.settle()
+            await self.close()
+            await self._wait_for_journal("participant.left")
+
+    async def close(self) -> None:
+        connection, self.connection = self.connection, None
+        if connection is not None:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(connection.disconnect(), TRANSIT_TIMEOUT)
+            self.inbox.close()
+
+    async def send(self, data: Any, topic: str = COMMAND_TOPIC) -> None:
+        if ending := self.ending():
+            label = f"it ended at {show_seconds(ending['t'])}: {ending['body']['end_reason']}"
+            raise StepFailed("the session has ended, so nothing can be sent", label)
+        if self.connection is None or self.inbox.closed:
+            raise StepFailed("the client is not in the room", hint="join it first")
+        try:
+            await self.connection.publish(topic, data)
+        except ConnectionError as error:
+            raise StepFailed("the command could not be sent", str(error)) from None
+        self._sent += 1
+
+    def ending(self) -> Entry | None:
+        """The journal's word that the session has ended."""
+        session_id = self.values.get("session_id")
+        found = self.stage.journal.select(name="session.ended", session_id=session_id)
+        return found[0] if found else None
+
+    def _entries(self, **fields: Any) -> list[Entry]:
+        return self.stage.journal.select(self._joined_after, session_id=self.session_id, **fields)
+
+    async def _wait_for_journal(self, name: str) -> None:
+        def noted() -> bool:
+            identities = (entry["body"]["identity"] for entry in self._entries(name=name))
+            return self.identity in identities or self.ending() is not None
+
+        if not await self.stage.journal.wait_until(noted, TRANSIT_TIMEOUT):
+            hint = "the room's token and the `session_id` must be of the same session"
+            raise StepFailed(f"the emulator never noted {name} in this session", hint=hint)
+
+    async def flush_sent(self) -> None:
+        def arrived() -> bool:
+            seen = self._entries(wire="room", direction="in", sender=self.identity)
+            return len(seen) >= self._sent or self.ending() is not None
+
+        if self.connection and not await self.stage.journal.wait_until(arrived, TRANSIT_TIMEOUT):
+            hint = f"a data packet holds at most {MAX_PACKET_BYTES:,} bytes"
+            raise StepFailed("a command never reached the emulator", hint=hint)
+
+    async def flush_received(self) -> None:
+        if self.connection is None:
+            return
+        sent = self._entries(wire="room", direction="out")
+        due = [entry for entry in sent if self.identity in entry["delivered_to"]]
+        inbox = self.inbox
+        await inbox.wait_until(
+            lambda: len(inbox.events) >= len(due) or inbox.closed, TRANSIT_TIMEOUT
+        )
+        for event, entry in zip(inbox.events, due, strict=False):
+            event.t = entry["t"]
+        if len(inbox.events) < len(due):
+            label = f"{len(due)} were sent, and {len(inbox.events)} arrived"
+            notes = [("first missing", due[len(inbox.events)]["name"])]
+            raise StepFailed("events were lost on their way from the room", label, notes=notes)

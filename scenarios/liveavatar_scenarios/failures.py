@@ -1,0 +1,59 @@
+"""Why a scenario stops, and how values are worded in the message."""
+
+import json
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from liveavatar_contracts.masking import mask
+
+MAX_SHOWN_CHARACTERS = 240
+MAX_SHOWN_LINES = 8
+
+Path = tuple[str | int, ...]
+Note = tuple[str, str]
+
+
+class StepFailed(Exception):
+    """A step did not get what it expected. `at` leads from the step's value to the culprit."""
+
+    def __init__(
+        self,
+        title: str,
+        label: str = "",
+        *,
+        at: Path = (),
+        notes: Sequence[Note] = (),
+        hint: str | None = None,
+    ) -> None:
+        super().__init__(title)
+        self.title = title
+        self.label = label
+        self.at = at
+        self.notes = [*notes, ("hint", hint)] if hint else list(notes)
+
+
+class Unreachable(StepFailed):
+    """Nothing answers at a target's address, so the step says nothing about its behaviour."""
+
+
+def show(value: Any, name: str | int = "") -> str:
+    """A value as short JSON, masked if it is a secret or its field's `name` says so."""
+    text = json.dumps(mask({name: value})[name], ensure_ascii=False, default=str)
+    return text if len(text) <= MAX_SHOWN_CHARACTERS else text[: MAX_SHOWN_CHARACTERS - 3] + "..."
+
+
+def show_lines(lines: Iterable[str]) -> str:
+    """The latest few lines, for a note."""
+    shown = list(lines)
+    if (hidden := len(shown) - MAX_SHOWN_LINES) > 0:
+        shown[:hidden] = [f"({hidden} earlier)"]
+    return "\n".join(shown) or "nothing"
+
+
+def show_seconds(seconds: float) -> str:
+    return f"{seconds:.3f}".rstrip("0").rstrip(".") + " s"
+
+
+def show_path(path: Path) -> str:
+    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
+    return "".join(parts).removeprefix(".")

@@ -1,0 +1,44 @@
+"""A scenario's `given`: its account, catalogue and customers, set up before the first step."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from liveavatar_contracts.durations import parse_duration
+from liveavatar_emulator.client import AsyncControl
+
+# A reserved name: it is only ever sent in the Origin header.
+PLUGIN_ORIGIN = "https://shop.example"
+
+_ALWAYS = ("api_key", "service_secret", "origin", "avatar_id", "voice_id", "context_id", "customer")
+_NOT_SETTINGS = ("context", "customer", "customers")
+DURATIONS = ("max_session_duration", "idle_timeout")
+
+
+def given_names(given: Mapping[str, Any]) -> set[str]:
+    """The names that the first step can refer to."""
+    return {*_ALWAYS, *given.get("customers", ())}
+
+
+async def set_up(
+    control: AsyncControl, given: Mapping[str, Any], *, seed: int, dialect: str
+) -> dict[str, Any]:
+    """Prepare a frozen, strict account, and return the values that steps can refer to."""
+    await control.set_rate(0)
+    settings = {name: value for name, value in given.items() if name not in _NOT_SETTINGS}
+    for name in settings.keys() & set(DURATIONS):
+        settings[name] = parse_duration(settings[name])
+    if "max_session_duration" in settings:
+        settings["max_session_duration"] = math.ceil(settings["max_session_duration"])
+    await control.configure(**{"strict": True, "seed": seed, "dialect": dialect} | settings)
+    stocked = await control.stock(avatars=[{}], voices=[{}], contexts=[given.get("context", {})])
+    variables: dict[str, Any] = {
+        "origin": PLUGIN_ORIGIN,
+        "avatar_id": stocked["avatars"][0]["id"],
+        "voice_id": stocked["voices"][0]["id"],
+        "context_id": stocked["contexts"][0]["id"],
+    }
+    customers = {"customer": given.get("customer", {}), **given.get("customers", {})}
+    for name, customer in customers.items():
+        variables[name] = await control.add_customer(**customer)
+    return variables

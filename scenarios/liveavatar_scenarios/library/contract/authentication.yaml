@@ -1,0 +1,81 @@
+name: A token needs the customer's key
+profile: contract
+clause: auth
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      json: {conversation_id: c-1}
+      expect: {status: 4xx}
+---
+name: A key that the backend does not know gets no token
+profile: contract
+clause: auth
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      api_key: invalid-key
+      json: {conversation_id: c-1}
+      expect: {status: [401, 403]}
+---
+name: Start needs the session token, and no key will do instead
+profile: contract
+clause: auth
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      api_key: ${customer.api_key}
+      json: {conversation_id: c-1}
+      capture: {session_id: body.data.session_id}
+  - http.post: {to: proxy, path: /v1/sessions/start, expect: {status: 4xx}}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/start
+      api_key: ${customer.api_key}
+      expect: {status: 4xx}
+  - expect.session: {id: "${session_id}", state: created}
+---
+name: Reports and stop need the customer's key
+profile: contract
+clause: auth
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - http.post:
+      to: proxy
+      path: /v1/streaming.user_message
+      json: {session_id: "${plugin.session_id}", text: Nobody said this.}
+      expect: {status: 4xx}
+  - http.post:
+      to: proxy
+      path: /v1/streaming.avatar_message
+      json: {session_id: "${plugin.session_id}", text: Nor did anybody say this.}
+      expect: {status: 4xx}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      json: {session_id: "${plugin.session_id}"}
+      expect: {status: 4xx}
+  - expect.session: {state: active}
+  - plugin.close:
+  - expect.conversation: {id: c-1, status: completed, messages: []}
+---
+name: The key tells customers apart
+profile: contract
+clause: auth
+given:
+  customers:
+    bakery: {intro: Fresh bread today.}
+    garage: {intro: How is your car?}
+steps:
+  - plugin.start: {as: first, customer: bakery, conversation_id: c-1}
+  - plugin.start: {as: second, customer: garage, conversation_id: c-2}
+  - expect.session: {as: first, avatar_id: "${bakery.avatar_id}", voice_id: "${bakery.voice_id}"}
+  - expect.session: {as: second, avatar_id: "${garage.avatar_id}", voice_id: "${garage.voice_id}"}
+  - plugin.report: {as: first, user: Do you have rye?}
+  - plugin.report: {as: second, user: It will not start.}
+  - plugin.close: {as: first}
+  - plugin.close: {as: second}
+  - expect.conversation: {customer: bakery, id: c-1, messages: [{user: "Do you have rye?"}]}
+  - expect.conversation: {customer: garage, id: c-2, messages: [{user: It will not start.}]}

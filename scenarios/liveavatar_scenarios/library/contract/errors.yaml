@@ -1,0 +1,46 @@
+# That each error body is JSON is checked unasked, on every call to the proxy.
+name: A bad session token is a 4xx with a JSON body
+profile: contract
+clause: errors
+steps:
+  - http.post: {to: proxy, path: /v1/sessions/start, bearer: not-a-token, expect: {status: 4xx}}
+---
+name: A request that names no session is a 4xx with a JSON body
+profile: contract
+clause: errors
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/streaming.user_message
+      api_key: ${customer.api_key}
+      json: {text: Hello there.}
+      expect: {status: 4xx}
+  - http.post:
+      to: proxy
+      path: /v1/streaming.avatar_message
+      api_key: ${customer.api_key}
+      json: {text: Hello there.}
+      expect: {status: 4xx}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      api_key: ${customer.api_key}
+      json: {}
+      expect: {status: 4xx}
+---
+name: A start that the service refuses is not a success
+profile: contract
+clause: errors
+given: {credits: 0}
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      api_key: ${customer.api_key}
+      json: {conversation_id: c-1}
+      capture: {session_token: body.data.session_token}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/start
+      bearer: ${session_token}
+      expect: {status: [4xx, 5xx]}

@@ -1,0 +1,42 @@
+name: Start takes a bearer token and an empty body, and names the room
+profile: contract
+clause: start
+given:
+  customer: {intro: Welcome to the bakery!}
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      api_key: ${customer.api_key}
+      json: {conversation_id: c-1}
+      capture: {session_id: body.data.session_id, session_token: body.data.session_token}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/start
+      bearer: ${session_token}
+      headers: {Accept: application/json, Content-Type: application/json}
+      expect:
+        body:
+          data:
+            session_id: ${session_id}
+            livekit_url: {$type: string}
+            livekit_client_token: {$claims: {video: {roomJoin: true}}}
+            intro: {$optional: Welcome to the bakery!}
+  - expect.session: {id: "${session_id}", state: active}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      api_key: ${customer.api_key}
+      json: {session_id: "${session_id}"}
+---
+name: The avatar greets with the intro, or with the plugin's own words if there is none
+profile: contract
+clause: intro
+given:
+  customer: {intro: Welcome to the bakery!}
+steps:
+  - plugin.open: {conversation_id: c-1}
+  - expect.event:
+      event_type: avatar.transcription
+      text: {$one_of: [Welcome to the bakery!, "Hello and welcome. How can I help you today?"]}
+  - plugin.close:

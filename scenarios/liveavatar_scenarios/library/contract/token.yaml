@@ -1,0 +1,37 @@
+name: The token reply has LiveAvatar's shape
+profile: contract
+clause: token
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      api_key: ${customer.api_key}
+      json: {conversation_id: c-1}
+      expect:
+        body: {data: {session_id: {$type: string}, session_token: {$type: string}}}
+      capture: {session_id: body.data.session_id}
+  - expect.session: {id: "${session_id}", state: created}
+---
+name: The avatar, voice and context come from the backend's config
+profile: contract
+clause: config
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - expect.call: {name: GET /api/v1/avatar/config, status: 200}
+  - expect.call:
+      name: POST /v1/sessions/token
+      body:
+        mode: FULL
+        avatar_id: ${customer.avatar_id}
+        avatar_persona: {voice_id: "${customer.voice_id}", context_id: "${customer.context_id}"}
+  - plugin.close:
+---
+name: The conversation id may be null
+profile: contract
+clause: token
+steps:
+  - plugin.start: {conversation_id: null}
+  - plugin.report: {user: Is anybody there?}
+  - plugin.report: {avatar: I am here.}
+  - plugin.close:
+  - expect.session: {state: ended}

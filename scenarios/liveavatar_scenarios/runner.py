@@ -1,0 +1,195 @@
+"""Runs scenarios side by side, each in an account of its own, and tells reporters as it goes."""
+
+import asyncio
+import hashlib
+import json
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import aiohttp
+
+from liveavatar_contracts.diagnostics import Diagnostic
+from liveavatar_emulator.client import AsyncControl, ControlError
+from liveavatar_scenarios.audit import audit
+from liveavatar_scenarios.clients.doors import choose_door
+from liveavatar_scenarios.clients.web import Web
+from liveavatar_scenarios.events import (
+    Door,
+    Event,
+    Outcome,
+    Reporter,
+    RunFinished,
+    RunStarted,
+    ScenarioFinished,
+    ScenarioStarted,
+    Summary,
+)
+from liveavatar_scenarios.failures import StepFailed, Unreachable
+from liveavatar_scenarios.given import set_up
+from liveavatar_scenarios.journal import Journal
+from liveavatar_scenarios.references import resolve
+from liveavatar_scenarios.scenario import Scenario
+from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.steps.registry import verbs
+
+__all__ = ["RunOptions", "run"]
+
+_CONTROL_ERRORS = (ControlError, aiohttp.ClientError, OSError)
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    emulator_url: str
+    proxy_url: str | None = None
+    seed: int = 0
+    dialects: tuple[str, ...] = ("documented",)
+    jobs: int = 8
+    # A failure in one of these profiles is a warning.
+    advisory_profiles: frozenset[str] = frozenset()
+    repeat_command: Callable[[Scenario, str], str] = lambda scenario, dialect: ""
+    door: Door | None = None  # None: WebRTC wherever it can work.
+    service_secret: str | None = None
+
+
+async def run(
+    scenarios: Sequence[Scenario], options: RunOptions, reporters: Iterable[Reporter] = ()
+) -> Summary:
+    """Run each scenario in each of the dialects that it holds in."""
+    return await _Run(options, list(reporters)).all(scenarios)
+
+
+def _account_key(scenario: Scenario, seed: int, dialect: str) -> str:
+    """The same wherever the file lies and whatever runs beside it, so that a run repeats."""
+    identity = json.dumps([seed, scenario.place.path.name, scenario.name, dialect])
+    return "scenario-" + hashlib.sha256(identity.encode()).hexdigest()[:24]
+
+
+class _Run:
+    def __init__(self, options: RunOptions, reporters: list[Reporter]) -> None:
+        self._options = options
+        self._reporters = reporters
+        self._door, self._door_reason = choose_door(options.door)
+        self._slots = asyncio.Semaphore(max(1, options.jobs))
+        # Namesakes get the same key, so they take turns.
+        self._accounts: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._counts: Counter[str] = Counter()
+
+    async def all(self, scenarios: Sequence[Scenario]) -> Summary:
+        options, began = self._options, time.monotonic()
+        cases = [
+            (scenario, dialect)
+            for scenario in scenarios
+            for dialect in options.dialects
+            if scenario.dialects is None or dialect in scenario.dialects
+        ]
+        self._emit(
+            RunStarted(
+                total=len(cases),
+                seed=options.seed,
+                dialects=tuple(options.dialects),
+                emulator_url=options.emulator_url,
+                proxy_url=options.proxy_url,
+                door=self._door,
+                door_reason=self._door_reason,
+            )
+        )
+        async with asyncio.TaskGroup() as group:
+            for index, (scenario, dialect) in enumerate(cases):
+                group.create_task(self._one(index, scenario, dialect))
+        summary = Summary(**self._counts, duration=time.monotonic() - began)
+        self._emit(RunFinished(summary=summary))
+        return summary
+
+    def _emit(self, event: Event) -> None:
+        for reporter in self._reporters:
+            reporter(event)
+
+    async def _one(self, index: int, scenario: Scenario, dialect: str) -> None:
+        options, name, place = self._options, scenario.name, scenario.place
+        key = _account_key(scenario, options.seed, dialect)
+        async with self._accounts[key], self._slots:
+            began = time.monotonic()
+            self._emit(ScenarioStarted(index=index, name=name, place=place, dialect=dialect))
+            async with AsyncControl(options.emulator_url, key) as control:
+                journal = Journal(control)
+                async with Web(options.emulator_url, options.proxy_url, journal) as web:
+                    stage = Stage(control, journal, web, self._door, scenario.steps[0])
+                    stage.variables |= {"api_key": key, "service_secret": options.service_secret}
+                    try:
+                        failure = await _play(stage, scenario, options.seed, dialect)
+                    finally:
+                        await stage.close()
+                        with suppress(*_CONTROL_ERRORS):
+                            await control.delete_account()
+        self._emit(
+            ScenarioFinished(
+                index=index,
+                name=name,
+                place=place,
+                dialect=dialect,
+                outcome=self._count(scenario, failure[0] if failure else None),
+                duration=time.monotonic() - began,
+                repeat_command=options.repeat_command(scenario, dialect),
+                diagnostics=(failure[1],) if failure else (),
+                profile=scenario.profile,
+                clause=scenario.clause,
+                door=self._door if stage.joined_room else None,
+                journal=tuple(journal.entries),
+                exchanges=tuple(web.exchanges),
+            )
+        )
+
+    def _count(self, scenario: Scenario, failure: StepFailed | None) -> Outcome:
+        outcome = Outcome.FAILED
+        if failure is None:
+            outcome = Outcome.PASSED
+        elif isinstance(failure, Unreachable):
+            self._counts["unreachable"] += 1
+        elif scenario.profile in self._options.advisory_profiles:
+            outcome = Outcome.WARNED
+        self._counts[outcome.value] += 1
+        return outcome
+
+
+async def _play(
+    stage: Stage, scenario: Scenario, seed: int, dialect: str
+) -> tuple[StepFailed, Diagnostic] | None:
+    try:
+        # A run that was killed may have left this account behind.
+        await stage.control.delete_account()
+        stage.variables |= await set_up(stage.control, scenario.given, seed=seed, dialect=dialect)
+    except _CONTROL_ERRORS as error:
+        failure = _as_failure(error)
+        place = scenario.document.place(["given" if scenario.given else "name"], key=True)
+        return failure, Diagnostic(failure.title, place, failure.label, failure.notes)
+    for stage.step in scenario.steps:
+        try:
+            await _perform(stage)
+        except (StepFailed, *_CONTROL_ERRORS) as error:
+            with suppress(StepFailed, *_CONTROL_ERRORS):
+                await stage.journal.refresh()
+            failure, step = _as_failure(error), stage.step
+            notes = [("step", f"{step.index + 1} of {len(scenario.steps)}, {step.name}")]
+            place = scenario.place_of(step, failure.at)
+            return failure, Diagnostic(failure.title, place, failure.label, notes + failure.notes)
+    return None
+
+
+async def _perform(stage: Stage) -> None:
+    verb, audited = verbs()[stage.step.name], len(stage.journal.entries)
+    fields = resolve(verb.fields(stage.step.value), stage.variables)
+    stage.malformed = fields.pop("malformed", False)
+    await verb.perform(stage, fields)
+    await stage.settle()
+    audit(stage.journal.entries[audited:], malformed=stage.malformed)
+
+
+def _as_failure(error: Exception) -> StepFailed:
+    if isinstance(error, StepFailed):
+        return error
+    if isinstance(error, ControlError) and error.status:
+        return StepFailed("the emulator refused this", error.message)
+    return Unreachable("the emulator cannot be reached", str(error) or type(error).__name__)

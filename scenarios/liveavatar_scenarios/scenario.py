@@ -1,0 +1,34 @@
+"""A scenario as the runner sees it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from liveavatar_contracts.diagnostics import Place
+from liveavatar_contracts.documents import Document
+from liveavatar_scenarios.failures import Path
+
+
+@dataclass(frozen=True, slots=True)
+class Step:
+    index: int
+    name: str  # `actor.verb`
+    value: Any  # As written: perhaps in its short form, with references not yet filled in.
+
+
+@dataclass(frozen=True, slots=True)
+class Scenario:
+    name: str
+    place: Place
+    profile: str | None
+    clause: str | None
+    dialects: tuple[str, ...] | None  # None: it holds in every dialect.
+    uses_proxy: bool
+    given: Mapping[str, Any]
+    steps: tuple[Step, ...]
+    document: Document
+
+    def place_of(self, step: Step, at: Path = ()) -> Place:
+        """Where a part of the step's value is written; for a step with no value, its name."""
+        path = ("steps", step.index, step.name, *at)
+        return self.document.place(path, key=step.value is None)

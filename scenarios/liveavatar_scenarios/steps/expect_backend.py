@@ -1,0 +1,108 @@
+"""`expect.conversation`, `expect.call` and `expect.no_call`: what reached the emulator.
+
+A proxy may deliver after it has answered, so these wait, within a bound of real time.
+"""
+
+import time
+from typing import Any
+
+from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.registry import services
+from liveavatar_contracts.wires import routes
+from liveavatar_emulator.client import ControlError
+from liveavatar_scenarios.failures import StepFailed, show, show_lines, show_seconds
+from liveavatar_scenarios.journal import Entry
+from liveavatar_scenarios.matching import matches, mismatches
+from liveavatar_scenarios.references import as_text, suggest
+from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.steps.customers import customer_key
+from liveavatar_scenarios.steps.differences import differs
+from liveavatar_scenarios.steps.registry import Fields, step, without
+
+DEFAULT_WAIT = 5.0
+
+
+@step("expect.conversation", durations=("wait",))
+async def conversation(stage: Stage, fields: Fields) -> None:
+    key, wait = customer_key(stage, fields), parse_duration(fields.get("wait", DEFAULT_WAIT))
+    deadline = time.monotonic() + wait
+    while True:
+        try:
+            held = await stage.control.conversation(key, as_text(fields["id"]))
+        except ControlError as error:
+            if error.status != 404:
+                raise
+            held = None
+        if (failure := _judge(stage, fields, held, wait)) is None:
+            return
+        if (left := deadline - time.monotonic()) <= 0:
+            raise failure
+        await stage.journal.refresh(wait=left)
+
+
+def _judge(stage: Stage, fields: Fields, held: Any, wait: float) -> StepFailed | None:
+    if held is None:
+        calls = show_lines(map(_describe, stage.journal.select(service="backend", wire="http")))
+        return StepFailed(
+            "the backend has no such conversation",
+            f"waited {show_seconds(wait)}",
+            at=("id",),
+            notes=[("backend calls", calls)],
+            hint="a proxy writes to the `conversation_id` of the token request, with that "
+            "customer's key",
+        )
+    # The contract lets messages come one by one, or in the final transcript, or both ways.
+    posted, final = _turns(held["messages"]), _turns(held["transcript"] or [])
+    records = {"posted": posted, "final transcript": final}
+    pattern = without(fields, "customer", "wait")
+    for name, turns in [record for record in records.items() if record[1]] or [("posted", [])]:
+        if found := mismatches(pattern, held | {"messages": turns}):
+            notes = [(name, show_lines(map(show, turns))), ("waited", show_seconds(wait))]
+            return differs("the conversation is not as expected", found, notes=notes)
+    return None
+
+
+def _turns(messages: list[dict[str, str]]) -> list[dict[str, str]]:
+    return [{message["role"]: message["text"]} for message in messages]
+
+
+@step("expect.call", durations=("wait",))
+async def call(stage: Stage, fields: Fields) -> None:
+    pattern, wait = without(fields, "wait"), parse_duration(fields.get("wait", DEFAULT_WAIT))
+    _check_name(pattern)
+    if await stage.journal.wait_until(lambda: _calls(stage, pattern), wait):
+        stage.claimed.add(_calls(stage, pattern)[0]["seq"])
+        return
+    notes = [("calls", show_lines(map(_describe, stage.journal.select(wire="http"))))]
+    if alike := _calls(stage, {name: pattern[name] for name in pattern.keys() & {"name"}}):
+        nearest = min((mismatches(pattern, entry) for entry in alike), key=len)
+        raise differs("the call is not as expected", nearest, notes=notes)
+    hint = "a call satisfies only one expectation"
+    raise StepFailed(
+        "expected call was not made", f"waited {show_seconds(wait)}", notes=notes, hint=hint
+    )
+
+
+@step("expect.no_call")
+async def no_call(stage: Stage, fields: Fields) -> None:
+    _check_name(fields)
+    if made := _calls(stage, fields):
+        notes = [("call", _describe(made[0])), ("body", show(made[0]["body"]))]
+        raise StepFailed("a call was made that was not to be", notes=notes)
+
+
+def _calls(stage: Stage, pattern: Fields) -> list[Entry]:
+    made = stage.journal.select(wire="http")
+    return [
+        entry for entry in made if entry["seq"] not in stage.claimed and matches(pattern, entry)
+    ]
+
+
+def _check_name(pattern: Fields) -> None:
+    known = [route.name for service in services() for route in routes(service)]
+    if isinstance(name := pattern.get("name"), str) and name not in known:
+        raise StepFailed("no route has this name", at=("name",), hint=suggest(name, known))
+
+
+def _describe(entry: Entry) -> str:
+    return f"{entry['name'].partition(' ')[0]} {entry['path']} -> {entry['status']}"

@@ -1,0 +1,50 @@
+"""`expect.session`, `expect.room` and `expect.clock`: how things stand now."""
+
+from typing import Any
+
+from liveavatar_contracts.durations import parse_duration
+from liveavatar_scenarios.clients.client import TRANSIT_TIMEOUT, Client
+from liveavatar_scenarios.clients.room import RoomClient
+from liveavatar_scenarios.failures import StepFailed, show, show_seconds
+from liveavatar_scenarios.matching import matches, mismatches
+from liveavatar_scenarios.references import as_text
+from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.steps.differences import differs
+from liveavatar_scenarios.steps.registry import Fields, step, without
+
+
+@step("expect.session")
+async def session(stage: Stage, fields: Fields) -> None:
+    session_id = fields["id"] if "id" in fields else stage.client(fields, Client).session_id
+    state = await stage.control.session(as_text(session_id))
+    if found := mismatches(without(fields, "as"), state):
+        raise differs("the session is not as expected", found)
+
+
+@step("expect.room")
+async def room(stage: Stage, fields: Fields) -> None:
+    client, pattern = stage.client(fields, RoomClient), without(fields, "as")
+
+    def view() -> dict[str, Any]:
+        if client.connection is None or client.inbox.closed:
+            return {"connected": False, "participants": []}
+        return {"connected": True, "participants": client.connection.participants()}
+
+    # Only when the emulator's state agrees can word of it be on its way.
+    state = await stage.control.session(client.session_id)
+    active = state["state"] == "active"
+    others = sorted(set(state["participants"]) - {client.identity}) if active else []
+    if matches(pattern, {"connected": active, "participants": others}):
+        await client.inbox.wait_until(lambda: matches(pattern, view()), TRANSIT_TIMEOUT)
+    elif not active:
+        await client.inbox.wait_until(lambda: not client.inbox.is_open, TRANSIT_TIMEOUT)
+    if found := mismatches(pattern, view()):
+        raise differs("the room is not as expected", found, notes=[("room", show(view()))])
+
+
+@step("expect.clock", short="elapsed", durations=("elapsed",))
+async def clock(stage: Stage, fields: Fields) -> None:
+    expected = show_seconds(parse_duration(fields["elapsed"]))
+    if (elapsed := show_seconds((await stage.control.clock())["elapsed"])) != expected:
+        label = f"expected {expected} since the start, got {elapsed}"
+        raise StepFailed("the clock is not where it was expected", label, at=("elapsed",))

@@ -1,0 +1,71 @@
+"""`http.*`: any call to the service, the backend or the proxy, with checks and captures."""
+
+from functools import partial
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from liveavatar_scenarios.clients.web import NO_BODY, Reply
+from liveavatar_scenarios.failures import StepFailed
+from liveavatar_scenarios.matching import Mismatch, mismatches
+from liveavatar_scenarios.references import as_text, fill, follow
+from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.steps.differences import differs
+from liveavatar_scenarios.steps.registry import Fields, step
+
+
+async def _call(method: str, stage: Stage, fields: Fields) -> None:
+    expected = fields.get("expect", {})
+    statuses = expected.get("status", "2xx")
+    statuses = [str(status) for status in (statuses if isinstance(statuses, list) else [statuses])]
+    # A request that is meant to be refused need not say that it is malformed.
+    stage.malformed |= all(status.startswith("4") for status in statuses)
+    reply = await stage.web.call(
+        "http",
+        fields.get("to", "liveavatar"),
+        method,
+        _path(stage, fields),
+        _headers(fields),
+        fields.get("json", NO_BODY),
+        text=as_text(fields["text"]) if "text" in fields else None,
+        malformed=stage.malformed,
+    )
+    if found := _differences(expected, statuses, reply):
+        raise differs("the reply is not as expected", found, ("expect",), reply.notes())
+    whole = {"status": reply.status, "headers": reply.headers, "body": reply.body}
+    for name, path in fields.get("capture", {}).items():
+        try:
+            stage.variables[name] = follow(whole, path)
+        except LookupError as error:
+            title, at = f"the reply has no `{path}`", ("capture", name)
+            raise StepFailed(title, at=at, notes=reply.notes(), hint=str(error)) from None
+
+
+def _path(stage: Stage, fields: Fields) -> str:
+    # Filled in afresh, so that each value stays one segment whatever it holds.
+    path = fill(stage.step.value["path"], stage.variables, ("path",), partial(quote, safe=""))
+    query = urlencode({name: as_text(value) for name, value in fields.get("query", {}).items()})
+    return path + ("&" if "?" in path else "?") + query if query else path
+
+
+def _headers(fields: Fields) -> dict[str, str]:
+    headers = {name: as_text(value) for name, value in fields.get("headers", {}).items()}
+    if "api_key" in fields:
+        headers["X-Api-Key"] = as_text(fields["api_key"])
+    if "bearer" in fields:
+        headers["Authorization"] = f"Bearer {as_text(fields['bearer'])}"
+    return headers
+
+
+def _differences(expected: Fields, statuses: list[str], reply: Reply) -> list[Mismatch]:
+    if not {str(reply.status), f"{reply.status // 100}xx"} & set(statuses):
+        return [Mismatch(("status",), " or ".join(statuses), str(reply.status))]
+    named = expected.get("headers", {})
+    headers = {name: reply.headers[name.lower()] for name in named if name.lower() in reply.headers}
+    got: dict[str, Any] = {"headers": headers, "body": reply.body, "text": reply.text}
+    return mismatches({part: expected[part] for part in got if part in expected}, got)
+
+
+for _method in ("get", "post", "put", "patch", "delete", "options"):
+    step(f"http.{_method}", proxy=lambda fields: fields.get("to") == "proxy")(
+        partial(_call, _method.upper())
+    )

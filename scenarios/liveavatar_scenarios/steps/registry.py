@@ -1,0 +1,69 @@
+"""The steps, by name."""
+
+import importlib
+import pkgutil
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+from liveavatar_scenarios import steps
+from liveavatar_scenarios.stage import Stage
+
+Fields = dict[str, Any]
+Perform = Callable[[Stage, Fields], Awaitable[None]]
+
+
+@dataclass(frozen=True, slots=True)
+class Verb:
+    actor: str
+    perform: Perform
+    short: str | None
+    durations: tuple[str, ...]
+    opens: bool
+    proxy: Callable[[Fields], bool]
+
+    def fields(self, value: Any) -> Fields:
+        """The step's value in its long form."""
+        if isinstance(value, dict):
+            return value
+        return {} if value is None or self.short is None else {self.short: value}
+
+    def needs_proxy(self, value: Any) -> bool:
+        return self.proxy(self.fields(value))
+
+
+_VERBS: dict[str, Verb] = {}
+
+
+def step(
+    name: str,
+    *,
+    short: str | None = None,
+    durations: tuple[str, ...] = (),
+    opens: bool = False,
+    proxy: Callable[[Fields], bool] = lambda _: False,
+) -> Callable[[Perform], Perform]:
+    """Register `actor.verb`.
+
+    `short` is the field that a bare value stands for, and `durations` are fields that the loader
+    checks. A step that `opens` a client defines its `as`, or else the actor's name, for later
+    steps. `proxy` says whether the step needs one.
+    """
+
+    def register(perform: Perform) -> Perform:
+        _VERBS[name] = Verb(name.partition(".")[0], perform, short, durations, opens, proxy)
+        return perform
+
+    return register
+
+
+@cache
+def verbs() -> Mapping[str, Verb]:
+    for module in pkgutil.iter_modules(steps.__path__, f"{steps.__name__}."):
+        importlib.import_module(module.name)
+    return _VERBS
+
+
+def without(fields: Fields, *names: str) -> Fields:
+    return {name: value for name, value in fields.items() if name not in names}

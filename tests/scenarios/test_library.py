@@ -1,0 +1,116 @@
+"""The bundled scenarios, and two examples that must always run as written."""
+
+import pytest
+
+from liveavatar_scenarios.clients.doors import choose_door
+from liveavatar_scenarios.events import Door, Outcome
+from liveavatar_scenarios.loader import bundled, load
+from liveavatar_scenarios.steps.registry import verbs
+
+SANDBOX = """\
+name: A sandbox session ends after one minute
+steps:
+  - session.open: {mode: FULL, is_sandbox: true, avatar_id: dd73ea75-1218-4ef3-92ce-606d5f7fbc0a}
+  - clock.advance: 58s
+  - expect.no_event: {event_type: session.stopped}
+  - clock.advance: 3s
+  - expect.event: {event_type: session.stopped, end_reason: MAX_DURATION_REACHED}
+"""
+CONVERSATION = """\
+name: A conversation reaches the backend once, in order
+given:
+  customer: {intro: Welcome!}
+  replies: [{when: opening hours, say: Nine to five.}]
+steps:
+  - plugin.open: {conversation_id: c-1}
+  - expect.event: {event_type: avatar.speak_ended}
+  - plugin.type: What are your opening hours?
+  - expect.event: {event_type: avatar.speak_ended}
+  - plugin.close:
+  - expect.conversation:
+      id: c-1
+      status: completed
+      messages: [{avatar: Welcome!}, {user: "What are your opening hours?"}, {avatar: Nine to five.}]
+"""  # noqa: E501
+CLAUSES = {
+    "auth",
+    "token",
+    "config",
+    "start",
+    "intro",
+    "room",
+    "user-message",
+    "avatar-message",
+    "stop",
+    "cors",
+    "errors",
+    "migration",
+}
+
+
+def failures(results):
+    return "\n\n".join(d.render() for result in results for d in result.diagnostics)
+
+
+@pytest.mark.parametrize("door", [None, Door.WEBSOCKET])
+async def test_the_library_passes_in_both_dialects(play, door):
+    results = await play(bundled(), door=door, dialects=("documented", "observed"))
+    assert failures(results) == ""
+    assert len({result.name for result in results}) == len(load([bundled()])) >= 30
+    assert {result.door for result in results} == {None, choose_door(door)[0]}
+
+
+def test_every_proxy_scenario_names_its_clause_and_every_clause_has_one():
+    scenarios = [scenario for scenario in load([bundled()]) if scenario.uses_proxy]
+    assert all(scenario.profile and scenario.clause in CLAUSES for scenario in scenarios)
+    assert {scenario.clause for scenario in scenarios if scenario.profile == "contract"} == CLAUSES
+
+
+def test_the_library_shows_every_actor():
+    used = {step.name for scenario in load([bundled()]) for step in scenario.steps}
+    assert {verbs()[name].actor for name in used} == {verb.actor for verb in verbs().values()}
+
+
+async def test_the_same_seed_gives_the_same_journal(play):
+    async def journals(seed, jobs):
+        results = await play(bundled() / "speech", seed=seed, jobs=jobs)
+        results += await play(CONVERSATION, seed=seed)
+        # Tokens and timestamps hold the wall clock.
+        fields = ("t", "wire", "name", "session_id", "status")
+        return [
+            [entry["body"] if entry["wire"] == "room" else None, *map(entry.get, fields)]
+            for result in results
+            for entry in result.journal
+            if entry["name"] != "GET /v1/sessions/{session_id}"  # The proxy polls in real time.
+        ]
+
+    first = await journals(seed=7, jobs=8)
+    assert first == await journals(seed=7, jobs=1)
+    assert first != await journals(seed=8, jobs=8)
+
+
+@pytest.mark.parametrize("text", [SANDBOX, CONVERSATION], ids=["sandbox", "conversation"])
+async def test_the_examples_run_as_written(play, text):
+    [result] = await play(text, door=None)
+    assert (result.outcome, failures([result])) == (Outcome.PASSED, "")
+
+
+@pytest.mark.parametrize(
+    ("text", "old", "new", "line"),
+    [
+        (SANDBOX, "MAX_DURATION_REACHED", "IDLE_TIMEOUT", 7),
+        (SANDBOX, "session.stopped, end", "session.stoped, end", 7),
+        (SANDBOX, "session.stopped}", "session.stoped}", 5),
+        (CONVERSATION, "speak_ended}\n  - plugin.type", "speak_over}\n  - plugin.type", 7),
+        (CONVERSATION, " id: c-1", " id: c-2", 12),
+        (CONVERSATION, "status: completed", "status: active", 13),
+        (CONVERSATION, "{avatar: Nine to five.}", "{avatar: Nine to six.}", 14),
+        (CONVERSATION, "{avatar: Welcome!}, ", "", 14),
+    ],
+    ids=range(8),
+)
+async def test_a_changed_expectation_fails_at_its_line(play, text, old, new, line):
+    wait = "      wait: 200ms\n" if text is CONVERSATION else ""
+    [result] = await play(text.replace(old, new) + wait)
+    assert result.outcome is Outcome.FAILED
+    assert result.diagnostics[0].place.line == line

@@ -1,0 +1,219 @@
+import json
+import socket
+from types import SimpleNamespace
+
+import aiohttp
+import pytest
+from aiohttp import web
+from aiohttp.test_utils import TestServer
+
+from liveavatar_emulator.client import AsyncControl
+from liveavatar_emulator.options import ServerOptions
+from liveavatar_scenarios.clients import doors
+from liveavatar_scenarios.events import Door, Outcome
+from liveavatar_scenarios.loader import bundled
+
+OPEN = "name: Open\nsteps:\n  - plugin.open: {conversation_id: c-1}\n  - plugin.close:\n"
+WRONG = "name: Wrong\nprofile: hardening\nsteps:\n  - expect.clock: 1s\n"
+
+
+@pytest.fixture
+def dead_url():
+    """An address of our own where nothing listens."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{held.getsockname()[1]}"
+
+
+async def exit_status(play, text, **options):
+    events = []
+    await play(text, [events.append], **options)
+    return events[-1].summary.exit_status
+
+
+def serve(handler):
+    app = web.Application()
+    app.router.add_route("*", "/{path:.*}", handler)
+    return TestServer(app)
+
+
+async def test_events_come_in_order_with_a_masked_record(play):
+    events = []
+    [result] = await play(OPEN, [events.append], repeat_command=lambda s, d: f"{s.name} {d}")
+    names = [type(event).__name__ for event in events]
+    assert names == ["RunStarted", "ScenarioStarted", "ScenarioFinished", "RunFinished"]
+    assert result.repeat_command == "Open documented"
+    assert [call.path.rpartition("/")[2] for call in result.exchanges] == ["token", "start", "stop"]
+    assert result.exchanges[0].headers["X-Api-Key"] == "SE_***"
+    assert "session.ended" in [entry["name"] for entry in result.journal]
+    assert "eyJh" not in repr(result)
+
+
+async def test_exit_statuses(play, dead_url):
+    assert await exit_status(play, OPEN) == 0
+    assert await exit_status(play, WRONG) == 1
+    assert await exit_status(play, WRONG, advisory_profiles=frozenset({"hardening"})) == 0
+    assert await exit_status(play, "dialects: [observed]\n" + OPEN) == 2
+    assert await exit_status(play, OPEN, proxy_url=dead_url) == 3
+    assert await exit_status(play, OPEN, proxy_url=None) == 3
+    assert await exit_status(play, OPEN, emulator_url=dead_url) == 3
+
+
+async def test_namesakes_do_not_share_an_account_at_once(play):
+    text = "name: Twin\nsteps:\n  - clock.advance: 1s\n  - expect.clock: 1s\n"
+    results = await play("---\n".join([text] * 4))
+    assert [result.outcome for result in results] == [Outcome.PASSED] * 4
+
+
+async def test_the_account_is_deleted_even_after_a_failure(play, emulator_url):
+    seen = []
+
+    async def remember(request):
+        seen.append(await request.json())
+        return web.Response(status=500)
+
+    text = 'name: Tell\nsteps:\n  - session.open:\n  - http.put: {to: proxy, path: /, json: "${api_key}"}'
+    async with serve(remember) as proxy:
+        [result] = await play(text, proxy_url=str(proxy.make_url("")))
+    assert result.outcome is Outcome.FAILED
+    async with AsyncControl(emulator_url, seen[0]) as control:
+        assert (await control.journal())["entries"] == []
+
+
+async def test_a_client_can_leave_and_join_again(play):
+    [result] = await play(
+        """
+        name: Back again
+        steps:
+          - session.open:
+          - session.speak_text: Before.
+          - session.leave:
+          - expect.session: {participants: {$not: {$contains: client}}}
+          - clock.advance: 10s
+          - session.join:
+          - session.speak_text: After.
+          - expect.event: {event_type: avatar.transcription, text: After.}
+          - expect.no_event: {text: Before.}
+        """,
+        door=None,
+    )
+    assert result.diagnostics == ()
+
+
+async def test_a_plugin_that_leaves_sends_no_stop(play):
+    [result] = await play(
+        OPEN.replace("close", "leave") + "  - expect.session: {state: active}\n", door=None
+    )
+    assert result.diagnostics == ()
+    assert result.exchanges[-1].path == "/v1/sessions/start"
+
+
+async def test_a_value_in_a_path_stays_one_segment(play):
+    [result] = await play(
+        """
+        name: Odd id
+        given: {customer: {intro: "a/b?c#d"}}
+        steps:
+          - http.post:
+              to: backend
+              path: /api/v1/avatar/conversations/${customer.intro}/messages
+              headers: {X-Api-Key: "${customer.api_key}", X-Avatar-Service-Secret: "${service_secret}"}
+              json: {content: Hello, isFromUser: true}
+          - expect.conversation: {id: "a/b?c#d", messages: [{user: Hello}]}
+        """
+    )
+    assert result.diagnostics == ()
+
+
+async def test_with_only_loopback_the_door_is_the_websocket_and_the_run_says_why(play, monkeypatch):
+    loopback = SimpleNamespace(
+        ips=[SimpleNamespace(ip="127.0.0.1"), SimpleNamespace(ip=("::1", 0, 0))]
+    )
+    monkeypatch.setattr(doors.ifaddr, "get_adapters", lambda: [loopback])
+    events = []
+    [result] = await play(OPEN, [events.append], door=None)
+    assert (result.outcome, result.door) == (Outcome.PASSED, Door.WEBSOCKET)
+    assert "only loopback" in events[0].door_reason
+
+
+@pytest.mark.parametrize(
+    ("status", "text", "title"),
+    [
+        (502, "<h1>Bad Gateway</h1>", "the proxy's error is not JSON"),
+        (500, "{}", "POST /v1/sessions/token was refused"),
+        (200, '{"session_id": "s"}', "the proxy's reply breaks the schema of"),
+        (200, "", "the proxy's reply breaks the schema of"),
+        (
+            200,
+            '{"data": {"session_id": "s", "session_token": "t", "livekit_url": "ws://127.0.0.1",'
+            ' "livekit_client_token": "t"}}',
+            "the proxy did not start a session for this customer",
+        ),
+    ],
+)
+async def test_a_broken_proxy_is_told_what_is_wrong(play, status, text, title):
+    async def answer(request):
+        return web.Response(status=status, text=text)
+
+    async with serve(answer) as proxy:
+        [result] = await play(OPEN, proxy_url=str(proxy.make_url("")))
+    assert result.diagnostics[0].title.startswith(title)
+
+
+class OtherProxy:
+    """Reads the contract otherwise than ours: 201 and 204, no intro, only a final transcript."""
+
+    def __init__(self, http):
+        self.http = http
+        self.sessions = {}
+
+    async def __call__(self, request):
+        response = web.Response(status=204)
+        if request.method != "OPTIONS":
+            try:
+                response = await self.post(request.path, request.headers, await request.text())
+            except aiohttp.ClientResponseError as error:
+                response = web.json_response("No.", status=error.status)
+            except KeyError:
+                response = web.json_response(["Something is missing."], status=422)
+        response.headers["Access-Control-Allow-Origin"] = request.headers.get("Origin", "")
+        response.headers["Access-Control-Allow-Methods"] = "GET,POST,OPTIONS"
+        response.headers["Access-Control-Allow-Headers"] = "authorization,x-api-key,content-type"
+        return response
+
+    async def call(self, path, headers, body=None, method="POST"):
+        async with self.http.request(method, path, headers=headers, json=body) as response:
+            return await response.json()
+
+    async def post(self, path, headers, text):
+        if path.endswith("start"):
+            reply = await self.call(path, {"Authorization": headers["Authorization"]})
+            return web.json_response(reply, status=201)
+        body, key, own = json.loads(text), {"X-Api-Key": headers["X-Api-Key"]}, {"X-API-KEY": "own"}
+        if path.endswith("token"):
+            config = await self.call("/api/v1/avatar/config", key, method="GET")
+            persona = {"voice_id": config["voiceId"], "context_id": config["knowledgeBaseId"]}
+            wanted = {"mode": "FULL", "avatar_id": config["avatarId"], "avatar_persona": persona}
+            reply = await self.call(path, own, wanted)
+            self.sessions[reply["data"]["session_id"]] = (body["conversation_id"], [])
+            return web.json_response(reply, status=201)
+        conversation, lines = self.sessions[body["session_id"]]
+        if path.endswith("stop"):
+            await self.call(path, own, body)
+            await self.call(
+                f"/api/v1/avatar/conversations/{conversation or body['session_id']}/status",
+                key | {"X-Avatar-Service-Secret": ServerOptions().service_secret},
+                {"sessionId": body["session_id"], "status": "completed", "transcript": lines},
+            )
+        else:
+            role = "user" if "user" in path else "avatar"
+            lines.append({"role": role, "transcript": body["text"], "timestamp": 1})
+        return web.Response(status=204)
+
+
+async def test_the_contract_profile_accepts_another_reading(play, emulator_url):
+    async with aiohttp.ClientSession(emulator_url, raise_for_status=True) as http:
+        async with serve(OtherProxy(http).__call__) as proxy:
+            results = await play(bundled() / "contract", proxy_url=str(proxy.make_url("")))
+    assert [d.render() for result in results for d in result.diagnostics] == []
+    assert len(results) >= 20
