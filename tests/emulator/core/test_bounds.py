@@ -1,0 +1,51 @@
+"""Whatever an account keeps is bounded."""
+
+import pytest
+
+from liveavatar_emulator.core import accounts as accounts_module
+from liveavatar_emulator.core import journal, session
+from liveavatar_emulator.core.accounts import Accounts
+from liveavatar_emulator.core.clock import Clock
+from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.liveavatar.session import LiveAvatarSession
+from tests.emulator.api import FULL
+
+
+@pytest.fixture
+def accounts():
+    return Accounts(lambda: Clock(1000, lambda: 0))
+
+
+def test_the_journal_drops_its_oldest_entries_and_says_how_many(accounts):
+    kept = accounts.open("a").journal
+    for _ in range(journal.MAX_ENTRIES + 5):
+        kept.record("state", "liveavatar", "x")
+    assert (kept.dropped, next(kept.read())["seq"]) == (5, 6)
+
+
+def test_large_entries_count_by_their_size(accounts):
+    kept = accounts.open("a").journal
+    for _ in range(10):
+        kept.record("http", "liveavatar", "x", size=journal.MAX_BYTES // 4)
+    assert [entry["seq"] for entry in kept.read()] == [7, 8, 9, 10]
+
+
+def test_unused_and_ended_sessions_are_forgotten_oldest_first(accounts, monkeypatch):
+    monkeypatch.setattr(session, "MAX_UNUSED_SESSIONS", 3)
+    monkeypatch.setattr(session, "MAX_ENDED_SESSIONS", 1)
+    account = accounts.open("a")
+    made = [LiveAvatarSession(account, FULL, "a") for _ in range(4)]
+    made[1].end("UNKNOWN")
+    made[2].end("UNKNOWN")
+    assert [accounts.owner(each.id) for each in made] == [None, None, account, account]
+    assert set(account.sessions) == set(made[2:])
+
+
+def test_an_idle_account_makes_way_but_a_busy_one_never_does(accounts, monkeypatch):
+    monkeypatch.setattr(accounts_module, "MAX_ACCOUNTS", 2)
+    LiveAvatarSession(accounts.open("busy"), FULL, "busy").start()
+    accounts.open("idle")
+    LiveAvatarSession(accounts.open("new"), FULL, "new").start()
+    assert [account.key for account in accounts] == ["busy", "new"]
+    with pytest.raises(Misuse, match="limit of 2 accounts"):
+        accounts.open("one too many")
