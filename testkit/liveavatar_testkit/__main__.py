@@ -1,0 +1,4 @@
+from liveavatar_testkit.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,95 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.options import DEFAULT_PORT, MAX_PORT, Dialect, Profile, base_url
+from liveavatar_testkit.signals import run_until_interrupted
+
+MAX_SEED = 2**53 - 1
+"""The largest whole number that every reader of JSON keeps exact."""
+
+
+def command(
+    paths: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="PATH",
+            help="Scenario files, folders, or FILE:LINE. Without any, the bundled library.",
+        ),
+    ] = None,
+    proxy_cmd: Annotated[
+        str | None,
+        typer.Option(metavar="CMD", help="Test the proxy that this shell command starts on $PORT."),
+    ] = None,
+    proxy_url: Annotated[
+        str | None,
+        typer.Option(
+            metavar="URL", callback=base_url, help="Test a proxy that you start yourself."
+        ),
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(
+            metavar="PORT",
+            min=0,
+            max=MAX_PORT,
+            help=f"The emulator's port: a free one, or {DEFAULT_PORT} with --proxy-url.",
+        ),
+    ] = None,
+    profile: Annotated[
+        Profile | None,
+        typer.Option(
+            help="contract leaves out the hardening scenarios; hardening makes them fail the run. "
+            "With neither, they only warn about a proxy of yours."
+        ),
+    ] = None,
+    dialect: Annotated[
+        list[Dialect] | None,
+        typer.Option(
+            metavar="NAME", help="documented (the default) or observed. Repeat it to run both."
+        ),
+    ] = None,
+    seed: Annotated[
+        int,
+        typer.Option(metavar="N", min=0, max=MAX_SEED, help="Decides every id that is generated."),
+    ] = 0,
+    keyword: Annotated[
+        str | None,
+        typer.Option(
+            "-k", metavar="TEXT", help="Only scenarios with this in their name or file's."
+        ),
+    ] = None,
+    junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    json: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JSON.")] = None,
+) -> None:
+    """Run scenarios against the emulator and a proxy, and report."""
+    if proxy_cmd is not None and proxy_url is not None:
+        raise CommandError(ExitStatus.BAD_USAGE, "give --proxy-cmd or --proxy-url, not both")
+    if proxy_cmd is not None and not proxy_cmd.strip():
+        raise CommandError(ExitStatus.BAD_USAGE, "--proxy-cmd is empty")
+    if junit and json and junit.resolve() == json.resolve():
+        raise CommandError(ExitStatus.BAD_USAGE, "--junit and --json name the same file")
+    for report in filter(None, (junit, json)):
+        # `run --junit *.yaml` hands the first scenario to the option.
+        if report.suffix.lower() in (".yaml", ".yml"):
+            raise CommandError(ExitStatus.BAD_USAGE, f"a report would overwrite {report}")
+
+    from liveavatar_scenarios.reports.file_report import ReportNotWritten
+    from liveavatar_scenarios.reports.json_file import JsonReport
+    from liveavatar_scenarios.reports.junit import JUnitReport
+    from liveavatar_testkit.scenario_run import RunPlan, run_scenarios
+    from liveavatar_testkit.selection import select
+
+    dialects = tuple(dict.fromkeys(each.value for each in dialect or [Dialect.DOCUMENTED]))
+    plan = RunPlan(proxy_cmd, proxy_url, port, profile, dialects, seed)
+    reports = [kind(path) for kind, path in ((JUnitReport, junit), (JsonReport, json)) if path]
+    try:
+        for each in reports:
+            each.reserve()
+        scenarios = select(paths or [], keyword, profile)
+        summary = run_until_interrupted(run_scenarios(scenarios, plan, reports))
+    except ReportNotWritten as error:
+        raise CommandError(ExitStatus.BAD_USAGE, str(error)) from None
+    raise typer.Exit(summary.exit_status)

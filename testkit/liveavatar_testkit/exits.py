@@ -1,0 +1,27 @@
+"""The ways in which a command ends."""
+
+from enum import IntEnum
+
+
+class ExitStatus(IntEnum):
+    PASSED = 0
+    FAILED = 1
+    BAD_USAGE = 2
+    UNREACHABLE = 3
+
+
+class CommandError(Exception):
+    """Ends the command with one line, followed by `details` if there are any."""
+
+    def __init__(self, status: ExitStatus, message: str, details: str = "") -> None:
+        super().__init__(message)
+        self.status = status
+        self.details = details
+
+
+class Interrupted(BaseException):
+    """Ctrl-C or a request to terminate. Not an `Exception`, so that nothing swallows it."""
+
+    def __init__(self, signal_number: int) -> None:
+        super().__init__(signal_number)
+        self.status = 128 + signal_number  # As shells report it.

@@ -1,0 +1,37 @@
+"""Values that several commands take, and their checks."""
+
+from enum import StrEnum
+from urllib.parse import urlsplit
+
+import typer
+
+PROGRAM = "liveavatar-testkit"
+DEFAULT_PORT = 8700
+MAX_PORT = 65535
+
+
+class Dialect(StrEnum):
+    DOCUMENTED = "documented"
+    OBSERVED = "observed"
+
+
+class Profile(StrEnum):
+    CONTRACT = "contract"
+    HARDENING = "hardening"
+
+
+def base_url(text: str | None) -> str | None:
+    """An option's callback: an HTTP URL that paths can be appended to."""
+    if text is None:
+        return None
+    text = text.strip().rstrip("/")
+    try:
+        parts = urlsplit(text)
+        valid = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        valid = False
+    if not valid or not text.isprintable() or " " in text:
+        raise typer.BadParameter("expected a URL such as http://127.0.0.1:3000")
+    if "@" in parts.netloc or "?" in text or "#" in text:
+        raise typer.BadParameter("a base URL has no user, password, query or fragment")
+    return text

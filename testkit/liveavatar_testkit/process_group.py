@@ -1,0 +1,106 @@
+"""A child process that ends together with everything it started."""
+
+import asyncio
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+
+GRACE = 5.0
+"""Seconds between asking a group to end and killing it."""
+MAX_KEPT_LINES = 40
+MAX_LINE_BYTES = 2000
+POLL_INTERVAL = 0.02
+
+
+class ProcessGroup:
+    """Starts at once. A command given as one string is run by the shell."""
+
+    def __init__(self, command: str | Sequence[str], environment: Mapping[str, str]) -> None:
+        self.on_line: Callable[[str], None] | None = None
+        """Called, on another thread, with each further line of output."""
+        self._lines: deque[str] = deque(maxlen=MAX_KEPT_LINES)
+        # In a group of its own, Ctrl-C reaches only us, and we decide the order of stopping.
+        self._process = subprocess.Popen(
+            command,
+            shell=isinstance(command, str),
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            start_new_session=sys.platform != "win32",
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        self._guard = _start_guard(self._process.pid)
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    @property
+    def exit_status(self) -> int | None:
+        """None while it runs; minus the signal's number if one ended it."""
+        return self._process.poll()
+
+    @property
+    def last_lines(self) -> list[str]:
+        """The end of what it has written, to either stream."""
+        return list(self._lines)
+
+    async def wait(self) -> None:
+        while self.exit_status is None:
+            await asyncio.sleep(POLL_INTERVAL * 10)
+
+    async def stop(self) -> None:
+        try:
+            self._signal(kill=False)
+            deadline = time.monotonic() + GRACE
+            # A shell exits before its children do, but they hold the pipe until they have too.
+            while self.exit_status is None or self._reader.is_alive():
+                if time.monotonic() > deadline:
+                    break
+                await asyncio.sleep(POLL_INTERVAL)
+        finally:
+            self._signal(kill=True)
+            self._process.wait()
+            if self._guard is not None:
+                self._guard.kill()
+                self._guard.communicate()
+            self._reader.join(1)
+
+    def _signal(self, *, kill: bool) -> None:
+        pid = self._process.pid
+        with contextlib.suppress(OSError):  # It has gone already.
+            if sys.platform != "win32":
+                os.killpg(pid, signal.SIGKILL if kill else signal.SIGTERM)
+            elif not kill:
+                self._process.send_signal(signal.CTRL_BREAK_EVENT)
+            elif self.exit_status is None:
+                subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
+
+    def _read(self) -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as pipe:
+            while chunk := pipe.readline(MAX_LINE_BYTES):
+                line = chunk.decode("utf-8", "replace").rstrip()
+                self._lines.append(line)
+                if self.on_line is not None:
+                    # Keep draining if our own output has closed, or the child would block.
+                    with contextlib.suppress(OSError):
+                        self.on_line(line)
+
+
+def _start_guard(group: int) -> subprocess.Popen[bytes] | None:
+    """A shell that kills the group when its input closes, which it does even if we are killed."""
+    if sys.platform == "win32" or not os.access("/bin/sh", os.X_OK):
+        return None
+    return subprocess.Popen(
+        ["/bin/sh", "-c", f"read -r line; kill -s KILL -- -{group}"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    )

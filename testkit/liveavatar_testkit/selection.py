@@ -1,0 +1,74 @@
+"""Which scenarios the command line asks for."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile, closest, short_path
+from liveavatar_scenarios.loader import Scenario, bundled, load
+from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.options import Profile
+
+_FILE_AND_LINE = re.compile(r"(.+?):([0-9]{1,9})(?::[0-9]+)?")
+
+
+def select(targets: Sequence[str], keyword: str | None, profile: Profile | None) -> list[Scenario]:
+    """At least one scenario, since running nothing is not a pass."""
+    scenarios = load_targets(targets)
+    if keyword is not None:
+        scenarios = _matching(scenarios, keyword)
+    if profile is Profile.CONTRACT:
+        scenarios = [scenario for scenario in scenarios if scenario.profile != Profile.HARDENING]
+    if not scenarios:
+        message = "--profile contract leaves nothing to run: every scenario given is for hardening"
+        raise CommandError(ExitStatus.BAD_USAGE, message)
+    return scenarios
+
+
+def load_targets(targets: Sequence[str]) -> list[Scenario]:
+    """The scenarios of each folder, file or `FILE:LINE`, once each; with none, the bundled ones."""
+    scenarios: dict[tuple[Path, int], Scenario] = {}
+    diagnostics: list[Diagnostic] = []
+    for target in targets or [str(bundled())]:
+        try:
+            for scenario in _load_target(target):
+                scenarios.setdefault((scenario.place.path.resolve(), scenario.place.line), scenario)
+        except InvalidFile as error:
+            diagnostics += error.diagnostics
+    if diagnostics:
+        raise InvalidFile(diagnostics)
+    if not scenarios:
+        raise CommandError(ExitStatus.BAD_USAGE, f"no scenario was found in {', '.join(targets)}")
+    return list(scenarios.values())
+
+
+def _matching(scenarios: Sequence[Scenario], text: str) -> list[Scenario]:
+    """Those with `text` in their name, or their file's or its folder's, whatever the case."""
+    wanted = text.casefold()
+    found = [scenario for scenario in scenarios if any(wanted in n for n in _names(scenario))]
+    if not found:
+        words = {word for each in scenarios for word in re.findall(r"\w+", each.name.casefold())}
+        guess = closest(text, sorted(words))
+        message = f"no scenario matches -k {text!r}" + (f"; did you mean {guess!r}?" * bool(guess))
+        raise CommandError(ExitStatus.BAD_USAGE, message)
+    return found
+
+
+def target_of(scenario: Scenario) -> str:
+    """The argument that selects this scenario alone."""
+    path = short_path(scenario.place.path)
+    return f"{'./' if path.startswith('-') else ''}{path}:{scenario.place.line}"
+
+
+def _names(scenario: Scenario) -> tuple[str, str]:
+    path = scenario.place.path
+    return scenario.name.casefold(), f"{path.parent.name}/{path.name}".casefold()
+
+
+def _load_target(target: str) -> list[Scenario]:
+    located = _FILE_AND_LINE.fullmatch(target)
+    if located is None or not Path(located[1]).is_file():
+        return load([Path(target)])
+    scenarios = load([Path(located[1])])
+    begun = [each for each in scenarios if each.document.place().line <= int(located[2])]
+    return begun[-1:] or scenarios[:1]

@@ -1,0 +1,99 @@
+import os
+import shlex
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+
+import psutil
+import pytest
+
+TIMEOUT = 90
+
+
+class Testkit:
+    """Runs the real command in a folder of its own, and knows what each run left behind."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.temporary = folder / "tmp"
+        self.temporary.mkdir()
+        self._started = []
+
+    def start(self, *arguments, python=(), **environment):
+        process = subprocess.Popen(
+            [sys.executable, *python, "-m", "liveavatar_testkit", *map(str, arguments)],
+            cwd=self.folder,
+            env={**os.environ, "TMPDIR": str(self.temporary), **environment},
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            encoding="utf-8",
+            start_new_session=True,
+        )
+        self._started.append(process)
+        return process
+
+    def run(self, *arguments, **options):
+        return self.finish(self.start(*arguments, **options))
+
+    def finish(self, process):
+        stdout, stderr = process.communicate(timeout=TIMEOUT)
+        return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
+
+    def read_until(self, process, words, stream="stdout"):
+        text = ""
+        while words not in text:
+            line = getattr(process, stream).readline()
+            assert line, text + process.stderr.read()
+            text += line
+        return text
+
+    def write(self, name, text):
+        path = self.folder / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, "utf-8")
+        return name
+
+    def python(self, source):
+        """A shell command that runs this source."""
+        return shlex.join([sys.executable, str(self.folder / self.write("script.py", source))])
+
+    def processes(self):
+        """Everything that a run started and that still lives: it inherited our TMPDIR."""
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.environ().get("TMPDIR") == str(self.temporary):
+                    found.append(process)
+        return found
+
+    def assert_nothing_left(self):
+        assert [process.cmdline() for process in self.processes()] == []
+        assert list(self.temporary.iterdir()) == []
+
+    def close(self):
+        for process in self._started:
+            process.kill()
+            process.communicate()
+
+
+@pytest.fixture
+def testkit(tmp_path):
+    testkit = Testkit(tmp_path)
+    yield testkit
+    testkit.close()
+
+
+@pytest.fixture
+def taken_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        yield listener.getsockname()[1]
+
+
+@pytest.fixture
+def free_port():
+    def pick():
+        with socket.create_server(("127.0.0.1", 0)) as listener:
+            return listener.getsockname()[1]
+
+    return pick

@@ -1,0 +1,42 @@
+import pytest
+
+from liveavatar_testkit import process_group
+from liveavatar_testkit.exits import CommandError
+from liveavatar_testkit.proxy_process import running_proxy
+
+LISTEN = "server = socket.create_server(('127.0.0.1', int(os.environ['PORT'])))"
+
+
+def script(testkit, *lines):
+    return testkit.python("\n".join(["import os, signal, socket", *lines, "signal.pause()"]))
+
+
+async def test_a_proxy_that_never_listens_is_given_up_on(testkit):
+    with pytest.raises(CommandError, match=r"did not listen on port \d+ \(its PORT\) within 0.1 s"):
+        async with running_proxy({"TMPDIR": str(testkit.temporary)}, script(testkit), timeout=0.1):
+            pass
+    testkit.assert_nothing_left()
+
+
+async def test_a_proxy_that_ignores_sigterm_is_killed(testkit, monkeypatch):
+    monkeypatch.setattr(process_group, "GRACE", 0.1)
+    command = script(testkit, "signal.signal(signal.SIGTERM, signal.SIG_IGN)", LISTEN)
+    async with running_proxy({"TMPDIR": str(testkit.temporary)}, command):
+        assert testkit.processes()
+    testkit.assert_nothing_left()
+
+
+async def test_a_proxy_behind_a_shell_gets_time_to_say_goodbye(testkit):
+    goodbye = "signal.signal(signal.SIGTERM, lambda *_: (print('saved'), exit()))"
+    async with running_proxy({}, script(testkit, goodbye, LISTEN) + "; true") as proxy:
+        pass
+    assert proxy.process.last_lines[-1] == "saved"
+
+
+async def test_only_the_end_of_a_flood_of_output_is_kept(testkit):
+    command = script(testkit, "print('x' * 5_000_000)", "print('the end')", LISTEN)
+    async with running_proxy({}, command) as proxy:
+        pass
+    lines = proxy.process.last_lines
+    assert (len(lines), lines[-1]) == (process_group.MAX_KEPT_LINES, "the end")
+    assert max(map(len, lines)) == process_group.MAX_LINE_BYTES
