@@ -10,6 +10,7 @@ from liveavatar_scenarios.failures import StepFailed
 Entry = dict[str, Any]
 
 _PAGE = 1000
+_LONGEST_POLL = 10.0
 
 
 class Journal:
@@ -19,7 +20,8 @@ class Journal:
         self.cursor = 0
 
     async def refresh(self, wait: float = 0) -> None:
-        """Fetch what is new, waiting up to `wait` real seconds if nothing is."""
+        """Fetch what is new, waiting a while, at most `wait` real seconds, if nothing is."""
+        wait = min(wait, _LONGEST_POLL)
         while True:
             page = await self._control.journal(after=self.cursor, wait=wait, limit=_PAGE)
             if page["entries"] and page["entries"][0]["seq"] > self.cursor + 1 and page["dropped"]:

@@ -75,6 +75,9 @@ def _scenario(document: Document) -> Scenario:
 def _problems(scenario: Scenario) -> Iterator[Diagnostic]:
     """What the schema cannot see."""
     known = given_names(scenario.given)
+    for name in sorted(scenario.given.get("customers", {}).keys() & given_names({})):
+        place = scenario.document.place(("given", "customers", name), key=True)
+        yield Diagnostic(f"the name `{name}` is taken", place, "choose another")
     for field in (name for name in DURATIONS if name in scenario.given):
         place = scenario.document.place(("given", field))
         yield from _duration_problems(scenario.given[field], place)
@@ -88,9 +91,15 @@ def _problems(scenario: Scenario) -> Iterator[Diagnostic]:
             title = f"no earlier step opens `{fields['as']}`"
             yield Diagnostic(title, scenario.place_of(step, ("as",)), "", [hint])
         yield from _text_problems(scenario, step, known)
-        known.update(fields.get("capture", ()))
+        defined: dict[str, tuple[str, ...]] = {
+            name: ("capture", name) for name in fields.get("capture", ())
+        }
         if verb.opens:
-            known.add(fields.get("as", verb.actor))
+            defined[fields.get("as", verb.actor)] = ("as",)
+        for name in sorted(defined.keys() & given_names(scenario.given)):
+            place = scenario.place_of(step, defined[name])
+            yield Diagnostic(f"the name `{name}` is taken", place, "choose another")
+        known.update(defined)
 
 
 def _duration_problems(value: str | float, place: Place) -> Iterator[Diagnostic]:

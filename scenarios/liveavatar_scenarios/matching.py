@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from liveavatar_scenarios.failures import Path, show, show_path
+from liveavatar_scenarios.failures import Path, StepFailed, show, show_path
 from liveavatar_scenarios.tokens import read_claims
 
 ABSENT: Any = object()
@@ -69,7 +69,9 @@ def _compare_mapping(pattern: dict[str, Any], value: Any, path: Path) -> Iterato
         elif key == "$claims" and (claims := read_claims(value)) is not None:
             yield from _compare(wanted, claims, (*path, key))
         elif not MATCHERS[key].test(wanted, value):
-            wording = MATCHERS[key].wording.format(_shown(wanted, path))
+            # A type's name or a regular expression is no secret, whatever field it is for.
+            operand = show(wanted) if key in ("$type", "$matches") else _shown(wanted, path)
+            wording = MATCHERS[key].wording.format(operand)
             yield Mismatch(path, wording, _shown(value, path))
 
 
@@ -81,6 +83,13 @@ def _contains(wanted: Any, value: Any) -> bool:
     if isinstance(value, list):
         return any(matches(wanted, item) for item in value)
     return isinstance(value, str) and isinstance(wanted, str) and wanted in value
+
+
+def _search(regex: Any, value: Any) -> bool:
+    try:
+        return isinstance(value, str) and re.search(str(regex), value) is not None
+    except re.error as error:  # The loader checked it before its references were filled in.
+        raise StepFailed(f"invalid regular expression {show(regex)}", str(error)) from None
 
 
 def _between(limits: list[float], value: Any) -> bool:
@@ -100,10 +109,7 @@ MATCHERS = {
         "a JWT with the claims {}", lambda wanted, value: matches(wanted, read_claims(value))
     ),
     "$contains": Matcher("something that contains {}", _contains),
-    "$matches": Matcher(
-        "text that matches {}",
-        lambda regex, value: isinstance(value, str) and re.search(regex, value) is not None,
-    ),
+    "$matches": Matcher("text that matches {}", _search),
     "$not": Matcher("anything but {}", lambda wanted, value: not matches(wanted, value)),
     "$one_of": Matcher(
         "one of {}", lambda choices, value: any(matches(choice, value) for choice in choices)

@@ -96,9 +96,13 @@ class _Run:
                 door_reason=self._door_reason,
             )
         )
-        async with asyncio.TaskGroup() as group:
-            for index, (scenario, dialect) in enumerate(cases):
-                group.create_task(self._one(index, scenario, dialect))
+        try:
+            async with asyncio.TaskGroup() as group:
+                for index, (scenario, dialect) in enumerate(cases):
+                    group.create_task(self._one(index, scenario, dialect))
+        except ExceptionGroup as errors:
+            # Such as a reporter's closed pipe, which the caller must be able to catch as itself.
+            raise errors.exceptions[0] from None
         summary = Summary(**self._counts, duration=time.monotonic() - began)
         self._emit(RunFinished(summary=summary))
         return summary

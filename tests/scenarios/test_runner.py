@@ -59,6 +59,20 @@ async def test_exit_statuses(play, dead_url):
     assert await exit_status(play, OPEN, emulator_url=dead_url) == 3
 
 
+async def test_a_reporters_error_reaches_the_caller_as_itself(play):
+    def report(event):
+        if hasattr(event, "outcome"):
+            raise BrokenPipeError
+
+    with pytest.raises(BrokenPipeError):
+        await play(WRONG, [report])
+
+
+async def test_a_command_too_large_for_a_packet_is_refused(play):
+    [result] = await play(f"name: Big\nsteps:\n- session.open:\n- session.speak_text: {'é' * 8000}")
+    assert result.diagnostics[0].title == "the command is too large for one data packet"
+
+
 async def test_namesakes_do_not_share_an_account_at_once(play):
     text = "name: Twin\nsteps:\n  - clock.advance: 1s\n  - expect.clock: 1s\n"
     results = await play("---\n".join([text] * 4))
@@ -72,7 +86,12 @@ async def test_the_account_is_deleted_even_after_a_failure(play, emulator_url):
         seen.append(await request.json())
         return web.Response(status=500)
 
-    text = 'name: Tell\nsteps:\n  - session.open:\n  - http.put: {to: proxy, path: /, json: "${api_key}"}'
+    text = """
+        name: Tell
+        steps:
+          - session.open:
+          - http.put: {to: proxy, path: /, json: "${api_key}"}
+        """
     async with serve(remember) as proxy:
         [result] = await play(text, proxy_url=str(proxy.make_url("")))
     assert result.outcome is Outcome.FAILED
@@ -117,7 +136,8 @@ async def test_a_value_in_a_path_stays_one_segment(play):
           - http.post:
               to: backend
               path: /api/v1/avatar/conversations/${customer.intro}/messages
-              headers: {X-Api-Key: "${customer.api_key}", X-Avatar-Service-Secret: "${service_secret}"}
+              api_key: ${customer.api_key}
+              headers: {X-Avatar-Service-Secret: "${service_secret}"}
               json: {content: Hello, isFromUser: true}
           - expect.conversation: {id: "a/b?c#d", messages: [{user: Hello}]}
         """
@@ -212,8 +232,10 @@ class OtherProxy:
 
 
 async def test_the_contract_profile_accepts_another_reading(play, emulator_url):
-    async with aiohttp.ClientSession(emulator_url, raise_for_status=True) as http:
-        async with serve(OtherProxy(http).__call__) as proxy:
-            results = await play(bundled() / "contract", proxy_url=str(proxy.make_url("")))
+    async with (
+        aiohttp.ClientSession(emulator_url, raise_for_status=True) as http,
+        serve(OtherProxy(http).__call__) as proxy,
+    ):
+        results = await play(bundled() / "contract", proxy_url=str(proxy.make_url("")))
     assert [d.render() for result in results for d in result.diagnostics] == []
     assert len(results) >= 20

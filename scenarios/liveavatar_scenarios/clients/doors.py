@@ -2,6 +2,7 @@
 
 import asyncio
 import ipaddress
+import json
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -38,6 +39,10 @@ def _has_network() -> bool:
 def could_not_join(reason: object) -> StepFailed:
     hint = "`livekit_url` and `livekit_client_token` must be the ones that the service gave"
     return StepFailed("the room could not be joined", str(reason), hint=hint)
+
+
+def payload(data: Any) -> bytes:
+    return json.dumps(data, ensure_ascii=False).encode()
 
 
 class Connection(ABC):

@@ -7,7 +7,12 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from liveavatar_scenarios.clients.client import TRANSIT_TIMEOUT, Client
-from liveavatar_scenarios.clients.doors import Connection, WebsocketConnection, could_not_join
+from liveavatar_scenarios.clients.doors import (
+    Connection,
+    WebsocketConnection,
+    could_not_join,
+    payload,
+)
 from liveavatar_scenarios.clients.inbox import Inbox
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.failures import StepFailed, show_seconds
@@ -18,7 +23,7 @@ if TYPE_CHECKING:
     from liveavatar_scenarios.stage import Stage
 
 COMMAND_TOPIC = "agent-control"
-# LiveKit's limit for a reliable data packet.
+# What LiveKit advises for a reliable data packet. It holds for both doors, so that they act alike.
 MAX_PACKET_BYTES = 15 * 1024
 
 
@@ -73,6 +78,9 @@ class RoomClient(Client):
             raise StepFailed("the session has ended, so nothing can be sent", label)
         if self.connection is None or self.inbox.closed:
             raise StepFailed("the client is not in the room", hint="join it first")
+        if (size := len(payload(data))) > MAX_PACKET_BYTES:
+            label = f"{size:,} bytes; the limit is {MAX_PACKET_BYTES:,}"
+            raise StepFailed("the command is too large for one data packet", label)
         try:
             await self.connection.publish(topic, data)
         except ConnectionError as error:
@@ -103,8 +111,8 @@ class RoomClient(Client):
             return len(seen) >= self._sent or self.ending() is not None
 
         if self.connection and not await self.stage.journal.wait_until(arrived, TRANSIT_TIMEOUT):
-            hint = f"a data packet holds at most {MAX_PACKET_BYTES:,} bytes"
-            raise StepFailed("a command never reached the emulator", hint=hint)
+            label = f"waited {show_seconds(TRANSIT_TIMEOUT)}"
+            raise StepFailed("a command never reached the emulator", label)
 
     async def flush_received(self) -> None:
         if self.connection is None:

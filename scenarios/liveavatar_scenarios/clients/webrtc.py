@@ -1,13 +1,12 @@
 """The real door: LiveKit's own Python SDK. It is heavy, so import this module on first use."""
 
-import json
 import logging
 from typing import Any
 
 from livekit import rtc
 from livekit.rtc.participant import PublishDataError
 
-from liveavatar_scenarios.clients.doors import Connection, could_not_join
+from liveavatar_scenarios.clients.doors import Connection, could_not_join, payload
 from liveavatar_scenarios.clients.inbox import Inbox
 
 # With no handler at all, Python would print the SDK's warnings into the middle of a report.
@@ -24,15 +23,17 @@ class WebRtcConnection(Connection):
         self._room.on("participant_disconnected", lambda _: inbox.notify())
 
     async def connect(self, url: str, token: str) -> None:
+        # No step looks at the picture, and decoding it would cost more than all the rest. Two peer
+        # connections, as the plugin's livekit-client uses, also halve the cost of a join.
+        options = rtc.RoomOptions(auto_subscribe=False, single_peer_connection=False)
         try:
-            # No step looks at the picture, and decoding it would cost more than all the rest.
-            await self._room.connect(url, token, rtc.RoomOptions(auto_subscribe=False))
+            await self._room.connect(url, token, options)
         except rtc.ConnectError as error:
             raise could_not_join(error.message.replace(token, "***")) from None
 
     async def publish(self, topic: str, data: Any) -> None:
         try:
-            await self._room.local_participant.publish_data(json.dumps(data), topic=topic)
+            await self._room.local_participant.publish_data(payload(data), topic=topic)
         except PublishDataError as error:
             raise ConnectionError(error.message) from None
 

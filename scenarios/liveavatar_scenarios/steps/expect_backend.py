@@ -88,7 +88,7 @@ async def no_call(stage: Stage, fields: Fields) -> None:
     _check_name(fields)
     if made := _calls(stage, fields):
         notes = [("call", _describe(made[0])), ("body", show(made[0]["body"]))]
-        raise StepFailed("a call was made that was not to be", notes=notes)
+        raise StepFailed("an unwanted call was made", notes=notes)
 
 
 def _calls(stage: Stage, pattern: Fields) -> list[Entry]:

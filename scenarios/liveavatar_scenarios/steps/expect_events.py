@@ -44,8 +44,8 @@ async def no_event(stage: Stage, fields: Fields) -> None:
         raise StepFailed("no event has this type", at=at, hint=hint)
     if (position := _find(client, pattern, 0)) is not None:
         notes = [("received", _describe(client, client.inbox.events[position]))]
-        hint = "only events that an earlier expectation has claimed are left out"
-        raise StepFailed("an event arrived that was not to", notes=notes, hint=hint)
+        hint = "if this one is due, claim it first with `expect.event`"
+        raise StepFailed("an unwanted event arrived", notes=notes, hint=hint)
 
 
 def _find(client: Client, pattern: Fields, start: int) -> int | None:

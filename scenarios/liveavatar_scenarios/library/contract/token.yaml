@@ -17,7 +17,6 @@ profile: contract
 clause: config
 steps:
   - plugin.start: {conversation_id: c-1}
-  - expect.call: {name: GET /api/v1/avatar/config, status: 200}
   - expect.call:
       name: POST /v1/sessions/token
       body:
@@ -34,4 +33,5 @@ steps:
   - plugin.report: {user: Is anybody there?}
   - plugin.report: {avatar: I am here.}
   - plugin.close:
+  - expect.call: {name: POST /v1/sessions/stop}
   - expect.session: {state: ended}
