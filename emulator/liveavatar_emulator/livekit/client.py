@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 from collections import deque
-from typing import Any
 
 from aiohttp import WSCloseCode, WSMsgType, web
 
@@ -12,8 +11,9 @@ from liveavatar_emulator.livekit.tokens import Grants
 
 # A client this far behind is dropped, so that it cannot make the server hoard for it.
 MAX_BACKLOG_BYTES = 4 * 1024 * 1024
-# Real seconds for each stage of hanging up.
-FAREWELL_TIMEOUT = 2.0
+# Real seconds for a dismissed client to take what is queued, and then to close its socket.
+FAREWELL_TIMEOUT = 15.0
+CLOSE_TIMEOUT = 2.0
 
 
 class Client(Participant):
@@ -21,7 +21,6 @@ class Client(Participant):
         self, room: Room, grants: Grants, request: web.Request, socket: web.WebSocketResponse
     ) -> None:
         super().__init__(room, grants)
-        self.hung_up = asyncio.Event()
         self._socket = socket
         self._transport = request.transport
         self._backlog: deque[tuple[bytes, WSMsgType]] = deque()
@@ -39,7 +38,8 @@ class Client(Participant):
         raise NotImplementedError
 
     async def say_farewell(self, reason: Reason) -> None:
-        """Queue the last frames for a client that is still connected."""
+        """Return once the socket may be closed. Cancelled if the client hangs up first."""
+        await self._flushed.wait()
 
     async def release(self) -> None:
         """Free whatever else the client holds."""
@@ -48,23 +48,21 @@ class Client(Participant):
         """Run from entering the room until nothing of this client is left."""
         reader = asyncio.create_task(self._read())
         writer = asyncio.create_task(self._write())
+        farewell = asyncio.create_task(self._see_off())
         try:
             self.enter()
-            endings: list[asyncio.Future[Any]] = [reader, self._dismissal]
-            await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
-            if not reader.done():
-                await self.say_farewell(self._dismissal.result())
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._flushed.wait(), FAREWELL_TIMEOUT)
+            await asyncio.wait([reader, farewell], return_when=asyncio.FIRST_COMPLETED)
         finally:
             self.leave("SIGNAL_CLOSE")
+            farewell.cancel()
             writer.cancel()
             await self._hang_up()
             reader.cancel()
-            await asyncio.wait([reader, writer])
+            await asyncio.wait([reader, writer, farewell])
             await self.release()
-        if not reader.cancelled():
-            reader.result()
+        for task in (reader, farewell):
+            if not task.cancelled():
+                task.result()
 
     def dismiss(self, reason: Reason) -> None:
         if not self._dismissal.done():
@@ -87,9 +85,8 @@ class Client(Participant):
     async def _read(self) -> None:
         with contextlib.suppress(TimeoutError, ConnectionError):
             async for message in self._socket:
-                if self.present and message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
+                if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
                     await self.on_frame(message.data)
-        self.hung_up.set()
 
     async def _write(self) -> None:
         try:
@@ -104,10 +101,16 @@ class Client(Participant):
         except ConnectionError:
             self._flushed.set()
 
+    async def _see_off(self) -> None:
+        reason = await asyncio.shield(self._dismissal)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(FAREWELL_TIMEOUT):
+                await self.say_farewell(reason)
+
     async def _hang_up(self) -> None:
         reason = self._dismissal.result() if self._dismissal.done() else ""
         with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(FAREWELL_TIMEOUT):
+            async with asyncio.timeout(CLOSE_TIMEOUT):
                 await self._socket.close(code=WSCloseCode.OK, message=reason.encode())
         if self._transport is not None and self._transport.get_write_buffer_size():
             self.drop()

@@ -18,6 +18,8 @@ DOOR_PATH = "/_emulator/rooms/join"
 MAX_SIGNAL_BYTES = 256 * 1024
 # Real seconds. LiveKit clients ping every few.
 SIGNAL_SILENCE_TIMEOUT = 60.0
+# Real seconds that clients get to leave in good order when the server stops.
+SHUTDOWN_TIMEOUT = 1.0
 
 # Pages of any origin read why they were refused; the token is the only credential.
 _ANY_ORIGIN = {"Access-Control-Allow-Origin": "*"}
@@ -28,7 +30,7 @@ class LiveKitServer:
         self._rooms = rooms
         self._public_host = public_host
         self._port = IcePort()
-        self._serving: set[asyncio.Task[None]] = set()
+        self._serving: dict[asyncio.Task[None], Client] = {}
         self._webrtc_loaded = False
 
     @property
@@ -49,7 +51,9 @@ class LiveKitServer:
         """Close every room, see its clients off, and free the UDP port."""
         self._rooms.close()
         while self._serving:
-            await asyncio.wait(self._serving)
+            await asyncio.wait(self._serving, timeout=SHUTDOWN_TIMEOUT)
+            for client in self._serving.values():
+                client.drop()
         await self._port.close()
 
     async def _validate(self, request: web.Request) -> web.Response:
@@ -97,8 +101,8 @@ class LiveKitServer:
     async def _serve(self, client: Client) -> None:
         # A task of its own, so that cleaning up survives the cancellation of the handler.
         task = asyncio.create_task(client.serve())
-        self._serving.add(task)
-        task.add_done_callback(self._serving.discard)
+        self._serving[task] = client
+        task.add_done_callback(self._serving.pop)
         try:
             await asyncio.shield(task)
         except asyncio.CancelledError:

@@ -12,7 +12,7 @@ from google.protobuf.message import DecodeError
 from livekit.protocol import models, rtc
 
 from liveavatar_emulator.livekit import messages
-from liveavatar_emulator.livekit.client import FAREWELL_TIMEOUT, MAX_BACKLOG_BYTES, Client
+from liveavatar_emulator.livekit.client import CLOSE_TIMEOUT, MAX_BACKLOG_BYTES, Client
 from liveavatar_emulator.livekit.ice import IcePort
 from liveavatar_emulator.livekit.peer import BadDescription, Peer
 from liveavatar_emulator.livekit.rooms import MAX_DATA_BYTES, Participant, Reason, Room
@@ -21,8 +21,8 @@ from liveavatar_emulator.livekit.tokens import Grants
 
 # Real seconds from the websocket opening to the data channel opening.
 JOIN_TIMEOUT = 30.0
-# A client acknowledges data before its application sees it, and discards it once told to leave.
-DISPATCH_SECONDS = 0.1
+# Real seconds for a dismissed client to take its data, before it is told to leave regardless.
+DRAIN_TIMEOUT = 10.0
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +45,6 @@ class RtcClient(Client):
         self._subscriber = Subscriber(self, self._new_peer(), auto_subscribe=auto_subscribe)
         self._negotiation: asyncio.Task[None] | None = None
         self._publisher: Peer | None = None
-        self._last_data_at = float("-inf")
         self._deadline = asyncio.get_running_loop().call_later(JOIN_TIMEOUT, self._check_joined)
 
     def enter(self) -> None:
@@ -73,7 +72,6 @@ class RtcClient(Client):
             self.drop()
         else:
             self._subscriber.send_data(messages.data_packet(sender, topic, payload))
-            self._last_data_at = time.monotonic()
 
     def notice(self, other: Participant) -> None:
         self._signal(messages.update(other))
@@ -83,13 +81,12 @@ class RtcClient(Client):
         if reason == "CLIENT_INITIATED":
             return
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._subscriber.drain(), FAREWELL_TIMEOUT)
-        if time.monotonic() - self._last_data_at < FAREWELL_TIMEOUT:
-            await asyncio.sleep(DISPATCH_SECONDS)
+            async with asyncio.timeout(DRAIN_TIMEOUT):
+                await self._subscriber.drain()
         self._signal(messages.leave(reason))
-        # A client that sees its connections close first takes it for an outage, and reconnects.
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self.hung_up.wait(), FAREWELL_TIMEOUT)
+        await super().say_farewell(reason)
+        # Let it hang up: if its connections close first, it sees an outage and reconnects.
+        await asyncio.sleep(CLOSE_TIMEOUT)
 
     async def release(self) -> None:
         self._deadline.cancel()

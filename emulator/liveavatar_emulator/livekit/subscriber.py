@@ -8,6 +8,9 @@ from livekit.protocol import rtc
 from liveavatar_emulator.livekit.peer import Peer
 from liveavatar_emulator.livekit.rooms import Participant, Track
 
+# Time for a client to leave of its own accord on the last data, as the web SDK does.
+_PAUSE_SECONDS = 0.1
+
 
 class Subscriber:
     def __init__(self, client: Participant, peer: Peer, *, auto_subscribe: bool) -> None:
@@ -18,6 +21,8 @@ class Subscriber:
         self._stale = asyncio.Event()
         self._answered = asyncio.Event()
         self._opened = asyncio.Event()
+        self._sent_data = False
+        self._barrier: asyncio.Event | None = None
         self._early: list[bytes] = []
         self._early_bytes = 0
         self._reliable = peer.createDataChannel("_reliable")
@@ -33,12 +38,16 @@ class Subscriber:
         offers = 0
         while True:
             self._stale.clear()
-            if self.peer.send_only(self._wanted()) or not offers:
+            barrier, self._barrier = self._barrier, None
+            changed = self._client.present and self.peer.send_only(self._wanted())
+            if changed or barrier or not offers:
                 offers += 1
                 self._answered.clear()
                 offer = rtc.SessionDescription(type="offer", sdp=await self.peer.offer(), id=offers)
                 send(rtc.SignalResponse(offer=offer))
                 await self._answered.wait()
+            if barrier:
+                barrier.set()
             await self._stale.wait()
 
     async def accept(self, answer: str) -> None:
@@ -54,6 +63,7 @@ class Subscriber:
         self.refresh()
 
     def send_data(self, packet: bytes) -> None:
+        self._sent_data = True
         if self._reliable.readyState == "open":
             self._reliable.send(packet)
         elif self._reliable.readyState == "connecting":
@@ -61,9 +71,19 @@ class Subscriber:
             self._early_bytes += len(packet)
 
     async def drain(self) -> None:
-        if self._early:
-            await self._opened.wait()
+        """Wait until the client's application has been handed all data.
+
+        A client acknowledges data before passing it on, and discards what it still holds once told
+        to leave. But it handles data and offers on one thread, so an answer proves that it is done.
+        """
+        if not self._sent_data:
+            return
+        await self._opened.wait()
         await self.peer.drain()
+        await asyncio.sleep(_PAUSE_SECONDS)
+        barrier = self._barrier = asyncio.Event()
+        self.refresh()
+        await barrier.wait()
 
     def _on_open(self) -> None:
         early, self._early, self._early_bytes = self._early, [], 0

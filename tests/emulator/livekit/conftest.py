@@ -10,6 +10,7 @@ from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
 from liveavatar_emulator.livekit.server import DOOR_PATH, LiveKitServer
 
 PATIENCE = 20
+SECRET = "long enough for PyJWT not to warn about it"
 
 
 class Events:
@@ -79,7 +80,7 @@ class Stage:
     def __init__(self):
         self.now = time.time()
         self.heard = Heard()
-        self.rooms = Rooms()
+        self.rooms = Rooms(api_secret=SECRET)
         self.room = self.rooms.create("stage", listener=self.heard, now=lambda: self.now)
         self.server = LiveKitServer(self.rooms)
         self.viewers = []
@@ -88,7 +89,7 @@ class Stage:
         if not grants:
             return self.rooms.token("stage", identity, now=self.now)
         video = api.VideoGrants(**{"room_join": True, "room": "stage", **grants})
-        token = api.AccessToken("devkey", "secret").with_identity(identity)
+        token = api.AccessToken("devkey", SECRET).with_identity(identity)
         return token.with_grants(video).to_jwt()
 
     async def door(self, identity="client", **grants):

@@ -5,6 +5,7 @@ import pytest
 
 from liveavatar_emulator.livekit.rooms import Participant, RoomListener, Rooms
 from liveavatar_emulator.livekit.tokens import Grants
+from tests.emulator.livekit.conftest import Heard
 
 
 def open_room(rooms, listener=None):
@@ -54,3 +55,12 @@ def test_a_failing_listener_is_logged_and_costs_the_client_nothing(caplog):
     room.receive_data(client, "up", b"")
     assert "emulator bug" in caplog.text
     assert room.identities == ["client"]
+
+
+def test_data_without_its_grant_is_not_heard():
+    heard = Heard()
+    room = open_room(Rooms(), heard)
+    client = Participant(room, Grants("client", "stage", can_publish_data=False))
+    room.add(client)
+    room.receive_data(client, "up", b"")
+    assert heard.names() == ["joined"]

@@ -6,13 +6,12 @@ import pytest
 
 from liveavatar_emulator.livekit.rooms import MAX_PARTICIPANTS
 from liveavatar_emulator.livekit.server import DOOR_PATH
-
-pytestmark = pytest.mark.filterwarnings("ignore:The HMAC key")
+from tests.emulator.livekit.conftest import SECRET
 
 GOOD = {"iss": "devkey", "sub": "client", "video": {"room": "stage", "roomJoin": True}}
 
 
-def signed(secret="secret", algorithm="HS256", **changes):
+def signed(secret=SECRET, algorithm="HS256", **changes):
     return jwt.encode({**GOOD, **changes}, secret, algorithm)
 
 
@@ -24,7 +23,7 @@ async def validate(stage, token):
 
 async def test_the_claims_are_those_seen_from_the_service(stage):
     token = stage.rooms.token("stage", "client", now=1000.5)
-    assert jwt.decode(token, "secret", ["HS256"], options={"verify_exp": False}) == {
+    assert jwt.decode(token, SECRET, ["HS256"], options={"verify_exp": False}) == {
         "iss": "devkey",
         "sub": "client",
         "name": "client",
@@ -43,7 +42,7 @@ async def test_the_claims_are_those_seen_from_the_service(stage):
 @pytest.mark.parametrize(
     ("changes", "status", "cause"),
     [
-        ({"secret": "another"}, 401, "invalid token"),
+        ({"secret": SECRET[::-1]}, 401, "invalid token"),
         ({"secret": None, "algorithm": "none"}, 401, "invalid token"),
         ({"iss": "another"}, 401, "API key"),
         ({"exp": 1}, 401, "expired"),
