@@ -1,0 +1,96 @@
+"""A browser, and a site on an origin of its own that holds the published browser clients."""
+
+import asyncio
+import functools
+import shutil
+import subprocess
+import threading
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from liveavatar_emulator.options import ServerOptions
+from liveavatar_testkit.proxy_process import proxy_variables, running_proxy
+from scripts.ensure_chromium import system_chromium
+
+ROOT = Path(__file__).parents[2]
+NODE_MODULES = ROOT / "node_modules"
+
+CHROMIUM_FLAGS = [
+    # With microphone permission, this lets WebRTC work on a machine that has only loopback.
+    "--allow-loopback-in-peer-connection",
+    "--use-fake-ui-for-media-stream",
+    "--use-fake-device-for-media-stream",
+    "--autoplay-policy=no-user-gesture-required",
+    # A client that kept a real service's address fails instead of calling it.
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
+]
+BUNDLE = """require("esbuild").buildSync({
+  entryPoints: ["@heygen/liveavatar-web-sdk"], bundle: true, format: "iife",
+  globalName: "LiveAvatarSDK", outfile: process.argv[1],
+})"""
+
+
+class QuietHandler(SimpleHTTPRequestHandler):
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture(scope="session")
+def site_url(tmp_path_factory):
+    """Serves pages/, web-sdk.js and livekit-client.js. Its host is not the emulator's."""
+    if not NODE_MODULES.is_dir():
+        pytest.fail("the browser clients are not installed: run `npm ci`", pytrace=False)
+    site = tmp_path_factory.mktemp("site")
+    shutil.copytree(Path(__file__).with_name("pages"), site, dirs_exist_ok=True)
+    script = NODE_MODULES / "livekit-client-2.11.3" / "dist" / "livekit-client.umd.js"
+    shutil.copy(script, site / "livekit-client.js")
+    subprocess.run(["node", "-e", BUNDLE, site / "web-sdk.js"], cwd=ROOT, check=True)
+
+    handler = functools.partial(QuietHandler, directory=site)
+    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        yield f"http://localhost:{server.server_port}"
+        server.shutdown()
+
+
+@pytest.fixture(scope="session")
+def proxy_url(emulator_url):
+    """The reference proxy, as a process, pointed at the emulator."""
+    loop = asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    proxy = running_proxy(proxy_variables(emulator_url, ServerOptions().service_secret))
+    yield asyncio.run_coroutine_threadsafe(proxy.__aenter__(), loop).result().url
+    asyncio.run_coroutine_threadsafe(proxy.__aexit__(None, None, None), loop).result()
+    loop.call_soon_threadsafe(loop.stop)
+    thread.join()
+    loop.close()
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """Playwright holds the thread's event loop while it runs, so it lasts only for a module.
+
+    A module that uses it can have no async tests.
+    """
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=system_chromium(), args=CHROMIUM_FLAGS)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def page(browser, site_url):
+    """A fresh tab whose relative URLs are the site's. An uncaught error in it fails the test."""
+    context = browser.new_context(base_url=site_url, permissions=["microphone"])
+    page = context.new_page()
+    errors = []
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("console", lambda message: print(f"console.{message.type}: {message.text}"))
+    yield page
+    context.close()
+    assert errors == []

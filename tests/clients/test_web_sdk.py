@@ -1,0 +1,86 @@
+"""The unmodified npm @heygen/liveavatar-web-sdk, with only `apiUrl` changed."""
+
+import pytest
+
+from tests.clients.waiting import hear_avatar_out, picture_size, take
+
+WAYNE = "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"
+
+
+def start(page, control, **fields):
+    """Get a token as an application's backend would, and start the session in the page."""
+    (context,) = control.stock(contexts=[{"name": "Shop"}])["contexts"]
+    body = {"mode": "FULL", "avatar_id": WAYNE, "avatar_persona": {"context_id": context["id"]}}
+    reply = page.request.post(
+        f"{control.url}/v1/sessions/token",
+        headers={"X-API-KEY": control.api_key},
+        data=body | fields,
+    )
+    assert reply.ok, reply.text()
+    token = reply.json()["data"]
+    page.goto("/web_sdk.html")
+    page.evaluate(
+        "([token, apiUrl]) => start(token, { apiUrl })", [token["session_token"], control.url]
+    )
+    take(page, "session.stream_ready")
+    return token["session_id"]
+
+
+def status_of(page, path, action):
+    with page.expect_response(lambda reply: reply.url.endswith(path)) as call:
+        action()
+    return call.value.status
+
+
+def test_a_whole_session(page, control):
+    control.configure(replies=[{"when": "opening hours", "say": "Nine to five."}])
+    session_id = start(page, control)
+    assert page.evaluate("session.state") == "CONNECTED"
+    assert picture_size(page) == [1280, 720]
+
+    page.evaluate("session.repeat('Olá, welcome.')")
+    assert hear_avatar_out(page, control) == "Olá, welcome."
+
+    page.evaluate("session.message('What are your opening hours?')")
+    assert take(page, "user.transcription")["text"] == "What are your opening hours?"
+    assert hear_avatar_out(page, control) == "Nine to five."
+
+    # The clock is frozen, so only the interrupt can end this speech.
+    page.evaluate("session.repeat('Let me tell you a long story.')")
+    take(page, "avatar.speak_started")
+    assert control.session(session_id)["pose"] == "speaking"
+    page.evaluate("session.interrupt()")
+    take(page, "avatar.speak_ended")
+
+    # Without the keep-alive, these 400 seconds would pass the idle timeout.
+    control.advance(200)
+    assert status_of(page, "/keep-alive", lambda: page.evaluate("session.keepAlive()")) == 200
+    control.advance(200)
+    assert control.session(session_id)["state"] == "active"
+
+    assert status_of(page, "/stop", lambda: page.evaluate("session.stop()")) == 200
+    assert take(page, "session.disconnected") == "CLIENT_INITIATED"
+    session = control.session(session_id)
+    assert (session["state"], session["end_reason"]) == ("ended", "USER_CLOSED")
+    assert [entry for entry in control.journal()["entries"] if entry["violations"]] == []
+
+
+def test_a_sandbox_session_ends_after_a_minute(page, control):
+    session_id = start(page, control, is_sandbox=True)
+    assert page.evaluate("session.maxSessionDuration") == 60
+    assert control.journal(name="participant.joined", wait=20)["entries"]
+
+    # The SDK answers the end with a stop call of its own, which must not fail.
+    assert status_of(page, "/stop", lambda: control.advance(61)) == 200
+    assert take(page, "session.stopped")["stop_reason"] == "MAX_DURATION_REACHED"
+    assert take(page, "session.disconnected") == "SERVER_INITIATED"
+    assert control.session(session_id)["end_reason"] == "MAX_DURATION_REACHED"
+
+
+@pytest.mark.parametrize(
+    ("quality", "encoding", "size"),
+    [("very_high", "H264", [1920, 1080]), ("medium", "VP8", [854, 480])],
+)
+def test_the_picture_follows_the_video_settings(page, control, quality, encoding, size):
+    start(page, control, video_settings={"quality": quality, "encoding": encoding})
+    assert picture_size(page) == size
