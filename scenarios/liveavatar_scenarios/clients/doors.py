@@ -18,11 +18,11 @@ from liveavatar_scenarios.failures import StepFailed
 def choose_door(wanted: Door | None) -> tuple[Door, str | None]:
     """The door to use, and the reason if it is not WebRTC."""
     if wanted is Door.WEBSOCKET:
-        return wanted, "the websocket door was asked for"
+        return wanted, "That door was asked for."
     if wanted is None and not _has_network():
         return (
             Door.WEBSOCKET,
-            "this machine has only loopback, where the livekit SDK cannot connect",
+            "This machine has only loopback, where the livekit SDK cannot connect.",
         )
     return Door.WEBRTC, None
 
