@@ -19,6 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Western words have an accent here and there. Whole words of high bytes are another code page.
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{4}|[\xa1-\xff]{6}")
 
 
 class Source:
@@ -76,7 +78,7 @@ def _detect_encoding(content: bytes) -> str:
         case [True, False, *_]:
             return "utf-16-be"
     # One valid multi-byte character shows that the file is UTF-8, so stray bytes in it are
-    # damage to report. Reading it as Windows-1252 would garble the rest in silence.
+    # damage to report. Windows-1252 takes almost any bytes, and would garble it in silence.
     if content.isascii() or not content.decode("utf-8", "ignore").isascii():
         return "utf-8"
-    return "windows-1252"
+    return "utf-8" if _NOT_WESTERN.search(content) else "windows-1252"

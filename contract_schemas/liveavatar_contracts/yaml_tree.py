@@ -28,7 +28,7 @@ _TEXT_TAGS = ("!", "tag:yaml.org,2002:str")
 _NOT_YAML = "this is not valid YAML"
 _QUOTE = "if this is text, put it in quotes"
 _BACKSLASH = "a backslash starts an escape in double quotes; use single quotes"
-_PLAIN_SPACES = "the line is indented with a no-break space; use plain spaces"
+_PLAIN_SPACES = "the line holds a no-break space; use plain spaces"
 
 
 @dataclass(slots=True)
@@ -208,8 +208,10 @@ def _explain_syntax(error: yaml.MarkedYAMLError, source: Source) -> Diagnostic:
 
 
 def _syntax_hint(problem: str, context: str, line: str) -> str:
-    if re.match(r" *\xa0", line):
+    if re.search(r"(^ *|[-:])\xa0", line):
         return _PLAIN_SPACES
+    if line.startswith("```"):
+        return "remove the Markdown fence"
     if "escape" in problem or "hexdecimal" in problem:
         return _BACKSLASH
     if "quoted scalar" in context:

@@ -151,6 +151,8 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
         "name: é\nnullable: ".encode() + b"\xe9",
         codecs.BOM_UTF8 + b"name: x\r\nnullable: \xe9",
         b"name: x\nnullable: \x81",
+        "name: x\nnullable: Привет".encode("cp1251"),
+        "name: x\nnullable: 你好朋友".encode("gbk"),
     ],
 )
 def test_damaged_text_is_reported_not_guessed(tmp_path, content):
@@ -175,6 +177,8 @@ def test_a_missing_or_huge_file_is_named(tmp_path):
         ("name: x\nlines:\n\t- a\n", 3, "a tab is used to indent"),
         ("name: x\nany:\n  a: 1\n  \tb: 2\n", 4, "a tab is used to indent"),
         ("name: x\nany:\n\xa0\xa0a: 1\n", 3, "no-break space"),
+        ("name: x\nany:\xa01\nstrict: true\n", 2, "no-break space"),
+        ("```yaml\nname: x\n```\n", 1, "remove the Markdown fence"),
         ("name: x\nstrict: true\nname: y\n", 3, "first given on line 1"),
         ("name: x\nany: 'open\n\n\n", 2, "close the quotes"),
         ("name: x\nany: [1, 2\n", 2, "close each { and ["),
