@@ -65,7 +65,7 @@ def _rows(service: str, table: str) -> list[dict[str, Any]]:
 def routes(service: str) -> tuple[Route, ...]:
     """The service's routes; a fixed path comes before a template that would also match it."""
     rows = sorted(_rows(service, "x-routes"), key=lambda row: row["path"].count("{"))
-    return tuple(Route(service, **row | {"auth": tuple(row.get("auth", ()))}) for row in rows)
+    return tuple(Route(service, auth=tuple(row.pop("auth", ())), **row) for row in rows)
 
 
 @cache
