@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
+FRAMEWORKS := livekit-agents pipecat vision-agents
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
 .PHONY: run test lint install pins
 
 run: install
 	$(BIN)/liveavatar-testkit run
 
-test: install node_modules/.installed
+test: install node_modules/.installed $(FRAMEWORKS:%=.venvs/%/.installed)
 	$(BIN)/python scripts/ensure_chromium.py
+	$(BIN)/python scripts/ensure_postgres.py
 	$(BIN)/pytest -n 2
 
 lint: install
@@ -28,7 +31,15 @@ node_modules/.installed: package.json package-lock.json
 	npm ci --no-audit --no-fund
 	touch $@
 
+# The agent frameworks pin conflicting versions, so each has an environment of its own.
+.venvs/%/.installed: requirements/%.txt
+	$(PYTHON) -m venv --clear .venvs/$*
+	.venvs/$*/bin/python -m pip install --quiet --no-deps --no-compile --requirement $<
+	touch $@
+
 # After a change of dependencies. Needs uv.
 pins:
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		pyproject.toml --all-extras --group dev --output-file requirements/dev.txt
+	$(COMPILE) pyproject.toml --all-extras --group dev --output-file requirements/dev.txt
+	for name in $(FRAMEWORKS); do \
+		$(COMPILE) requirements/$$name.in --output-file requirements/$$name.txt || exit; \
+	done

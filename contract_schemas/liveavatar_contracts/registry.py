@@ -15,6 +15,8 @@ from typing import Any
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 _FOLDER = Path(__file__).with_name("schemas")
 _OTHER_FILE = re.compile(r'("\$ref": ")[\w.-]+\.json#')
+_OTHER_SERVICE = re.compile(r'("\$ref": ")\.\./(\w+)/[\w.-]+\.json#/\$defs/')
+_LOCAL = re.compile(r'("\$ref": "#/\$defs/)(?=\w+["/])')
 
 
 def services() -> list[str]:
@@ -25,7 +27,8 @@ def services() -> list[str]:
 def files(service: str) -> list[dict[str, Any]]:
     """The service's files, with references between them made local."""
     paths = sorted((_FOLDER / service).glob("*.json"))
-    return [json.loads(_OTHER_FILE.sub(r"\1#", path.read_text("utf-8"))) for path in paths]
+    texts = (_OTHER_SERVICE.sub(r"\1#/$defs/\2.", path.read_text("utf-8")) for path in paths)
+    return [json.loads(_OTHER_FILE.sub(r"\1#", text)) for text in texts]
 
 
 @cache
@@ -58,10 +61,16 @@ def schema(name: str) -> dict[str, Any]:
     pending = list(_references(shapes[shape]))
     while pending:
         if (found := pending.pop()) not in needed:
-            needed[found] = shapes[found]
-            pending.extend(_references(shapes[found]))
+            needed[found] = _borrowed(found) if "." in found else shapes[found]
+            pending.extend(_references(needed[found]))
     document = {"$schema": DIALECT, "title": name, **shapes[shape]}
     return document | {"$defs": dict(sorted(needed.items()))} if needed else document
+
+
+def _borrowed(name: str) -> Any:
+    """A shape of another service, with its own references given in full too."""
+    service, _, shape = name.partition(".")
+    return json.loads(_LOCAL.sub(rf"\1{service}.", json.dumps(definitions(service)[shape])))
 
 
 def _references(node: Any) -> Iterator[str]:

@@ -77,6 +77,19 @@ class _Operations(ABC, Generic[Result]):
         body = {"reason": reason} if reason else {}
         return self.call("POST", "sessions", session_id, "end", body=body)
 
+    def add_fault(self, **fault: Any) -> Result:
+        return self.call("POST", "faults", body=fault)
+
+    def faults(self) -> Result:
+        return self.call("GET", "faults")
+
+    def clear_faults(self, fault_id: str | None = None) -> Result:
+        return self.call("DELETE", "faults", *filter(None, [fault_id]))
+
+    def findings(self, final: bool = False) -> Result:
+        """With `final`, also judges what is still open, such as a session never stopped."""
+        return self.call("GET", "findings", query={"final": "true" if final else None})
+
     def add_customer(self, **fields: str | None) -> Result:
         return self.call("POST", "customers", body=fields)
 
@@ -106,6 +119,8 @@ class _Operations(ABC, Generic[Result]):
     def _exchange(self, method: str, path: str, data: bytes | None, timeout: float) -> Result: ...
 
     def _read(self, status: int, data: bytes) -> Json:
+        if data.startswith(b"RIFF"):
+            return {"wav": data}
         try:
             reply = json.loads(data)
         except ValueError:
@@ -122,6 +137,10 @@ class _Operations(ABC, Generic[Result]):
 
 class Control(_Operations[Json]):
     """Makes a connection for each call, so threads and greenlets can share it."""
+
+    def audio(self, session_id: str) -> bytes:
+        """What the session's client sent, as a WAV file."""
+        return bytes(self.call("GET", "sessions", session_id, "audio")["wav"])
 
     def _exchange(self, method: str, path: str, data: bytes | None, timeout: float) -> Json:
         import http.client
@@ -153,6 +172,9 @@ class AsyncControl(_Operations[Awaitable[Json]]):
 
     async def __aexit__(self, *exception: object) -> None:
         await self._http.close()
+
+    async def audio(self, session_id: str) -> bytes:
+        return bytes((await self.call("GET", "sessions", session_id, "audio"))["wav"])
 
     async def _exchange(self, method: str, path: str, data: bytes | None, timeout: float) -> Json:
         import aiohttp

@@ -17,13 +17,17 @@ from liveavatar_contracts.wires import (
     read_query,
     routes,
 )
+from liveavatar_emulator import http_faults
 from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
 from liveavatar_emulator.core.calls import Call, Reply, Service
+from liveavatar_emulator.core.faults import Fault, marks
 from liveavatar_emulator.core.ids import Ids
 from liveavatar_emulator.core.refusal import Misuse, Refusal
+from liveavatar_emulator.http_faults import NamedErrors
 
 MAX_BODY_BYTES = 2**20
 _METHODS = ("GET", "POST", "PATCH", "PUT", "DELETE")
+_NO_FAULTS: dict[str, Fault] = {}
 _compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False).encode
 
 
@@ -33,20 +37,22 @@ class Gateway:
         self._public_url = public_url
         self._request_ids = Ids("requests")
 
-    def mount(self, app: web.Application, service: Service) -> None:
+    def mount(self, app: web.Application, service: Service, errors: NamedErrors) -> None:
+        """`errors` are those of the service that a fault can ask for."""
+        serve = partial(self._serve, service, errors)
         for route in routes(service.name):
             # aiohttp's own pattern for a parameter leaves out braces.
             path = re.sub(r"\{(\w+)\}", r"{\1:[^/]+}", route.path)
-            app.router.add_route(route.method, path, partial(self._serve, service, route))
+            app.router.add_route(route.method, path, partial(serve, route))
         for prefix in service.prefixes:
-            app.router.add_route("*", prefix + "{rest:.*}", partial(self._serve, service, None))
+            app.router.add_route("*", prefix + "{rest:.*}", partial(serve, None))
 
     async def _serve(
-        self, service: Service, route: Route | None, request: web.Request
+        self, service: Service, errors: NamedErrors, route: Route | None, request: web.Request
     ) -> web.StreamResponse:
         if request.method == "OPTIONS":
             return _preflight(request)
-        account, size = None, 0
+        account, size, struck, reply = None, 0, _NO_FAULTS, None
         call = self._call(request, route)
         try:
             size = await _read_body(request, call, service)
@@ -55,18 +61,24 @@ class Gateway:
                 account.clock.run_due()
             if route is None:
                 raise _no_route(service, request)
-            reply = service.handle(route, call, account)
+            if account and account.faults.held:
+                struck = await http_faults.before(request, account, route, call, errors)
+                reply = http_faults.replacement(struck, service, errors)
+            if not (struck and (reply or http_faults.cut_off(request, struck))):
+                reply = service.handle(route, call, account)
         except Refusal as refusal:
             reply = Reply(refusal.status, refusal.body, refusal.headers)
         except Misuse as misuse:
             reply = Reply(misuse.status, service.refusal(misuse.status, str(misuse)).body)
-        text = b"" if reply.status == 204 else _compact(reply.body).encode(errors="replace")
         account = account or self._accounts.open(ANONYMOUS)
-        _record(account, service, request.method, call, reply, size + len(text))
-        headers = {"x-request-id": self._request_ids.uuid(), **reply.headers, **_cors(request)}
-        return web.Response(
-            status=reply.status, body=text, headers=headers, content_type="application/json"
-        )
+        if reply is None or "lose_reply" in struck:
+            _record(account, service, request.method, call, None, size, struck)
+            return await http_faults.withhold_reply(request, account, struck)
+        text = _encode(reply)
+        _record(account, service, request.method, call, reply, size + len(text), struck)
+        headers = {"Content-Type": "application/json", "X-Request-Id": self._request_ids.uuid()}
+        headers |= reply.headers if "no_cors" in struck else _cors(request) | reply.headers
+        return web.Response(status=reply.status, body=text, headers=headers)
 
     def _call(self, request: web.Request, route: Route | None) -> Call:
         query: dict[str, Any] = dict(request.query) if request.query_string else {}
@@ -119,11 +131,26 @@ def _no_route(service: Service, request: web.Request) -> Refusal:
     return refusal
 
 
+def _encode(reply: Reply) -> bytes:
+    if reply.status in (204, 304):
+        return b""
+    text = reply.body if isinstance(reply.body, str) else _compact(reply.body)
+    return text.encode(errors="replace")
+
+
 def _record(
-    account: Account, service: Service, method: str, call: Call, reply: Reply, size: int
+    account: Account,
+    service: Service,
+    method: str,
+    call: Call,
+    reply: Reply | None,
+    size: int,
+    struck: dict[str, Fault],
 ) -> None:
     route = call.route
-    broken = check_reply(route, reply.status, reply.body) if route else []
+    broken = []
+    if route and reply and "reply" not in struck:
+        broken = check_reply(route, reply.status, reply.body)
     account.journal.record(
         "http",
         service.name,
@@ -137,9 +164,10 @@ def _record(
         method=method,
         path=call.path,
         headers=call.headers,
-        status=reply.status,
-        reply=reply.body,
+        status=reply and reply.status,
+        reply=reply and reply.body,
         reply_violations=[str(violation) for violation in broken],
+        **marks(struck),
     )
 
 

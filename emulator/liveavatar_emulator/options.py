@@ -20,3 +20,5 @@ class ServerOptions:
     # Web origins and Host names that may use the control API, besides the emulator's own.
     allowed_origins: tuple[str, ...] = ()
     allowed_hosts: tuple[str, ...] = ()
+    # Hosts besides loopback whose LiveKit rooms the avatar may be sent to with `livekit_config`.
+    dial_hosts: tuple[str, ...] = ()

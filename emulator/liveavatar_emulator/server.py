@@ -8,12 +8,15 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from liveavatar_emulator.backend.named_errors import NAMED_ERRORS as BACKEND_ERRORS
 from liveavatar_emulator.backend.service import Backend
 from liveavatar_emulator.control.guard import is_loopback
 from liveavatar_emulator.control.mount import mount_control
 from liveavatar_emulator.core.accounts import Account, Accounts
 from liveavatar_emulator.gateway import MAX_BODY_BYTES, Gateway
+from liveavatar_emulator.liveavatar.named_errors import NAMED_ERRORS as LIVEAVATAR_ERRORS
 from liveavatar_emulator.liveavatar.service import LiveAvatar
+from liveavatar_emulator.liveavatar.stage import Stages
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.server import LiveKitServer
 from liveavatar_emulator.options import ServerOptions
@@ -45,7 +48,9 @@ class Emulator:
         self.options = options
         self.accounts = Accounts(new_clock)
         self.accounts.on_open.append(_pace)
-        self._rooms = Rooms(api_key=options.livekit_key, api_secret=options.livekit_secret)
+        self._rooms = Rooms(
+            options.livekit_key, options.livekit_secret, dial_hosts=options.dial_hosts
+        )
         public_host = urlsplit(options.public_url).hostname if options.public_url else None
         self._livekit = LiveKitServer(self._rooms, public_host=public_host)
 
@@ -72,6 +77,7 @@ class Emulator:
         reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         name = f"[{reachable}]" if ":" in reachable else reachable
         self.url = f"http://{name}:{self._runner.addresses[0][1]}"
+        self._rooms.urls += filter(None, [self.url, self.options.public_url])
         self.udp_port = self._livekit.udp_port
         return self
 
@@ -86,8 +92,10 @@ class Emulator:
         self._livekit.add_routes(app)
         mount_control(app, self.accounts, self.options)
         gateway = Gateway(self.accounts, self.options.public_url)
-        gateway.mount(app, Backend(self.accounts))
-        gateway.mount(app, LiveAvatar(self.accounts, self._rooms))
+        gateway.mount(app, Backend(self.accounts), BACKEND_ERRORS)
+        stages = Stages(self._rooms)
+        stages.add_routes(app)
+        gateway.mount(app, LiveAvatar(self.accounts, stages), LIVEAVATAR_ERRORS)
         return app
 
 

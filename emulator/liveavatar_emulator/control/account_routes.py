@@ -70,6 +70,7 @@ async def advance(call: ControlCall) -> Any:
 async def read_journal(call: ControlCall) -> Any:
     wanted = call.query("control.journal_query")
     after, limit, wait = wanted.pop("after", 0), wanted.pop("limit", None), wanted.pop("wait", 0)
+    call.account.clock.run_due()
     journal = call.account.journal
     limit = limit and min(limit, journal.cursor + 1)
     if wait and not any(journal.read(after, **wanted)):

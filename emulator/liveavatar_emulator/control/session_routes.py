@@ -2,7 +2,10 @@
 
 from typing import Any
 
+from aiohttp import web
+
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
+from liveavatar_emulator.core.audio import Recordings
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.core.session import Session
 
@@ -46,3 +49,10 @@ async def end_session(call: ControlCall) -> Any:
         raise Misuse(f"reason: expected one of {', '.join(reasons)}, got {reason!r}")
     session.end(reason)
     return session.describe()
+
+
+@route("GET", "/sessions/{session_id}/audio")
+async def get_audio(call: ControlCall) -> Any:
+    session = session_of(call)
+    wav = call.account.part(Recordings).wav(session.id, session.sample_rate)
+    return web.Response(body=wav, content_type="audio/wav")

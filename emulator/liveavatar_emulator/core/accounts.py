@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from typing import Any, TypeVar
 
-from liveavatar_emulator.core.clock import Clock
+from liveavatar_emulator.core.clock import Clock, Timer
+from liveavatar_emulator.core.faults import Faults
 from liveavatar_emulator.core.ids import Ids
 from liveavatar_emulator.core.journal import Journal
 from liveavatar_emulator.core.refusal import Misuse
@@ -32,6 +33,7 @@ class Account:
         self.ids = Ids(f"0:{key}")
         self.journal = Journal(clock)
         self.sessions = SessionStore(self)
+        self.faults = Faults(self)
         self.credits_spent = 0.0
         # Catalogue ids made for backend customers, with their kinds. See `lend`.
         self.lent: dict[str, str] = {}
@@ -39,6 +41,7 @@ class Account:
         self._parts: dict[object, Any] = {}
         self._owners = owners
         self._claims: set[str] = set()
+        self._lingering: dict[Timer, Callable[[], None]] = {}
 
     def part(self, kind: Callable[["Account"], Part]) -> Part:
         """State that one service keeps for this account, made on first use."""
@@ -81,9 +84,19 @@ class Account:
         self.claim(item_id)
         return item_id
 
+    def linger(self, seconds: float, close: Callable[[], None]) -> None:
+        """Call `close` after `seconds`, or when the account closes if that is sooner."""
+        timer: Timer = self.clock.call_later(seconds, lambda: self._lingering.pop(timer)())
+        self._lingering[timer] = close
+
     def close(self) -> None:
+        self.faults.clear()
         for session in list(self.sessions.active.values()):
             session.end(session.end_reasons()[0])
+        while self._lingering:
+            timer, close = self._lingering.popitem()
+            timer.cancel()
+            close()
         for callback in self.on_close:
             callback()
         for name in list(self._claims):
@@ -95,6 +108,8 @@ class Accounts:
 
     def __init__(self, new_clock: Callable[[], Clock]) -> None:
         self.on_open: list[Callable[[Account], None]] = []
+        # Names that an account will claim when it is opened, with that account's key.
+        self.homes: dict[str, str] = {}
         self._new_clock = new_clock
         self._accounts: OrderedDict[str, Account] = OrderedDict()
         self._owners: dict[str, Account] = {}
@@ -115,8 +130,11 @@ class Accounts:
 
     def owner(self, name: object) -> Account | None:
         """The account that claimed `name`."""
-        account = self._owners.get(name) if isinstance(name, str) else None
-        if account:
+        if not isinstance(name, str):
+            return None
+        if name in self.homes and name not in self._owners:
+            self.open(self.homes[name])
+        if account := self._owners.get(name):
             self._accounts.move_to_end(account.key)
         return account
 

@@ -1,74 +1,167 @@
-"""A session's messages in a room or on a socket: parsed, checked and journalled both ways."""
+"""A session's messages in a room or on a socket: parsed, checked, journalled, open to faults."""
 
 import json
+from collections import deque
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from liveavatar_contracts.json_text import JsonError, parse_json
-from liveavatar_contracts.wires import check_message, message_type
+from liveavatar_contracts.wires import check_message, message_type, type_field
+from liveavatar_emulator.core.faults import Fault, marks
 from liveavatar_emulator.core.session import Session
 
 UNREADABLE = "(unreadable)"
+UNKNOWN_EVENT = "emulator.unknown_event"
+MAX_DELAYED_BYTES = 64 * 2**20
 _KEPT_OF_UNREADABLE = 200
 _compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False).encode
 
 Payload = dict[str, Any]
+# Takes the audio out of a command: returns what to obey, and what to journal if that differs.
+Unpack = Callable[[Payload], tuple[Payload, Payload | None]]
 
 
 class Channel:
-    """`deliver` puts text on the wire, and returns the identities that it went to."""
+    """`deliver` puts text on the wire and returns whom it went to; `obey` takes valid commands."""
 
     def __init__(
         self,
         session: Session,
         wire: str,
+        *,
         deliver: Callable[[str], list[str]],
+        obey: Callable[[Payload], None],
         topic: str | None = None,
+        unpack: Unpack = lambda command: (command, None),
     ) -> None:
-        self.session = session
-        self.wire = wire
+        self._session = session
+        self._wire = wire
         self._deliver = deliver
+        self._obey = obey
         self._topic = topic
+        self._unpack = unpack
+        self._held_back: Callable[[], None] | None = None
+        # Commands behind a delayed one: the time each is due, itself and its size.
+        self._delayed: deque[tuple[float, Payload, int]] | None = None
+        self._delayed_bytes = 0
 
     def send(self, event: Payload) -> None:
-        text = _compact(event)
-        violations = check_message(self.session.service, self.wire, "event", event)
-        self._record(
-            "out",
-            event,
-            len(text),
-            [str(violation) for violation in violations],
-            topic=self._topic,
-            delivered_to=self._deliver(text),
-        )
+        struck = self._strike("event", event)
+        if "delay" in struck:
+            self._session.later(struck["delay"].seconds(), partial(self._spoil, event, struck))
+        else:
+            self._spoil(event, struck)
 
-    def receive(self, data: bytes | str, sender: str, topic: str | None = None) -> Payload | None:
-        """Journal what a client sent, and return it if it is a well-formed command."""
-        self.session.account.clock.run_due()
+    def receive(
+        self, data: bytes | str, sender: str, topic: str | None = None, dropped: str | None = None
+    ) -> None:
+        """Journal what a client sent and obey it, unless `dropped` says why the service won't."""
+        self._session.account.clock.run_due()
+        if not self._session.active:
+            dropped = "after_end"
+        command, violations = self._read(data)
+        shown = None
+        if isinstance(command, dict):
+            command, shown = self._unpack(command)
+        heeded = not (violations or dropped)
+        struck = self._strike("command", command) if heeded else {}
+        details = marks(struck) | ({"dropped": dropped} if dropped else {})
+        size = len(_compact(shown)) if shown else len(data)
+        self._record("in", shown or command, size, violations, topic, sender=sender, **details)
+        if heeded and "drop" not in struck:
+            self._pass_on(command, len(data), struck["delay"].seconds() if struck else 0)
+
+    def _read(self, data: bytes | str) -> tuple[Any, list[str]]:
         try:
             command = parse_json(data)
         except JsonError as error:
             start = data[:_KEPT_OF_UNREADABLE]
-            command = start if isinstance(start, str) else start.decode(errors="replace")
-            violations = [f"not JSON: {error}"]
+            text = start if isinstance(start, str) else start.decode(errors="replace")
+            return text, [f"not JSON: {error}"]
+        return command, self._violations("command", command)
+
+    def _pass_on(self, command: Payload, size: int, delay: float) -> None:
+        """A delayed command holds up those behind it, as a slow service would."""
+        if not delay and not self._delayed:
+            self._obey(command)
+        elif self._delayed_bytes > MAX_DELAYED_BYTES:
+            self._session.note("limit.reached", delayed_bytes=MAX_DELAYED_BYTES)
         else:
-            found = check_message(self.session.service, self.wire, "command", command)
-            violations = [str(violation) for violation in found]
-        self._record("in", command, len(data), violations, topic=topic, sender=sender)
-        return None if violations else command
+            self._delayed = self._delayed or deque()
+            self._delayed.append((self._session.account.clock.elapsed + delay, command, size))
+            self._delayed_bytes += size
+            if len(self._delayed) == 1:
+                self._session.later(delay, partial(self._obey_delayed, self._delayed))
+
+    def _obey_delayed(self, delayed: deque[tuple[float, Payload, int]]) -> None:
+        while delayed:
+            if (wait := round(delayed[0][0] - self._session.account.clock.elapsed, 5)) > 0:
+                self._session.later(wait, partial(self._obey_delayed, delayed))
+                return
+            _, command, size = delayed.popleft()
+            self._delayed_bytes -= size
+            self._obey(command)
+
+    def _spoil(self, event: Payload, struck: dict[str, Fault]) -> None:
+        put = partial(self._put, event, marks(struck))
+        if "drop" in struck:
+            return
+        earlier, self._held_back = self._held_back, None
+        if "unknown" in struck:
+            field = type_field(self._session.service, self._wire)
+            self._put(event | {field: UNKNOWN_EVENT}, marks(struck))
+        if "malformed" in struck:
+            self._put(_compact(event)[:-2], marks(struck))
+        elif "reorder" in struck and not earlier:
+            self._held_back = put
+        else:
+            put()
+        if "duplicate" in struck:
+            put()
+        if earlier:
+            earlier()
+
+    def _put(self, event: Payload | str, fault: dict[str, str]) -> None:
+        text = event if isinstance(event, str) else _compact(event)
+        violations = [] if fault else self._violations("event", event)
+        reached = self._deliver(text)
+        self._record(
+            "out", event, len(text), violations, self._topic, delivered_to=reached, **fault
+        )
+
+    def _violations(self, direction: str, payload: Any) -> list[str]:
+        return list(map(str, check_message(self._session.service, self._wire, direction, payload)))
+
+    def _strike(self, target: str, payload: Payload) -> dict[str, Fault]:
+        session = self._session
+        if not session.account.faults.held:
+            return {}
+        return session.account.faults.strike(
+            target, session.service, session.id, self._name(payload)
+        )
+
+    def _name(self, payload: Any) -> str:
+        return message_type(self._session.service, self._wire, payload) or UNREADABLE
 
     def _record(
-        self, direction: str, body: Any, size: int, violations: list[str], **details: Any
+        self,
+        direction: str,
+        body: Any,
+        size: int,
+        violations: list[str],
+        topic: str | None,
+        **details: Any,
     ) -> None:
-        session = self.session
-        session.account.journal.record(
-            self.wire,
-            session.service,
-            message_type(session.service, self.wire, body) or UNREADABLE,
+        self._session.account.journal.record(
+            self._wire,
+            self._session.service,
+            self._name(body),
             direction=direction,
-            session_id=session.id,
+            session_id=self._session.id,
             body=body,
             size=size,
-            violations=violations,
+            violations=violations or (),
+            topic=topic,
             **details,
         )

@@ -12,7 +12,9 @@ from enum import StrEnum
 from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from liveavatar_emulator.core.audio import Recordings
 from liveavatar_emulator.core.clock import Timer
+from liveavatar_emulator.core.faults import Disruption, Fault
 
 if TYPE_CHECKING:
     from liveavatar_emulator.core.accounts import Account
@@ -37,6 +39,8 @@ TRANSITIONS = {
 
 class Session(ABC):
     service: ClassVar[str]
+    # Of the audio that the client sends.
+    sample_rate: ClassVar[int]
 
     def __init__(self, account: "Account", session_id: str) -> None:
         self.account = account
@@ -48,10 +52,15 @@ class Session(ABC):
         self.started_at: float | None = None
         self.ended_at: float | None = None
         self.end_reason: str | None = None
+        self.ended_with_notice = True
         self.max_duration = 0
+        self.audio_seconds = 0.0
+        self.participants: Callable[[], list[str]] = list
+        # What faults can do to this session, by effect.
+        self.disruptions: dict[str, Disruption] = {}
         self.credits_consumed = 0.0
         # Run in order when the session ends, after its last words have been sent.
-        self.on_end: list[Callable[[], None]] = []
+        self.on_end: list[Callable[[], object]] = []
         self._timers: list[Timer] = []
 
     @property
@@ -82,6 +91,8 @@ class Session(ABC):
             "end_reason": self.end_reason,
             "time_left": round(self.max_duration - self.duration, 3) if self.active else None,
             "credits_consumed": self.credits_consumed,
+            "participants": self.participants(),
+            "audio_seconds": round(self.audio_seconds, 3),
         }
 
     def later(self, seconds: float, callback: Callable[[], object]) -> Timer:
@@ -94,6 +105,17 @@ class Session(ABC):
     def note(self, name: str, **body: Any) -> None:
         self.account.journal.record("state", self.service, name, session_id=self.id, body=body)
 
+    def reach(self, stage: str) -> None:
+        """Let the faults that wait for this stage strike."""
+        self.account.faults.reach(stage, self)
+
+    def record_audio(self, pcm: bytes) -> float:
+        """Keep 16-bit mono audio from the client, and return its length in seconds."""
+        self.account.part(Recordings).add(self.id, pcm)
+        seconds = len(pcm) / 2 / self.sample_rate
+        self.audio_seconds += seconds
+        return seconds
+
     def charge(self, credits: float) -> None:
         """Take credits from the account, or give them back."""
         self.credits_consumed += credits
@@ -103,19 +125,24 @@ class Session(ABC):
 
     def begin(self, **facts: Any) -> None:
         self.started_at = self.account.clock.now()
+        self.disruptions |= {"end_session": self._end_by_fault, "hold_slot": self._hold_slot}
         self._move("session.started", max_duration=self.max_duration, **facts)
 
     def end(self, reason: str, *, notice: bool = True) -> None:
         """End the session; without `notice`, the client is not told why. Harmless when repeated."""
-        if self.state is State.ENDED:
+        if self.ended_at is not None:
             return
         self.ended_at, self.end_reason = self.account.clock.now(), reason
+        self.ended_with_notice = notice
         if self.active:
             self.wind_down(reason, notice)
+            self.reach("end")
         for timer in self._timers:
             timer.cancel()
         self._timers = []
         callbacks, self.on_end = self.on_end, []
+        # An ended session is kept for its record; its room and socket must not be kept with it.
+        self.disruptions, self.participants = {}, list
         self._move("session.ended", end_reason=reason, credits_consumed=self.credits_consumed)
         for callback in callbacks:
             callback()
@@ -123,6 +150,14 @@ class Session(ABC):
     @abstractmethod
     def wind_down(self, reason: str, notice: bool) -> None:
         """Send the last events of an active session."""
+
+    def _end_by_fault(self, fault: Fault) -> None:
+        reason = fault.spec.get("reason")
+        known = reason if reason in self.end_reasons() else self.end_reasons()[0]
+        self.end(known, notice=fault.spec.get("notice", True))
+
+    def _hold_slot(self, fault: Fault) -> None:
+        self.on_end.append(lambda: self.account.faults.occupy(fault, 1))
 
     def _move(self, event: str, **facts: Any) -> None:
         before, self.state = self.state, TRANSITIONS[self.state, event]
@@ -137,6 +172,8 @@ class SessionStore:
         self._account = account
         self._by_state: dict[State, OrderedDict[str, Session]] = {s: OrderedDict() for s in State}
         self.active = self._by_state[State.ACTIVE]
+        # Slots that faults keep taken; None stands for all of them.
+        self.taken: dict[object, int | None] = {}
 
     def __iter__(self) -> Iterator[Session]:
         return chain.from_iterable(list(held.values()) for held in self._by_state.values())
@@ -150,10 +187,11 @@ class SessionStore:
 
     @property
     def full(self) -> bool:
+        if None in self.taken.values():
+            return True
         limit = self._account.settings.max_concurrency
-        return len(self.active) >= min(
-            MAX_ACTIVE_SESSIONS, MAX_ACTIVE_SESSIONS if limit is None else limit
-        )
+        used = len(self.active) + sum(filter(None, self.taken.values()))
+        return used >= MAX_ACTIVE_SESSIONS or (limit is not None and used >= limit)
 
     def add(self, session: Session) -> None:
         self._account.claim(session.id)

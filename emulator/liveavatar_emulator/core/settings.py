@@ -18,3 +18,4 @@ class Settings:
     next_replies: list[str] = field(default_factory=list)
     user_lines: list[str] = field(default_factory=list)
     service_secret: str | None = None
+    ignore_rules: list[str] = field(default_factory=list)

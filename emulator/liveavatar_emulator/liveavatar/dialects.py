@@ -13,6 +13,15 @@ class Dialect:
     text_at_end: tuple[str, ...]
     # FULL: whether transcriptions also come word by word.
     chunks: bool
+    # LITE: the states announced before `connected`, and at the end.
+    opening_states: tuple[str, ...]
+    closing_states: tuple[str, ...]
+    # LITE: whether an event bears the id of its cause, or a fresh one and `source_event_id`.
+    echoes_ids: bool
+    # LITE: the events that this dialect does not have.
+    unsent: frozenset[str]
+    # LITE: whether a new utterance cuts the one that is playing, or waits for it.
+    new_utterance_cuts: bool
 
 
 DIALECTS = {
@@ -21,11 +30,28 @@ DIALECTS = {
         text_at_start=("avatar.transcription", "avatar.transcription_ended"),
         text_at_end=(),
         chunks=False,
+        opening_states=("connecting",),
+        closing_states=("closing", "closed"),
+        echoes_ids=True,
+        unsent=frozenset(
+            {
+                "agent.audio_buffer_appended",
+                "agent.audio_buffer_committed",
+                "agent.speak_interrupted",
+                "agent.state_updated",
+            }
+        ),
+        new_utterance_cuts=False,
     ),
     "observed": Dialect(
         modes={"FULL": "FULL", "LITE": "LITE"},
         text_at_start=(),
         text_at_end=("avatar.transcription",),
         chunks=True,
+        opening_states=(),
+        closing_states=(),
+        echoes_ids=False,
+        unsent=frozenset(),
+        new_utterance_cuts=True,
     ),
 }

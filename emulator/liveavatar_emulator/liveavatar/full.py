@@ -78,6 +78,9 @@ class FullAvatar:
                 self._open_window(source)
             case "user.stop_push_to_talk":
                 self._close_window(source)
+            case "elevenlabs_agent_command" if command["elevenlabs_event_type"] == "user_message":
+                if self._session.request.get("elevenlabs_agent_config"):
+                    self._answer(str((command.get("data") or {}).get("text", "")), source)
         self._show(self.pose)
 
     def hear(self, text: str) -> None:
@@ -112,7 +115,8 @@ class FullAvatar:
 
     def wind_down(self, reason: str, notice: bool) -> None:
         if not notice:
-            self._user_speaking = False
+            self._user_speaking, self._speaking = False, None
+            self._show(self.pose)
             return
         self._interrupt()
         if self._user_speaking:
@@ -142,8 +146,7 @@ class FullAvatar:
         session = self._session
         session.transcribe("user", said)
         self._emit("user.transcription", source, text=said)
-        # With no context the avatar is restricted: it hears, and never answers.
-        if session.persona.get("context_id") or session.request.get("voice_agent"):
+        if session.answers:
             self._say(script.reply_to(said, session.account.settings), source)
 
     def _say(self, text: str, source: str | None) -> None:
@@ -163,6 +166,7 @@ class FullAvatar:
             self._session.transcribe("avatar", text)
             self._emit("avatar.speak_started", utterance.source_event_id)
             self._emit_text(dialect.text_at_start, utterance)
+            self._session.reach("speech")
             speed = (self._session.persona.get("voice_settings") or {}).get("speed", 1)
             parts = deque(_WORD.findall(text) if dialect.chunks else [text])
             self._speak_part(utterance, parts, script.speaking_time(text, speed) / len(text))

@@ -7,17 +7,17 @@ from liveavatar_emulator.core.refusal import Refusal
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.credentials import Credentials
 from liveavatar_emulator.liveavatar.session_routes import SessionRoutes
-from liveavatar_emulator.livekit.rooms import Rooms
+from liveavatar_emulator.liveavatar.stage import Stages
 
 
 class LiveAvatar:
     name = "liveavatar"
     prefixes: tuple[str, ...] = ("/",)
 
-    def __init__(self, accounts: Accounts, rooms: Rooms) -> None:
+    def __init__(self, accounts: Accounts, stages: Stages) -> None:
         self._accounts = accounts
         self._credentials = Credentials(accounts)
-        self._sessions = SessionRoutes(self._credentials, rooms)
+        self._sessions = SessionRoutes(self._credentials, stages)
 
     def identify(self, call: Call) -> Account | None:
         return self._credentials.identify(call)

@@ -15,6 +15,12 @@ SANDBOX_SECONDS = 60
 TOKEN_SECONDS = 3 * 3600
 CREDITS_A_MINUTE = {"FULL": 2, "LITE": 1}
 MAX_TRANSCRIPT_LINES = 5_000
+CONNECTORS = (
+    "elevenlabs_agent_config",
+    "openai_realtime_config",
+    "gemini_realtime_config",
+    "cartesia_agent_config",
+)
 
 
 class Avatar(Protocol):
@@ -30,6 +36,7 @@ class Avatar(Protocol):
 
 class LiveAvatarSession(Session):
     service = "liveavatar"
+    sample_rate = 24_000
 
     def __init__(self, account: Account, request: dict[str, Any], api_key: str) -> None:
         """Check a request that is valid against `token_request`, and file the session."""
@@ -45,10 +52,9 @@ class LiveAvatarSession(Session):
         self.expires_at = int(self.created_at) + TOKEN_SECONDS
         self.transcript: list[tuple[str, str, float]] = []
         self.avatar: Avatar | None = None
-        self.participants: list[str] = []
         self._idle: Timer | None = None
         account.sessions.add(self)
-        self.note("session.created", mode=self.mode)
+        self.note("session.created", mode=self.mode, has_context=self.answers)
 
     @classmethod
     def end_reasons(cls) -> list[str]:
@@ -60,14 +66,25 @@ class LiveAvatarSession(Session):
         return (self.request.get("avatar_persona") or {}) if self.mode == "FULL" else {}
 
     @property
+    def converses(self) -> bool:
+        """Whether the service holds the conversation, rather than the caller's own agent."""
+        return self.mode == "FULL" or any(map(self.request.get, CONNECTORS))
+
+    @property
+    def answers(self) -> bool:
+        """With no context a FULL avatar is restricted: it hears, and never answers."""
+        if self.mode == "LITE":
+            return self.converses
+        return bool(self.persona.get("context_id") or self.request.get("voice_agent"))
+
+    @property
     def credits_a_minute(self) -> int:
         return 0 if self.is_sandbox else CREDITS_A_MINUTE[self.mode]
 
     def start(self) -> None:
         if self.state is not State.CREATED:
             raise errors.already_started()
-        if self.mode == "FULL":
-            self.account.part(Catalogue).check_start(self.request)
+        self.account.part(Catalogue).check_start(self.request)
         if self.account.sessions.full:
             raise errors.concurrency_limit()
         if not self._can_pay():
@@ -81,6 +98,11 @@ class LiveAvatarSession(Session):
         self.keep_alive()
         if self.credits_a_minute:
             self._charge_a_minute()
+
+    def fail_to_join(self, cause: str) -> None:
+        """The avatar cannot be in the caller's room. The reason given is a guess."""
+        self.note("avatar.shut_out", cause=cause)
+        self.end("DISPATCH_FAILED")
 
     def keep_alive(self) -> None:
         """Reset the idle timeout. That commands and user speech do so too is a guess."""
@@ -101,7 +123,7 @@ class LiveAvatarSession(Session):
         self.avatar.hear(text)
 
     def wind_down(self, reason: str, notice: bool) -> None:
-        avatar, self.avatar, self.participants = self.avatar, None, []
+        avatar, self.avatar = self.avatar, None
         if avatar:
             avatar.wind_down(reason, notice)
 
@@ -113,7 +135,6 @@ class LiveAvatarSession(Session):
             "voice_id": self.persona.get("voice_id"),
             "context_id": self.persona.get("context_id"),
             "pose": self.avatar.pose if self.avatar else None,
-            "participants": list(self.participants),
         }
 
     def _checked_mode(self) -> str:

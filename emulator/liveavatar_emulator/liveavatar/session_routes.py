@@ -8,16 +8,16 @@ from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.credentials import Credentials, named_session_id
 from liveavatar_emulator.liveavatar.envelope import page, success, timestamp
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
-from liveavatar_emulator.liveavatar.stage import Stage
-from liveavatar_emulator.livekit.rooms import Rooms
+from liveavatar_emulator.liveavatar.stage import Stages
 
 
 class SessionRoutes:
-    def __init__(self, credentials: Credentials, rooms: Rooms) -> None:
+    def __init__(self, credentials: Credentials, stages: Stages) -> None:
         self._credentials = credentials
-        self._rooms = rooms
+        self._stages = stages
 
     def create_token(self, call: Call, account: Account) -> Reply:
+        self._stages.check_token_request(call.body)
         session = LiveAvatarSession(account, call.body, call.api_key)
         call.session_id = session.id
         data = {"session_id": session.id, "session_token": self._credentials.issue(session)}
@@ -26,7 +26,7 @@ class SessionRoutes:
     def start_session(self, call: Call, account: Account) -> Reply:
         session = _session(call, account)
         session.start()
-        data = Stage(session, self._rooms).credentials(call.socket_url)
+        data = self._stages.open(session, call)
         return success(data, "Session created successfully", 201)
 
     def keep_alive(self, call: Call, account: Account) -> Reply:

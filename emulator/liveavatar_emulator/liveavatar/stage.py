@@ -1,65 +1,157 @@
-"""Puts a started session's avatar into a room, and carries its messages."""
+"""Puts a started session's avatar into its room and, in LITE mode, behind its socket."""
 
 from typing import Any
 
-from liveavatar_emulator.core.channel import Channel
-from liveavatar_emulator.liveavatar.full import FullAvatar
-from liveavatar_emulator.liveavatar.session import LiveAvatarSession
-from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
-from liveavatar_emulator.media.performance import Performance, Pose
+from aiohttp import web
 
+from liveavatar_emulator.core.calls import Call
+from liveavatar_emulator.core.channel import Channel, Payload
+from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.full import FullAvatar
+from liveavatar_emulator.liveavatar.lite import LiteAvatar, unpack_audio
+from liveavatar_emulator.liveavatar.session import LiveAvatarSession
+from liveavatar_emulator.livekit import tokens
+from liveavatar_emulator.livekit.rooms import Rooms, Seat
+from liveavatar_emulator.media.performance import Performance, Pose
+from liveavatar_emulator.staging.room import RoomStage
+from liveavatar_emulator.staging.socket import SocketStage
+from liveavatar_emulator.staging.websocket import Websocket
+
+AVATAR = "heygen"
 COMMAND_TOPIC = "agent-control"
 EVENT_TOPIC = "agent-response"
+SOCKET_PATH = "/v2-alpha/interactive-avatar/session/"
+
+_GRANTS = {
+    "can_publish_data": "canPublishData",  # seen
+    "can_subscribe": "canSubscribe",  # seen
+    "can_publish": "canPublish",  # guess
+}
 
 
-class Stage(RoomListener):
-    def __init__(self, session: LiveAvatarSession, rooms: Rooms) -> None:
-        self._session = session
+class Stages:
+    def __init__(self, rooms: Rooms) -> None:
         self._rooms = rooms
-        self._name = session.account.ids.uuid(version=1)
-        video = session.request.get("video_settings") or {}
-        self._performance = Performance(video.get("quality", "high"), video.get("encoding", "H264"))
-        room = rooms.create(self._name, listener=self, now=session.account.clock.now)
-        session.on_end.append(room.close)
-        room.seat("heygen", performance=self._performance)
-        agent = room.seat(f"liveavatar-agent-{session.id}", kind="agent")
-        session.participants += room.identities
-        self._channel = Channel(
-            session,
-            "room",
-            lambda text: agent.publish_data(EVENT_TOPIC, text.encode()),
-            EVENT_TOPIC,
-        )
-        self._avatar = session.avatar = FullAvatar(session, self._channel.send, self._show)
+        # By room name, which is the socket's only credential.
+        self._sockets: dict[str, SocketStage] = {}
 
-    def credentials(self, socket_url: str) -> dict[str, Any]:
-        """The `data` of the reply to a start."""
-        session = self._session
-        token = self._rooms.token(self._name, "client", now=session.account.clock.now())
-        return {
+    def add_routes(self, app: web.Application) -> None:
+        app.router.add_get(SOCKET_PATH + "{room}", self._serve_socket)
+
+    def check_token_request(self, request: Payload) -> None:
+        if request["mode"] == "FULL" or not (config := request.get("livekit_config")):
+            return
+        try:
+            grants = self._rooms.unverified_grants(config["livekit_client_token"])
+        except tokens.Refusal as refusal:
+            problem = f"{refusal.message}."  # The text is ours.
+        else:
+            missing = [name for field, name in _GRANTS.items() if not getattr(grants, field)]
+            if not missing:
+                return
+            problem = f"Input Livekit token needs to grant {missing[0]} permission."
+        place = ["body", "livekit_config"]
+        raise errors.unprocessable((place, f"Bad LiveKit configuration. {problem}"))
+
+    def open(self, session: LiveAvatarSession, call: Call) -> dict[str, Any]:
+        """Stage a session that has just started, and return the `data` of the reply."""
+        stage = _Room(session, self._rooms)
+        try:
+            stage.bring_avatar(call.base_url)
+        except tokens.Refusal as refusal:
+            session.charge(-session.credits_consumed)
+            session.fail_to_join(refusal.message)
+            raise errors.error(400, f"Bad LiveKit configuration. {refusal.message}") from None
+        if not session.converses:
+            self._sockets[stage.name] = _socket_stage(session, stage.performance)
+            session.on_end.append(lambda: self._sockets.pop(stage.name))
+        data = {
             "session_id": session.id,
-            "livekit_url": socket_url,
-            "livekit_client_token": token,
-            "livekit_agent_token": None,
+            "livekit_url": call.socket_url,
+            "livekit_client_token": stage.token("client"),
+            "livekit_agent_token": stage.token("agent") if session.mode == "LITE" else None,
             "max_session_duration": session.max_duration,
-            "ws_url": None,
+            "ws_url": None if session.converses else call.socket_url + SOCKET_PATH + stage.name,
         }
+        session.reach("start")
+        return data
+
+    async def _serve_socket(self, request: web.Request) -> web.StreamResponse:
+        # What the service answers in these two cases is not on record.
+        if not (stage := self._sockets.get(request.match_info["room"])):
+            return web.json_response(errors.error(404, "Session not found").body, status=404)
+        if not await (socket := Websocket(request)).accept():
+            return web.json_response(errors.error(400, "ws_url is a websocket").body, status=400)
+        await stage.serve(socket)
+        return socket.response
+
+
+def _socket_stage(session: LiveAvatarSession, performance: Performance) -> SocketStage:
+    stage = SocketStage(session, lambda command: avatar.obey(command), unpack_audio)
+    avatar: LiteAvatar = LiteAvatar(session, stage.channel.send, performance)
+    session.avatar = avatar
+    stage.on_open, stage.on_connected = avatar.socket_opened, avatar.connected
+    return stage
+
+
+class _Room(RoomStage):
+    """In FULL mode, and with a connector, the conversation goes through the room."""
+
+    def __init__(self, session: LiveAvatarSession, rooms: Rooms) -> None:
+        video = session.request.get("video_settings") or {}
+        performance = Performance(
+            video.get("quality", "high"),
+            video.get("encoding", "H264"),
+            voice="synthetic" if session.converses else "pcm",
+        )
+        super().__init__(session, rooms, performance)
+        self.session = session
+        self._agent: Seat | None = None
+        self._channel = Channel(
+            session, "room", deliver=self._publish, obey=self._obey, topic=EVENT_TOPIC
+        )
+        self._avatar: FullAvatar | None = None
+        if session.converses:
+            self.room.listens = True
+            self._avatar = session.avatar = FullAvatar(session, self._channel.send, self._show)
+
+    def bring_avatar(self, own_url: str) -> None:
+        session = self.session
+        config = session.mode == "LITE" and session.request.get("livekit_config")
+        if config:
+            url, token = config["livekit_url"], config["livekit_client_token"]
+            self.visit(url, token, own_url, session.fail_to_join)
+        else:
+            self.seat_avatar(AVATAR)
+        if session.mode == "FULL":
+            self._agent = self.room.seat(f"liveavatar-agent-{session.id}", kind="agent")
 
     def on_joined(self, identity: str) -> None:
-        if self._session.active:
-            self._session.participants.append(identity)
-            self._session.note("participant.joined", identity=identity)
+        super().on_joined(identity)
+        if self._avatar:
             self._avatar.greet()
 
-    def on_left(self, identity: str) -> None:
-        if identity in self._session.participants:
-            self._session.participants.remove(identity)
-            self._session.note("participant.left", identity=identity)
-
     def on_data(self, identity: str, topic: str, payload: bytes) -> None:
-        command = self._channel.receive(payload, identity, topic)
-        if command and topic == COMMAND_TOPIC:
+        if self._avatar:
+            dropped = None if topic == COMMAND_TOPIC else "wrong_topic"
+            self._channel.receive(payload, identity, topic, dropped)
+        elif topic == COMMAND_TOPIC:
+            # Data on other topics of a LITE room is between the caller's own participants.
+            self._channel.receive(payload, identity, topic, "lite_mode")
+
+    def on_voice(self, identity: str, speaking: bool) -> None:
+        if self._avatar and speaking:
+            self._avatar.user_starts()
+        elif self._avatar:
+            self._avatar.user_stops()
+
+    def _obey(self, command: Payload) -> None:
+        if self._avatar:
             self._avatar.obey(command)
 
+    def _publish(self, text: str) -> list[str]:
+        speaker = self._agent or self.presence
+        return speaker.publish_data(EVENT_TOPIC, text.encode()) if isinstance(speaker, Seat) else []
+
     def _show(self, pose: Pose) -> None:
-        self._performance.pose = pose
+        self.performance.pose = pose

@@ -1,0 +1,134 @@
+"""What a fault may say beyond its schema, and the presets."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from fnmatch import fnmatchcase
+from typing import Any
+
+from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.registry import definitions
+from liveavatar_contracts.wires import messages, routes
+from liveavatar_emulator.core.refusal import Misuse
+
+Spec = dict[str, Any]
+
+SERVICES = ("liveavatar", "backend")
+TARGETS = ("route", "event", "command", "stage", "preset")
+MAX_SECONDS = 86_400
+
+_SCOPE = {"effect", "service", "session_id", "times", "nth", "probability"}
+_LASTING = {"seconds", "jitter"}
+_FIELDS = {
+    "reply": {"status", "body", "headers"},
+    "error": {"error"},
+    "end_session": {"reason", "notice"},
+    "close_socket": {"code"},
+    "withhold_track": {"track", *_LASTING},
+    "lose_packets": {"share", *_LASTING},
+    "take_slots": {"count", *_LASTING},
+    **dict.fromkeys(("delay", "delay_connected", "remove_avatar", "freeze_video"), _LASTING),
+    "hold_slot": _LASTING,
+}
+_ONLY_AT = {"delay_connected": "socket", "take_slots": "now"}
+# RFC 6455 reserves these for reporting: they cannot stand in a close frame.
+_UNSENDABLE_CODES = (1004, 1005, 1006, 1015)
+
+PRESETS: dict[str, list[Spec]] = {
+    # From a capture of May 2026.
+    "realistic": [
+        {"route": "create_token", "effect": "delay", "seconds": 0.25},
+        {"route": "start_session", "effect": "delay", "seconds": 2.1},
+        {"route": "keep_alive", "effect": "delay", "seconds": 0.3},
+        {"route": "stop_session", "effect": "delay", "seconds": 0.35, "jitter": 0.15},
+        {"command": "agent.speak", "effect": "delay", "seconds": 0.3},
+    ],
+    "chaos": [
+        {"route": "*", "effect": "delay", "seconds": 0.3, "jitter": 0.2, "probability": 0.1},
+        {"route": "*", "effect": "reply", "status": 503, "probability": 0.05},
+        {"route": "*", "effect": "reset", "probability": 0.02},
+        {"route": "*", "effect": "lose_reply", "probability": 0.02},
+        {"event": "*", "effect": "delay", "seconds": 1, "jitter": 0.5, "probability": 0.05},
+        {"event": "*", "effect": "duplicate", "probability": 0.05},
+        {"event": "*", "effect": "drop", "probability": 0.02},
+        {"event": "*", "effect": "unknown", "probability": 0.02},
+        {"stage": "join", "after": 5, "effect": "freeze_video", "seconds": 3, "probability": 0.1},
+        {"stage": "connected", "after": 10, "effect": "drop_socket", "probability": 0.1},
+        {"stage": "start", "after": 20, "effect": "end_session", "probability": 0.1},
+    ],
+}
+
+
+def expand(spec: Spec) -> list[Spec]:
+    """The faults that `spec`, valid against `control.fault`, stands for. Raises `Misuse`.
+
+    A fault that could never apply is refused: a test would pass without it, and prove nothing.
+    """
+    targets = [name for name in TARGETS if name in spec]
+    if len(targets) != 1:
+        raise Misuse(f"a fault needs exactly one of {', '.join(TARGETS)}")
+    target = targets[0]
+    if "service" in spec:
+        _check_name("service", spec["service"], SERVICES)
+    if target == "preset":
+        _check_fields(spec, {"preset", "service", "session_id"}, "a preset")
+        scope = {name: value for name, value in spec.items() if name != "preset"}
+        return [each | scope for each in PRESETS[spec["preset"]]]
+    timing = {"after"} if target == "stage" else set()
+    allowed = {target, *timing, *_SCOPE, *_FIELDS.get(spec["effect"], ())}
+    _check_fields(spec, allowed, f"the effect {spec['effect']} on a {target}")
+    services = [spec["service"]] if "service" in spec else SERVICES
+    if target == "stage":
+        _check_stage(spec, services)
+    else:
+        _check_name(target, spec[target], _names(target, services))
+    if "times" in spec and "nth" in spec:
+        raise Misuse("a fault takes times or nth, not both")
+    return [
+        spec | {name: _seconds(name, spec[name]) for name in spec.keys() & {"after", *_LASTING}}
+    ]
+
+
+def _check_fields(spec: Spec, allowed: set[str], subject: str) -> None:
+    if extra := sorted(spec.keys() - allowed):
+        raise Misuse(f"{extra[0]}: does not go with {subject}")
+
+
+def _check_stage(spec: Spec, services: Iterable[str]) -> None:
+    effect, stage = spec["effect"], spec["stage"]
+    if _ONLY_AT.get(effect, stage) != stage:
+        raise Misuse(f"stage: {effect} works only at the stage {_ONLY_AT[effect]}")
+    if stage == "end" and effect != "hold_slot":
+        raise Misuse("stage: only hold_slot works at the stage end")
+    if "after" in spec and effect in (*_ONLY_AT, "hold_slot"):
+        raise Misuse(f"after: does not go with the effect {effect}")
+    if spec.get("code") in _UNSENDABLE_CODES:
+        raise Misuse(f"code: {spec['code']} cannot be sent; drop_socket gives clients 1006")
+    if "reason" in spec:
+        shapes = [definitions(service).get("end_reason", {}) for service in services]
+        reasons = [reason for shape in shapes for reason in shape.get("enum", ())]
+        _check_name("reason", spec["reason"], reasons, patterns=False)
+
+
+def _names(target: str, services: Iterable[str]) -> list[str]:
+    if target == "route":
+        return [n for s in services for route in routes(s) for n in (route.operation, route.name)]
+    return [m.type for s in services for m in messages(s) if m.direction == target]
+
+
+def _check_name(field: str, given: str, known: Iterable[str], patterns: bool = True) -> None:
+    known = list(known)
+    patterns = patterns and field != "service"
+    if not any(fnmatchcase(name, given) if patterns else name == given for name in known):
+        near = get_close_matches(given, known, 1, 0.5)
+        hint = f"; did you mean {near[0]}?" if near else ""
+        raise Misuse(f"{field}: nothing is named {given!r}{hint}")
+
+
+def _seconds(field: str, value: str | float) -> float:
+    try:
+        seconds = parse_duration(value)
+    except ValueError as error:
+        raise Misuse(f"{field}: {error}") from None
+    if seconds > MAX_SECONDS:
+        raise Misuse(f"{field}: expected at most {MAX_SECONDS} seconds, got {value}")
+    return seconds

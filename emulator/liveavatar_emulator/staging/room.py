@@ -1,0 +1,93 @@
+"""A session's avatar in a room: one of ours, or the caller's own."""
+
+from collections.abc import Callable
+from functools import partial
+
+from liveavatar_emulator.core.faults import Fault, Undo
+from liveavatar_emulator.core.session import Session
+from liveavatar_emulator.livekit.rooms import RoomListener, Rooms, Seat, Visit
+from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.staging.lifetime import close_with
+
+
+class RoomStage(RoomListener):
+    """Subclass it to hear data and voices."""
+
+    def __init__(self, session: Session, rooms: Rooms, performance: Performance) -> None:
+        self.performance = performance
+        self.name = session.account.fresh(partial(session.account.ids.uuid, version=1))
+        self.room = rooms.create(self.name, listener=self, now=session.account.clock.now)
+        self.presence: Seat | Visit | None = None
+        self._session = session
+        self._rooms = rooms
+        self._enter: Callable[[], Seat | Visit] | None = None
+        session.account.claim(self.name)
+        session.participants = lambda: self.room.identities
+        close_with(session, self._close)
+        session.disruptions |= {
+            "remove_avatar": self._remove_avatar,
+            "withhold_track": self._withhold_track,
+            "freeze_video": self._freeze_video,
+            "lose_packets": self._lose_packets,
+            "drop_signalling": lambda fault: self.room.drop_signalling(),
+            "delete_room": lambda fault: self.room.close(),
+        }
+
+    def seat_avatar(self, identity: str) -> None:
+        self._enter = partial(self.room.seat, identity, performance=self.performance)
+        self._come_back()
+
+    def visit(self, url: str, token: str, own_url: str, on_failure: Callable[[str], None]) -> None:
+        """Put the avatar into the caller's room instead. Raises `livekit.tokens.Refusal`."""
+        self._enter = partial(
+            self._rooms.visit,
+            url,
+            token,
+            performance=self.performance,
+            on_failure=on_failure,
+            own_url=own_url,
+        )
+        self.presence = self._enter()
+
+    def token(self, identity: str) -> str:
+        return self._rooms.token(self.name, identity, now=self._session.account.clock.now())
+
+    def on_joined(self, identity: str) -> None:
+        self._session.note("participant.joined", identity=identity)
+        self._session.reach("join")
+
+    def on_left(self, identity: str) -> None:
+        self._session.note("participant.left", identity=identity)
+
+    def on_deleted(self) -> None:
+        self._session.end(self._session.end_reasons()[0])
+
+    def _close(self) -> None:
+        if self.presence and not isinstance(self.presence, Seat):
+            self.presence.leave()
+        self.room.close()
+        self._session.account.release(self.name)
+
+    def _come_back(self) -> None:
+        if self._enter and not self.presence:
+            self.presence = self._enter()
+
+    def _remove_avatar(self, fault: Fault) -> Undo:
+        if self.presence:
+            self.presence.leave()
+        self.presence = None
+        return self._come_back
+
+    def _withhold_track(self, fault: Fault) -> Undo | None:
+        if not self.presence:
+            return None
+        self.presence.withhold(fault.spec["track"], True)
+        return partial(self.presence.withhold, fault.spec["track"], False)
+
+    def _freeze_video(self, fault: Fault) -> Undo:
+        self.performance.frozen = True
+        return partial(setattr, self.performance, "frozen", False)
+
+    def _lose_packets(self, fault: Fault) -> Undo:
+        self.room.packet_loss = fault.spec["share"]
+        return partial(setattr, self.room, "packet_loss", 0)

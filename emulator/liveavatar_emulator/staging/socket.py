@@ -1,0 +1,91 @@
+"""A session's websocket. There is one at a time, and the session outlives it."""
+
+from collections.abc import Callable
+from functools import partial
+
+from aiohttp import WSCloseCode
+
+from liveavatar_emulator.core.channel import Channel, Payload, Unpack
+from liveavatar_emulator.core.faults import Fault, Undo
+from liveavatar_emulator.core.session import Session
+from liveavatar_emulator.staging.lifetime import close_with
+from liveavatar_emulator.staging.websocket import Websocket
+
+CLIENT = "agent"
+
+
+class SocketStage:
+    """`on_open` and `on_connected` send the service's first words."""
+
+    on_open: Callable[[], None]
+    on_connected: Callable[[], None]
+
+    def __init__(self, session: Session, obey: Callable[[Payload], None], unpack: Unpack) -> None:
+        self.channel = Channel(session, "socket", deliver=self._deliver, obey=obey, unpack=unpack)
+        self._session = session
+        self._socket: Websocket | None = None
+        self._connected = False
+        self._delays = 0
+        close_with(session, self._close)
+        session.disruptions |= {
+            "close_socket": lambda fault: self._close(fault.spec.get("code", WSCloseCode.OK)),
+            "drop_socket": lambda fault: self._close(WSCloseCode.ABNORMAL_CLOSURE),
+            "delay_connected": self._delay_connected,
+        }
+
+    async def serve(self, socket: Websocket) -> None:
+        """Run an accepted socket until it closes."""
+        session = self._session
+        session.account.clock.run_due()
+        if self._socket:
+            session.note("socket.replaced")
+            self._close()  # The service's close code is not on record.
+        self._socket, self._connected, self._delays = socket, False, 0
+        session.note("socket.opened")
+        session.reach("socket")
+        if not session.active:
+            self._close()
+        elif self._socket is socket:
+            self.on_open()
+            self._connect(socket)
+        try:
+            await socket.serve(partial(self._receive, socket))
+        finally:
+            if self._socket is socket:
+                self._forget(socket)
+
+    def _connect(self, socket: Websocket | None) -> None:
+        if socket and self._socket is socket and not self._delays:
+            self._connected = True
+            self.on_connected()
+            self._session.reach("connected")
+
+    def _receive(self, socket: Websocket, frame: str | bytes) -> None:
+        if self._socket is socket:
+            self.channel.receive(
+                frame, CLIENT, None, None if self._connected else "before_connected"
+            )
+
+    def _deliver(self, text: str) -> list[str]:
+        return [CLIENT] if self._socket and self._socket.send(text) else []
+
+    def _close(self, code: int = WSCloseCode.OK) -> None:
+        if socket := self._socket:
+            socket.close(code)
+            self._forget(socket)
+
+    def _forget(self, socket: Websocket) -> None:
+        self._socket = None
+        by = "service" if socket.closed_by_service else "client"
+        self._session.note("socket.closed", code=socket.close_code, by=by)
+
+    def _delay_connected(self, fault: Fault) -> Undo:
+        socket = self._socket
+        self._delays += 1
+
+        def release() -> None:
+            if self._socket is socket:
+                self._delays -= 1
+                self._connect(socket)
+
+        return release
