@@ -97,6 +97,8 @@ class ScenarioFinished:
     door: Door | None = None  # None when it joined no room.
     journal: tuple[Mapping[str, Any], ...] = ()  # As the control API gives it, secrets masked.
     exchanges: tuple[Exchange, ...] = ()
+    # The calls that a proxy made in its own time: entries with an `after_seq` in place of `seq`.
+    background: tuple[Mapping[str, Any], ...] = ()
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -36,6 +36,10 @@ class Unreachable(StepFailed):
     """Nothing answers at a target's address, so the step says nothing about its behaviour."""
 
 
+class Excused(Exception):
+    """The reply is one that `pass_on` allows, and leaves the later steps nothing to check."""
+
+
 def show(value: Any, name: str | int = "") -> str:
     """A value as short JSON, masked if it is a secret or its field's `name` says so."""
     text = json.dumps(mask({name: value})[name], ensure_ascii=False, default=str)

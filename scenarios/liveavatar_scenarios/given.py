@@ -21,7 +21,7 @@ def given_names(given: Mapping[str, Any]) -> set[str]:
 
 
 async def set_up(
-    control: AsyncControl, given: Mapping[str, Any], *, seed: int, dialect: str
+    control: AsyncControl, given: Mapping[str, Any], *, seed: int, dialect: str, secret: str | None
 ) -> dict[str, Any]:
     """Prepare a frozen, strict account, and return the values that steps can refer to."""
     await control.set_rate(0)
@@ -30,6 +30,8 @@ async def set_up(
         settings[name] = parse_duration(settings[name])
     if "max_session_duration" in settings:
         settings["max_session_duration"] = math.ceil(settings["max_session_duration"])
+    if secret:
+        settings["service_secret"] = secret
     await control.configure(**{"strict": True, "seed": seed, "dialect": dialect} | settings)
     stocked = await control.stock(avatars=[{}], voices=[{}], contexts=[given.get("context", {})])
     variables: dict[str, Any] = {

@@ -14,6 +14,7 @@ import aiohttp
 from liveavatar_contracts.diagnostics import Diagnostic
 from liveavatar_emulator.client import AsyncControl, ControlError
 from liveavatar_scenarios.audit import audit
+from liveavatar_scenarios.background import Record, set_apart
 from liveavatar_scenarios.clients.doors import choose_door
 from liveavatar_scenarios.clients.web import Web
 from liveavatar_scenarios.events import (
@@ -27,13 +28,15 @@ from liveavatar_scenarios.events import (
     ScenarioStarted,
     Summary,
 )
-from liveavatar_scenarios.failures import StepFailed, Unreachable
+from liveavatar_scenarios.evidence import evidence
+from liveavatar_scenarios.failures import Excused, StepFailed, Unreachable
 from liveavatar_scenarios.given import set_up
 from liveavatar_scenarios.journal import Journal
 from liveavatar_scenarios.references import resolve
 from liveavatar_scenarios.scenario import Scenario
 from liveavatar_scenarios.stage import Stage
 from liveavatar_scenarios.steps.registry import verbs
+from liveavatar_scenarios.strays import Strays
 
 __all__ = ["RunOptions", "run"]
 
@@ -46,12 +49,22 @@ class RunOptions:
     proxy_url: str | None = None
     seed: int = 0
     dialects: tuple[str, ...] = ("documented",)
-    jobs: int = 8
+    jobs: int = 12
     # A failure in one of these profiles is a warning.
     advisory_profiles: frozenset[str] = frozenset()
     repeat_command: Callable[[Scenario, str], str] = lambda scenario, dialect: ""
     door: Door | None = None  # None: WebRTC wherever it can work.
     service_secret: str | None = None
+    proxy_api_key: str | None = None  # The key that the proxy sends to LiveAvatar.
+    patience: float = 1.0  # Multiplies the real time that a proxy is given.
+
+    @property
+    def secrets(self) -> dict[str, str]:
+        known = {
+            "LIVEAVATAR_API_KEY": self.proxy_api_key,
+            "AVATAR_SERVICE_SECRET": self.service_secret,
+        }
+        return {name: secret for name, secret in known.items() if secret}
 
 
 async def run(
@@ -65,6 +78,10 @@ def _account_key(scenario: Scenario, seed: int, dialect: str) -> str:
     """The same wherever the file lies and whatever runs beside it, so that a run repeats."""
     identity = json.dumps([seed, scenario.place.path.name, scenario.name, dialect])
     return "scenario-" + hashlib.sha256(identity.encode()).hexdigest()[:24]
+
+
+def _runs_alone(scenario: Scenario) -> bool:
+    return any(verbs()[step.name].alone for step in scenario.steps)
 
 
 class _Run:
@@ -96,10 +113,14 @@ class _Run:
                 door_reason=self._door_reason,
             )
         )
+        for index, (scenario, dialect) in enumerate(cases):
+            if _runs_alone(scenario):
+                await self._one(index, scenario, dialect)
         try:
             async with asyncio.TaskGroup() as group:
                 for index, (scenario, dialect) in enumerate(cases):
-                    group.create_task(self._one(index, scenario, dialect))
+                    if not _runs_alone(scenario):
+                        group.create_task(self._one(index, scenario, dialect))
         except ExceptionGroup as errors:
             # Such as a reporter's closed pipe, which the caller must be able to catch as itself.
             raise errors.exceptions[0] from None
@@ -119,15 +140,23 @@ class _Run:
             self._emit(ScenarioStarted(index=index, name=name, place=place, dialect=dialect))
             async with AsyncControl(options.emulator_url, key) as control:
                 journal = Journal(control)
-                async with Web(options.emulator_url, options.proxy_url, journal) as web:
-                    stage = Stage(control, journal, web, self._door, scenario.steps[0])
+                strays = Strays(options.emulator_url, options.proxy_api_key)
+                web = Web(options.emulator_url, options.proxy_url, journal, options.secrets)
+                async with web:
+                    first = scenario.steps[0]
+                    stage = Stage(
+                        control, journal, web, self._door, first, strays, options.patience
+                    )
                     stage.variables |= {"api_key": key, "service_secret": options.service_secret}
                     try:
-                        failure = await _play(stage, scenario, options.seed, dialect)
+                        failure = await _play(stage, scenario, options, dialect)
                     finally:
                         await stage.close()
                         with suppress(*_CONTROL_ERRORS):
                             await control.delete_account()
+        record = Record(tuple(journal.entries), tuple(web.exchanges))
+        if scenario.uses_proxy:
+            record = set_apart(record.journal, record.exchanges)
         self._emit(
             ScenarioFinished(
                 index=index,
@@ -141,8 +170,9 @@ class _Run:
                 profile=scenario.profile,
                 clause=scenario.clause,
                 door=self._door if stage.joined_room else None,
-                journal=tuple(journal.entries),
-                exchanges=tuple(web.exchanges),
+                journal=record.journal,
+                exchanges=record.exchanges,
+                background=record.background,
             )
         )
 
@@ -159,12 +189,20 @@ class _Run:
 
 
 async def _play(
-    stage: Stage, scenario: Scenario, seed: int, dialect: str
+    stage: Stage, scenario: Scenario, options: RunOptions, dialect: str
 ) -> tuple[StepFailed, Diagnostic] | None:
     try:
         # A run that was killed may have left this account behind.
         await stage.control.delete_account()
-        stage.variables |= await set_up(stage.control, scenario.given, seed=seed, dialect=dialect)
+        stage.variables |= await set_up(
+            stage.control,
+            scenario.given,
+            seed=options.seed,
+            dialect=dialect,
+            secret=options.service_secret,
+        )
+        if _runs_alone(scenario):
+            await stage.strays.take()
     except _CONTROL_ERRORS as error:
         failure = _as_failure(error)
         place = scenario.document.place(["given" if scenario.given else "name"], key=True)
@@ -172,10 +210,15 @@ async def _play(
     for stage.step in scenario.steps:
         try:
             await _perform(stage)
-        except (StepFailed, *_CONTROL_ERRORS) as error:
+        except Excused:
             with suppress(StepFailed, *_CONTROL_ERRORS):
                 await stage.journal.refresh()
+            return None
+        except (StepFailed, *_CONTROL_ERRORS) as error:
             failure, step = _as_failure(error), stage.step
+            with suppress(StepFailed, *_CONTROL_ERRORS):
+                await stage.journal.refresh()
+                failure.notes += await evidence(stage, failure)
             notes = [("step", f"{step.index + 1} of {len(scenario.steps)}, {step.name}")]
             place = scenario.place_of(step, failure.at)
             return failure, Diagnostic(failure.title, place, failure.label, notes + failure.notes)

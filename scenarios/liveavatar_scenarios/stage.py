@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from liveavatar_scenarios.events import Door
     from liveavatar_scenarios.journal import Journal
     from liveavatar_scenarios.scenario import Step
+    from liveavatar_scenarios.strays import Strays
 
 AnyClient = TypeVar("AnyClient", bound=Client)
 
@@ -27,6 +28,9 @@ class Stage:
     web: Web
     door: Door
     step: Step
+    strays: Strays
+    # Multiplies the real time that a proxy is given.
+    patience: float = 1.0
     variables: dict[str, Any] = field(default_factory=dict)
     # Names of the clients, latest last. A client that loses its name still has to be closed.
     named: dict[str, Client] = field(default_factory=dict)

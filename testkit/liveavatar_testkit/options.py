@@ -15,6 +15,17 @@ class Dialect(StrEnum):
     OBSERVED = "observed"
 
 
+class DialectChoice(StrEnum):
+    DOCUMENTED = "documented"
+    OBSERVED = "observed"
+    ALL = "all"
+
+
+def chosen_dialects(choices: list[DialectChoice] | None) -> tuple[str, ...]:
+    names = choices or [DialectChoice.DOCUMENTED]
+    return tuple(dict.fromkeys(map(str, Dialect if DialectChoice.ALL in names else names)))
+
+
 class Profile(StrEnum):
     CONTRACT = "contract"
     HARDENING = "hardening"

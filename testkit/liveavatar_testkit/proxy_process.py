@@ -23,8 +23,13 @@ START_TIMEOUT = 60.0
 REACH_TIMEOUT = 5.0
 """Seconds for a proxy that the user starts, perhaps just before us."""
 
-# Our proxy's defaults spare the real service. An emulator can be asked more often.
-_QUICK_CHECKS = {"SESSION_CHECK_INTERVAL": "0.5", "SESSION_CHECKS_PER_SECOND": "40"}
+# Our proxy's defaults spare the real service. An emulator can be asked more often, and is
+# quick enough to be given up on sooner.
+_QUICK_CHECKS = {
+    "SESSION_CHECK_INTERVAL": "0.5",
+    "SESSION_CHECKS_PER_SECOND": "40",
+    "UPSTREAM_TIMEOUT": "3",
+}
 _CONNECT_TIMEOUT = 2.0
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 

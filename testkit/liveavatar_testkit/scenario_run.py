@@ -36,6 +36,7 @@ class RunPlan:
     profile: Profile | None
     dialects: tuple[str, ...]
     seed: int
+    patience: float = 1
 
     @property
     def emulator_port(self) -> int:
@@ -59,6 +60,7 @@ class RunPlan:
             "--profile": self.profile,
             "--dialect": None if dialect == Dialect.DOCUMENTED else dialect,
             "--seed": self.seed,
+            "--patience": None if self.patience == 1 else f"{self.patience:g}",
         }
         words = [PROGRAM, "run", target_of(scenario)]
         for name, value in options.items():
@@ -93,6 +95,8 @@ async def run_scenarios(
             emulator_url=emulator.url,
             proxy_url=proxy.url if proxy else plan.proxy_url,
             service_secret=emulator.options.service_secret,
+            proxy_api_key=variables["LIVEAVATAR_API_KEY"],
+            patience=plan.patience,
             seed=plan.seed,
             dialects=plan.dialects,
             advisory_profiles=plan.advisory_profiles,

@@ -12,9 +12,17 @@ from liveavatar_testkit.options import Profile
 _FILE_AND_LINE = re.compile(r"(.+?):([0-9]{1,9})(?::[0-9]+)?")
 
 
-def select(targets: Sequence[str], keyword: str | None, profile: Profile | None) -> list[Scenario]:
+def select(
+    targets: Sequence[str],
+    keyword: str | None,
+    profile: Profile | None,
+    *,
+    users_proxy: bool = False,
+) -> list[Scenario]:
     """At least one scenario, since running nothing is not a pass."""
     scenarios = load_targets(targets)
+    if users_proxy and not targets:
+        scenarios = [scenario for scenario in scenarios if scenario.uses_proxy]
     if keyword is not None:
         scenarios = _matching(scenarios, keyword)
     if profile is Profile.CONTRACT:

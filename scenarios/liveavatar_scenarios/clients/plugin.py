@@ -2,37 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from liveavatar_scenarios.clients.room import RoomClient
 from liveavatar_scenarios.clients.web import NO_BODY
-from liveavatar_scenarios.failures import StepFailed
+from liveavatar_scenarios.failures import Excused, StepFailed
 
 if TYPE_CHECKING:
     from liveavatar_scenarios.stage import Stage
 
 # What the real plugin says when the proxy gives no `intro`.
 DEFAULT_GREETING = "Hello and welcome. How can I help you today?"
-# Real seconds that a proxy gets to pass a report on before the scenario goes ahead regardless.
-DELIVERY_GRACE = 1.0
 
 
 class PluginClient(RoomClient):
     noun = "plugin"
     opener = "`plugin.open`"
 
-    def __init__(self, stage: Stage, api_key: str, conversation_id: str | None) -> None:
+    def __init__(
+        self, stage: Stage, api_key: str, conversation_id: str | None, *, real: bool
+    ) -> None:
         super().__init__(stage)
         self._key = {"X-Api-Key": api_key}
         self.values["conversation_id"] = conversation_id
         self.listening = True
         self._handled = 0
         self._speech: list[str] = []
-        self._delivers_at_once = conversation_id is not None
+        self._real = real
 
-    async def start(self) -> None:
+    async def start(self, pass_on: Sequence[str]) -> None:
         request = {"conversation_id": self.values["conversation_id"]}
-        token = await self._post("/v1/sessions/token", self._key, request)
+        token = await self._post("/v1/sessions/token", self._key, request, pass_on)
         headers = {
             "Accept": "application/json",
             "Content-Type": "application/json",
@@ -49,19 +50,23 @@ class PluginClient(RoomClient):
             raise StepFailed(
                 "the proxy did not start a session for this customer",
                 notes=[("session_id", self.session_id)],
-                hint="it must ask LIVEAVATAR_BASE_URL for the avatar, voice and context that the "
-                "backend's config gives for the customer's key",
+                hint="it must get its sessions from LIVEAVATAR_BASE_URL",
             )
 
     async def command(self, event_type: str, text: str) -> None:
         await self.send({"event_type": event_type, "session_id": self.session_id, "text": text})
 
+    async def type(self, text: str) -> None:
+        if self._real:
+            self._speech = []  # The real plugin forgets a speech that the user types over.
+        await self.command("avatar.speak_response", text)
+
     async def report(self, role: str, text: str) -> None:
         body = {"session_id": self.session_id, "text": text}
-        await self._post_for_backend(f"/v1/streaming.{role}_message", body)
+        await self._post(f"/v1/streaming.{role}_message", self._key, body)
 
     async def stop(self) -> None:
-        await self._post_for_backend("/v1/sessions/stop", {"session_id": self.session_id})
+        await self._post("/v1/sessions/stop", self._key, {"session_id": self.session_id})
 
     async def react(self) -> bool:
         if not self.listening:
@@ -74,7 +79,8 @@ class PluginClient(RoomClient):
                 case "avatar.speak_started":
                     self._speech = []
                 case "avatar.transcription" if isinstance(text, str):
-                    self._speech.append(text)
+                    # The real plugin has two handlers that each add the text.
+                    self._speech.append(text * 2 if self._real else text)
                 case "avatar.speak_ended":
                     reports.append(("avatar", "".join(self._speech)))
                     self._speech = []
@@ -85,20 +91,11 @@ class PluginClient(RoomClient):
                 await self.report(role, said.strip())
         return bool(reports)
 
-    async def _post_for_backend(self, path: str, body: dict[str, str]) -> None:
-        """Post, and let the proxy's call to the backend take its place in the journal.
-
-        That keeps the journal's order the same from run to run. A proxy need not make the call
-        at once, so one that does not is not waited for again.
-        """
-        journal = self.stage.journal
-        before = journal.cursor
-        await self._post(path, self._key, body)
-        if self._delivers_at_once:
-            self._delivers_at_once = await journal.wait_until(
-                lambda: journal.select(before, service="backend"), DELIVERY_GRACE
-            )
-
-    async def _post(self, path: str, headers: dict[str, str], body: Any = NO_BODY) -> Any:
+    async def _post(
+        self, path: str, headers: dict[str, str], body: Any = NO_BODY, pass_on: Sequence[str] = ()
+    ) -> Any:
         headers = {"Origin": self.stage.variables["origin"], **headers}
-        return (await self.stage.web.call("plugin", "proxy", "POST", path, headers, body)).data()
+        reply = await self.stage.web.call("plugin", "proxy", "POST", path, headers, body)
+        if reply.has_status(pass_on):
+            raise Excused
+        return reply.data()

@@ -1,7 +1,7 @@
 """HTTP calls by simulated clients: each is bounded, recorded, and checked against its schema."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from json import dumps
 from typing import Any, Self
 
@@ -22,7 +22,10 @@ from liveavatar_scenarios.failures import (
 from liveavatar_scenarios.journal import Journal
 
 REPLY_TIMEOUT = 30.0  # Real seconds.
+_SHORTEST_WAIT = 0.001  # To aiohttp, 0 means no limit.
 MAX_REPLY_BYTES = 8 * 1024 * 1024
+
+USER_AGENT = "liveavatar-testkit"
 
 NO_BODY: Any = object()
 
@@ -38,16 +41,22 @@ class Reply:
     text: str
     body: Any  # The JSON; else the text; None if there is no body.
     is_json: bool
+    secrets: Mapping[str, str] = field(default_factory=dict, repr=False)
 
     @property
     def ok(self) -> bool:
         return 200 <= self.status < 300
 
+    def has_status(self, statuses: Iterable[object]) -> bool:
+        """Whether it is among statuses such as 401 and "5xx"."""
+        return bool({str(self.status), f"{self.status // 100}xx"} & set(map(str, statuses)))
+
     def notes(self) -> list[Note]:
         sent = "" if self.sent is None else " " + show(self.sent)
+        got = show(_hide(self.body, self.secrets)) if self.text else "(no body)"
         return [
             ("request", mask(f"{self.method} {self.path}") + sent),
-            ("reply", f"{self.status} {show(self.body) if self.text else '(no body)'}"),
+            ("reply", f"{self.status} {got}"),
         ]
 
     def data(self) -> Any:
@@ -61,15 +70,23 @@ class Reply:
 class Web:
     http: aiohttp.ClientSession
 
-    def __init__(self, emulator_url: str, proxy_url: str | None, journal: Journal) -> None:
+    def __init__(
+        self, emulator_url: str, proxy_url: str | None, journal: Journal, secrets: Mapping[str, str]
+    ) -> None:
         self._emulator_url = emulator_url
         self._proxy_url = proxy_url
         self._journal = journal
         self.exchanges: list[Exchange] = []
+        self.proxy_replies: list[Reply] = []
+        # By name, what only the proxy should know. It is hidden wherever a reply is quoted.
+        self.secrets = secrets
 
     async def __aenter__(self) -> Self:
-        timeout = aiohttp.ClientTimeout(total=REPLY_TIMEOUT)
-        self.http = aiohttp.ClientSession(timeout=timeout, cookie_jar=aiohttp.DummyCookieJar())
+        self.http = aiohttp.ClientSession(
+            timeout=aiohttp.ClientTimeout(total=REPLY_TIMEOUT),
+            cookie_jar=aiohttp.DummyCookieJar(),
+            headers={"User-Agent": USER_AGENT},
+        )
         return self
 
     async def __aexit__(self, *_: object) -> None:
@@ -86,6 +103,7 @@ class Web:
         *,
         text: str | None = None,
         malformed: bool = False,
+        wait: float = REPLY_TIMEOUT,
     ) -> Reply:
         """Call `target`: the proxy, or a service of the emulator."""
         sent = text if json is NO_BODY else json
@@ -95,7 +113,7 @@ class Web:
             headers = {"Content-Type": "application/json", **headers}
         after_seq, reply = self._journal.cursor, None
         try:
-            reply = await self._fetch(target, method, path, headers, text, sent)
+            reply = await self._fetch(target, method, path, headers, text, sent, wait)
         finally:
             exchange = Exchange(
                 client=client,
@@ -105,12 +123,13 @@ class Web:
                 headers=mask(dict(headers)),
                 body=mask(sent),
                 status=reply.status if reply else None,
-                reply=mask(reply.body) if reply else None,
+                reply=mask(_hide(reply.body, self.secrets)) if reply else None,
                 after_seq=after_seq,
             )
             self.exchanges.append(exchange)
         # The emulator checks its own wires; nobody else sees this one.
         if target == "proxy":
+            self.proxy_replies.append(reply)
             _check_proxy(reply, malformed)
         return reply
 
@@ -122,6 +141,7 @@ class Web:
         headers: Mapping[str, str],
         text: str | None,
         sent: Any,
+        wait: float,
     ) -> Reply:
         base, party = (
             (self._proxy_url, "proxy") if target == "proxy" else (self._emulator_url, "emulator")
@@ -136,13 +156,14 @@ class Web:
                 headers=headers,
                 data=None if text is None else text.encode(),
                 allow_redirects=False,
+                timeout=aiohttp.ClientTimeout(total=max(wait, _SHORTEST_WAIT)),
                 skip_auto_headers=["Content-Type"],
             ) as response:
                 content = await _read(response, notes)
         except aiohttp.ClientConnectorError as error:
             raise Unreachable(f"the {party} cannot be reached", str(error), notes=notes) from None
         except TimeoutError:
-            label = f"waited {show_seconds(REPLY_TIMEOUT)}"
+            label = f"waited {show_seconds(wait)}"
             raise StepFailed(f"the {party} did not answer", label, notes=notes) from None
         except aiohttp.ClientError as error:
             title = f"the {party} gave no whole HTTP reply"
@@ -155,7 +176,20 @@ class Web:
             body, is_json = parse_json(content), True
         except JsonError:
             body, is_json = text or None, False
-        return Reply(target, method, path, sent, response.status, got, text, body, is_json)
+        return Reply(
+            target, method, path, sent, response.status, got, text, body, is_json, self.secrets
+        )
+
+
+def _hide(value: Any, secrets: Mapping[str, str]) -> Any:
+    if isinstance(value, dict):
+        return {name: _hide(item, secrets) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_hide(item, secrets) for item in value]
+    if isinstance(value, str):
+        for name, secret in secrets.items():
+            value = value.replace(secret, f"<{name}>")
+    return value
 
 
 async def _read(response: aiohttp.ClientResponse, notes: list[Note]) -> bytes:

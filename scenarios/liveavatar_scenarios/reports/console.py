@@ -1,4 +1,4 @@
-"""A line for each scenario as it ends, then the failures in full, then the totals."""
+"""A line for each scenario as it ends; then the failures in full, the clauses, and the totals."""
 
 import os
 from collections import deque
@@ -15,6 +15,7 @@ from liveavatar_scenarios.events import (
     ScenarioStarted,
     Summary,
 )
+from liveavatar_scenarios.reports.clauses import by_clause, clause_order
 from liveavatar_scenarios.reports.wording import count, explanation, title
 
 _MARKS = {Outcome.PASSED: "pass", Outcome.FAILED: "FAIL", Outcome.WARNED: "warn"}
@@ -30,7 +31,7 @@ class ConsoleReport:
         self._run: RunStarted | None = None
         self._unlisted: deque[tuple[int, str]] = deque()
         self._finished: dict[tuple[int, str], ScenarioFinished] = {}
-        self._problems: list[ScenarioFinished] = []
+        self._listed: list[ScenarioFinished] = []
 
     def __call__(self, event: Event) -> None:
         match event:
@@ -58,14 +59,16 @@ class ConsoleReport:
     def _list(self, result: ScenarioFinished) -> None:
         mark = self._paint(_MARKS[result.outcome], result.outcome)
         self._write(f"{mark}  {printable(title(result, self._run))}")
-        if result.outcome is not Outcome.PASSED:
-            self._problems.append(result)
+        self._listed.append(result)
 
     def _conclude(self, summary: Summary) -> None:
         # Failures come last, where the eye lands.
-        for result in sorted(self._problems, key=lambda each: each.outcome is Outcome.FAILED):
+        problems = [result for result in self._listed if result.outcome is not Outcome.PASSED]
+        problems.sort(key=lambda each: (each.outcome is Outcome.FAILED, clause_order(each.clause)))
+        for result in problems:
             heading = self._paint(f"--- {printable(title(result, self._run))}", result.outcome)
             self._write(f"\n{heading}\n{explanation(result)}")
+        self._list_clauses()
         totals = {
             Outcome.PASSED: summary.passed,
             Outcome.WARNED: summary.warned,
@@ -73,6 +76,19 @@ class ConsoleReport:
         }
         parts = [self._paint(f"{n} {outcome}", outcome) for outcome, n in totals.items() if n]
         self._write(f"\n{', '.join(parts) or 'Nothing ran'} in {summary.duration:.1f} s")
+
+    def _list_clauses(self) -> None:
+        if not (clauses := by_clause(self._listed)):
+            return
+        self._write("\nBy clause of the plugin contract:")
+        width = max(len(printable(clause.id)) for clause in clauses)
+        for clause in clauses:
+            mark = self._paint(_MARKS[clause.outcome], clause.outcome)
+            tally = (f"{name} {passed}/{ran}" for name, (passed, ran) in clause.tally().items())
+            self._write(f"  {mark}  {printable(clause.id):{width}}  {'  '.join(tally)}")
+            for result in clause.results:
+                if result.outcome is not Outcome.PASSED:
+                    self._write(f"          {printable(title(result, self._run))}")
 
     def _paint(self, text: str, outcome: Outcome) -> str:
         return f"\x1b[{_COLOURS[outcome]}m{text}\x1b[0m" if self._coloured else text

@@ -6,6 +6,7 @@ from typing import Any
 
 from liveavatar_contracts.diagnostics import Diagnostic, Place, short_path
 from liveavatar_scenarios.events import RunStarted, ScenarioFinished, Summary
+from liveavatar_scenarios.reports.clauses import Clause, by_clause
 from liveavatar_scenarios.reports.file_report import FileReport
 
 FORMAT_VERSION = 1
@@ -19,9 +20,17 @@ class JsonReport(FileReport):
             "run": asdict(run),
             "summary": asdict(summary)
             | {"duration": round(summary.duration, 3), "exit_status": summary.exit_status},
+            "clauses": [_clause(clause) for clause in by_clause(results)],
             "scenarios": [_scenario(result) for result in results],
         }
         return json.dumps(report, indent=2) + "\n"
+
+
+def _clause(clause: Clause) -> dict[str, Any]:
+    profiles = {
+        name: {"passed": passed, "total": ran} for name, (passed, ran) in clause.tally().items()
+    }
+    return {"id": clause.id, "outcome": clause.outcome, "profiles": profiles}
 
 
 def _scenario(result: ScenarioFinished) -> dict[str, Any]:
@@ -38,6 +47,7 @@ def _scenario(result: ScenarioFinished) -> dict[str, Any]:
         "diagnostics": [_diagnostic(diagnostic) for diagnostic in result.diagnostics],
         "exchanges": [asdict(exchange) for exchange in result.exchanges],
         "journal": result.journal,
+        "background": result.background,
     }
 
 

@@ -24,7 +24,7 @@ DEFAULT_WAIT = 5.0
 
 @step("expect.conversation", durations=("wait",))
 async def conversation(stage: Stage, fields: Fields) -> None:
-    key, wait = customer_key(stage, fields), parse_duration(fields.get("wait", DEFAULT_WAIT))
+    key, wait = customer_key(stage, fields), _wait(stage, fields)
     deadline = time.monotonic() + wait
     while True:
         try:
@@ -38,6 +38,10 @@ async def conversation(stage: Stage, fields: Fields) -> None:
         if (left := deadline - time.monotonic()) <= 0:
             raise failure
         await stage.journal.refresh(wait=left)
+
+
+def _wait(stage: Stage, fields: Fields) -> float:
+    return parse_duration(fields.get("wait", DEFAULT_WAIT)) * stage.patience
 
 
 def _judge(stage: Stage, fields: Fields, held: Any, wait: float) -> StepFailed | None:
@@ -54,12 +58,18 @@ def _judge(stage: Stage, fields: Fields, held: Any, wait: float) -> StepFailed |
     # The contract lets messages come one by one, or in the final transcript, or both ways.
     posted, final = _turns(held["messages"]), _turns(held["transcript"] or [])
     records = {"posted": posted, "final transcript": final}
-    pattern = without(fields, "customer", "wait")
-    for name, turns in [record for record in records.items() if record[1]] or [("posted", [])]:
-        if found := mismatches(pattern, held | {"messages": turns}):
-            notes = [(name, show_lines(map(show, turns))), ("waited", show_seconds(wait))]
-            return differs("the conversation is not as expected", found, notes=notes)
-    return None
+    kept = {name: turns for name, turns in records.items() if turns} or {"posted": []}
+    pattern = without(fields, "customer", "wait", "records")
+    wrong = {
+        name: found
+        for name, turns in kept.items()
+        if (found := mismatches(pattern, held | {"messages": turns}))
+    }
+    if not wrong or (fields.get("records") == "any" and len(wrong) < len(kept)):
+        return None
+    notes = [(name, show_lines(map(show, kept[name]))) for name in wrong]
+    notes.append(("waited", show_seconds(wait)))
+    return differs("the conversation is not as expected", next(iter(wrong.values())), notes=notes)
 
 
 def _turns(messages: list[dict[str, str]]) -> list[dict[str, str]]:
@@ -68,7 +78,7 @@ def _turns(messages: list[dict[str, str]]) -> list[dict[str, str]]:
 
 @step("expect.call", durations=("wait",))
 async def call(stage: Stage, fields: Fields) -> None:
-    pattern, wait = without(fields, "wait"), parse_duration(fields.get("wait", DEFAULT_WAIT))
+    pattern, wait = without(fields, "wait"), _wait(stage, fields)
     _check_name(pattern)
     if await stage.journal.wait_until(lambda: _calls(stage, pattern), wait):
         stage.claimed.add(_calls(stage, pattern)[0]["seq"])
@@ -105,4 +115,4 @@ def _check_name(pattern: Fields) -> None:
 
 
 def _describe(entry: Entry) -> str:
-    return f"{entry['name'].partition(' ')[0]} {entry['path']} -> {entry['status']}"
+    return f"{entry['name'].partition(' ')[0]} {entry['path']} -> {entry['status'] or 'no reply'}"

@@ -1,11 +1,13 @@
 """`http.*`: any call to the service, the backend or the proxy, with checks and captures."""
 
+import asyncio
 from functools import partial
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from liveavatar_scenarios.clients.web import NO_BODY, Reply
-from liveavatar_scenarios.failures import StepFailed
+from liveavatar_contracts.durations import parse_duration
+from liveavatar_scenarios.clients.web import NO_BODY, REPLY_TIMEOUT, Reply
+from liveavatar_scenarios.failures import Excused, StepFailed
 from liveavatar_scenarios.matching import Mismatch, mismatches
 from liveavatar_scenarios.references import as_text, fill, follow
 from liveavatar_scenarios.stage import Stage
@@ -15,11 +17,11 @@ from liveavatar_scenarios.steps.registry import Fields, step
 
 async def _call(method: str, stage: Stage, fields: Fields) -> None:
     expected = fields.get("expect", {})
-    statuses = expected.get("status", "2xx")
-    statuses = [str(status) for status in (statuses if isinstance(statuses, list) else [statuses])]
+    statuses = status_list(expected.get("status", "2xx"))
     # A request that is meant to be refused need not say that it is malformed.
     stage.malformed |= all(status.startswith("4") for status in statuses)
-    reply = await stage.web.call(
+    send = partial(
+        stage.web.call,
         "http",
         fields.get("to", "liveavatar"),
         method,
@@ -28,7 +30,23 @@ async def _call(method: str, stage: Stage, fields: Fields) -> None:
         fields.get("json", NO_BODY),
         text=as_text(fields["text"]) if "text" in fields else None,
         malformed=stage.malformed,
+        wait=parse_duration(fields["wait"]) * stage.patience if "wait" in fields else REPLY_TIMEOUT,
     )
+    copies = (send() for _ in range(fields.get("copies", 1)))
+    for reply in await asyncio.gather(*copies, return_exceptions=True):
+        if isinstance(reply, BaseException):
+            raise reply
+        if reply.has_status(status_list(fields.get("pass_on", []))):
+            raise Excused
+        _check(stage, fields, statuses, reply)
+
+
+def status_list(value: Any) -> list[str]:
+    return [str(status) for status in (value if isinstance(value, list) else [value])]
+
+
+def _check(stage: Stage, fields: Fields, statuses: list[str], reply: Reply) -> None:
+    expected = fields.get("expect", {})
     if found := _differences(expected, statuses, reply):
         raise differs("the reply is not as expected", found, ("expect",), reply.notes())
     whole = {"status": reply.status, "headers": reply.headers, "body": reply.body}
@@ -57,7 +75,7 @@ def _headers(fields: Fields) -> dict[str, str]:
 
 
 def _differences(expected: Fields, statuses: list[str], reply: Reply) -> list[Mismatch]:
-    if not {str(reply.status), f"{reply.status // 100}xx"} & set(statuses):
+    if not reply.has_status(statuses):
         return [Mismatch(("status",), " or ".join(statuses), str(reply.status))]
     named = expected.get("headers", {})
     headers = {name: reply.headers[name.lower()] for name in named if name.lower() in reply.headers}
@@ -66,6 +84,6 @@ def _differences(expected: Fields, statuses: list[str], reply: Reply) -> list[Mi
 
 
 for _method in ("get", "post", "put", "patch", "delete", "options"):
-    step(f"http.{_method}", proxy=lambda fields: fields.get("to") == "proxy")(
+    step(f"http.{_method}", durations=("wait",), proxy=lambda fields: fields.get("to") == "proxy")(
         partial(_call, _method.upper())
     )

@@ -4,13 +4,17 @@ from liveavatar_scenarios.clients.plugin import PluginClient
 from liveavatar_scenarios.references import as_text
 from liveavatar_scenarios.stage import Stage
 from liveavatar_scenarios.steps.customers import customer_key
+from liveavatar_scenarios.steps.http import status_list
 from liveavatar_scenarios.steps.registry import Fields, step
 
 
 @step("plugin.start", opens=True, proxy=lambda _: True)
 async def start(stage: Stage, fields: Fields) -> None:
-    plugin = PluginClient(stage, customer_key(stage, fields), fields.get("conversation_id"))
-    await stage.add(fields.get("as", "plugin"), plugin).start()
+    key, conversation_id = customer_key(stage, fields), fields.get("conversation_id")
+    plugin = PluginClient(stage, key, conversation_id, real=fields.get("real", False))
+    await stage.add(fields.get("as", "plugin"), plugin).start(
+        status_list(fields.get("pass_on", []))
+    )
 
 
 @step("plugin.open", opens=True, proxy=lambda _: True)
@@ -23,8 +27,7 @@ async def open_(stage: Stage, fields: Fields) -> None:
 
 @step("plugin.type", short="text")
 async def type_(stage: Stage, fields: Fields) -> None:
-    plugin = stage.client(fields, PluginClient)
-    await plugin.command("avatar.speak_response", as_text(fields["text"]))
+    await stage.client(fields, PluginClient).type(as_text(fields["text"]))
 
 
 @step("plugin.speak_text", short="text")

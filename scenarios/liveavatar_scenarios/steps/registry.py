@@ -22,6 +22,7 @@ class Verb:
     durations: tuple[str, ...]
     opens: bool
     proxy: Callable[[Fields], bool]
+    alone: bool
 
     def fields(self, value: Any) -> Fields:
         """The step's value in its long form."""
@@ -43,16 +44,19 @@ def step(
     durations: tuple[str, ...] = (),
     opens: bool = False,
     proxy: Callable[[Fields], bool] = lambda _: False,
+    alone: bool = False,
 ) -> Callable[[Perform], Perform]:
     """Register `actor.verb`.
 
     `short` is the field that a bare value stands for, and `durations` are fields that the loader
     checks. A step that `opens` a client defines its `as`, or else the actor's name, for later
-    steps. `proxy` says whether the step needs one.
+    steps. `proxy` says whether the step needs one. A step that looks at what all scenarios share
+    has its scenario run `alone`.
     """
 
     def register(perform: Perform) -> Perform:
-        _VERBS[name] = Verb(name.partition(".")[0], perform, short, durations, opens, proxy)
+        actor = name.partition(".")[0]
+        _VERBS[name] = Verb(actor, perform, short, durations, opens, proxy, alone)
         return perform
 
     return register

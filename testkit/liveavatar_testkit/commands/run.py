@@ -1,14 +1,23 @@
+import math
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from liveavatar_testkit.exits import CommandError, ExitStatus
-from liveavatar_testkit.options import DEFAULT_PORT, MAX_PORT, Dialect, Profile, base_url
+from liveavatar_testkit.options import (
+    DEFAULT_PORT,
+    MAX_PORT,
+    DialectChoice,
+    Profile,
+    base_url,
+    chosen_dialects,
+)
 from liveavatar_testkit.signals import run_until_interrupted
 
 MAX_SEED = 2**53 - 1
 """The largest whole number that every reader of JSON keeps exact."""
+MIN_PATIENCE, MAX_PATIENCE = 0.01, 1000
 
 
 def command(
@@ -16,7 +25,8 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="PATH",
-            help="Scenario files, folders, or FILE:LINE. Without any, the bundled library.",
+            help="Scenario files, folders, or FILE:LINE. Without any, the bundled library; "
+            "for a proxy of yours, only its proxy scenarios.",
         ),
     ] = None,
     proxy_cmd: Annotated[
@@ -46,15 +56,22 @@ def command(
         ),
     ] = None,
     dialect: Annotated[
-        list[Dialect] | None,
-        typer.Option(
-            metavar="NAME", help="documented (the default) or observed. Repeat it to run both."
-        ),
+        list[DialectChoice] | None,
+        typer.Option(metavar="NAME", help="documented (the default), observed or all."),
     ] = None,
     seed: Annotated[
         int,
         typer.Option(metavar="N", min=0, max=MAX_SEED, help="Decides every id that is generated."),
     ] = 0,
+    patience: Annotated[
+        float,
+        typer.Option(
+            metavar="FACTOR",
+            min=MIN_PATIENCE,
+            max=MAX_PATIENCE,
+            help="Multiplies the real time that a proxy gets to deliver, or to give up on a call.",
+        ),
+    ] = 1,
     keyword: Annotated[
         str | None,
         typer.Option(
@@ -69,6 +86,8 @@ def command(
         raise CommandError(ExitStatus.BAD_USAGE, "give --proxy-cmd or --proxy-url, not both")
     if proxy_cmd is not None and not proxy_cmd.strip():
         raise CommandError(ExitStatus.BAD_USAGE, "--proxy-cmd is empty")
+    if math.isnan(patience):
+        raise CommandError(ExitStatus.BAD_USAGE, "--patience is not a number")
     if junit and json and junit.resolve() == json.resolve():
         raise CommandError(ExitStatus.BAD_USAGE, "--junit and --json name the same file")
     for report in filter(None, (junit, json)):
@@ -82,13 +101,12 @@ def command(
     from liveavatar_testkit.scenario_run import RunPlan, run_scenarios
     from liveavatar_testkit.selection import select
 
-    dialects = tuple(dict.fromkeys(each.value for each in dialect or [Dialect.DOCUMENTED]))
-    plan = RunPlan(proxy_cmd, proxy_url, port, profile, dialects, seed)
+    plan = RunPlan(proxy_cmd, proxy_url, port, profile, chosen_dialects(dialect), seed, patience)
     reports = [kind(path) for kind, path in ((JUnitReport, junit), (JsonReport, json)) if path]
     try:
         for each in reports:
             each.reserve()
-        scenarios = select(paths or [], keyword, profile)
+        scenarios = select(paths or [], keyword, profile, users_proxy=plan.tests_users_proxy)
         summary = run_until_interrupted(run_scenarios(scenarios, plan, reports))
     except ReportNotWritten as error:
         raise CommandError(ExitStatus.BAD_USAGE, str(error)) from None

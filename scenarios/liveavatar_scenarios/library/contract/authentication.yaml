@@ -8,7 +8,7 @@ steps:
       json: {conversation_id: c-1}
       expect: {status: 4xx}
 ---
-name: A key that the backend does not know gets no token
+name: An unknown key is refused before any call to LiveAvatar
 profile: contract
 clause: auth
 steps:
@@ -18,6 +18,10 @@ steps:
       api_key: invalid-key
       json: {conversation_id: c-1}
       expect: {status: [401, 403]}
+  # A whole visit gives a call that raced the refusal the time to arrive.
+  - plugin.start:
+  - plugin.close:
+  - expect.no_stray_token:
 ---
 name: Start needs the session token, and no key will do instead
 profile: contract
@@ -61,6 +65,33 @@ steps:
   - plugin.close:
   - expect.conversation: {id: c-1, status: completed, messages: []}
 ---
+name: An unknown key cannot report or stop
+profile: contract
+clause: auth
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - http.post:
+      to: proxy
+      path: /v1/streaming.user_message
+      api_key: invalid-key
+      json: {session_id: "${plugin.session_id}", text: Nobody said this.}
+      expect: {status: 4xx}
+  - http.post:
+      to: proxy
+      path: /v1/streaming.avatar_message
+      api_key: invalid-key
+      json: {session_id: "${plugin.session_id}", text: Nor did anybody say this.}
+      expect: {status: 4xx}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      api_key: invalid-key
+      json: {session_id: "${plugin.session_id}"}
+      expect: {status: 4xx}
+  - expect.session: {state: active}
+  - plugin.close:
+  - expect.conversation: {id: c-1, status: completed, messages: []}
+---
 name: The key tells customers apart
 profile: contract
 clause: auth
@@ -71,8 +102,16 @@ given:
 steps:
   - plugin.start: {as: first, customer: bakery, conversation_id: c-1}
   - plugin.start: {as: second, customer: garage, conversation_id: c-2}
-  - expect.session: {as: first, avatar_id: "${bakery.avatar_id}", voice_id: "${bakery.voice_id}"}
-  - expect.session: {as: second, avatar_id: "${garage.avatar_id}", voice_id: "${garage.voice_id}"}
+  - expect.session:
+      as: first
+      avatar_id: ${bakery.avatar_id}
+      voice_id: ${bakery.voice_id}
+      context_id: ${bakery.context_id}
+  - expect.session:
+      as: second
+      avatar_id: ${garage.avatar_id}
+      voice_id: ${garage.voice_id}
+      context_id: ${garage.context_id}
   - plugin.report: {as: first, user: Do you have rye?}
   - plugin.report: {as: second, user: It will not start.}
   - plugin.close: {as: first}

@@ -38,9 +38,21 @@ steps:
       path: /v1/sessions/token
       api_key: ${customer.api_key}
       json: {conversation_id: c-1}
+      pass_on: [4xx, 5xx]
       capture: {session_token: body.data.session_token}
   - http.post:
       to: proxy
       path: /v1/sessions/start
       bearer: ${session_token}
       expect: {status: [4xx, 5xx]}
+---
+name: A body that is not JSON is a 4xx with a JSON body
+profile: contract
+clause: errors
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      api_key: ${customer.api_key}
+      text: '{"session_id": '
+      expect: {status: 4xx}

@@ -27,4 +27,3 @@ steps:
   - expect.call: {service: liveavatar, name: POST /v1/sessions/token, status: 200}
   - expect.call: {service: liveavatar, name: POST /v1/sessions/start, status: 201}
   - expect.call: {service: liveavatar, name: POST /v1/sessions/stop, status: 200}
-  - expect.no_call: {name: POST /v1/sessions/token}

@@ -40,3 +40,31 @@ steps:
       event_type: avatar.transcription
       text: {$one_of: [Welcome to the bakery!, "Hello and welcome. How can I help you today?"]}
   - plugin.close:
+---
+name: An intro, if sent, is that of the session's own customer
+profile: contract
+clause: intro
+given:
+  customers:
+    bakery: {intro: Fresh bread today.}
+    garage: {intro: How is your car?}
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      api_key: ${bakery.api_key}
+      json: {conversation_id: c-1}
+      capture: {session_id: body.data.session_id, session_token: body.data.session_token}
+  - plugin.start: {customer: garage, conversation_id: c-2}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/start
+      bearer: ${session_token}
+      expect:
+        body: {data: {session_id: "${session_id}", intro: {$optional: Fresh bread today.}}}
+  - plugin.close:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      api_key: ${bakery.api_key}
+      json: {session_id: "${session_id}"}

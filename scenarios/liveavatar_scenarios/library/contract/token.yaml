@@ -35,3 +35,13 @@ steps:
   - plugin.close:
   - expect.call: {name: POST /v1/sessions/stop}
   - expect.session: {state: ended}
+---
+name: A customer with no voice, context or intro gets a session
+profile: contract
+clause: config
+given:
+  customer: {voice_id: null, context_id: null, intro: null}
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - expect.session: {state: active, avatar_id: "${customer.avatar_id}", context_id: null}
+  - plugin.close:

@@ -1,0 +1,51 @@
+"""How a proxy did, by clause of the plugin contract."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from liveavatar_scenarios.events import Outcome, ScenarioFinished
+
+# In the contract's order. A scenario may also name a clause of its own; those follow.
+CLAUSES = (
+    "auth",
+    "token",
+    "config",
+    "start",
+    "intro",
+    "room",
+    "user-message",
+    "avatar-message",
+    "stop",
+    "cors",
+    "errors",
+    "migration",
+)
+_WORST_FIRST = (Outcome.FAILED, Outcome.WARNED, Outcome.PASSED)
+
+
+@dataclass(frozen=True, slots=True)
+class Clause:
+    id: str
+    results: tuple[ScenarioFinished, ...]
+
+    @property
+    def outcome(self) -> Outcome:
+        return min((result.outcome for result in self.results), key=_WORST_FIRST.index)
+
+    def tally(self) -> dict[str, tuple[int, int]]:
+        """For each profile, how many passed and how many ran."""
+        tally: dict[str, tuple[int, int]] = {}
+        for result in self.results:
+            profile = result.profile or "other"
+            passed, total = tally.get(profile, (0, 0))
+            tally[profile] = (passed + (result.outcome is Outcome.PASSED), total + 1)
+        return dict(sorted(tally.items()))
+
+
+def clause_order(clause: str | None) -> tuple[int, str]:
+    return (CLAUSES.index(clause) if clause in CLAUSES else len(CLAUSES), clause or "")
+
+
+def by_clause(results: Sequence[ScenarioFinished]) -> list[Clause]:
+    ids = sorted({result.clause for result in results if result.clause}, key=clause_order)
+    return [Clause(id, tuple(each for each in results if each.clause == id)) for id in ids]
