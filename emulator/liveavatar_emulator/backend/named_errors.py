@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 
+from liveavatar_emulator.backend import errors
 from liveavatar_emulator.core.refusal import Refusal
 
 NAMED_ERRORS: dict[str, Callable[[], Refusal]] = {
-    "invalid_api_key": lambda: Refusal(401, {"success": False, "message": "Invalid API key"}),
-    "invalid_service_secret": lambda: Refusal(
-        401, {"success": False, "message": "Invalid service secret"}
-    ),
+    "invalid_api_key": errors.invalid_api_key,
+    "invalid_service_secret": errors.invalid_service_secret,
 }

@@ -36,6 +36,11 @@ async def get_conversation(call: ControlCall) -> Any:
     raise Misuse(f"this customer has no conversation {conversation_id!r}", 404)
 
 
+@route("GET", "/customers/{key:[^/]+}/visitors")
+async def list_visitors(call: ControlCall) -> Any:
+    return {"visitors": _customer(call).describe_visitors()}
+
+
 def _customer(call: ControlCall) -> Customer:
     if customer := call.account.part(Customers).by_key.get(call.request.match_info["key"]):
         return customer

@@ -1,76 +1,131 @@
-"""An account's avatars, voices and contexts, as far as a session needs them."""
+"""An account's catalogue, and the two stages of checks that a session makes against it."""
 
+from collections.abc import Iterator
 from typing import Any
 
-from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.items import LANGUAGES, WAYNE, Item, label
+from liveavatar_emulator.liveavatar.shelves import Shelves
+from liveavatar_emulator.liveavatar.variables import fill, required_variables
 
-WAYNE = "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"
+Request = dict[str, Any]
 
-_PUBLIC = {
-    "avatar": {
-        WAYNE,
-        "513fd1b7-7ef9-466d-9af2-344e51eeb833",
-        "0930fd59-c8ad-434d-ad53-b391a1768720",
-        "65f9e3c9-d48b-4118-b73a-4ae2e3cbb8f0",
-    },
-    "voice": {
-        "de5574fc-009e-4a01-a881-9919ef8f5a0c",
-        "b952f553-f7f3-4e52-8625-86b4c415384f",
-        "62bbb4b2-bb26-4727-bc87-cfb2bd4e0cc8",
-    },
-    "context": set(),
+_CONNECTOR_SECRETS = {
+    "elevenlabs_agent_config": "ELEVENLABS_API_KEY",
+    "openai_realtime_config": "OPENAI_API_KEY",
+    "gemini_realtime_config": "GEMINI_API_KEY",
+    "cartesia_agent_config": "CARTESIA_API_KEY",
 }
+_CONNECTORS_WITH_CONTEXT = ("openai_realtime_config", "gemini_realtime_config")
 
 
-class Catalogue:
-    def __init__(self, account: Account) -> None:
-        self._account = account
-        self._items: dict[tuple[str, str], dict[str, Any]] = {}
-
-    def stock(self, lists: dict[str, list[dict[str, Any]]]) -> dict[str, list[dict[str, Any]]]:
+class Catalogue(Shelves):
+    def stock(self, lists: dict[str, list[Item]]) -> dict[str, list[Item]]:
         """Add what `control.catalogue` describes, and return it with its ids."""
         return {
-            plural: [self._add(plural.removesuffix("s"), item) for item in items]
+            plural: [self._stock(plural.removesuffix("s"), item) for item in items]
             for plural, items in lists.items()
         }
 
-    def check_token_request(self, request: dict[str, Any]) -> None:
-        """The first stage of checks looks only at the avatar."""
+    def save_context(self, fields: Item, context_id: str | None = None) -> Item:
+        """Add a context, or replace the fields of the one named."""
+        same = self.get("context", context_id)["id"] if context_id else None
+        if any(c["name"] == fields["name"] and c["id"] != same for c in self.own("context")):
+            raise errors.context_name_taken(fields["name"])
+        fields = self._with_link_ids(fields)
+        return self.update("context", same, fields) if same else self.add("context", fields)
+
+    def require(self, kind: str, item_id: str | None, field: str | None = None) -> None:
+        """Refuse a request that refers to an item which the account does not hold."""
+        for problem in self._missing(kind, item_id, field):
+            raise errors.bad_request(problem)
+
+    def check_token_request(self, request: Request) -> None:
+        """The first stage of checks looks only at the avatar, and at a voice agent's settings."""
         avatar_id = request["avatar_id"]
         if request.get("is_sandbox") and avatar_id.lower() != WAYNE:
-            message = "This avatar is not supported in sandbox mode"
-            raise errors.bad_request(errors.item("avatar_id", message, avatar_id))
-        if not self._holds("avatar", avatar_id):
-            raise errors.bad_request(errors.item("avatar_id", "Avatar not found", avatar_id))
+            raise errors.not_in_sandbox(avatar_id)
+        self.check_avatar(avatar_id)
+        if request["mode"] == "FULL" and (asked := request.get("voice_agent")):
+            agent = self.stored("voice_agent", asked["id"])
+            if agent and agent["agent_type"] == "elevenlabs_agent" and asked.get("voice_settings"):
+                raise errors.error(400, "voice_settings is not accepted for an elevenlabs_agent")
 
-    def check_start(self, request: dict[str, Any]) -> None:
-        """The second stage of checks, for a FULL session."""
-        persona = request.get("avatar_persona") or {}
-        problems = [
-            errors.item(f"{kind}_id", f"{kind.title()} not found", item_id)
-            for kind in ("voice", "context")
-            if (item_id := persona.get(f"{kind}_id")) and not self._holds(kind, item_id)
-        ]
-        if not (language := persona.get("language", "en")).isalpha():
-            problems.append(errors.item("language", "Language not supported", language))
-        if problems:
+    def check_avatar(self, avatar_id: str) -> None:
+        if not (avatar := self.stored("avatar", avatar_id)):
+            self.require("avatar", avatar_id)
+        elif avatar["status"] != "ACTIVE" or avatar["is_expired"]:  # a guess
+            raise errors.bad_request(errors.item("avatar_id", "Avatar is not active", avatar_id))
+
+    def check_start(self, request: Request) -> None:
+        """The second stage of checks, in either mode."""
+        check = self._full_problems if request["mode"] == "FULL" else self._connector_problems
+        # The avatar may have been deleted since the token was made.
+        if problems := [*self._missing("avatar", request["avatar_id"]), *check(request)]:
             raise errors.bad_session_settings(*problems)
+        if request["mode"] == "FULL":
+            config_id = request.get("llm_configuration_id")
+            if config_id and not self.holds("llm_configuration", config_id):
+                raise errors.unknown_llm_configuration(config_id)
 
-    def opening_text(self, request: dict[str, Any]) -> str:
-        context_id = (request.get("avatar_persona") or {}).get("context_id") or ""
-        return self._items.get(("context", context_id.lower()), {}).get("opening_text") or ""
+    def opening_text(self, request: Request) -> str:
+        context = self._context_of(request)
+        values = request.get("dynamic_variables") if request["mode"] == "FULL" else None
+        return fill(context["opening_text"] or "", values or {}) if context else ""
 
-    def _add(self, kind: str, item: dict[str, Any]) -> dict[str, Any]:
-        item = item | {"id": item.get("id", "").lower() or self._account.ids.uuid()}
-        self._items[kind, item["id"]] = item
-        return item
+    def _context_of(self, request: Request) -> Item | None:
+        full = request["mode"] == "FULL"
+        for key in ("avatar_persona",) if full else _CONNECTORS_WITH_CONTEXT:
+            if context_id := (request.get(key) or {}).get("context_id"):
+                return self.stored("context", context_id)
+        return None
 
-    def _holds(self, kind: str, item_id: str) -> bool:
-        item_id = item_id.lower()
-        return (
-            not self._account.settings.strict
-            or item_id in _PUBLIC[kind]
-            or (kind, item_id) in self._items
-            or self._account.lent.get(item_id) == kind
-        )
+    def _full_problems(self, request: Request) -> Iterator[Item]:
+        persona, agent = request.get("avatar_persona") or {}, request.get("voice_agent") or {}
+        yield from self._missing("voice", persona.get("voice_id"))
+        yield from self._missing("context", persona.get("context_id"))
+        yield from self._missing("voice_agent", agent.get("id"))
+        language = agent.get("language") or persona.get("language", "en")
+        if not (language in LANGUAGES if self._account.settings.strict else language.isalpha()):
+            yield errors.item("language", "Language not supported", language)
+        avatar = self.stored("avatar", request["avatar_id"])
+        is_voiceless = avatar and avatar["type"] == "IMAGE" and not avatar["default_voice_id"]
+        if is_voiceless and not (agent or persona.get("voice_id")):
+            yield errors.item("voice_id", "An image avatar needs a voice_id", None)
+        if context := self._context_of(request):
+            given = request.get("dynamic_variables") or {}
+            if missing := [name for name in required_variables(context) if name not in given]:
+                message = f"Missing dynamic variables: {', '.join(missing)}"
+                yield errors.item("dynamic_variables", message, missing)
+
+    def _connector_problems(self, request: Request) -> Iterator[Item]:
+        for key, secret_type in _CONNECTOR_SECRETS.items():
+            if not (config := request.get(key)):
+                continue
+            secret_id = config["secret_id"]
+            yield from self._missing("secret", secret_id)
+            if (secret := self.stored("secret", secret_id)) and secret[
+                "secret_type"
+            ] != secret_type:
+                yield errors.item("secret_id", f"Secret must be of type {secret_type}", secret_id)
+            if key in _CONNECTORS_WITH_CONTEXT:
+                yield from self._missing("context", config.get("context_id"))
+
+    def _missing(self, kind: str, item_id: str | None, field: str | None = None) -> Iterator[Item]:
+        if item_id is not None and not self.holds(kind, item_id):
+            yield errors.not_held(label(kind), field or f"{kind}_id", item_id)
+
+    def _stock(self, kind: str, item: Item) -> Item:
+        if kind == "llm_configuration" and "secret_id" not in item:
+            item = item | {"secret_id": self.add("secret", {})["id"]}
+        return self.add(kind, self._with_link_ids(item))
+
+    def _with_link_ids(self, fields: Item) -> Item:
+        if "links" not in fields:
+            return fields
+        new_id = self._account.ids.uuid
+        links = [
+            {"url": link["url"], "faq": link.get("faq"), "id": link.get("id") or new_id()}
+            for link in fields["links"] or ()
+        ]
+        return fields | {"links": links}

@@ -18,7 +18,7 @@ class Credentials:
         self._secret = secrets.token_hex(32)
 
     def issue(self, session: LiveAvatarSession) -> str:
-        user, space = _user_and_space(session.account.key)
+        user, space = user_and_space(session.account.key)
         claims = {
             "sub": user,
             "space_id": space,
@@ -99,6 +99,6 @@ def named_session_id(call: Call) -> str:
 
 
 @lru_cache(maxsize=256)
-def _user_and_space(key: str) -> tuple[str, str]:
+def user_and_space(key: str) -> tuple[str, str]:
     digest = hashlib.sha256(key.encode()).hexdigest()
     return digest[:32], digest[32:]

@@ -9,7 +9,6 @@ Item = dict[str, Any]
 
 _CODES = {401: 4001, 403: 4003, 404: 4004, 429: 4029}  # the last two are guesses
 _PYDANTIC = {"required": "Field required", "format": "Input should be a valid UUID"}  # seen
-_NO_MODE = "Unable to extract tag using discriminator 'mode'"  # seen
 
 
 def error(status: int, message: str, *items: Item, code: int | None = None) -> Refusal:
@@ -49,6 +48,41 @@ def no_credits() -> Refusal:
     return error(403, "No credits available for start session", code=4033)  # seen
 
 
+def rate_limit() -> Refusal:
+    refusal = error(429, "Rate limit exceeded")  # the status and headers are spec; the text a guess
+    # A window lasts a second, and both headers count whole ones.
+    refusal.headers |= {"Retry-After": "1", "X-RateLimit-Reset": "1"}
+    return refusal
+
+
+def not_found(label: str) -> Refusal:
+    return error(404, f"{label} not found")  # spec for secrets and LLM configurations; else a guess
+
+
+def no_access(kind: str, item_id: str) -> Refusal:
+    # Seen for another account's avatar in a token request; a guess for a change to a public item.
+    return bad_request(item(f"{kind}_id", f"You dont have access to this {kind}", item_id))
+
+
+def context_name_taken(name: str) -> Refusal:
+    message = "Context with this name already exists"  # seen; the status is a guess
+    return error(400, message, item("name", message, name))
+
+
+def unknown_llm_configuration(config_id: str) -> Refusal:
+    message = f"LLM configuration with id '{config_id}' not found in your space"  # seen
+    return error(400, message, item("llm_configuration_id", message, config_id))
+
+
+def not_held(label: str, field: str, item_id: str | None) -> Item:
+    return item(field, f"{label} not found", item_id)  # seen for a context; else a guess
+
+
+def not_in_sandbox(avatar_id: str | None) -> Refusal:
+    message = "This avatar is not supported in sandbox mode"  # seen
+    return bad_request(item("avatar_id", message, avatar_id))
+
+
 def bad_request(*items: Item) -> Refusal:
     return error(400, "Bad request error", *items)  # seen
 
@@ -69,9 +103,13 @@ def unprocessable(*problems: tuple[list[str], str]) -> Refusal:
     return error(422, f"Request validation errors. {text}", *items)
 
 
+def missing_mode() -> Refusal:
+    return unprocessable((["body"], "Unable to extract tag using discriminator 'mode'"))  # seen
+
+
 def invalid_request(violations: list[Violation]) -> Refusal:
     if any((v.path, v.keyword) == (("body", "mode"), "required") for v in violations):
-        return unprocessable((["body"], _NO_MODE))
+        return missing_mode()
     problems = [
         (list(map(str, v.path)), _PYDANTIC.get(v.keyword, f"Input should be {v.expected}"))
         for v in violations

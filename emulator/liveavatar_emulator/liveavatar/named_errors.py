@@ -3,18 +3,12 @@
 from collections.abc import Callable
 from functools import partial
 
-from liveavatar_contracts import Violation
 from liveavatar_emulator.core.refusal import Refusal
 from liveavatar_emulator.liveavatar import errors
 
 
-def _at_token(message: str) -> Callable[[], Refusal]:
-    return partial(errors.bad_request, errors.item("avatar_id", message, None))
-
-
-def _at_start(kind: str) -> Callable[[], Refusal]:
-    item = errors.item(f"{kind}_id", f"{kind.title()} not found", None)
-    return partial(errors.bad_session_settings, item)
+def _not_held(refuse: Callable[[errors.Item], Refusal], kind: str) -> Callable[[], Refusal]:
+    return partial(refuse, errors.not_held(kind.title(), f"{kind}_id", None))
 
 
 NAMED_ERRORS: dict[str, Callable[[], Refusal]] = {
@@ -25,15 +19,11 @@ NAMED_ERRORS: dict[str, Callable[[], Refusal]] = {
     "already_started": errors.already_started,
     "concurrency_limit": errors.concurrency_limit,
     "no_credits": errors.no_credits,
-    "rate_limit": lambda: Refusal(
-        429, errors.error(429, "Rate limit exceeded").body, {"Retry-After": "1"}
-    ),
-    "avatar_not_found": _at_token("Avatar not found"),
-    "avatar_not_in_sandbox": _at_token("This avatar is not supported in sandbox mode"),
-    "voice_not_found": _at_start("voice"),
-    "context_not_found": _at_start("context"),
+    "rate_limit": errors.rate_limit,
+    "avatar_not_found": _not_held(errors.bad_request, "avatar"),
+    "avatar_not_in_sandbox": partial(errors.not_in_sandbox, None),
+    "voice_not_found": _not_held(errors.bad_session_settings, "voice"),
+    "context_not_found": _not_held(errors.bad_session_settings, "context"),
     "duration_over_cap": partial(errors.duration_over_cap, 180, 60),
-    "missing_mode": partial(
-        errors.invalid_request, [Violation(("body", "mode"), "", "", "required")]
-    ),
+    "missing_mode": errors.missing_mode,
 }

@@ -7,6 +7,7 @@ from liveavatar_emulator.core.calls import Call, Reply
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.credentials import Credentials, named_session_id
 from liveavatar_emulator.liveavatar.envelope import page, success, timestamp
+from liveavatar_emulator.liveavatar.memories import Memories
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.liveavatar.stage import Stages
 
@@ -18,6 +19,8 @@ class SessionRoutes:
 
     def create_token(self, call: Call, account: Account) -> Reply:
         self._stages.check_token_request(call.body)
+        if call.body["mode"] == "FULL" and (memory := call.body.get("memory")):
+            account.part(Memories).check(memory)
         session = LiveAvatarSession(account, call.body, call.api_key)
         call.session_id = session.id
         data = {"session_id": session.id, "session_token": self._credentials.issue(session)}
@@ -26,6 +29,7 @@ class SessionRoutes:
     def start_session(self, call: Call, account: Account) -> Reply:
         session = _session(call, account)
         session.start()
+        account.part(Memories).follow(session)
         data = self._stages.open(session, call)
         return success(data, "Session created successfully", 201)
 
@@ -56,10 +60,10 @@ class SessionRoutes:
         return page(call, sessions[::-1], _render)
 
     def get_session(self, call: Call, account: Account) -> Reply:
-        return success(_render(_started(call, account)))
+        return success(_render(started_session(call, account)))
 
     def get_transcript(self, call: Call, account: Account) -> Reply:
-        session = _started(call, account)
+        session = started_session(call, account)
         first, last = call.query.get("start_timestamp", 0), call.query.get("end_timestamp")
         lines = [
             {
@@ -80,7 +84,7 @@ class SessionRoutes:
         )
 
     def delete_session_events(self, call: Call, account: Account) -> Reply:
-        session = _started(call, account)
+        session = started_session(call, account)
         if session.id != named_session_id(call):
             raise errors.session_not_found()
         session.transcript.clear()
@@ -96,7 +100,7 @@ def _session(call: Call, account: Account) -> LiveAvatarSession:
     raise errors.error(400, "session_id is required when using an API key")  # the text is a guess
 
 
-def _started(call: Call, account: Account) -> LiveAvatarSession:
+def started_session(call: Call, account: Account) -> LiveAvatarSession:
     if (session := _session(call, account)).started_at is None:
         raise errors.session_not_found()
     return session
