@@ -1,5 +1,6 @@
 """Outgoing HTTP, with a bound on time and size."""
 
+import time
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 from urllib.parse import quote
@@ -8,6 +9,7 @@ import aiohttp
 from yarl import URL
 
 from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_proxy.metrics import Metrics
 from liveavatar_proxy.refusal import Refusal
 
 MAX_REPLY_BYTES = 1024 * 1024
@@ -25,7 +27,9 @@ class Reply(NamedTuple):
 
 
 class Service:
-    def __init__(self, name: str, base_url: str, timeout: float) -> None:
+    def __init__(self, name: str, base_url: str, timeout: float, metrics: Metrics) -> None:
+        self._timings = metrics.calls
+        self._label = name.split()[-1].lower()
         self._name = name
         self._base_url = str(URL(base_url)).rstrip("/")
         self._timeout = timeout
@@ -46,6 +50,7 @@ class Service:
     ) -> Reply:
         """Raise a 502 or 504 Refusal if no whole reply comes. `patience` scales the timeout."""
         timeout = self._timeout * patience
+        began, outcome = time.perf_counter(), "no_reply"
         try:
             async with self._http.request(
                 method,
@@ -55,12 +60,16 @@ class Service:
                 timeout=aiohttp.ClientTimeout(total=timeout),
                 allow_redirects=False,  # A redirect would carry our secrets to another host.
             ) as response:
-                return Reply(response.status, await self._read(response))
+                reply = Reply(response.status, await self._read(response))
+                outcome = f"{reply.status // 100}xx"
+                return reply
         except TimeoutError:
             message = f"{self._name} did not answer within {timeout:g} s."
             raise Refusal(504, "upstream_timeout", message) from None
         except (aiohttp.ClientError, OSError) as error:
             raise self.failure(f"could not be reached ({type(error).__name__})") from None
+        finally:
+            self._timings.labels(self._label, outcome).observe(time.perf_counter() - began)
 
     def failure(self, what: str) -> Refusal:
         return Refusal(502, "upstream_failed", f"{self._name} {what}.")

@@ -7,6 +7,7 @@ from contextlib import suppress
 
 from liveavatar_proxy.backend import Backend
 from liveavatar_proxy.logs import log, surviving
+from liveavatar_proxy.metrics import Metrics
 from liveavatar_proxy.refusal import Refusal
 from liveavatar_proxy.retries import retry_delay
 from liveavatar_proxy.sealing import BrokenSeal, Seal
@@ -24,7 +25,8 @@ TICK = 1.0
 
 
 class Courier:
-    def __init__(self, database: Database, backend: Backend, seal: Seal) -> None:
+    def __init__(self, database: Database, backend: Backend, seal: Seal, metrics: Metrics) -> None:
+        self._attempts = metrics.deliveries
         self._database = database
         self._backend = backend
         self._seal = seal
@@ -92,6 +94,7 @@ class Courier:
             await self._failed(delivery, None, "The key is sealed under another service secret.")
         else:
             if 200 <= status < 300:
+                self._attempts.labels("delivered").inc()
                 return True
             await self._failed(delivery, status, f"The backend answered with status {status}.")
         return False
@@ -114,6 +117,7 @@ class Courier:
         if delay is not None:
             delay *= random.uniform(0.75, 1)  # A backend that returns is not met by all at once.
         await self._database.transact(outbox.failed, delivery, error, delay)
+        self._attempts.labels("given_up" if delay is None else "failed").inc()
         log(
             logging.ERROR if delay is None else logging.WARNING,
             "delivery_given_up" if delay is None else "delivery_failed",

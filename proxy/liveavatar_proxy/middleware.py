@@ -10,6 +10,7 @@ from aiohttp.typedefs import Handler, Middleware
 
 from liveavatar_proxy import logs
 from liveavatar_proxy.logs import log
+from liveavatar_proxy.metrics import Metrics
 from liveavatar_proxy.refusal import Refusal
 from liveavatar_proxy.settings import fits_a_header
 from liveavatar_proxy.storage.connection import StorageError
@@ -20,10 +21,10 @@ _PREFLIGHT = {
     "Access-Control-Max-Age": "7200",
 }
 _REQUEST_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
-_ROUTINE = ("/v1/streaming.", "/health")
+_ROUTINE = ("/v1/streaming.", "/health", "/metrics")
 
 
-def outermost(origins: frozenset[str]) -> Middleware:
+def outermost(origins: frozenset[str], metrics: Metrics) -> Middleware:
     @web.middleware
     async def middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
         began = time.perf_counter()
@@ -37,13 +38,15 @@ def outermost(origins: frozenset[str]) -> Middleware:
         response.headers["Cache-Control"] = "no-store"
         # The route, not the path: an unknown path is the caller's text, and may hold a key.
         resource = request.match_info.route.resource
+        route, seconds = resource.canonical if resource else None, time.perf_counter() - began
+        metrics.requests.labels(route or "other", response.status).observe(seconds)
         log(
             _level(request, response.status),
             "request",
             method=request.method,
-            route=resource.canonical if resource else None,
+            route=route,
             status=response.status,
-            ms=round((time.perf_counter() - began) * 1000, 1),
+            ms=round(seconds * 1000, 1),
             error=refusal and (refusal.message if refusal.status >= 500 else refusal.error),
         )
         return response

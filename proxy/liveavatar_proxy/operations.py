@@ -4,13 +4,15 @@ import secrets
 from dataclasses import dataclass
 from typing import Any
 
-from liveavatar_proxy.backend import Backend
+from liveavatar_proxy.config_cache import ConfigCache
 from liveavatar_proxy.courier import Courier
 from liveavatar_proxy.liveavatar import START_PATIENCE, LiveAvatar
+from liveavatar_proxy.metrics import Metrics
 from liveavatar_proxy.refusal import Refusal
 from liveavatar_proxy.sealing import Seal
 from liveavatar_proxy.settings import Settings
 from liveavatar_proxy.storage import outbox, sessions
+from liveavatar_proxy.storage.connection import StorageError
 from liveavatar_proxy.storage.database import Database
 from liveavatar_proxy.transcript import Role, clean_text
 from liveavatar_proxy.watcher import Watcher
@@ -24,33 +26,42 @@ class Operations:
     settings: Settings
     database: Database
     seal: Seal
-    backend: Backend
+    configs: ConfigCache
     liveavatar: LiveAvatar
     courier: Courier
     watcher: Watcher
+    metrics: Metrics
 
     async def create_token(self, customer_key: str, conversation_id: str | None) -> dict[str, Any]:
-        config = await self.backend.config(customer_key)
+        config = await self.configs.get(customer_key)
+        customer, limit = self.seal.digest(customer_key), self.settings.customer_tokens_per_minute
+        # Asked first to spare LiveAvatar, and again on storing, for requests that race.
+        if not await self.database.transact(sessions.may_create, customer, limit):
+            raise _too_many(f"had {limit} session tokens in a minute")
         session_id, session_token = await self.liveavatar.create_token(config)
         row = secrets.token_hex(12)
         new = sessions.NewSession(
             id=row,
             session_id=session_id,
-            customer=self.seal.digest(customer_key),
+            customer=customer,
             sealed_key=self.seal.close(customer_key.encode(), row),
             token=self.seal.digest(session_token),
             conversation_id=conversation_id,
             lane=self.seal.digest(customer_key, conversation_id) if conversation_id else None,
             intro=config.intro.encode() if config.intro else None,
         )
-        await self.database.transact(sessions.create, new)
+        if not await self.database.transact(sessions.create, new, limit):
+            raise _too_many(f"had {limit} session tokens in a minute")
         return {"session_id": session_id, "session_token": session_token}
 
     async def start(self, session_token: str) -> dict[str, Any]:
         patience = self.settings.upstream_timeout * START_PATIENCE + START_RETRY_WINDOW
+        limit = self.settings.customer_live_sessions
         session = await self.database.transact(
-            sessions.begin_start, self.seal.digest(session_token), patience
+            sessions.begin_start, self.seal.digest(session_token), patience, limit
         )
+        if session == "too_many":
+            raise _too_many(f"{limit} sessions running")
         if session is None:
             raise Refusal(401, "invalid_session_token", "This proxy issued no such session token.")
         if session.state == "active":
@@ -92,11 +103,26 @@ class Operations:
     async def health(self) -> dict[str, Any]:
         return {"status": "ok", "outbox": await self.database.transact(outbox.backlog)}
 
+    async def scrape(self) -> bytes:
+        try:
+            figures = await self.database.transact(
+                lambda db: (outbox.backlog(db), outbox.oldest_pending(db), sessions.live(db))
+            )
+        except StorageError:
+            self.metrics.note_database_down()
+        else:
+            self.metrics.note_database(*figures)
+        return self.metrics.exposition()
+
     async def _no_such_session(self, customer_key: str) -> Refusal:
         # Owning a session proves a key, so reports outlive a backend outage. Only a caller who
         # owns none is checked, to tell a wrong key from a wrong id.
-        await self.backend.config(customer_key)
+        await self.configs.get(customer_key)
         return Refusal(404, "session_not_found", "This API key has no session with that id.")
+
+
+def _too_many(what: str) -> Refusal:
+    return Refusal(429, "too_many_sessions", f"This API key has {what}. Try again soon.")
 
 
 def _session_ended() -> Refusal:

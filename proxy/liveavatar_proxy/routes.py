@@ -9,6 +9,7 @@ from aiohttp.http import HttpProcessingError
 from liveavatar_contracts import validate
 from liveavatar_contracts.json_text import JsonError, parse_json
 from liveavatar_proxy.liveavatar import SUCCESS
+from liveavatar_proxy.metrics import CONTENT_TYPE
 from liveavatar_proxy.middleware import outermost
 from liveavatar_proxy.operations import Operations
 from liveavatar_proxy.refusal import Refusal
@@ -36,7 +37,8 @@ _OPERATIONS = web.AppKey("operations", Operations)
 
 def application(operations: Operations) -> web.Application:
     app = web.Application(
-        middlewares=[outermost(operations.settings.cors_origins)], client_max_size=MAX_BODY_BYTES
+        middlewares=[outermost(operations.settings.cors_origins, operations.metrics)],
+        client_max_size=MAX_BODY_BYTES,
     )
     app[_OPERATIONS] = operations
     app.router.add_post("/v1/sessions/token", _create_token)
@@ -45,6 +47,7 @@ def application(operations: Operations) -> web.Application:
     app.router.add_post("/v1/streaming.user_message", _user_message)
     app.router.add_post("/v1/streaming.avatar_message", _avatar_message)
     app.router.add_get("/health", _health)
+    app.router.add_get("/metrics", _metrics)
     for path in _REPLACED:
         app.router.add_route("*", path, _gone)
     return app
@@ -93,6 +96,11 @@ async def _report(request: web.Request, role: Role) -> web.Response:
 
 async def _health(request: web.Request) -> web.Response:
     return web.json_response(await request.app[_OPERATIONS].health())
+
+
+async def _metrics(request: web.Request) -> web.Response:
+    body = await request.app[_OPERATIONS].scrape()
+    return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE})
 
 
 async def _gone(request: web.Request) -> web.Response:

@@ -10,8 +10,10 @@ from yarl import URL
 
 from liveavatar_proxy.backend import Backend
 from liveavatar_proxy.calls import Service
+from liveavatar_proxy.config_cache import ConfigCache
 from liveavatar_proxy.courier import Courier
 from liveavatar_proxy.liveavatar import START_PATIENCE, LiveAvatar
+from liveavatar_proxy.metrics import Metrics
 from liveavatar_proxy.operations import Operations
 from liveavatar_proxy.routes import application
 from liveavatar_proxy.settings import Settings
@@ -48,8 +50,10 @@ async def serving(settings: Settings) -> AsyncIterator[str]:
 
 
 async def _operations(settings: Settings, stack: AsyncExitStack) -> Operations:
+    metrics = Metrics()
+
     def service(name: str, base_url: str) -> Service:
-        opened = Service(name, base_url, settings.upstream_timeout)
+        opened = Service(name, base_url, settings.upstream_timeout, metrics)
         stack.push_async_callback(opened.close)
         return opened
 
@@ -63,11 +67,12 @@ async def _operations(settings: Settings, stack: AsyncExitStack) -> Operations:
     liveavatar = LiveAvatar(
         service("LiveAvatar", settings.liveavatar_base_url), settings.liveavatar_api_key
     )
-    courier = Courier(database, backend, seal)
+    courier = Courier(database, backend, seal, metrics)
     stack.push_async_callback(courier.drain, settings.upstream_timeout)
     watcher = Watcher(database, liveavatar, courier, settings)
     stack.push_async_callback(watcher.close)
-    return Operations(settings, database, seal, backend, liveavatar, courier, watcher)
+    configs = ConfigCache(backend.config, settings.config_cache_seconds)
+    return Operations(settings, database, seal, configs, liveavatar, courier, watcher, metrics)
 
 
 def _cause(error: OSError | UnicodeError) -> str:

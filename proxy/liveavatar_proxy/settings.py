@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 SQLITE = "sqlite:///"
 POSTGRES = ("postgresql://", "postgres://")
 LOG_LEVELS = ("debug", "info", "warning", "error")
+MAX_LIMIT = 1_000_000_000
 
 
 class InvalidSettings(Exception):
@@ -25,6 +26,9 @@ class Settings:
     session_check_interval: float
     session_checks_per_second: float
     abandon_after: float
+    config_cache_seconds: float
+    customer_tokens_per_minute: int
+    customer_live_sessions: int
     log_level: str
     liveavatar_api_key: str = field(repr=False)
     service_secret: str = field(repr=False)
@@ -36,7 +40,7 @@ def read_settings(environ: Mapping[str, str]) -> Settings:
     read = _Reader(environ)
     settings = Settings(
         host=read.text("HOST", "127.0.0.1"),
-        port=read.port("PORT", "3000"),
+        port=read.whole("PORT", "3000", 0, 65535),
         liveavatar_base_url=read.base_url("LIVEAVATAR_BASE_URL"),
         liveavatar_api_key=read.secret("LIVEAVATAR_API_KEY"),
         petya_base_url=read.base_url("PETYA_BASE_URL"),
@@ -49,6 +53,9 @@ def read_settings(environ: Mapping[str, str]) -> Settings:
         # LiveAvatar is said to allow a key ten calls a second on each route.
         session_checks_per_second=read.number("SESSION_CHECKS_PER_SECOND", "8"),
         abandon_after=read.number("ABANDON_AFTER", "600"),
+        config_cache_seconds=read.number("CONFIG_CACHE_SECONDS", "1", or_zero=True),
+        customer_tokens_per_minute=read.whole("CUSTOMER_TOKENS_PER_MINUTE", "6000", 1, MAX_LIMIT),
+        customer_live_sessions=read.whole("CUSTOMER_LIVE_SESSIONS", "2000", 1, MAX_LIMIT),
         log_level=read.choice("LOG_LEVEL", "info", LOG_LEVELS),
     )
     if read.missing:
@@ -81,21 +88,22 @@ class _Reader:
             self.problems.append(f"{name} goes in a header, so it must be printable ASCII")
         return value
 
-    def port(self, name: str, default: str) -> int:
+    def whole(self, name: str, default: str, least: int, most: int) -> int:
         value = self.text(name, default)
-        if value.isdecimal() and len(value) <= 5 and int(value) <= 65535:
+        if value.isdecimal() and len(value) <= len(str(most)) and least <= int(value) <= most:
             return int(value)
-        self.problems.append(f"{name} must be a whole number from 0 to 65535, not {value!r}")
+        self.problems.append(f"{name} must be a whole number from {least} to {most}, not {value!r}")
         return 0
 
-    def number(self, name: str, default: str) -> float:
+    def number(self, name: str, default: str, *, or_zero: bool = False) -> float:
         value = self.text(name, default)
         try:
             number = float(value)
         except ValueError:
             number = math.nan
-        if not 0 < number < math.inf:
-            self.problems.append(f"{name} must be a number above 0, not {value!r}")
+        if not (0 < number < math.inf or (or_zero and number == 0)):
+            wanted = "0 or more" if or_zero else "above 0"
+            self.problems.append(f"{name} must be a number {wanted}, not {value!r}")
         return number
 
     def choice(self, name: str, default: str, choices: tuple[str, ...]) -> str:

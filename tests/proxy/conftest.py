@@ -1,33 +1,36 @@
-"""With TEST_POSTGRES_URL set, every test of a running proxy also runs on that server."""
+"""Each test of a running proxy runs twice: one instance on SQLite, and two on PostgreSQL."""
 
+import asyncio
 import os
-import uuid
-from contextlib import asynccontextmanager
+import sys
+from contextlib import AsyncExitStack, asynccontextmanager
 
 import aiohttp
 import pytest
 from aiohttp import web
-from yarl import URL
 
 from liveavatar_proxy.server import serving
 from liveavatar_proxy.settings import read_settings
+from tests.proxy.postgres_server import running_postgres
 from tests.proxy.stand_in import SERVICE_SECRET, UPSTREAM_KEY, Plugin, StandIn
 
-POSTGRES_URL = os.environ.get("TEST_POSTGRES_URL")
+
+@pytest.fixture(scope="session")
+def postgres():
+    with running_postgres() as server:
+        yield server
 
 
-@pytest.fixture(params=["sqlite", "postgres"] if POSTGRES_URL else ["sqlite"])
+@pytest.fixture(params=["sqlite", "postgres"])
 def database_url(request, tmp_path):
     if request.param == "sqlite":
-        yield f"sqlite:///{tmp_path / 'proxy.db'}"
-        return
-    import psycopg
+        return f"sqlite:///{tmp_path / 'proxy.db'}"
+    return request.getfixturevalue("postgres").empty_schema()
 
-    name = f"test_{uuid.uuid4().hex}"
-    with psycopg.connect(POSTGRES_URL, autocommit=True) as admin:
-        admin.execute(f"CREATE SCHEMA {name}")
-        yield str(URL(POSTGRES_URL).update_query(options=f"-csearch_path={name}"))
-        admin.execute(f"DROP SCHEMA {name} CASCADE")
+
+@pytest.fixture
+def instances(database_url):
+    return 1 if database_url.startswith("sqlite") else 2
 
 
 @pytest.fixture
@@ -62,13 +65,15 @@ async def http():
 
 
 @pytest.fixture
-def proxy(environ, http):
+def proxy(environ, http, instances):
     """`async with proxy(NAME="value") as plugin`. Leaving it delivers all that is due."""
 
     @asynccontextmanager
     async def running(**more):
-        async with serving(read_settings(environ | more)) as url:
-            yield Plugin(http, url)
+        settings = read_settings(environ | more)
+        async with AsyncExitStack() as stack:
+            urls = [await stack.enter_async_context(serving(settings)) for _ in range(instances)]
+            yield Plugin(http, *urls)
 
     return running
 
@@ -77,3 +82,23 @@ def proxy(environ, http):
 async def plugin(proxy):
     async with proxy() as running:
         yield running
+
+
+@pytest.fixture
+async def launch(environ):
+    processes = []
+
+    async def start(**more):
+        process = await asyncio.create_subprocess_exec(
+            *(sys.executable, "-m", "liveavatar_proxy"),
+            env=os.environ | environ | more,
+            stderr=asyncio.subprocess.PIPE,
+        )
+        processes.append(process)
+        return process
+
+    yield start
+    for process in processes:
+        if process.returncode is None:
+            process.kill()
+        await process.communicate()

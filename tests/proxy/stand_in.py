@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import json
 from typing import NamedTuple
 
 import aiohttp
@@ -137,6 +138,12 @@ class StandIn:
         return web.json_response({})
 
 
+async def url_of(process):
+    while "url" not in (line := json.loads(await process.stderr.readline())):
+        pass
+    return line["url"]
+
+
 class Reply(NamedTuple):
     status: int
     body: object
@@ -148,15 +155,18 @@ class Reply(NamedTuple):
 
 
 class Plugin:
-    def __init__(self, http: aiohttp.ClientSession, url, key=ALICE):
-        self.http, self.url, self.key = http, url, key
+    """Given several instances, it sends each request to the next, as a load balancer does."""
+
+    def __init__(self, http: aiohttp.ClientSession, *urls, key=ALICE):
+        self.http, self.urls, self.key = http, urls, key
+        self._turns = itertools.cycle(urls)
 
     def using(self, key):
-        return Plugin(self.http, self.url, key)
+        return Plugin(self.http, *self.urls, key=key)
 
     async def call(self, method, path, **options):
         options.setdefault("headers", {"X-Api-Key": self.key})
-        async with self.http.request(method, self.url + path, **options) as response:
+        async with self.http.request(method, next(self._turns) + path, **options) as response:
             body = None if response.status == 204 else await response.json()
             return Reply(response.status, body, response.headers)
 

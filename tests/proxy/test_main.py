@@ -1,14 +1,12 @@
 import asyncio
 import json
-import os
 import socket
-import sys
 
 import pytest
 
 from liveavatar_proxy.main import main
 from liveavatar_proxy.settings import InvalidSettings, read_settings
-from tests.proxy.stand_in import ALICE, SERVICE_SECRET, UPSTREAM_KEY, Plugin
+from tests.proxy.stand_in import ALICE, SERVICE_SECRET, UPSTREAM_KEY, Plugin, url_of
 
 REQUIRED = {
     "LIVEAVATAR_BASE_URL": "http://127.0.0.1:8700",
@@ -16,30 +14,6 @@ REQUIRED = {
     "PETYA_BASE_URL": "http://127.0.0.1:8700",
     "AVATAR_SERVICE_SECRET": "secret",
 }
-
-
-@pytest.fixture
-async def launch(environ):
-    processes = []
-
-    async def start(**more):
-        process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-m", "liveavatar_proxy"),
-            env=os.environ | environ | more,
-            stderr=asyncio.subprocess.PIPE,
-        )
-        processes.append(process)
-        return process
-
-    yield start
-    for process in processes:
-        if process.returncode is None:
-            process.kill()
-        await process.communicate()
-
-
-async def url_of(process):
-    return json.loads(await process.stderr.readline())["url"]
 
 
 def test_every_missing_setting_is_named_in_one_line(capsys):
@@ -60,6 +34,9 @@ def test_every_missing_setting_is_named_in_one_line(capsys):
         ("CORS_ORIGIN", "shop.example"),
         ("UPSTREAM_TIMEOUT", "nan"),
         ("LOG_LEVEL", "loud"),
+        ("CONFIG_CACHE_SECONDS", "-1"),
+        ("CUSTOMER_LIVE_SESSIONS", "0"),
+        ("CUSTOMER_TOKENS_PER_MINUTE", "1.5"),
     ],
 )
 def test_a_wrong_setting_is_named(name, value):

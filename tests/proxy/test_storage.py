@@ -29,7 +29,7 @@ async def at(database):
 
         return await database.transact(shifted)
 
-    await run(0, sessions.create, NEW)
+    await run(0, sessions.create, NEW, 9)
     return run
 
 
@@ -61,7 +61,7 @@ async def test_a_migration_is_all_or_nothing_and_a_newer_format_is_refused(datab
 
 async def test_the_service_secret_can_change_without_losing_a_key(database):
     sealed = (await database.transact(unlock, "old", "")).close(b"SE_1", "row")
-    await database.transact(sessions.create, NEW)
+    await database.transact(sessions.create, NEW, 9)
     with pytest.raises(StorageError, match="PREVIOUS_AVATAR_SERVICE_SECRET"):
         await database.transact(unlock, "new", "")
     await database.transact(unlock, "new", "old")
@@ -88,12 +88,12 @@ async def test_a_lease_that_ran_out_passes_to_another_holder(at):
 
 async def test_an_unused_token_lapses_without_a_call_to_anyone(at):
     assert await at(sessions.TOKEN_LIFETIME, sessions.claim_due, 9, 1, 600) == []
-    assert (await at(0, sessions.begin_start, "token", 1)).state == "ended"
+    assert (await at(0, sessions.begin_start, "token", 1, 9)).state == "ended"
     assert await at(0, outbox.backlog) == {"pending": 0, "failed": 0}
 
 
 async def test_a_start_whose_reply_was_lost_is_stopped(at):
-    await at(0, sessions.begin_start, "token", 40)
+    await at(0, sessions.begin_start, "token", 40, 9)
     assert await at(39, sessions.claim_due, 9, 1, 600) == []
     [session] = await at(40, sessions.claim_due, 9, 1, 600)
     assert (session.state, session.stop_reason) == ("ended", "USER_DISCONNECTED")

@@ -15,6 +15,11 @@ NONSENSE = [
 ]
 
 
+@pytest.fixture
+def environ(environ):
+    return environ | {"CONFIG_CACHE_SECONDS": "0"}
+
+
 async def test_nonsense_from_either_service_is_a_502(plugin, services):
     token = (await plugin.token()).body["data"]["session_token"]
     session = await plugin.open()

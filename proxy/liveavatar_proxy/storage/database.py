@@ -16,6 +16,8 @@ from liveavatar_proxy.storage.sqlite import SqliteConnection
 
 MAX_BATCH = 256
 MAX_WAITING = 20_000
+STALL_TIMEOUT = 15.0
+"""Seconds without an answer, as from a frozen server or disk, after which callers are told."""
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -39,6 +41,7 @@ class Database:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="database")
         self._waiting: deque[_Job] = deque()
         self._writer: asyncio.Task[None] | None = None
+        self._alarm: asyncio.TimerHandle
 
     async def transact(
         self, work: Callable[Concatenate[Transaction, P], T], *args: P.args, **kwargs: P.kwargs
@@ -64,9 +67,26 @@ class Database:
     async def _write(self) -> None:
         while self._waiting:
             size = min(len(self._waiting), MAX_BATCH)
-            await self._settle([self._waiting.popleft() for _ in range(size)])
+            batch = [self._waiting.popleft() for _ in range(size)]
+            self._set_alarm(batch)
+            try:
+                await self._settle(batch)
+            except StorageError as error:
+                _fail(batch, error)
+            finally:
+                self._alarm.cancel()
+
+    def _set_alarm(self, batch: list[_Job]) -> None:
+        self._alarm = asyncio.get_running_loop().call_later(STALL_TIMEOUT, self._stalled, batch)
+
+    def _stalled(self, batch: list[_Job]) -> None:
+        error = StorageError(f"the database has not answered for {STALL_TIMEOUT:g} s")
+        _fail([*batch, *self._waiting], error)
+        self._waiting.clear()
+        self._set_alarm(batch)
 
     async def _settle(self, batch: list[_Job]) -> None:
+        """Raises StorageError if no transaction can begin or commit, whatever its work."""
         try:
             results = await self._commit(batch)
         except _WorkFailed as failure:
@@ -75,8 +95,6 @@ class Database:
                 return
             for job in batch:
                 await self._settle([job])
-        except StorageError as error:
-            _fail(batch, error)
         else:
             for job, result in zip(batch, results, strict=True):
                 if not job.outcome.done():

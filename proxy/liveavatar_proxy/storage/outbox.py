@@ -100,6 +100,12 @@ def backlog(db: Transaction) -> dict[str, int]:
     }
 
 
+def oldest_pending(db: Transaction) -> float:
+    """Seconds that the oldest pending entry has waited."""
+    [(received_at,)] = db.run("SELECT min(received_at) FROM outbox WHERE state = 'pending'")
+    return 0.0 if received_at is None else float(db.now - received_at)
+
+
 def _first(db: Transaction, lease: Lease) -> Delivery | None:
     rows = db.run(
         "SELECT o.id, o.session, s.session_id, s.conversation_id, s.sealed_key,"

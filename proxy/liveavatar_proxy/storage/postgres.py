@@ -11,10 +11,13 @@ TIMEOUT_SECONDS = 5
 _LOCK = int.from_bytes(b"laproxy")
 
 # The timeouts keep an instance that froze, or lost its network, from holding up the others.
+# A server may be set to confirm a commit before it is on disk; our 2xx promises more than that.
 _BEGIN = f"""
     BEGIN ISOLATION LEVEL READ COMMITTED;
-    SET LOCAL lock_timeout = '{2 * TIMEOUT_SECONDS}s';
+    SET LOCAL statement_timeout = '{2 * TIMEOUT_SECONDS}s';
     SET LOCAL idle_in_transaction_session_timeout = '{TIMEOUT_SECONDS}s';
+    SELECT set_config('synchronous_commit', 'on', true)
+        WHERE current_setting('synchronous_commit') = 'off';
     SELECT pg_advisory_xact_lock({_LOCK})
 """
 
@@ -39,6 +42,9 @@ class PostgresConnection:
             )
             return cursor.fetchall() if cursor.description else []
         except psycopg.Error as error:
+            if isinstance(error, psycopg.errors.ReadOnlySqlTransaction):
+                # After a failover, only a new connection finds the new primary.
+                self.close()
             raise _storage_error(error) from error
 
     def begin(self) -> None:
@@ -75,6 +81,11 @@ class PostgresConnection:
                 connect_timeout=TIMEOUT_SECONDS,
                 tcp_user_timeout=2000 * TIMEOUT_SECONDS,
                 keepalives_idle=TIMEOUT_SECONDS,
+                keepalives_interval=1,
+                # Otherwise text comes back as bytes from a SQL_ASCII database.
+                client_encoding="utf8",
+                target_session_attrs="read-write",
+                fallback_application_name="liveavatar-proxy",
             )
         except psycopg.ProgrammingError:
             # Its message quotes the URL, password and all.

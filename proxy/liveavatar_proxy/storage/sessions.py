@@ -43,9 +43,23 @@ class NewSession(NamedTuple):
 
 
 _SELECT = f"SELECT {', '.join(Session._fields)} FROM sessions WHERE "
+_COUNT = "SELECT count(*) FROM sessions WHERE "
+_LIVE = "state IN ('starting', 'active')"  # Word for word as in the index, or SQLite ignores that.
 
 
-def create(db: Transaction, new: NewSession) -> None:
+def may_create(db: Transaction, customer: str, each_minute: int) -> bool:
+    [(recent,)] = db.run(_COUNT + "customer = ? AND created_at > ?", customer, db.now - 60)
+    return bool(recent < each_minute)
+
+
+def live(db: Transaction) -> int:
+    return int(db.run(_COUNT + _LIVE)[0][0])
+
+
+def create(db: Transaction, new: NewSession, each_minute: int) -> bool:
+    """False if the customer has had `each_minute` tokens in the last minute."""
+    if not may_create(db, new.customer, each_minute):
+        return False
     if old := _current(db, "session_id", new.session_id):
         # A seeded emulator repeats its ids. The old session is gone, and a stop that it is still
         # owed would now hit the new one.
@@ -59,11 +73,18 @@ def create(db: Transaction, new: NewSession) -> None:
         f" VALUES ({'?, ' * len(new)}'created', ?, ?, ?)",
         *(*new, db.now, db.now, db.now + TOKEN_LIFETIME),
     )
+    return True
 
 
-def begin_start(db: Transaction, token: str, patience: float) -> Session | None:
+def begin_start(
+    db: Transaction, token: str, patience: float, most_live: int
+) -> Session | Literal["too_many"] | None:
     """Return the session as it was. Unless it is active in `patience` seconds, it is stopped."""
     session = _current(db, "token", token)
+    if session and session.state == "created":
+        [(others,)] = db.run(f"{_COUNT}customer = ? AND {_LIVE}", session.customer)
+        if others >= most_live:
+            return "too_many"
     if session and session.state in ("created", "starting"):
         db.run(
             "UPDATE sessions SET state = 'starting', check_at = ? WHERE id = ?",

@@ -9,6 +9,13 @@ from typing import Any
 from liveavatar_proxy.storage.connection import StorageError
 
 LOCK_TIMEOUT = 5.0
+_PRAGMAS = (
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "fullfsync = ON",  # On macOS a plain fsync stops at the drive's cache.
+    f"journal_size_limit = {16 * 1024 * 1024}",  # Or the log stays as large as it ever was.
+    "foreign_keys = ON",
+)
 
 
 class SqliteConnection:
@@ -52,7 +59,7 @@ class SqliteConnection:
             self._path, timeout=LOCK_TIMEOUT, isolation_level=None, check_same_thread=False
         )
         try:
-            for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+            for pragma in _PRAGMAS:
                 connection.execute(f"PRAGMA {pragma}")
         except sqlite3.Error:
             connection.close()
