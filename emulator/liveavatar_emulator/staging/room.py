@@ -20,6 +20,7 @@ class RoomStage(RoomListener):
         self.presence: Seat | Visit | None = None
         self._session = session
         self._rooms = rooms
+        self._visiting = False
         self._enter: Callable[[], Seat | Visit] | None = None
         session.account.claim(self.name)
         session.participants = lambda: self.room.identities
@@ -63,7 +64,7 @@ class RoomStage(RoomListener):
         self._session.end(self._session.end_reasons()[0])
 
     def _close(self) -> None:
-        if self.presence and not isinstance(self.presence, Seat):
+        if self._visiting and self.presence:
             self.presence.leave()
         self.room.close()
         self._session.account.release(self.name)
