@@ -1,0 +1,152 @@
+"""A LITE backend on the socket, which knows from the journal when nothing is in flight."""
+
+from __future__ import annotations
+
+import asyncio
+from contextlib import suppress
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any
+
+import aiohttp
+
+from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_scenarios.clients.client import TRANSIT_TIMEOUT, Client
+from liveavatar_scenarios.clients.inbox import Inbox
+from liveavatar_scenarios.clients.session import SessionClient
+from liveavatar_scenarios.failures import StepFailed, show_seconds
+
+if TYPE_CHECKING:
+    from liveavatar_scenarios.journal import Entry
+    from liveavatar_scenarios.stage import Stage
+
+# What RFC 6455 has a client report when no close frame came.
+DROPPED = 1006
+_ENDINGS = ("socket.closed", "socket.replaced")
+
+
+class AgentClient(Client):
+    noun = "agent"
+    opener = "`agent.open`"
+    wire = "socket"
+
+    def __init__(self, stage: Stage) -> None:
+        super().__init__()
+        self.stage = stage
+        # The REST calls are the same in both modes.
+        self.api = SessionClient(stage)
+        self.values = self.api.values
+        self.close_code: int | None = None
+        self.utterance_id: str | None = None  # Of the utterance that is open.
+        self.utterances = 0
+        self._socket: aiohttp.ClientWebSocketResponse | None = None
+        self._reader: asyncio.Task[None] | None = None
+        self._opened_at = 0
+        self._sent = 0
+
+    async def connect(self) -> None:
+        """Open the socket with a fresh inbox, closing the one before."""
+        if not (url := self.value("ws_url")):
+            hint = "only a LITE session without a connector has a socket"
+            raise StepFailed("the session has no `ws_url`", hint=hint)
+        await self.disconnect()
+        journal, before = self.stage.journal, self.stage.journal.cursor
+        try:
+            self._socket = await self.stage.web.http.ws_connect(url)
+        except aiohttp.WSServerHandshakeError as error:
+            # Its own text quotes the address, credential and all.
+            raise _not_opened(f"refused with status {error.status}") from None
+        except (aiohttp.ClientError, OSError) as error:
+            raise _not_opened(type(error).__name__) from None
+        self.inbox, self.close_code, self._sent = Inbox(connected=True), None, 0
+        self._reader = asyncio.create_task(self._read(self._socket))
+
+        def opened() -> list[Entry]:
+            return journal.select(before, name="socket.opened", session_id=self.session_id)
+
+        if not await journal.wait_until(opened, TRANSIT_TIMEOUT):
+            raise _not_opened("the emulator never noted it in this session")
+        self._opened_at = opened()[0]["seq"]
+
+    async def _read(self, socket: aiohttp.ClientWebSocketResponse) -> None:
+        try:
+            while (frame := await socket.receive()).type is aiohttp.WSMsgType.TEXT:
+                try:
+                    self.inbox.put(parse_json(frame.data))
+                except JsonError:
+                    self.inbox.put(frame.data)
+            if self.close_code is None:
+                self.close_code = frame.data if frame.type is aiohttp.WSMsgType.CLOSE else DROPPED
+        finally:
+            self.inbox.close()
+
+    async def disconnect(self) -> None:
+        if self._socket is not None:
+            await self.stage.settle()
+            await self.close()
+            if not await self.stage.journal.wait_until(self._has_ended, TRANSIT_TIMEOUT):
+                raise StepFailed("the emulator never noted that the socket closed")
+
+    async def close(self) -> None:
+        socket, self._socket = self._socket, None
+        if socket is not None and self._reader is not None:
+            if self.close_code is None:
+                self.close_code = int(aiohttp.WSCloseCode.OK)
+            with suppress(TimeoutError):
+                await asyncio.wait_for(socket.close(), TRANSIT_TIMEOUT)
+            await self._reader
+
+    async def send(self, *frames: str) -> None:
+        """The service may hang up part of the way through, which is no failure."""
+        if self._socket is None:
+            raise StepFailed("the socket is not open", hint="open it with `agent.connect`")
+        if self.inbox.closed:
+            label, hint = f"with code {self.close_code}", "`agent.reconnect` opens another"
+            raise StepFailed("the socket has closed, so nothing can be sent", label, hint=hint)
+        for frame in frames:
+            with suppress(ConnectionError):
+                await self._socket.send_str(frame)
+            self._sent += 1
+            # One at a time, so that the journal is the same on each run.
+            await self.flush_sent()
+            if self._has_ended():
+                return
+
+    def _entries(self, **fields: Any) -> list[Entry]:
+        """The session's entries from this socket's opening to the next one's."""
+        since = self.stage.journal.select(self._opened_at, session_id=self.session_id)
+        ours = takewhile(lambda entry: entry["name"] != "socket.opened", since)
+        return [entry for entry in ours if fields.items() <= entry.items()]
+
+    def _has_ended(self) -> bool:
+        later = self.stage.journal.select(self._opened_at, session_id=self.session_id, wire="state")
+        return any(entry["name"] in _ENDINGS for entry in later)
+
+    async def flush_sent(self) -> None:
+        def arrived() -> bool:
+            seen = self._entries(wire="socket", direction="in")
+            return len(seen) >= self._sent or self._has_ended()
+
+        if self._socket is None:
+            return
+        if not await self.stage.journal.wait_until(arrived, TRANSIT_TIMEOUT):
+            label = f"waited {show_seconds(TRANSIT_TIMEOUT)}"
+            raise StepFailed("a command never reached the emulator", label)
+
+    async def flush_received(self) -> None:
+        if self._socket is None:
+            return
+        due = [e for e in self._entries(wire="socket", direction="out") if e["delivered_to"]]
+        inbox, ended = self.inbox, self._has_ended()
+        await inbox.wait_until(
+            lambda: inbox.closed or (len(inbox.events) >= len(due) and not ended), TRANSIT_TIMEOUT
+        )
+        for event, entry in zip(inbox.events, due, strict=False):
+            event.t = entry["t"]
+        if len(inbox.events) < len(due) and self.close_code != DROPPED:
+            label = f"{len(due)} were sent, and {len(inbox.events)} arrived"
+            notes = [("first missing", due[len(inbox.events)]["name"])]
+            raise StepFailed("events were lost on their way from the socket", label, notes=notes)
+
+
+def _not_opened(reason: str) -> StepFailed:
+    return StepFailed("the socket could not be opened", reason, hint="the session must be active")

@@ -1,0 +1,28 @@
+name: A LITE room holds the avatar alone, and its events stay on the socket
+steps:
+  - session.open: {mode: LITE}
+  - expect.room: {participants: [heygen]}
+  - agent.attach: session
+  - agent.speak: 1s
+  - expect.event: {as: agent, type: agent.speak_ended}
+  - expect.no_event: {as: session, event_type: avatar.speak_started}
+  - agent.stop:
+  - expect.room: {connected: false}
+---
+name: With agora_config the socket works
+steps:
+  - agent.open:
+      agora_config: {agora_app_id: app, agora_token: token, agora_channel: shop, agora_uid: "7"}
+  - agent.speak: 1s
+  - expect.events: [{type: agent.speak_started}, {type: agent.speak_ended}]
+  - agent.stop:
+---
+name: A LITE minute costs one credit, and the session ends when they run out
+given: {credits: 2}
+steps:
+  - agent.open:
+  - clock.advance: 1m59s
+  - expect.socket: {open: true}
+  - clock.advance: 1s
+  - expect.session: {state: ended, end_reason: NO_CREDITS, credits_consumed: 2}
+  - expect.socket: {open: false}

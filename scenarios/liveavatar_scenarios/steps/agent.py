@@ -1,0 +1,131 @@
+"""`agent.*`, `expect.socket` and `expect.audio`: a LITE backend, which brings its own voice."""
+
+import base64
+import io
+import json
+import wave
+from functools import partial
+
+from liveavatar_contracts.durations import parse_duration
+from liveavatar_scenarios import tones
+from liveavatar_scenarios.clients.agent import AgentClient
+from liveavatar_scenarios.clients.client import Client
+from liveavatar_scenarios.failures import StepFailed, show, show_seconds
+from liveavatar_scenarios.matching import mismatches
+from liveavatar_scenarios.references import suggest
+from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.steps.differences import differs
+from liveavatar_scenarios.steps.registry import Fields, step, without
+
+DEFAULT_PITCH = 440
+MAX_TONE_SECONDS = 600
+MAX_CHUNKS = 1_000
+
+
+@step("agent.create", opens=True)
+async def create(stage: Stage, fields: Fields) -> None:
+    request = {"mode": "LITE", "avatar_id": stage.variables["avatar_id"]} | without(fields, "as")
+    await stage.add(fields.get("as", "agent"), AgentClient(stage)).api.create(request)
+
+
+@step("agent.start")
+async def start(stage: Stage, fields: Fields) -> None:
+    await stage.client(fields, AgentClient).api.start()
+
+
+@step("agent.connect")
+@step("agent.reconnect")
+async def connect(stage: Stage, fields: Fields) -> None:
+    await stage.client(fields, AgentClient).connect()
+
+
+@step("agent.open", opens=True)
+async def open_(stage: Stage, fields: Fields) -> None:
+    await create(stage, fields)
+    await start(stage, fields)
+    await connect(stage, fields)
+
+
+@step("agent.attach", short="to", opens=True)
+async def attach(stage: Stage, fields: Fields) -> None:
+    if (name := fields["to"]) not in stage.named:
+        hint = suggest(name, list(stage.named))
+        raise StepFailed(f"no client is named `{name}`", at=("to",), hint=hint)
+    agent = AgentClient(stage)
+    agent.values.update(stage.named[name].values)
+    await stage.add(fields.get("as", "agent"), agent).connect()
+
+
+@step("agent.speak", short="for", durations=("for", "chunk"))
+async def speak(stage: Stage, fields: Fields) -> None:
+    agent, chunks = stage.client(fields, AgentClient), _chunks(fields)
+    if agent.utterance_id is None:
+        agent.utterances += 1
+    event_id = fields.get("event_id", agent.utterance_id or f"utterance-{agent.utterances}")
+    commands = [{"type": "agent.speak", "event_id": event_id, "audio": c} for c in chunks]
+    agent.utterance_id = event_id
+    if fields.get("seal", True):
+        commands.append({"type": "agent.speak_end", "event_id": event_id})
+        agent.utterance_id = None
+    await agent.send(*map(json.dumps, commands))
+
+
+def _chunks(fields: Fields) -> list[str]:
+    seconds = parse_duration(fields["for"])
+    if seconds > MAX_TONE_SECONDS or not tones.byte_length(seconds):
+        label = f"it must be more than 0 s, and at most {show_seconds(MAX_TONE_SECONDS)}"
+        raise StepFailed("a tone cannot have this length", label, at=("for",))
+    pcm = tones.tone(seconds, fields.get("pitch", DEFAULT_PITCH))
+    size = tones.byte_length(parse_duration(fields.get("chunk", 1)))
+    if size * MAX_CHUNKS < len(pcm):
+        label = f"a step may send {MAX_CHUNKS:,} of them"
+        raise StepFailed("the chunks are too short", label, at=("chunk",))
+    return [base64.b64encode(pcm[at : at + size]).decode() for at in range(0, len(pcm), size)]
+
+
+async def _command(command_type: str, stage: Stage, fields: Fields) -> None:
+    agent, command = stage.client(fields, AgentClient), {"type": command_type}
+    if command_type == "agent.speak_end" and agent.utterance_id is not None:
+        command["event_id"] = agent.utterance_id
+    if command_type in ("agent.speak_end", "agent.interrupt"):
+        agent.utterance_id = None
+    await agent.send(json.dumps(command | without(fields, "as")))
+
+
+for _verb in ("speak_end", "interrupt", "start_listening", "stop_listening"):
+    step(f"agent.{_verb}")(partial(_command, f"agent.{_verb}"))
+step("agent.keep_alive")(partial(_command, "session.keep_alive"))
+
+
+@step("agent.send")
+async def send(stage: Stage, fields: Fields) -> None:
+    frame = fields["text"] if "text" in fields else json.dumps(fields["data"])
+    await stage.client(fields, AgentClient).send(str(frame))
+
+
+@step("agent.disconnect")
+async def disconnect(stage: Stage, fields: Fields) -> None:
+    await stage.client(fields, AgentClient).disconnect()
+
+
+@step("agent.stop", short="reason")
+async def stop(stage: Stage, fields: Fields) -> None:
+    await stage.client(fields, AgentClient).api.stop(fields.get("reason"))
+
+
+@step("expect.socket")
+async def socket(stage: Stage, fields: Fields) -> None:
+    agent = stage.client(fields, AgentClient)
+    view = {"open": agent.inbox.is_open, "close_code": agent.close_code}
+    if found := mismatches(without(fields, "as"), view):
+        raise differs("the socket is not as expected", found, notes=[("socket", show(view))])
+
+
+@step("expect.audio")
+async def audio(stage: Stage, fields: Fields) -> None:
+    recording = await stage.control.audio(stage.client(fields, Client).session_id)
+    with wave.open(io.BytesIO(recording)) as file:
+        pcm = file.readframes(file.getnframes())
+    view = {"seconds": round(len(pcm) / tones.BYTES_A_SECOND, 3), "pitch": tones.pitch_of(pcm)}
+    if found := mismatches(without(fields, "as"), view):
+        raise differs("the audio is not as expected", found, notes=[("received", show(view))])
