@@ -8,8 +8,7 @@ from liveavatar_emulator.core.clock import Clock
 
 
 def new_clock() -> Clock:
-    # A whole second, so that timestamps round the same way in every run.
-    return Clock(int(time.time()), time.monotonic)
+    return Clock(time.time(), time.monotonic)
 
 
 class Pacer:

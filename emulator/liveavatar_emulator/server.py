@@ -12,7 +12,7 @@ from liveavatar_emulator.backend.named_errors import NAMED_ERRORS as BACKEND_ERR
 from liveavatar_emulator.backend.service import Backend
 from liveavatar_emulator.control.guard import is_loopback
 from liveavatar_emulator.control.mount import mount_control
-from liveavatar_emulator.core.accounts import Account, Accounts
+from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.gateway import MAX_BODY_BYTES, Gateway
 from liveavatar_emulator.liveavatar.named_errors import NAMED_ERRORS as LIVEAVATAR_ERRORS
 from liveavatar_emulator.liveavatar.service import LiveAvatar
@@ -21,6 +21,7 @@ from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.server import LiveKitServer
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_emulator.pacing import Pacer, new_clock
+from liveavatar_emulator.rulebook import findings_of
 
 __all__ = ["Emulator", "PortInUse", "ServerOptions"]
 
@@ -47,7 +48,7 @@ class Emulator:
             options = replace(options, public_url=options.public_url.rstrip("/"))
         self.options = options
         self.accounts = Accounts(new_clock)
-        self.accounts.on_open.append(_pace)
+        self.accounts.on_open += [Pacer, findings_of]
         self._rooms = Rooms(
             options.livekit_key, options.livekit_secret, dial_hosts=options.dial_hosts
         )
@@ -97,10 +98,6 @@ class Emulator:
         stages.add_routes(app)
         gateway.mount(app, LiveAvatar(self.accounts, stages), LIVEAVATAR_ERRORS)
         return app
-
-
-def _pace(account: Account) -> None:
-    account.part(Pacer)
 
 
 def _cannot_listen(protocol: str, host: str, port: int, error: OSError) -> PortInUse:

@@ -23,7 +23,7 @@ class Wire:
         self.control, self.session, self.wire = control, session, wire
         self.session_id = session["session_id"]
         self._cursor = control.journal()["cursor"]
-        self.socket = connect(url, proxy=None, max_queue=None)
+        self.socket = connect(url, proxy=None, max_queue=None).__enter__()
 
     def put(self, frame):
         cursor = self.control.journal()["cursor"]

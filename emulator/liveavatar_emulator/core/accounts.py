@@ -107,7 +107,7 @@ class Accounts:
     """Every account. Past the limit, the longest unused one with no active session is closed."""
 
     def __init__(self, new_clock: Callable[[], Clock]) -> None:
-        self.on_open: list[Callable[[Account], None]] = []
+        self.on_open: list[Callable[[Account], object]] = []
         # Names that an account will claim when it is opened, with that account's key.
         self.homes: dict[str, str] = {}
         self._new_clock = new_clock

@@ -32,7 +32,9 @@ class Clock:
     """Runs at `rate` times real time from its first use; 0 freezes it."""
 
     def __init__(self, epoch: float, real_time: Callable[[], float]) -> None:
-        self.epoch = epoch
+        # A whole second, so that timestamps round the same way in every run.
+        self.epoch = int(epoch)
+        self._wall_offset = epoch - real_time()
         self.pending_timers = 0
         # Called when the next timer may be due sooner than before, in real time.
         self.on_change: Callable[[], None] = lambda: None
@@ -51,6 +53,10 @@ class Clock:
     def now(self) -> float:
         """Unix time, as this clock has it."""
         return self.epoch + self._ticks() / _MICROSECONDS
+
+    def wall(self) -> float:
+        """Unix time, as the world has it."""
+        return self._wall_offset + self._real_time()
 
     @property
     def rate(self) -> float:

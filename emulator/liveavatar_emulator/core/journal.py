@@ -48,6 +48,7 @@ class Journal:
         entry = {
             "seq": self.cursor,
             "t": self._clock.elapsed,
+            "at": self._clock.wall(),
             "wire": wire,
             "service": service,
             "direction": direction,

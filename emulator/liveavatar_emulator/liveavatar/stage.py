@@ -23,9 +23,9 @@ EVENT_TOPIC = "agent-response"
 SOCKET_PATH = "/v2-alpha/interactive-avatar/session/"
 
 _GRANTS = {
+    "can_publish": "canPublish",  # guess
     "can_publish_data": "canPublishData",  # seen
     "can_subscribe": "canSubscribe",  # seen
-    "can_publish": "canPublish",  # guess
 }
 
 

@@ -48,6 +48,7 @@ class RoomStage(RoomListener):
             on_failure=on_failure,
             own_url=own_url,
         )
+        self._visiting = True
         self.presence = self._enter()
 
     def token(self, identity: str) -> str:

@@ -15,7 +15,6 @@ TEXT, TEXT_ENDED = "avatar.transcription", "avatar.transcription_ended"
         ({"effect": "delay", "seconds": 2}, [TEXT, TEXT_ENDED, ENDED, STARTED]),
         ({"effect": "unknown"}, ["emulator.unknown_event", STARTED, TEXT, TEXT_ENDED, ENDED]),
     ],
-    ids=lambda value: value["effect"] if "effect" in value else "",
 )
 def test_an_event_is_spoiled(visitor, control, fault, expected):
     control.add_fault(event=STARTED, **fault)
