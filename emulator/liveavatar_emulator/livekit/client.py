@@ -1,33 +1,21 @@
-"""What both doors share: a participant at the far end of a websocket that may never read."""
+"""What both doors share: a participant at the far end of a line, from entering to farewell."""
 
 import asyncio
 import contextlib
-from collections import deque
 
-from aiohttp import WSCloseCode, WSMsgType, web
-
-from liveavatar_emulator.livekit.rooms import Participant, Reason, Room
+from liveavatar_emulator.livekit.line import Line
+from liveavatar_emulator.livekit.room import Participant, Reason, Room
 from liveavatar_emulator.livekit.tokens import Grants
 
-# A client this far behind is dropped, so that it cannot make the server hoard for it.
-MAX_BACKLOG_BYTES = 4 * 1024 * 1024
-# Real seconds for a dismissed client to take what is queued, and then to close its socket.
+# Real seconds for a dismissed client to take what is queued.
 FAREWELL_TIMEOUT = 15.0
-CLOSE_TIMEOUT = 2.0
 
 
 class Client(Participant):
-    def __init__(
-        self, room: Room, grants: Grants, request: web.Request, socket: web.WebSocketResponse
-    ) -> None:
+    def __init__(self, room: Room, grants: Grants, line: Line) -> None:
         super().__init__(room, grants)
-        self._socket = socket
-        self._transport = request.transport
-        self._backlog: deque[tuple[bytes, WSMsgType]] = deque()
-        self._backlog_bytes = 0
-        self._queued = asyncio.Event()
-        self._flushed = asyncio.Event()
-        self._flushed.set()
+        self.line = line
+        self._lost = asyncio.Event()
         self._dismissal: asyncio.Future[Reason] = asyncio.get_running_loop().create_future()
 
     def enter(self) -> None:
@@ -37,80 +25,47 @@ class Client(Participant):
     async def on_frame(self, frame: str | bytes) -> None:
         raise NotImplementedError
 
+    def on_line_lost(self) -> None:
+        self.leave("SIGNAL_CLOSE")
+
     async def say_farewell(self, reason: Reason) -> None:
-        """Return once the socket may be closed. Cancelled if the client hangs up first."""
-        await self._flushed.wait()
+        """Return once the line may be closed. Cancelled if the client hangs up meanwhile."""
+        await self.line.flushed.wait()
 
     async def release(self) -> None:
         """Free whatever else the client holds."""
 
-    async def serve(self) -> None:
-        """Run from entering the room until nothing of this client is left."""
-        reader = asyncio.create_task(self._read())
-        writer = asyncio.create_task(self._write())
-        farewell = asyncio.create_task(self._see_off())
+    async def attend(self, line: Line) -> None:
+        """Run one of this client's lines until it closes."""
         try:
-            self.enter()
-            await asyncio.wait([reader, farewell], return_when=asyncio.FIRST_COMPLETED)
+            await line.run(self.on_frame)
         finally:
-            self.leave("SIGNAL_CLOSE")
+            if line is self.line:
+                self.on_line_lost()
+                self._lost.set()
+
+    async def live(self) -> None:
+        """Run until the client is out of the room and nothing of it is left."""
+        reason = await asyncio.shield(self._dismissal)
+        self._lost.clear()
+        farewell = asyncio.create_task(self.say_farewell(reason))
+        hung_up = asyncio.create_task(self._lost.wait())
+        try:
+            await asyncio.wait(
+                [farewell, hung_up], timeout=FAREWELL_TIMEOUT, return_when=asyncio.FIRST_COMPLETED
+            )
+        finally:
+            self.line.close(reason)
             farewell.cancel()
-            writer.cancel()
-            await self._hang_up()
-            reader.cancel()
-            await asyncio.wait([reader, writer, farewell])
+            hung_up.cancel()
+            await asyncio.wait([farewell, hung_up])
             await self.release()
-        for task in (reader, farewell):
-            if not task.cancelled():
-                task.result()
+        with contextlib.suppress(asyncio.CancelledError):
+            farewell.result()
 
     def dismiss(self, reason: Reason) -> None:
         if not self._dismissal.done():
             self._dismissal.set_result(reason)
 
-    def send(self, frame: bytes, kind: WSMsgType) -> None:
-        if self._backlog_bytes > MAX_BACKLOG_BYTES:
-            self.drop()
-            return
-        self._backlog.append((frame, kind))
-        self._backlog_bytes += len(frame)
-        self._flushed.clear()
-        self._queued.set()
-
     def drop(self) -> None:
-        """Cut the connection. The room hears of it later, so this is safe while publishing."""
-        if self._transport is not None:
-            self._transport.abort()
-
-    async def _read(self) -> None:
-        with contextlib.suppress(TimeoutError, ConnectionError):
-            async for message in self._socket:
-                if message.type in (WSMsgType.TEXT, WSMsgType.BINARY):
-                    await self.on_frame(message.data)
-
-    async def _write(self) -> None:
-        try:
-            while True:
-                await self._queued.wait()
-                while self._backlog:
-                    frame, kind = self._backlog.popleft()
-                    self._backlog_bytes -= len(frame)
-                    await self._socket.send_frame(frame, kind)
-                self._queued.clear()
-                self._flushed.set()
-        except ConnectionError:
-            self._flushed.set()
-
-    async def _see_off(self) -> None:
-        reason = await asyncio.shield(self._dismissal)
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(FAREWELL_TIMEOUT):
-                await self.say_farewell(reason)
-
-    async def _hang_up(self) -> None:
-        reason = self._dismissal.result() if self._dismissal.done() else ""
-        with contextlib.suppress(TimeoutError):
-            async with asyncio.timeout(CLOSE_TIMEOUT):
-                await self._socket.close(code=WSCloseCode.OK, message=reason.encode())
-        if self._transport is not None and self._transport.get_write_buffer_size():
-            self.drop()
+        self.line.drop()

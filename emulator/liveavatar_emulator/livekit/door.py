@@ -6,7 +6,8 @@ from aiohttp import WSMsgType
 
 from liveavatar_contracts.json_text import JsonError, parse_json
 from liveavatar_emulator.livekit.client import Client
-from liveavatar_emulator.livekit.rooms import Participant
+from liveavatar_emulator.livekit.room import Data, Participant
+from liveavatar_emulator.livekit.tokens import SURROGATE
 
 _EXPECTED = 'expected {"topic": <string>, "data": <any JSON value>}'
 
@@ -31,24 +32,39 @@ class DoorClient(Client):
             self._send("error", message=f"{_EXPECTED}, but topic is missing or not a string")
         elif "data" not in message:
             self._send("error", message=f"{_EXPECTED}, but data is missing")
+        elif not _are_names(message.get("to", [])):
+            self._send("error", message="to: expected a list of identities")
+        elif not _are_names([message["topic"]]):
+            self._send("error", message="topic: not valid Unicode")
         elif not self.grants.can_publish_data:
             self._send("error", message="the token lacks the canPublishData grant")
         else:
-            self.room.receive_data(self, message["topic"], _encode(message["data"]))
+            destinations = frozenset(message.get("to", []))
+            data = Data(message["topic"], _encode(message["data"]), destinations)
+            self.room.receive_data(self, data)
 
-    def deliver(self, sender: Participant, topic: str, payload: bytes) -> None:
+    def deliver(self, sender: Participant | None, data: Data) -> None:
+        if data.payload is None:
+            return
         try:
-            data = parse_json(payload)
+            value = parse_json(data.payload)
         except JsonError:
-            data = payload.decode(errors="replace")
-        self._send("data", topic=topic, **{"from": sender.identity}, data=data)
+            value = data.payload.decode(errors="replace")
+        identity = sender.identity if sender and not sender.grants.hidden else None
+        self._send("data", topic=data.topic, **{"from": identity}, data=value)
 
     def notice(self, other: Participant) -> None:
         kind = "participant_joined" if other.present else "participant_left"
         self._send(kind, identity=other.identity)
 
     def _send(self, kind: str, **fields: object) -> None:
-        self.send(_encode({"type": kind, **fields}), WSMsgType.TEXT)
+        self.line.send(_encode({"type": kind, **fields}), WSMsgType.TEXT)
+
+
+def _are_names(value: object) -> bool:
+    return isinstance(value, list) and all(
+        isinstance(name, str) and not SURROGATE.search(name) for name in value
+    )
 
 
 def _encode(value: object) -> bytes:

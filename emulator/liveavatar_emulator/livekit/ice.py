@@ -9,6 +9,7 @@ import asyncio
 import contextlib
 import secrets
 import socket
+import struct
 from typing import Any, NamedTuple, cast
 
 MAX_QUEUED_DATAGRAMS = 1024
@@ -163,7 +164,7 @@ class IcePort:
             request = stun.parse_message(datagram)
             connection = self.connections[request.attributes["USERNAME"].partition(":")[0]]
             key = connection.password.encode()
-        except (ValueError, KeyError):
+        except (ValueError, KeyError, struct.error):
             return
         if (
             request.message_method != stun.Method.BINDING

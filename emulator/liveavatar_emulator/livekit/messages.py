@@ -1,14 +1,21 @@
 """Rooms and participants as LiveKit's protobuf messages."""
 
+from collections.abc import Iterable
+from typing import Any, cast
+
 from livekit.protocol import models, rtc
 
-from liveavatar_emulator.livekit.rooms import MAX_PARTICIPANTS, Participant, Reason, Room, Track
+from liveavatar_emulator.livekit.room import Data, Participant, Reason, Room
+from liveavatar_emulator.livekit.tokens import Refusal
+from liveavatar_emulator.livekit.tracks import Track
 
 SERVER_VERSION = "1.9.0"
 PROTOCOL = 15
 PING_INTERVAL = 5
 PING_TIMEOUT = 20
 
+_SERVER_INFO = models.ServerInfo(version=SERVER_VERSION, protocol=PROTOCOL)
+_CODECS = [models.Codec(mime=mime) for mime in ("audio/opus", "video/VP8", "video/H264")]
 _KINDS = {name.lower(): name for name in models.ParticipantInfo.Kind.DESCRIPTOR.values_by_name}
 
 
@@ -24,43 +31,93 @@ def join(client: Participant) -> rtc.SignalResponse:
             ping_interval=PING_INTERVAL,
             ping_timeout=PING_TIMEOUT,
             server_version=SERVER_VERSION,
-            server_info=models.ServerInfo(version=SERVER_VERSION, protocol=PROTOCOL),
+            server_info=_SERVER_INFO,
+            enabled_publish_codecs=_CODECS,
         )
     )
 
 
-def update(participant: Participant) -> rtc.SignalResponse:
-    participants = [participant_info(participant)]
+def reconnect(last_sequence: int) -> rtc.SignalResponse:
+    resumed = rtc.ReconnectResponse(server_info=_SERVER_INFO, last_message_seq=last_sequence)
+    return rtc.SignalResponse(reconnect=resumed)
+
+
+def update(*participants: models.ParticipantInfo) -> rtc.SignalResponse:
     return rtc.SignalResponse(update=rtc.ParticipantUpdate(participants=participants))
 
 
+def room_update(room: Room) -> rtc.SignalResponse:
+    return rtc.SignalResponse(room_update=rtc.RoomUpdate(room=room_info(room)))
+
+
+def response(refusal: Refusal | None, **request: Any) -> rtc.SignalResponse:
+    reply = rtc.RequestResponse(**request)
+    if refusal:
+        reasons = rtc.RequestResponse
+        reply.reason = reasons.NOT_ALLOWED if refusal.status == 403 else reasons.LIMIT_EXCEEDED
+        reply.message = refusal.message
+    return rtc.SignalResponse(request_response=reply)
+
+
 def leave(reason: Reason) -> rtc.SignalResponse:
-    # A client that asks to resume is told to join afresh, as by a server that has lost its state.
     rejoin = reason == "STATE_MISMATCH"
     action = rtc.LeaveRequest.RECONNECT if rejoin else rtc.LeaveRequest.DISCONNECT
     request = rtc.LeaveRequest(reason=reason, action=action, can_reconnect=rejoin)
     return rtc.SignalResponse(leave=request)
 
 
-def data_packet(sender: Participant, topic: str, payload: bytes) -> bytes:
-    # Older clients read the sender from the inner part, newer ones from the outer.
-    user = models.UserPacket(
-        participant_sid=sender.sid,
-        participant_identity=sender.identity,
-        topic=topic,
-        payload=payload,
+def data_packet(sender: Participant | None, data: Data) -> bytes:
+    user = models.UserPacket(topic=data.topic, payload=data.payload)
+    packet = models.DataPacket(user=user, destination_identities=sorted(data.destinations))
+    return _stamped(packet, sender, data.reliable)
+
+
+def read_data(sender: Participant, packet: models.DataPacket, reliable: bool) -> Data | None:
+    """None for a packet that is for the server alone."""
+    kind = packet.WhichOneof("value")
+    if kind in (None, "speaker", "metrics"):
+        return None
+    user = packet.user
+    identities = [*packet.destination_identities, *user.destination_identities]
+    return Data(
+        user.topic,
+        user.payload if kind == "user" else None,
+        destinations(sender.room, identities, user.destination_sids),
+        reliable,
+        _stamped(packet, sender, reliable),
     )
-    return models.DataPacket(
-        participant_sid=sender.sid, participant_identity=sender.identity, user=user
-    ).SerializeToString()
+
+
+def destinations(room: Room, identities: Iterable[str], sids: Iterable[str]) -> frozenset[str]:
+    # A sid that is nobody's stays, so that the data goes to nobody rather than to everybody.
+    by_sid = {p.sid: p.identity for p in room.participants} if sids else {}
+    return frozenset([*identities, *(by_sid.get(sid, sid) for sid in sids)])
+
+
+def _stamped(packet: models.DataPacket, sender: Participant | None, reliable: bool) -> bytes:
+    """The server says who sent a packet, whatever the packet claims."""
+    sid, identity = (
+        (sender.sid, sender.identity) if sender and not sender.grants.hidden else ("", "")
+    )
+    packet.kind = packet.RELIABLE if reliable else packet.LOSSY
+    packet.participant_sid, packet.participant_identity = sid, identity
+    # Older clients read the sender from the inner part, newer ones from the outer.
+    if packet.HasField("user"):
+        packet.user.participant_sid, packet.user.participant_identity = sid, identity
+    return packet.SerializeToString()
 
 
 def room_info(room: Room) -> models.Room:
     return models.Room(
         sid=room.sid,
         name=room.name,
+        metadata=room.metadata,
         creation_time=int(room.created_at),
-        max_participants=MAX_PARTICIPANTS,
+        creation_time_ms=int(room.created_at * 1000),
+        empty_timeout=room.empty_timeout,
+        departure_timeout=room.departure_timeout,
+        enabled_codecs=_CODECS,
+        max_participants=room.max_participants,
         num_participants=sum(not p.grants.hidden for p in room.participants),
         num_publishers=sum(bool(p.tracks) for p in room.participants),
     )
@@ -76,7 +133,8 @@ def participant_info(participant: Participant) -> models.ParticipantInfo:
         attributes=grants.attributes,
         kind=_KINDS.get(grants.kind.lower(), "STANDARD"),
         state="ACTIVE" if participant.present else "DISCONNECTED",
-        version=1 if participant.present else 2,
+        version=participant.version,
+        disconnect_reason=participant.left_for,
         joined_at=int(participant.joined_at),
         tracks=map(track_info, participant.tracks),
         is_publisher=bool(participant.tracks),
@@ -84,45 +142,33 @@ def participant_info(participant: Participant) -> models.ParticipantInfo:
             can_subscribe=grants.can_subscribe,
             can_publish=grants.can_publish,
             can_publish_data=grants.can_publish_data,
+            can_update_metadata=grants.can_update_metadata,
             hidden=grants.hidden,
         ),
     )
 
 
 def track_info(track: Track) -> models.TrackInfo:
-    if track.kind == "audio":
-        return models.TrackInfo(
-            sid=track.sid, name="audio", type="AUDIO", source="MICROPHONE", mime_type="audio/opus"
-        )
-    width, height = track.performance.size
+    width, height = track.size
+    layer = models.VideoLayer(quality="HIGH", width=width, height=height)
     return models.TrackInfo(
         sid=track.sid,
-        name="video",
-        type="VIDEO",
-        source="CAMERA",
-        mime_type=f"video/{track.performance.encoding}",
+        name=track.name,
+        type=track.kind.upper(),
+        source=track.source,
+        mime_type=f"{track.kind}/{track.encoding}",
+        muted=track.muted,
+        encryption=cast("models.Encryption.Type", track.encryption),
         width=width,
         height=height,
-        layers=[models.VideoLayer(quality="HIGH", width=width, height=height)],
+        layers=[layer] if track.kind == "video" else [],
     )
 
 
-def track_published(request: rtc.AddTrackRequest, sid: str) -> rtc.SignalResponse:
-    track = models.TrackInfo(
-        sid=sid,
-        name=request.name,
-        type=request.type,
-        source=request.source,
-        muted=request.muted,
-        width=request.width,
-        height=request.height,
-    )
-    published = rtc.TrackPublishedResponse(cid=request.cid, track=track)
+def track_published(cid: str, track: Track) -> rtc.SignalResponse:
+    published = rtc.TrackPublishedResponse(cid=cid, track=track_info(track))
     return rtc.SignalResponse(track_published=published)
 
 
-def track_refused(request: rtc.AddTrackRequest) -> rtc.SignalResponse:
-    refusal = rtc.RequestResponse(
-        reason="NOT_ALLOWED", message="the token lacks the canPublish grant", add_track=request
-    )
-    return rtc.SignalResponse(request_response=refusal)
+def track_subscribed(sid: str) -> rtc.SignalResponse:
+    return rtc.SignalResponse(track_subscribed=rtc.TrackSubscribed(track_sid=sid))

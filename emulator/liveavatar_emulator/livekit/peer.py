@@ -1,4 +1,4 @@
-"""A peer connection on the shared UDP port. All use of aiortc's internals is in this module.
+"""A peer connection on the shared UDP port. All use of aiortc's internals is here and in `rtp`.
 
 Left alone, aiortc asks a public STUN server, omits loopback from its candidates, opens a port for
 each connection and sends checks to any address a client names. So `_LiteConnection` stands in for
@@ -8,13 +8,11 @@ the aioice connection beneath it.
 import asyncio
 import contextlib
 import re
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
-import av
 from aioice import Candidate, ConnectionClosed
 from aiortc import (
-    MediaStreamTrack,
     RTCBundlePolicy,
     RTCConfiguration,
     RTCPeerConnection,
@@ -22,12 +20,17 @@ from aiortc import (
     RTCRtpTransceiver,
     RTCSessionDescription,
 )
+from aiortc.rtcrtpparameters import RTCRtpSendParameters
+from aiortc.rtp import RtpPacket
+from aiortc.sdp import SessionDescription
 
 from liveavatar_emulator.livekit.ice import IceConnection
-from liveavatar_emulator.livekit.rooms import Track
-from liveavatar_emulator.media.playback import Playback, play_audio, play_video
+from liveavatar_emulator.livekit.rtp import Inlet, Outlet, lossy
+from liveavatar_emulator.livekit.tracks import Feed, Track
 
 MAX_MEDIA_SECTIONS = 64
+# A client may use a section again under a new name, and each name costs a transceiver.
+MAX_TRANSCEIVERS = 1024
 
 _HOST_PRIORITY = 2130706431
 _DRAIN_POLL_SECONDS = 0.01
@@ -37,44 +40,62 @@ class BadDescription(Exception):
     """A client's SDP that cannot be applied."""
 
 
+class Section(NamedTuple):
+    """A media section in which a client sends."""
+
+    cid: str
+    kind: str
+    encoding: str
+    inlet: Inlet
+
+
 class Peer(RTCPeerConnection):
-    def __init__(self, ice: IceConnection, addresses: Sequence[str], port: int) -> None:
+    def __init__(
+        self,
+        ice: IceConnection,
+        addresses: Sequence[str],
+        port: int,
+        packet_loss: Callable[[], float],
+    ) -> None:
         super().__init__(RTCConfiguration(iceServers=[], bundlePolicy=RTCBundlePolicy.MAX_BUNDLE))
         self._ice = ice
         self._lite = _LiteConnection(ice, addresses, port)
-        self._outgoing: dict[str, RTCRtpTransceiver] = {}
+        self._packet_loss = packet_loss
+        self._dtls: Any = None
+        self._outlets: dict[RTCRtpTransceiver, Outlet] = {}
+        self._idle: list[RTCRtpTransceiver] = []
+        self._sections: dict[str, Section] = {}
+        self._inlets: dict[int, Inlet] = {}
 
     async def offer(self) -> str:
         await self.setLocalDescription(await self.createOffer())
         return self._lite_description()
 
-    async def answer(self, offer: str) -> str:
+    async def answer(self, offer: str, wishes: Mapping[str, str]) -> tuple[str, list[Section]]:
+        """`wishes` has the encodings that the client asked for, by its own ids for its tracks."""
         with _blaming_the_client("offer"):
             await self._apply(offer, "offer")
-            for receiver in self.getReceivers():
-                # Nothing reads clients' tracks, and decoded frames would pile up unread.
-                _internals(receiver)._handle_rtp_packet = _discard
+            self._take_sections(SessionDescription.parse(offer), wishes)
             await self.setLocalDescription(await self.createAnswer())
-        return self._lite_description()
+            return self._lite_description(), list(self._sections.values())
 
     async def accept(self, answer: str) -> None:
         with _blaming_the_client("answer"):
             await self._apply(answer, "answer")
 
-    def send_only(self, tracks: Sequence[Track]) -> bool:
+    async def send_only(self, tracks: Sequence[Track]) -> bool:
         """Send these tracks and no others. Returns whether that calls for a new offer."""
-        wanted = {track.sid: track for track in tracks}
-        sending = {sid for sid, t in self._outgoing.items() if t.direction == "sendonly"}
-        for sid in sending - wanted.keys():
-            self._outgoing[sid].direction = "inactive"
-            _internals(self._outgoing[sid].sender.track).pause()
-        for sid, track in wanted.items():
-            if sid not in self._outgoing:
-                self._outgoing[sid] = self._add_track(track)
-            elif sid not in sending:
-                self._outgoing[sid].direction = "sendonly"
-                _internals(self._outgoing[sid].sender.track).resume()
-        return sending != wanted.keys()
+        ended = [t for t, outlet in self._outlets.items() if outlet.track not in tracks]
+        for transceiver in ended:
+            outlet = self._outlets.pop(transceiver)
+            self._dtls._unregister_rtp_sender(outlet)
+            transceiver.direction = "inactive"
+            await outlet.stop()
+        sending = {outlet.track for outlet in self._outlets.values()}
+        added = [track for track in tracks if track not in sending and self._add_track(track)]
+        # Only now: a client must see a section end before it will notice a new track in it.
+        self._idle += [transceiver for transceiver in ended if not transceiver.stopped]
+        return bool(ended or added)
 
     async def drain(self) -> None:
         """Wait until the client has acknowledged all data. aiortc has no event for that."""
@@ -86,6 +107,8 @@ class Peer(RTCPeerConnection):
 
     async def close(self) -> None:
         try:
+            while self._outlets:
+                await self._outlets.popitem()[1].stop()
             await super().close()
         finally:
             self._ice.close()
@@ -95,20 +118,78 @@ class Peer(RTCPeerConnection):
             raise ValueError(f"expected 1 to {MAX_MEDIA_SECTIONS} media sections")
         if "a=fingerprint:" not in sdp:
             raise ValueError("it has no DTLS fingerprint")
+        if len(self.getTransceivers()) > MAX_TRANSCEIVERS:
+            raise ValueError(f"the connection has had over {MAX_TRANSCEIVERS} media sections")
         await self.setRemoteDescription(RTCSessionDescription(sdp, kind))
 
-    def _add_track(self, track: Track) -> RTCRtpTransceiver:
-        source = _Source(track, lambda: str(_internals(transceiver)._codecs[0].name))
-        transceiver = self.addTransceiver(source, "sendonly")
-        # A client that lacks the encoding asked for gets the other one, not a black picture.
-        first = f"video/{track.performance.encoding}"
+    def _add_track(self, track: Track) -> bool:
+        if self.connectionState == "closed":
+            return False
+        if transceiver := next((t for t in self._idle if t.kind == track.kind), None):
+            self._idle.remove(transceiver)
+            transceiver.direction = "sendonly"
+        elif len(self.getTransceivers()) < MAX_MEDIA_SECTIONS - 1:  # One is for data.
+            transceiver = self.addTransceiver(track.kind, "sendonly")
+        else:
+            return False
+        # A client that lacks a performance's encoding gets the other one, not a black picture.
+        first = f"{track.kind}/{track.encoding}"
+        others = () if isinstance(track.media, Feed) else ("video/H264", "video/VP8")
         codecs = RTCRtpSender.getCapabilities(track.kind).codecs
-        usable = [c for c in codecs if track.kind == "video" or c.mimeType == "audio/opus"]
+        usable = [codec for codec in codecs if codec.mimeType in (first, *others)]
         transceiver.setCodecPreferences(sorted(usable, key=lambda c: c.mimeType != first))
+        outlet = Outlet(track, lossy(self._dtls._send_rtp), self._packet_loss)
+        self._outlets[transceiver] = outlet
+
+        async def start(parameters: RTCRtpSendParameters) -> None:
+            if self._outlets.get(transceiver) is outlet:
+                self._dtls._register_rtp_sender(outlet, parameters)
+                codec = parameters.codecs[0]
+                outlet.start(codec.name, codec.payloadType or 0)
+
         sender = _internals(transceiver.sender)
-        sender._stream_id = f"{track.publisher_sid}|{track.sid}"
-        sender._send_keyframe = source.rewind
-        return transceiver
+        sender._stream_id, sender._track_id = f"{track.publisher_sid}|{track.sid}", track.sid
+        sender._ssrc, sender.send = outlet._ssrc, start
+        return True
+
+    def _take_sections(self, offer: SessionDescription, wishes: Mapping[str, str]) -> None:
+        offered = {media.rtp.muxId: media for media in offer.media}
+        before, self._sections = self._sections, {}
+        for transceiver in map(_internals, self.getTransceivers()):
+            transceiver.receiver.receive = self._read_extensions
+            media = offered.get(transceiver.mid)
+            if media is None:
+                transceiver._set_mline_index(None)  # Or aiortc takes it for its successor.
+            if media is None or transceiver.stopped:
+                continue
+            cid = (media.msid or "").rpartition(" ")[2]
+            known = before.get(transceiver.mid)
+            known = known if known and known.cid == cid else None
+            # One codec, so that subscribers can be offered the same before a packet has come.
+            wish = known.encoding if known else wishes.get(cid)
+            usable = [c for c in transceiver._codecs if c.name in ("opus", "VP8", "H264")]
+            if not usable:
+                raise ValueError(f"section {transceiver.mid} has none of Opus, VP8 and H264")
+            transceiver._codecs = [min(usable, key=lambda codec: codec.name != wish)]
+            if media.direction in ("sendonly", "sendrecv"):
+                inlet = known.inlet if known else Inlet(lossy(self._dtls._send_rtp))
+                encoding = transceiver._codecs[0].name
+                self._sections[transceiver.mid] = Section(cid, media.kind, encoding, inlet)
+                self._inlets |= {source.ssrc: inlet for source in media.ssrc[:1]}
+        live = {section.inlet for section in self._sections.values()}
+        self._inlets = {ssrc: inlet for ssrc, inlet in self._inlets.items() if inlet in live}
+
+    async def _read_extensions(self, parameters: object) -> None:
+        self._dtls._rtp_header_extensions_map.configure(parameters)
+
+    def _route(self, packet: RtpPacket) -> Inlet | None:
+        inlet = self._inlets.get(packet.ssrc)
+        # An offer of simulcast lists no sources; the first packets name their section instead.
+        if inlet is None and (section := self._sections.get(packet.extensions.mid or "")):
+            inlet = section.inlet
+            if len(self._inlets) < MAX_TRANSCEIVERS:
+                self._inlets[packet.ssrc] = inlet
+        return inlet
 
     def _lite_description(self) -> str:
         return self.localDescription.sdp.replace("\r\nm=", "\r\na=ice-lite\r\nm=", 1)
@@ -119,41 +200,9 @@ class Peer(RTCPeerConnection):
         ice = dtls.transport
         ice._connection = ice.iceGatherer._connection = self._lite
         ice._recv, ice._send = self._ice.recv, self._ice.send
+        dtls._rtp_router.route_rtp = self._route
+        self._dtls = dtls
         return dtls
-
-
-class _Source(MediaStreamTrack):
-    """Hands aiortc packets that are already encoded, which it sends as they are."""
-
-    def __init__(self, track: Track, negotiated_encoding: Callable[[], str]) -> None:
-        super().__init__()
-        self.kind, self._id = track.kind, track.sid
-        self._performance = track.performance
-        self._negotiated_encoding = negotiated_encoding
-        self._playback: Playback | None = None
-        self._playing = asyncio.Event()
-        self._playing.set()
-
-    def pause(self) -> None:
-        self._playing.clear()
-
-    def resume(self) -> None:
-        self.rewind()
-        self._playing.set()
-
-    def rewind(self) -> None:
-        if self._playback is not None:
-            self._playback.rewind()
-
-    async def recv(self) -> "av.Packet[Any]":
-        await self._playing.wait()
-        if self._playback is None:
-            self._playback = (
-                play_video(self._performance, self._negotiated_encoding())
-                if self.kind == "video"
-                else play_audio(self._performance)
-            )
-        return await self._playback.next_packet()
 
 
 class _LiteConnection:
@@ -190,10 +239,6 @@ def _blaming_the_client(kind: str) -> Iterator[None]:
         yield
     except Exception as error:  # aiortc's parser raises whatever bad text happens to cause.
         raise BadDescription(f"the SDP {kind} is not usable: {error!r}") from error
-
-
-async def _discard(*_: object, **__: object) -> None:
-    pass
 
 
 def _internals(part: object) -> Any:

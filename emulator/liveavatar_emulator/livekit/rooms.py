@@ -1,238 +1,144 @@
-"""Rooms and who is in them. No I/O: each door subclasses `Participant` and translates.
+"""Every room of one LiveKit server, and the ways into them. No I/O."""
 
-A client is *present* once its token is accepted, so that others see it, and has *joined* once it
-can be sent data. Through the websocket door those are the same moment; over WebRTC a handshake
-lies between them.
-"""
-
-import hashlib
-import logging
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Iterable
 
 from liveavatar_emulator.livekit import tokens
+from liveavatar_emulator.livekit.room import Participant, Room, RoomListener, Seat
 from liveavatar_emulator.livekit.tokens import Grants, Refusal
+from liveavatar_emulator.livekit.visits import LocalVisit, RemoteVisit, Server, Visit
 from liveavatar_emulator.media.performance import Performance
 
-MAX_PARTICIPANTS = 100
-MAX_DATA_BYTES = 64 * 1024
+__all__ = ["Room", "RoomListener", "Rooms", "Seat", "Visit"]
 
-# Names from LiveKit's DisconnectReason.
-Reason = Literal[
-    "CLIENT_INITIATED",
-    "DUPLICATE_IDENTITY",
-    "JOIN_FAILURE",
-    "PARTICIPANT_REMOVED",
-    "ROOM_DELETED",
-    "SIGNAL_CLOSE",
-    "STATE_MISMATCH",
-]
-
-logger = logging.getLogger(__name__)
-
-
-class RoomListener:
-    """Hears of real clients, from either door. It hears nothing once the room is closed."""
-
-    def on_joined(self, identity: str) -> None:
-        """The client can receive data from now on."""
-
-    def on_left(self, identity: str) -> None:
-        """A client that had joined is gone."""
-
-    def on_data(self, identity: str, topic: str, payload: bytes) -> None:
-        """A client that has joined published data."""
-
-
-@dataclass(frozen=True, slots=True)
-class Track:
-    sid: str
-    kind: Literal["audio", "video"]
-    publisher_sid: str
-    performance: Performance
-
-
-class Participant:
-    """A member of a room. The room calls the three hooks, which must never block."""
-
-    def __init__(self, room: "Room", grants: Grants) -> None:
-        self.room = room
-        self.grants = grants
-        self.identity = grants.identity
-        self.sid = room.new_sid("PA")
-        self.joined_at = room.now()
-        self.tracks: tuple[Track, ...] = ()
-        self.present = False
-        self.joined = False
-
-    def deliver(self, sender: "Participant", topic: str, payload: bytes) -> None:
-        """Queue data for this participant."""
-
-    def notice(self, other: "Participant") -> None:
-        """Another participant came or went; `other.present` says which."""
-
-    def dismiss(self, reason: Reason) -> None:
-        """This participant is out of the room: send what is queued, then hang up."""
-
-    def leave(self, reason: Reason = "CLIENT_INITIATED") -> None:
-        self.room.remove(self, reason)
-
-
-class Seat(Participant):
-    """A participant that lives in the server."""
-
-    def publish_data(self, topic: str, payload: bytes) -> list[str]:
-        """Queue data for every client that has joined, and return their identities."""
-        if not self.present:
-            return []
-        clients = [other for other in self.room.participants if other.joined]
-        for client in clients:
-            client.deliver(self, topic, payload)
-        return [client.identity for client in clients]
-
-
-class Room:
-    def __init__(
-        self,
-        name: str,
-        listener: RoomListener,
-        now: Callable[[], float],
-        on_closed: Callable[[str], object],
-    ) -> None:
-        self.name = name
-        self.now = now
-        self.created_at = now()
-        self.closed = False
-        self._listener = listener
-        self._on_closed = on_closed
-        self._participants: dict[str, Participant] = {}
-        self._sids_issued = 0
-        self.sid = self.new_sid("RM")
-
-    @property
-    def participants(self) -> list[Participant]:
-        return list(self._participants.values())
-
-    @property
-    def identities(self) -> list[str]:
-        """The seats, and the clients that have joined, in order of arrival."""
-        return [p.identity for p in self.participants if p.joined or isinstance(p, Seat)]
-
-    def visible_to(self, viewer: Participant) -> list[Participant]:
-        return [p for p in self.participants if p is not viewer and not p.grants.hidden]
-
-    def new_sid(self, prefix: str) -> str:
-        """Derived from the room's name, so that a seeded name gives the same sids on every run."""
-        self._sids_issued += 1
-        digest = hashlib.blake2s(f"{self.name}/{self._sids_issued}".encode(), digest_size=6)
-        return f"{prefix}_{digest.hexdigest()}"
-
-    def seat(
-        self,
-        identity: str,
-        *,
-        kind: Literal["standard", "agent"] = "standard",
-        performance: Performance | None = None,
-    ) -> Seat:
-        seat = Seat(self, Grants(identity, self.name, name=identity, kind=kind))
-        if performance is not None:
-            seat.tracks = (
-                Track(self.new_sid("TR"), "video", seat.sid, performance),
-                Track(self.new_sid("TR"), "audio", seat.sid, performance),
-            )
-        self.add(seat)
-        return seat
-
-    def check_space(self, identity: str) -> None:
-        if len(self._participants) >= MAX_PARTICIPANTS and identity not in self._participants:
-            raise Refusal(503, f"the room is full: it holds {MAX_PARTICIPANTS} participants")
-
-    def add(self, participant: Participant) -> None:
-        """As in LiveKit, a newcomer takes the place of whoever has the same identity."""
-        if namesake := self._participants.get(participant.identity):
-            self.remove(namesake, "DUPLICATE_IDENTITY")
-        if self.closed:
-            participant.dismiss("ROOM_DELETED")
-        elif len(self._participants) >= MAX_PARTICIPANTS:
-            participant.dismiss("JOIN_FAILURE")
-        else:
-            self._participants[participant.identity] = participant
-            participant.present = True
-            self._announce(participant)
-
-    def mark_joined(self, client: Participant) -> None:
-        if client.present and not client.joined:
-            client.joined = True
-            self._tell(self._listener.on_joined, client.identity)
-
-    def receive_data(self, client: Participant, topic: str, payload: bytes) -> None:
-        # Data can overtake the opening of the channel back; the reply waits in the client's queue.
-        self.mark_joined(client)
-        if client.present and client.grants.can_publish_data:
-            self._tell(self._listener.on_data, client.identity, topic, payload)
-
-    def remove(self, participant: Participant, reason: Reason) -> None:
-        if not participant.present:
-            return
-        del self._participants[participant.identity]
-        participant.present = False
-        participant.dismiss(reason)
-        self._announce(participant)
-        if participant.joined:
-            self._tell(self._listener.on_left, participant.identity)
-
-    def close(self) -> None:
-        """Dismiss everybody. Data already published still reaches them first."""
-        if self.closed:
-            return
-        self.closed = True
-        self._on_closed(self.name)
-        self._listener = RoomListener()
-        participants, self._participants = self.participants, {}
-        for participant in participants:
-            participant.present = False
-            participant.dismiss("ROOM_DELETED")
-
-    def _announce(self, participant: Participant) -> None:
-        if not participant.grants.hidden:
-            for other in self.participants:
-                if other is not participant:
-                    other.notice(participant)
-
-    def _tell(self, hook: Callable[..., None], *arguments: object) -> None:
-        try:
-            hook(*arguments)
-        except Exception:
-            # Raised inside a transport, it would silently end the client's connection.
-            logger.exception("emulator bug: the listener of room %r failed", self.name)
+# Rooms that callers make, by joining or through the RoomService. Sessions have their own limits.
+MAX_CALLER_ROOMS = 2000
+# Names of ended sessions' rooms that are remembered, so that a late client cannot revive one.
+MAX_ENDED_ROOMS = 20_000
+MAX_REMOTE_VISITS = 32
+# Real seconds that a room waits for its first participant, as in LiveKit.
+EMPTY_TIMEOUT = 300
 
 
 class Rooms:
-    def __init__(self, api_key: str = "devkey", api_secret: str = "secret") -> None:
+    def __init__(
+        self, api_key: str = "devkey", api_secret: str = "secret", dial_hosts: Iterable[str] = ()
+    ) -> None:
         self.api_key = api_key
         self.api_secret = api_secret
-        self._rooms: dict[str, Room] = {}
+        # Where this server is reached, by which a visit knows its own rooms.
+        self.urls: list[str] = []
+        self.remote_visits: set[RemoteVisit] = set()
+        self._dial_hosts = {host.lower().strip("[]") for host in dial_hosts}
+        self._of_sessions: dict[str, Room] = {}
+        self._of_callers: dict[str, Room] = {}
+        self._ended: OrderedDict[str, None] = OrderedDict()
 
     def token(self, room_name: str, identity: str, *, now: float, ttl: int = 86400) -> str:
         return tokens.issue(self.api_key, self.api_secret, room_name, identity, now, ttl)
 
+    def unverified_grants(self, token: str) -> Grants:
+        return tokens.unverified_grants(token)
+
     def create(self, name: str, *, listener: RoomListener, now: Callable[[], float]) -> Room:
-        if name in self._rooms:
+        """A session's room, which is open until it is closed and then stays gone."""
+        if name in self._of_sessions:
             raise ValueError(f"room {name!r} is already open")
-        room = self._rooms[name] = Room(name, listener, now, self._rooms.pop)
+        if squatter := self._of_callers.get(name):
+            squatter.close()
+        self._ended.pop(name, None)
+        room = self._of_sessions[name] = Room(name, listener, now, self._forget)
         return room
 
-    def admit(self, token: str) -> tuple[Room, Grants]:
-        """The room that a token opens, and with what rights. Raises `Refusal`."""
-        grants = tokens.read_grants(token, self.api_key, self.api_secret)
-        room = self._rooms.get(grants.room)
-        if room is None:
+    def find(self, name: str) -> Room | None:
+        if room := self._of_callers.get(name):
+            room.close_if_abandoned()
+        return self._of_sessions.get(name) or self._of_callers.get(name)
+
+    def all(self) -> list[Room]:
+        for room in list(self._of_callers.values()):
+            room.close_if_abandoned()
+        return [*self._of_sessions.values(), *self._of_callers.values()]
+
+    def draft(self, name: str) -> Room:
+        """A caller's room, which does not exist until `settle`. Raises `Refusal`."""
+        if name in self._ended:
             raise Refusal(404, "requested room does not exist")
+        if len(self._of_callers) >= MAX_CALLER_ROOMS:
+            self.all()
+        if len(self._of_callers) >= MAX_CALLER_ROOMS:
+            raise Refusal(503, f"the server is full: callers have made {MAX_CALLER_ROOMS} rooms")
+        return self._blank(name)
+
+    def admit(self, token: str) -> tuple[Room, Grants]:
+        """The room that a token opens, perhaps a draft, and with what rights. Raises `Refusal`."""
+        grants = tokens.read_grants(token, self.api_key, self.api_secret)
+        room = self.find(grants.room) or self.draft(grants.room)
         grants.check_times(room.now())
         room.check_space(grants.identity)
         return room, grants
 
-    def close(self) -> None:
-        for room in list(self._rooms.values()):
+    def holder(self, token: str, sid: str) -> Participant | None:
+        """The participant whose place this token resumes. Its times no longer matter: LiveKit
+        would have renewed it. Raises `Refusal`."""
+        grants = tokens.read_grants(token, self.api_key, self.api_secret)
+        room = self.find(grants.room)
+        participant = room.find(grants.identity) if room else None
+        return participant if participant and participant.sid == sid else None
+
+    def settle(self, room: Room) -> Room:
+        """The room to enter now, since others may have made or closed it after `admit`."""
+        if current := self.find(room.name):
+            return current
+        if room.name in self._ended:
             room.close()
+            return room
+        if room.closed:
+            room = self._blank(room.name)
+        self._of_callers[room.name] = room
+        return room
+
+    def visit(
+        self,
+        url: str,
+        token: str,
+        *,
+        performance: Performance,
+        on_failure: Callable[[str], None],
+        own_url: str | None = None,
+    ) -> Visit:
+        """Join a caller's room as the token says. Raises `Refusal` if it can tell at once.
+
+        `own_url` is one more name for this server: the one by which the caller reached it.
+        """
+        server = Server.at(url)
+        if any(server.is_at(own) for own in (*self.urls, own_url) if own):
+            room, grants = self.admit(token)
+            return LocalVisit(self.settle(room), grants, performance, on_failure)
+        grants = tokens.unverified_grants(token)
+        if not (server.is_loopback or server.host in self._dial_hosts):
+            raise Refusal(403, f"the emulator dials only loopback and allowed hosts, not {server}")
+        if len(self.remote_visits) >= MAX_REMOTE_VISITS:
+            raise Refusal(503, f"the emulator is in {MAX_REMOTE_VISITS} other servers' rooms")
+        return RemoteVisit(server, token, grants, performance, on_failure, self.remote_visits)
+
+    def close(self) -> None:
+        for visit in list(self.remote_visits):
+            visit.leave()
+        for room in self.all():
+            room.close()
+
+    def _blank(self, name: str) -> Room:
+        room = Room(name, RoomListener(), time.time, self._forget)
+        room.empty_timeout, room.departure_timeout = EMPTY_TIMEOUT, 0
+        return room
+
+    def _forget(self, room: Room) -> None:
+        if self._of_callers.get(room.name) is room:
+            del self._of_callers[room.name]
+        elif self._of_sessions.get(room.name) is room:
+            del self._of_sessions[room.name]
+            self._ended[room.name] = None
+            if len(self._ended) > MAX_ENDED_ROOMS:
+                self._ended.popitem(last=False)

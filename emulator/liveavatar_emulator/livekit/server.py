@@ -1,17 +1,21 @@
-"""The routes of both doors, and the life of the UDP port."""
+"""The routes of both doors and of the RoomService, and the life of the UDP port."""
 
 import asyncio
 import contextlib
 import importlib
 import ipaddress
 import socket
+from collections.abc import Callable, Coroutine
+from typing import Any
 
 from aiohttp import web
 
 from liveavatar_emulator.livekit.client import Client
 from liveavatar_emulator.livekit.door import DoorClient
 from liveavatar_emulator.livekit.ice import IcePort
-from liveavatar_emulator.livekit.rooms import MAX_DATA_BYTES, Rooms
+from liveavatar_emulator.livekit.line import Line
+from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
+from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.tokens import Refusal
 
 DOOR_PATH = "/_emulator/rooms/join"
@@ -30,8 +34,8 @@ class LiveKitServer:
         self._rooms = rooms
         self._public_host = public_host
         self._port = IcePort()
-        self._serving: dict[asyncio.Task[None], Client] = {}
-        self._webrtc_loaded = False
+        self._serving: dict[asyncio.Task[None], Callable[[], None]] = {}
+        self._loaded: set[str] = set()
 
     @property
     def udp_port(self) -> int:
@@ -43,6 +47,7 @@ class LiveKitServer:
         app.router.add_get("/rtc/v1", self._decline_v1)
         app.router.add_get("/rtc/v1/validate", self._decline_v1)
         app.router.add_get(DOOR_PATH, self._door)
+        app.router.add_route("*", "/twirp/{call:.*}", self._twirp)
 
     async def start(self, host: str, udp_port: int) -> None:
         await self._port.open(host, udp_port)
@@ -52,8 +57,10 @@ class LiveKitServer:
         self._rooms.close()
         while self._serving:
             await asyncio.wait(self._serving, timeout=SHUTDOWN_TIMEOUT)
-            for client in self._serving.values():
-                client.drop()
+            for drop in self._serving.values():
+                drop()
+        if visits := [visit.task for visit in self._rooms.remote_visits]:
+            await asyncio.wait(visits)
         await self._port.close()
 
     async def _validate(self, request: web.Request) -> web.Response:
@@ -73,41 +80,76 @@ class LiveKitServer:
             await _upgrade(request, websocket)
         except Refusal as refusal:
             return _plain(refusal.status, refusal.message)
-        await self._serve(DoorClient(room, grants, request, websocket))
+        line = Line(request, websocket)
+        await self._welcome(DoorClient(self._rooms.settle(room), grants, line))
         return websocket
 
     async def _signal(self, request: web.Request) -> web.StreamResponse:
         websocket = web.WebSocketResponse(
             max_msg_size=MAX_SIGNAL_BYTES, compress=False, receive_timeout=SIGNAL_SILENCE_TIMEOUT
         )
+        if request.query.get("reconnect") in ("1", "true"):
+            return await self._resume(request, websocket)
         try:
             room, grants = self._rooms.admit(_token(request))
             addresses = await self._ice_addresses(request)
-            await self._load_webrtc()
+            await self._load("signalling")
             await _upgrade(request, websocket)
         except Refusal as refusal:
             return _plain(refusal.status, refusal.message)
         from liveavatar_emulator.livekit.signalling import RtcClient
 
-        await self._serve(RtcClient(room, grants, request, websocket, self._port, addresses))
+        room, line = self._rooms.settle(room), Line(request, websocket)
+        auto = request.query.get("auto_subscribe") not in ("0", "false")
+        await self._welcome(
+            RtcClient(room, grants, line, self._port, addresses, auto_subscribe=auto)
+        )
         return websocket
 
-    async def _load_webrtc(self) -> None:
-        """Import aiortc and its codecs, which would hold up every other request meanwhile."""
-        if not self._webrtc_loaded:
-            await asyncio.to_thread(importlib.import_module, f"{__package__}.signalling")
-            self._webrtc_loaded = True
-
-    async def _serve(self, client: Client) -> None:
-        # A task of its own, so that cleaning up survives the cancellation of the handler.
-        task = asyncio.create_task(client.serve())
-        self._serving[task] = client
-        task.add_done_callback(self._serving.pop)
+    async def _resume(
+        self, request: web.Request, websocket: web.WebSocketResponse
+    ) -> web.StreamResponse:
         try:
-            await asyncio.shield(task)
-        except asyncio.CancelledError:
-            client.leave("SIGNAL_CLOSE")
-            raise
+            client = self._rooms.holder(_token(request), request.query.get("sid", ""))
+            await self._load("signalling")
+            await _upgrade(request, websocket)
+        except Refusal as refusal:
+            return _plain(refusal.status, refusal.message)
+        from liveavatar_emulator.livekit.signalling import RtcClient, refuse_resume
+
+        line = Line(request, websocket)
+        if isinstance(client, RtcClient) and client.present and client.joined:
+            client.resume(line)
+            await asyncio.shield(self._start(client.attend(line), line.drop))
+        else:
+            await asyncio.shield(self._start(refuse_resume(line), line.drop))
+        return websocket
+
+    async def _twirp(self, request: web.Request) -> web.Response:
+        await self._load("twirp")
+        from liveavatar_emulator.livekit import twirp
+
+        return await twirp.serve(self._rooms, request, _token(request))
+
+    async def _load(self, module: str) -> None:
+        """Import aiortc, codecs or protobuf, which would hold up every other request meanwhile."""
+        if module not in self._loaded:
+            await asyncio.to_thread(importlib.import_module, f"{__package__}.{module}")
+            self._loaded.add(module)
+
+    async def _welcome(self, client: Client) -> None:
+        self._start(client.live(), client.drop)
+        client.enter()
+        await asyncio.shield(self._start(client.attend(client.line), client.line.drop))
+
+    def _start(
+        self, work: Coroutine[Any, Any, None], drop: Callable[[], None]
+    ) -> asyncio.Task[None]:
+        """A task of its own, so that cleaning up survives the cancellation of a handler."""
+        task = asyncio.create_task(work)
+        self._serving[task] = drop
+        task.add_done_callback(self._serving.pop)
+        return task
 
     async def _ice_addresses(self, request: web.Request) -> list[str]:
         """Where this client can reach the UDP port."""

@@ -1,5 +1,6 @@
 """LiveKit access tokens: who the bearer is, and what they may do in which room."""
 
+import re
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -9,6 +10,10 @@ from liveavatar_emulator import jwt
 
 # A token minted a moment ago on a machine whose clock is ahead must still work.
 NOT_BEFORE_LEEWAY = 60
+MAX_NAME_LENGTH = 256
+
+# JSON can hold half of a character; protobuf cannot.
+SURROGATE = re.compile("[\ud800-\udfff]")
 
 T = TypeVar("T")
 
@@ -33,6 +38,7 @@ class Grants:
     can_publish: bool = True
     can_publish_data: bool = True
     can_subscribe: bool = True
+    can_update_metadata: bool = False
     hidden: bool = False
     not_before: float = 0
     expires: float = float("inf")
@@ -66,6 +72,31 @@ def issue(api_key: str, api_secret: str, room: str, identity: str, now: float, t
 
 def read_grants(token: str, api_key: str, api_secret: str) -> Grants:
     """Verify everything but the times, which belong to the clock of the room that is named."""
+    return _grants(_verified_claims(token, api_key, api_secret))
+
+
+def unverified_grants(token: str) -> Grants:
+    """What a token says, whoever signed it."""
+    try:
+        return _grants(jwt.read(token))
+    except jwt.InvalidToken as error:
+        raise Refusal(401, f"invalid token: {error}") from None
+
+
+def check_service_grant(
+    token: str, api_key: str, api_secret: str, grant: str, room: str | None = None
+) -> None:
+    """Refuse a RoomService call unless its token has this grant, for this room if one is named."""
+    claims = _verified_claims(token, api_key, api_secret)
+    times = _claim(claims, "nbf", 0.0), _claim(claims, "exp", float("inf"))
+    Grants("", "", not_before=times[0], expires=times[1]).check_times(time.time())
+    video: dict[str, Any] = _claim(claims, "video", {})
+    if not _claim(video, grant, False) or room not in (None, _claim(video, "room", "")):
+        where = "" if room is None else " for this room"
+        raise Refusal(401, f"permissions denied: the token lacks the {grant} grant{where}")
+
+
+def _verified_claims(token: str, api_key: str, api_secret: str) -> dict[str, Any]:
     if not token:
         raise Refusal(401, "no access token: send access_token or Authorization: Bearer")
     try:
@@ -74,12 +105,18 @@ def read_grants(token: str, api_key: str, api_secret: str) -> Grants:
         raise Refusal(401, f"invalid token: {error}") from None
     if claims.get("iss") != api_key:
         raise Refusal(401, "invalid token: iss is not this server's API key")
+    return claims
+
+
+def _grants(claims: Mapping[str, Any]) -> Grants:
     video: dict[str, Any] = _claim(claims, "video", {})
     if not _claim(video, "roomJoin", False):
         raise Refusal(401, "permission denied: the token lacks the roomJoin grant")
     identity, room = _claim(claims, "sub", ""), _claim(video, "room", "")
     if not identity or not room:
         raise Refusal(400, "the token must name an identity (sub) and a room (video.room)")
+    if max(len(identity), len(room)) > MAX_NAME_LENGTH:
+        raise Refusal(400, f"an identity or a room's name is over {MAX_NAME_LENGTH} characters")
     attributes: dict[str, Any] = _claim(claims, "attributes", {})
     can_publish = _claim(video, "canPublish", True)
     return Grants(
@@ -92,6 +129,7 @@ def read_grants(token: str, api_key: str, api_secret: str) -> Grants:
         can_publish=can_publish,
         can_publish_data=_claim(video, "canPublishData", can_publish),
         can_subscribe=_claim(video, "canSubscribe", True),
+        can_update_metadata=_claim(video, "canUpdateOwnMetadata", False),
         hidden=_claim(video, "hidden", False),
         not_before=_claim(claims, "nbf", 0.0),
         expires=_claim(claims, "exp", float("inf")),
@@ -113,4 +151,6 @@ def _claim(claims: Mapping[str, Any], name: str, default: T) -> T:
     expected, types = _KINDS[type(default)]
     if type(value) not in types:
         raise Refusal(401, f"invalid token: {name!r} must be {expected}")
+    if isinstance(value, str) and SURROGATE.search(value):
+        raise Refusal(401, f"invalid token: {name!r} is not valid Unicode")
     return value

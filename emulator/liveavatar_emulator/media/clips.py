@@ -53,6 +53,26 @@ class Clip:
                 self._source = iter(())  # Frees the encoder.
 
 
+class OpusEncoder:
+    """Turns each `packet_bytes` of 16-bit mono sound into one packet."""
+
+    def __init__(self, rate: int) -> None:
+        self.packet_bytes = 2 * int(AUDIO_PACKET_SECONDS * rate)
+        self._samples = 0
+        self._codec = codec = av.CodecContext.create("libopus", "w")
+        codec.sample_rate, codec.format, codec.layout = rate, "s16", "mono"
+        codec.bit_rate = 48_000
+        milliseconds = str(AUDIO_PACKET_SECONDS * 1000)
+        codec.options = {"frame_duration": milliseconds, "compression_level": "3"}
+
+    def encode(self, pcm: bytes) -> bytes:
+        frame = av.AudioFrame.from_ndarray(np.frombuffer(pcm, np.int16)[None], layout="mono")
+        frame.sample_rate, frame.pts = self._codec.sample_rate, self._samples
+        self._samples += frame.samples
+        (packet,) = self._codec.encode(frame)
+        return bytes(packet)
+
+
 @functools.cache
 def video_clip(size: tuple[int, int], encoding: str, pose: Pose) -> Clip:
     return Clip(_encode_video(size, encoding, pose), Fraction(1, face.FRAME_RATE))
@@ -75,21 +95,17 @@ def _encode_video(size: tuple[int, int], encoding: str, pose: Pose) -> Iterator[
     encoder.options = dict(options)
     if encoding == "VP8":
         encoder.bit_rate = size[0] * size[1]
-    for number, canvas in enumerate(face.draw_loop(size, pose)):
+    for number in range(voice.LOOP_SECONDS * face.FRAME_RATE):
+        canvas = face.draw(size, pose, number / face.FRAME_RATE)
         frame = av.VideoFrame.from_ndarray(canvas.pixels, format="yuv420p")
         frame.pts = number
         yield from map(bytes, encoder.encode(frame))
 
 
 def _encode_audio(speaking: bool) -> Iterator[bytes]:
-    encoder = av.CodecContext.create("libopus", "w")
-    encoder.sample_rate, encoder.format, encoder.layout = voice.SAMPLE_RATE, "s16", "mono"
-    encoder.bit_rate = 32_000
-    encoder.options = {"frame_duration": str(AUDIO_PACKET_SECONDS * 1000)}
-    silence = np.zeros(voice.LOOP_SECONDS * voice.SAMPLE_RATE, np.int16)
-    samples = voice.murmur() if speaking else silence
-    step = int(AUDIO_PACKET_SECONDS * voice.SAMPLE_RATE)
-    for start in range(0, len(samples), step):
-        frame = av.AudioFrame.from_ndarray(samples[None, start : start + step], layout="mono")
-        frame.sample_rate, frame.pts = voice.SAMPLE_RATE, start
-        yield from map(bytes, encoder.encode(frame))
+    encoder = OpusEncoder(voice.SAMPLE_RATE)
+    pcm = (
+        voice.murmur().tobytes() if speaking else bytes(2 * voice.LOOP_SECONDS * voice.SAMPLE_RATE)
+    )
+    for start in range(0, len(pcm), encoder.packet_bytes):
+        yield encoder.encode(pcm[start : start + encoder.packet_bytes])

@@ -2,52 +2,115 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import Any
+from fractions import Fraction
+from typing import NamedTuple
 
-import av
-
-from liveavatar_emulator.media.clips import Clip, audio_clip, video_clip
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.media import face
+from liveavatar_emulator.media.clips import (
+    AUDIO_PACKET_SECONDS,
+    Clip,
+    OpusEncoder,
+    audio_clip,
+    video_clip,
+)
+from liveavatar_emulator.media.performance import PCM_RATE, PcmQueue, Performance
 
 # After a longer stall, playback skips ahead instead of sending a burst.
 MAX_LAG_SECONDS = 0.25
 
 
+class Packet(NamedTuple):
+    data: bytes
+    # Since playback began.
+    seconds: float
+
+
+class Metronome:
+    def __init__(self, period: Fraction) -> None:
+        self._period = float(period)
+        self._began: float | None = None
+        self._ticks = -1
+
+    async def tick(self) -> float:
+        """Wait for the next beat, and return its time since the first."""
+        now = asyncio.get_running_loop().time()
+        if self._began is None:
+            self._began = now
+        self._ticks += 1
+        lag = now - self._began - self._ticks * self._period
+        if lag > MAX_LAG_SECONDS:
+            self._ticks += int(lag / self._period)
+        await asyncio.sleep(-lag)
+        return self._ticks * self._period
+
+
 class Playback:
-    def __init__(self, current_clip: Callable[[], Clip]) -> None:
+    """Loops whichever clip is current. With none, it stalls."""
+
+    def __init__(self, current_clip: Callable[[], Clip | None], period: Fraction) -> None:
         self._current_clip = current_clip
+        self._metronome = Metronome(period)
         self._clip: Clip | None = None
         self._position = 0
-        self._began: float | None = None
-        self._ticks = 0
 
     def rewind(self) -> None:
         """Make the next packet a key frame."""
         self._clip = None
 
-    async def next_packet(self) -> "av.Packet[Any]":
-        now = asyncio.get_running_loop().time()
-        if self._began is None:
-            self._began = now
-        period = float(self._current_clip().packet_seconds)
-        lag = now - self._began - self._ticks * period
-        if lag > MAX_LAG_SECONDS:
-            self._ticks += int(lag / period)
-        await asyncio.sleep(-lag)
+    def close(self) -> None:
+        """Stop following the performance."""
 
+    async def next_packet(self) -> Packet:
+        while True:
+            seconds = await self._metronome.tick()
+            if data := await self._next_data():
+                return Packet(data, seconds)
+
+    async def _next_data(self) -> bytes | None:
         clip = self._current_clip()
         if clip is not self._clip:
             self._clip, self._position = clip, 0
-        packet: av.Packet[Any] = av.Packet(await clip.packet(self._position))
-        packet.pts, packet.time_base = self._ticks, clip.packet_seconds
-        self._position = (self._position + 1) % clip.length
-        self._ticks += 1
-        return packet
+        if clip is None:
+            return None
+        position, self._position = self._position, (self._position + 1) % clip.length
+        return await clip.packet(position)
+
+
+class PcmPlayback(Playback):
+    """Encodes the caller's sound as it falls due, and loops the shared silence in between."""
+
+    def __init__(self, performance: Performance) -> None:
+        super().__init__(lambda: audio_clip(False), AUDIO_PACKET_SECONDS)
+        self._performance = performance
+        self._queue = PcmQueue()
+        self._encoder: OpusEncoder | None = None
+        performance.listeners.add(self._queue)
+
+    def close(self) -> None:
+        self._performance.listeners.discard(self._queue)
+
+    async def _next_data(self) -> bytes | None:
+        if self._encoder is None:
+            # Starting a beat late leaves slack for a caller that sends in real time.
+            if self._queue.size:
+                self._encoder = OpusEncoder(PCM_RATE)
+            return await super()._next_data()
+        encoder = self._encoder
+        pcm = self._queue.take(encoder.packet_bytes)
+        if not pcm:
+            self._encoder = None  # This last packet carries what the encoder held back.
+        return encoder.encode(pcm.ljust(encoder.packet_bytes, b"\0"))
 
 
 def play_video(performance: Performance, encoding: str) -> Playback:
-    return Playback(lambda: video_clip(performance.size, encoding, performance.pose))
+    size = performance.size
+    return Playback(
+        lambda: None if performance.frozen else video_clip(size, encoding, performance.pose),
+        Fraction(1, face.FRAME_RATE),
+    )
 
 
 def play_audio(performance: Performance) -> Playback:
-    return Playback(lambda: audio_clip(performance.pose == "speaking"))
+    if performance.voice == "pcm":
+        return PcmPlayback(performance)
+    return Playback(lambda: audio_clip(performance.pose == "speaking"), AUDIO_PACKET_SECONDS)
