@@ -38,7 +38,7 @@ class Credentials:
             if call.bearer and call.route and "bearer" in call.route.auth:
                 return session.account
         if not self._has_key(call):
-            return session.account if session else None
+            return session.account if session else self._mistaken(call)
         call.session_id = None
         named = self._session(named_session_id(call))
         if named and call.api_key in (named.api_key, named.account.key):
@@ -62,6 +62,15 @@ class Credentials:
 
     def _has_key(self, call: Call) -> bool:
         return is_usable_key(call.api_key) and not self._session_of(call.api_key)
+
+    def _mistaken(self, call: Call) -> Account | None:
+        """The account whose key, or whose token with no `Bearer`, was sent as `Authorization`."""
+        if not (sent := call.bearer or call.headers.get("authorization", "").strip()):
+            return None
+        if session := self._session_of(sent):
+            call.session_id = session.id
+            return session.account
+        return next((account for account in self._accounts if account.key == sent), None)
 
     def _session_of(self, token: str) -> LiveAvatarSession | None:
         if not token.startswith("eyJ"):

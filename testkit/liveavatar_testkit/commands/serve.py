@@ -2,6 +2,7 @@ from __future__ import annotations
 
 import os
 from contextlib import suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,6 +12,7 @@ from liveavatar_testkit.options import DEFAULT_PORT, MAX_PORT, base_url
 from liveavatar_testkit.signals import run_until_interrupted
 
 if TYPE_CHECKING:
+    from liveavatar_emulator.seeding import Seeding
     from liveavatar_emulator.server import Emulator, ServerOptions
 
 DEFAULT_PROXY_PORT = 8701
@@ -40,6 +42,12 @@ def command(
             help="The base of the URLs handed to clients, instead of each request's Host.",
         ),
     ] = None,
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Seed settings, catalogues, customers and faults from this YAML."
+        ),
+    ] = None,
     allow_origin: Annotated[
         list[str] | None,
         typer.Option(metavar="ORIGIN", help="Let pages of this origin use the control API."),
@@ -47,6 +55,13 @@ def command(
     allow_host: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Let the control API be called by this host name."),
+    ] = None,
+    dial_host: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Let livekit_config send the avatar to this host, besides loopback.",
+        ),
     ] = None,
     admin_token: Annotated[
         str | None,
@@ -90,17 +105,27 @@ def command(
             admin_token=admin_token,
             allowed_origins=tuple(base_url(o) or "" for o in allow_origin or ()),
             allowed_hosts=tuple(name.lower() for name in allow_host or ()),
+            dial_hosts=tuple(name.lower() for name in dial_host or ()),
         )
-        run_until_interrupted(_serve(options, proxy_port))
+        seeding = None
+        if config is not None:
+            from liveavatar_testkit.config import load_config
+
+            seeding = load_config(config)
+        run_until_interrupted(_serve(options, seeding, proxy_port))
     typer.echo("Stopped.", err=True)
 
 
-async def _serve(options: ServerOptions, proxy_port: int | None) -> None:
+async def _serve(options: ServerOptions, seeding: Seeding | None, proxy_port: int | None) -> None:
     import asyncio
 
     from liveavatar_testkit.emulator_start import running_emulator
+    from liveavatar_testkit.finding_text import print_findings
 
     async with running_emulator(options) as emulator:
+        if seeding:
+            seeding.apply(emulator.accounts)
+        print_findings(emulator.accounts)
         rows = _addresses(emulator)
         if emulator.options.admin_token and not options.admin_token:
             rows["Admin token"] = f"{emulator.options.admin_token}  (send it as X-Admin-Token)"

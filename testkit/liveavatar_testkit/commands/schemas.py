@@ -1,0 +1,68 @@
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.options import PROGRAM
+
+Documents = dict[str, Callable[[], dict[str, Any]]]
+
+
+def command(
+    name: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[NAME]",
+            help="A document to print, such as liveavatar.openapi, or a service to list.",
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FOLDER", help="Write each document there, as NAME.json."),
+    ] = None,
+) -> None:
+    """List and export the JSON Schemas, and the OpenAPI and AsyncAPI documents."""
+    from importlib.metadata import version
+
+    from liveavatar_contracts.exports.documents import documents
+
+    chosen = _choose(documents(version(PROGRAM)), name)
+    if out is not None:
+        _write(chosen, out)
+    elif name in chosen:
+        print(_text(chosen[name]()), end="")
+    else:
+        print(*chosen, sep="\n")
+
+
+def _choose(known: Documents, name: str | None) -> Documents:
+    from liveavatar_contracts.diagnostics import closest
+
+    chosen = {
+        each: make for each, make in known.items() if name in (None, each, each.partition(".")[0])
+    }
+    if chosen or name is None:
+        return chosen
+    guess = closest(name, {*known, *(each.partition(".")[0] for each in known)})
+    hint = f"did you mean {guess}?" if guess else f"`{PROGRAM} schemas` lists them"
+    raise CommandError(ExitStatus.BAD_USAGE, f"no schema is named {name!r}; {hint}")
+
+
+def _write(chosen: Documents, folder: Path) -> None:
+    from liveavatar_scenarios.reports.wording import count
+
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, make in chosen.items():
+            (folder / f"{name}.json").write_text(_text(make()), "utf-8", newline="\n")
+    except OSError as error:
+        message = f"cannot write {error.filename or folder}: {error.strerror}"
+        raise CommandError(ExitStatus.BAD_USAGE, message) from None
+    print(f"Wrote {count(len(chosen), 'file')} to {folder}.")
+
+
+def _text(document: dict[str, Any]) -> str:
+    return json.dumps(document, indent=2) + "\n"
