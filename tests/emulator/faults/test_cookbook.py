@@ -1,0 +1,34 @@
+import re
+from pathlib import Path
+
+import pytest
+import yaml
+
+from liveavatar_contracts import schema
+
+DOCS = Path(__file__).parents[3] / "docs"
+COOKBOOK = (DOCS / "cookbook.md").read_text("utf-8")
+
+
+def test_every_fault_in_the_cookbook_is_accepted(control):
+    faults = re.findall(r"`(\{.*?\})`", COOKBOOK)
+    assert faults
+    for fault in faults:
+        assert control.add_fault(**yaml.safe_load(fault))["id"]
+
+
+def test_every_finding_in_the_cookbook_exists():
+    named = set(re.findall(r"[Ff]inding `(\w+)`", COOKBOOK))
+    assert named
+    assert named <= set(re.findall(r"\w+", (DOCS / "findings.md").read_text("utf-8")))
+
+
+@pytest.mark.parametrize("field", ["effect", "stage", "preset", "error"])
+def test_the_whole_vocabulary_is_documented(field):
+    shape = (
+        schema("control.error_name")
+        if field == "error"
+        else schema("control.fault")["properties"][field]
+    )
+    page = (DOCS / "faults.md").read_text("utf-8")
+    assert [name for name in shape["enum"] if f"`{name}`" not in page] == []
