@@ -12,6 +12,7 @@ from importlib.util import find_spec
 from types import ModuleType
 
 import liveavatar_emulator
+from liveavatar_contracts.diagnostics import closest
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.findings import Finding, Findings, Rule, Watcher
 from liveavatar_emulator.core.findings_retries import Retries
@@ -32,6 +33,17 @@ def watchers() -> tuple[type[Watcher], ...]:
 
 def rules() -> dict[str, Rule]:
     return {rule.name: rule for kind in watchers() for rule in kind.rules}
+
+
+def unknown_rule(names: Iterable[str]) -> str | None:
+    """What to say of the first name that is no rule's."""
+    known = rules()
+    for name in names:
+        if name not in known:
+            guess = closest(name, known)
+            hint = f"; did you mean {guess!r}?" if guess else ""
+            return f"no rule is named {name[:80]!r}{hint}"
+    return None
 
 
 def findings_of(account: Account) -> Findings:

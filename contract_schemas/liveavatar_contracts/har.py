@@ -1,0 +1,139 @@
+"""An HTTP Archive as journal entries. Traffic that is no known service's is left out."""
+
+import base64
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any
+from urllib.parse import SplitResult, urlsplit
+
+from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_contracts.registry import services
+from liveavatar_contracts.wires import find_route, message_type
+
+Entry = dict[str, Any]
+
+_VENDOR_HOSTS = (".liveavatar.com", ".heygen.com")
+_SESSION_PATHS = ("/v1/sessions/", "/v1/streaming.")
+_LITE_SOCKET = "/interactive-avatar/session/"
+_CUSTOMER_KEY = "SE_"
+
+
+class HarError(ValueError):
+    """A value that fits the schema and still cannot be read; the message names its place."""
+
+
+def har_entries(har: dict[str, Any]) -> list[Entry]:
+    """In order of time. `seq` is the request's number in the file, also for a socket's messages.
+
+    `har` is valid against `control.har_file`. A body that the file leaves out is listed under
+    `unknown`, and so is never taken for an empty one.
+    """
+    requests = [_Request(seq, each) for seq, each in enumerate(har["log"]["entries"], 1)]
+    requests = [request for request in requests if request.method not in ("OPTIONS", "HEAD")]
+    # A proxy has the vendor's paths, so it is told apart by what else its host was sent.
+    proxies = {request.url.netloc for request in requests if request.is_for_a_proxy}
+    vendors = {r.url.netloc for r in requests if any(p in r.url.path for p in _SESSION_PATHS)}
+    entries: list[Entry] = []
+    for request in requests:
+        host = request.url.netloc
+        if _LITE_SOCKET in request.url.path:
+            entries += request.messages()
+        elif service := request.service(host in proxies, host in vendors):
+            entries.append(request.call(service))
+    return sorted(entries, key=lambda entry: entry["t"])
+
+
+class _Request:
+    def __init__(self, seq: int, record: dict[str, Any]) -> None:
+        self._seq, self._record = seq, record
+        sent = record["request"]
+        self.method = sent["method"].strip().upper()
+        self._headers: dict[str, str] = {
+            h["name"].lower(): h["value"] for h in sent.get("headers", ())
+        }
+        try:
+            self.url = urlsplit(sent["url"].strip())
+        except ValueError:
+            # A browser records whatever a page asks for, and no service is at such a URL.
+            self.url = SplitResult("", "", "", "", "")
+
+    @property
+    def is_for_a_proxy(self) -> bool:
+        if not find_route("proxy", self.method, self.url.path) or self._is_for_the_vendor:
+            return False
+        is_customers = self._headers.get("x-api-key", "").startswith(_CUSTOMER_KEY)
+        body = _json(self._record["request"].get("postData"))
+        names_conversation = isinstance(body, dict) and "conversation_id" in body
+        only_a_proxys = not find_route("liveavatar", self.method, self.url.path)
+        return is_customers or names_conversation or only_a_proxys
+
+    @property
+    def _is_for_the_vendor(self) -> bool:
+        return self.url.netloc.lower().endswith(_VENDOR_HOSTS)
+
+    def service(self, host_is_proxy: bool, host_has_sessions: bool) -> str | None:
+        known = [name for name in services() if find_route(name, self.method, self.url.path)]
+        if others := [name for name in known if name not in ("liveavatar", "proxy")]:
+            return others[0]
+        if host_is_proxy:
+            return "proxy" if "proxy" in known else None
+        in_api = known or self.url.path.lstrip("/").startswith(("v1/", "v2/"))
+        return "liveavatar" if in_api and (host_has_sessions or self._is_for_the_vendor) else None
+
+    def call(self, service: str) -> Entry:
+        sent, answer, url = self._record["request"], self._record["response"], self.url
+        route = find_route(service, self.method, url.path)
+        body, reply = _json(sent.get("postData")), _json(answer.get("content"))
+        body_lost = body is None and self._headers.get("content-length", "0") != "0"
+        return {
+            "seq": self._seq,
+            "t": self._began() + max(0, self._record.get("time") or 0) / 1000,
+            "wire": "http",
+            "service": service,
+            "direction": "in",
+            "name": route.name if route else f"{self.method} {url.path}",
+            "session_id": None,
+            "body": body,
+            "operation": route.operation if route else None,
+            "method": self.method,
+            "path": f"{url.path}?{url.query}" if url.query else url.path,
+            "headers": self._headers,
+            "status": answer["status"] if answer["status"] > 0 else None,
+            "reply": reply,
+            "unknown": ["body"] * body_lost + ["reply"] * (reply is None),
+        }
+
+    def messages(self) -> Iterator[Entry]:
+        for frame in self._record.get("_webSocketMessages", ()):
+            if frame["type"] in ("send", "receive"):
+                body = _json({"text": frame["data"]})
+                yield {
+                    "seq": self._seq,
+                    "t": frame["time"],
+                    "wire": "socket",
+                    "service": "liveavatar",
+                    "direction": "in" if frame["type"] == "send" else "out",
+                    "name": message_type("liveavatar", "socket", body) or "(unreadable)",
+                    "session_id": None,
+                    "body": body,
+                    "url": self._record["request"]["url"],
+                }
+
+    def _began(self) -> float:
+        text = self._record["startedDateTime"]
+        try:
+            began = datetime.fromisoformat(text.strip())
+            return began.replace(tzinfo=began.tzinfo or UTC).timestamp()
+        except (ValueError, OverflowError):
+            place = f"log.entries[{self._seq - 1}].startedDateTime"
+            raise HarError(f"{place}: expected an ISO 8601 time, got {text[:40]!r}") from None
+
+
+def _json(content: dict[str, Any] | None) -> Any:
+    """A recorded body: its value, or its start if it is not JSON, or None if there is none."""
+    if not content or not (text := content.get("text") or "").strip():
+        return None
+    try:
+        return parse_json(base64.b64decode(text) if content.get("encoding") == "base64" else text)
+    except (JsonError, ValueError):
+        return text[:200]

@@ -1,0 +1,173 @@
+"""Findings: what a client did wrong, where in the journal, and how to fix it.
+
+A `Watcher` holds a few related rules and the state that they share. It reads journal entries and
+nothing else, so the same rules judge a live account and a file. An entry's `body` is whatever the
+client sent: a watcher must not trust its shape.
+"""
+
+import re
+from collections import OrderedDict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import Any, ClassVar, Literal, TypeVar
+
+from liveavatar_emulator.core.journal import Entry
+
+MAX_FINDINGS_PER_RULE = 50
+MAX_MESSAGE_CHARACTERS = 500
+MAX_REMEMBERED = 2_000
+
+# A message may quote a JWT that has been cut short, which `mask` would not know.
+_TOKEN = re.compile(r"eyJ[\w.-]{8,}")
+
+Severity = Literal["error", "warning", "info"]
+Value = TypeVar("Value")
+Handler = TypeVar("Handler", bound=Callable[[Any, Entry], None])
+# Service, wire and name. None stands for any name.
+_Address = tuple[str, str, str | None]
+
+
+@dataclass(slots=True)
+class Finding:
+    rule: str
+    severity: Severity
+    message: str
+    fix: str
+    seq: int
+    session_id: str | None
+    # How often it happened; `seq` is the first time.
+    count: int = 1
+
+
+@dataclass(frozen=True, slots=True)
+class Rule:
+    """An `error` is surely a fault of the client; a `warning` may be meant, or be bad luck."""
+
+    name: str
+    severity: Severity
+    # When it is raised, for the manual.
+    summary: str
+    fix: str
+
+    def at(self, entry: Entry, message: str, fix: str | None = None) -> Finding:
+        message, fix = _without_tokens(message), _without_tokens(fix or self.fix)
+        return Finding(self.name, self.severity, message, fix, entry["seq"], entry["session_id"])
+
+
+def _without_tokens(text: str) -> str:
+    return _TOKEN.sub("eyJ***", text[:MAX_MESSAGE_CHARACTERS])
+
+
+class Recent(OrderedDict[Any, Value]):
+    """A table that forgets its oldest row when it is full."""
+
+    def put(self, key: object, value: Value) -> None:
+        self[key] = value
+        if len(self) > MAX_REMEMBERED:
+            self.popitem(last=False)
+
+
+def on(wire: str, *names: str) -> Callable[[Handler], Handler]:
+    """Give a watcher's method the entries of this wire with these names, or with any."""
+
+    def mark(handler: Handler) -> Handler:
+        vars(handler).setdefault("reads", []).extend((wire, name) for name in names or [None])
+        return handler
+
+    return mark
+
+
+class Watcher:
+    title: ClassVar[str]
+    services: ClassVar[tuple[str, ...]]
+    rules: ClassVar[tuple[Rule, ...]]
+
+    def __init__(self, findings: "Findings") -> None:
+        self.report = findings.add
+
+    def conclude(self) -> Iterable[Finding]:
+        """What would be wrong if nothing more happened. Changes no state."""
+        return ()
+
+
+class Findings:
+    """The findings of one journal."""
+
+    def __init__(self, kinds: tuple[type[Watcher], ...]) -> None:
+        # Told of each finding when it is first made.
+        self.listeners: list[Callable[[Finding], None]] = []
+        self._by_rule: dict[str, dict[object, Finding]] = {}
+        self._watchers = [kind(self) for kind in kinds]
+        self._handlers = _handlers(kinds)
+
+    def observe(self, entry: Entry) -> None:
+        if entry["direction"] == "out":
+            return
+        service, wire, table = entry["service"], entry["wire"], self._handlers
+        found = table.get((service, wire, entry["name"])) or table.get((service, wire, None))
+        for index, handler in found or ():
+            handler(self._watchers[index], entry)
+
+    def add(self, finding: Finding, about: object = None) -> None:
+        """One that has the same rule and `about` (by default, message) as another is counted."""
+        kept = self._by_rule.setdefault(finding.rule, {})
+        about = about or finding.message
+        if about not in kept and len(kept) >= MAX_FINDINGS_PER_RULE:
+            about = next(reversed(kept))
+        if about in kept:
+            kept[about].count += 1
+            return
+        kept[about] = finding
+        for listener in self.listeners:
+            listener(finding)
+
+    def read(self, *, final: bool = False, ignore: Collection[str] = ()) -> list[Finding]:
+        """Copies, in the journal's order. `final` also judges what is still open."""
+        found = Findings(())
+        for position, finding in enumerate(self._all(final)):
+            if finding.rule not in ignore:
+                found.add(replace(finding), about=(position,))
+        return sorted(found._all(final=False), key=lambda finding: finding.seq)
+
+    def _all(self, final: bool) -> Iterator[Finding]:
+        for kept in self._by_rule.values():
+            yield from kept.values()
+        for watcher in self._watchers if final else ():
+            yield from watcher.conclude()
+
+
+def real_seconds(earlier: Entry, later: Entry) -> float:
+    """Real time between two entries. A journal that does not record it ran in real time."""
+    field = "at" if "at" in earlier and "at" in later else "t"
+    return float(later[field] - earlier[field])
+
+
+def waited(earlier: Entry, later: Entry) -> float:
+    """How long a client waited: it may sleep, or its test may advance the clock instead."""
+    return max(real_seconds(earlier, later), float(later["t"] - earlier["t"]))
+
+
+def moment(entry: Entry) -> Entry:
+    """An entry's place and time, to remember without keeping its body alive."""
+    return {field: entry[field] for field in ("seq", "session_id", "t", "at") if field in entry}
+
+
+def field(value: Any, name: str) -> Any:
+    return value.get(name) if isinstance(value, dict) else None
+
+
+@cache
+def _handlers(kinds: Any) -> dict[_Address, list[tuple[int, Callable[[Any, Entry], None]]]]:
+    """For each address, the methods that read it, with their watchers' positions in `kinds`."""
+    readers = [
+        ((service, wire, name), (index, method))
+        for index, kind in enumerate(kinds)
+        for method in vars(kind).values()
+        for wire, name in getattr(method, "reads", ())
+        for service in kind.services
+    ]
+    return {
+        address: [reader for read, reader in readers if read in (address, (*address[:2], None))]
+        for address, _ in readers
+    }

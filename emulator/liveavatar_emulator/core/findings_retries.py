@@ -1,0 +1,57 @@
+"""The rule on retries, which holds for every service."""
+
+from dataclasses import dataclass
+
+from liveavatar_contracts.registry import services
+from liveavatar_emulator.core.findings import Findings, Recent, Rule, Watcher, moment, on, waited
+from liveavatar_emulator.core.journal import Entry
+
+HASTY_ATTEMPTS = 5
+HASTY_PAUSE = 0.1
+
+RETRY_WITHOUT_BACKOFF = Rule(
+    "retry_without_backoff",
+    "warning",
+    f"The same call fails {HASTY_ATTEMPTS} times in a row, with under {HASTY_PAUSE} s between "
+    "attempts on both the real clock and the account's.",
+    "Wait longer after each failure, honour `Retry-After`, and give up on a 4xx other than 408 "
+    "and 429.",
+)
+
+
+@dataclass(slots=True)
+class _Attempts:
+    last: Entry
+    count: int
+
+
+class Retries(Watcher):
+    title = "Retries"
+    services = tuple(services())
+    rules = (RETRY_WITHOUT_BACKOFF,)
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self._failing: Recent[_Attempts] = Recent()
+
+    @on("http")
+    def call(self, entry: Entry) -> None:
+        status = entry["status"]
+        if status is not None and status < 400:
+            if self._failing:
+                self._failing.pop(_identity(entry), None)
+            return
+        identity = _identity(entry)
+        before = self._failing.get(identity)
+        count = before.count + 1 if before and waited(before.last, entry) < HASTY_PAUSE else 1
+        self._failing.put(identity, _Attempts(moment(entry), count))
+        if count >= HASTY_ATTEMPTS:
+            outcome = "got no reply" if status is None else f"failed with {status}"
+            message = f"{entry['name']} {outcome}, and was sent {count} times with no real pause."
+            self.report(RETRY_WITHOUT_BACKOFF.at(entry, message), about=entry["name"])
+
+
+def _identity(entry: Entry) -> int:
+    headers = entry["headers"]
+    credentials = headers.get("authorization"), headers.get("x-api-key")
+    return hash((entry["method"], entry["path"], credentials, repr(entry["body"])))

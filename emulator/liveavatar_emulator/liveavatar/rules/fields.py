@@ -1,0 +1,36 @@
+"""The rule on ignored fields, for requests and commands alike."""
+
+from collections.abc import Iterable, Iterator
+
+from liveavatar_contracts.unknown_fields import Path, nearest_field
+from liveavatar_emulator.core.findings import Finding, Rule
+from liveavatar_emulator.core.journal import Entry
+
+UNKNOWN_FIELD = Rule(
+    "unknown_field",
+    "warning",
+    "A request or command has a field that is misspelt, misplaced, or of the other mode. The "
+    "service ignores it without a word.",
+    "Use the real field, which the finding names when one is near, or remove it.",
+)
+
+# Token fields that no likeness of spelling leads to; most are the old API's names.
+_MEANT = {
+    "rate": "avatar_persona.voice_settings.speed",
+    "voice": "avatar_persona.voice_id",
+    "knowledge_base_id": "avatar_persona.context_id",
+    "avatar_name": "avatar_id",
+}
+
+
+def ignored_fields(entry: Entry, schema_name: str, paths: Iterable[Path]) -> Iterator[Finding]:
+    for path in paths:
+        name = ".".join(path)
+        meant = _MEANT.get(path[-1]) if entry.get("operation") == "create_token" else None
+        meant = meant or ".".join(nearest_field(schema_name, path) or ())
+        message = f"{entry['name']} has no field `{name}`, so the service ignores it."
+        if meant:
+            fix = f"Send `{meant}` in place of `{name}`."
+            yield UNKNOWN_FIELD.at(entry, f"{message} Did you mean `{meant}`?", fix)
+        else:
+            yield UNKNOWN_FIELD.at(entry, message, f"Remove `{name}`.")

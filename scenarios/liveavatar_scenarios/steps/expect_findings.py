@@ -1,0 +1,64 @@
+"""`expect.finding` and `expect.no_finding`, and the check for errors that nobody expected."""
+
+from bisect import bisect_left
+from typing import Any
+
+from liveavatar_scenarios.failures import StepFailed, show, show_lines
+from liveavatar_scenarios.matching import matches
+from liveavatar_scenarios.scenario import Scenario, Step
+from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.steps.registry import Fields, step, verbs
+
+
+@step("expect.finding", short="rule")
+async def finding(stage: Stage, fields: Fields) -> None:
+    if not any(matches(fields, each) for each in await _findings(stage, fields["rule"])):
+        notes = [("findings", show_lines(map(_line, await _findings(stage))))]
+        raise StepFailed("expected finding was not raised", f"none is {show(fields)}", notes=notes)
+
+
+@step("expect.no_finding", short="rule")
+async def no_finding(stage: Stage, fields: Fields) -> None:
+    for each in await _findings(stage, fields.get("rule")):
+        if matches(fields, each):
+            raise _unexpected(each)
+
+
+class FindingAudit:
+    """Fails a scenario on an error finding, unless a step expects its rule or is `malformed`."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        wanted = (s for s in scenario.steps if s.name == "expect.finding")
+        self._expected = [verbs()[s.name].fields(s.value)["rule"] for s in wanted]
+        self._steps: list[tuple[int, Step, bool]] = []
+
+    def note_step(self, stage: Stage) -> None:
+        """Call it when a step has settled."""
+        self._steps.append((stage.journal.cursor, stage.step, stage.malformed))
+
+    async def judge(self, stage: Stage) -> None:
+        """Call it after the last step. On failure, `stage.step` is the step that caused it."""
+        for each in await _findings(stage):
+            if each["severity"] != "error" or each["rule"] in self._expected:
+                continue
+            index = bisect_left(self._steps, each["seq"], key=lambda noted: noted[0])
+            _, cause, on_purpose = self._steps[min(index, len(self._steps) - 1)]
+            if not on_purpose:
+                stage.step = cause
+                hint = f"if it is meant, add the step `expect.finding: {each['rule']}`"
+                raise _unexpected(each, hint)
+
+
+async def _findings(stage: Stage, rule: str | None = None) -> list[dict[str, Any]]:
+    """The emulator refuses a misspelt `rule`, so that `expect.no_finding` cannot pass on one."""
+    reply = await stage.control.call("GET", "findings", query={"final": "true", "rule": rule})
+    return list(reply["findings"])
+
+
+def _line(finding: dict[str, Any]) -> str:
+    return f"{finding['rule']}: {finding['message']}"
+
+
+def _unexpected(finding: dict[str, Any], hint: str | None = None) -> StepFailed:
+    notes = [("finding", finding["message"]), ("fix", finding["fix"])]
+    return StepFailed(f"unexpected finding `{finding['rule']}`", notes=notes, hint=hint)

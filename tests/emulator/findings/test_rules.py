@@ -1,0 +1,424 @@
+"""Each rule, through real sockets: a client that raises it, and a near one that does not."""
+
+import base64
+import json
+from contextlib import suppress
+from http.client import HTTPException
+
+import aiohttp
+import pytest
+
+from liveavatar_emulator.rulebook import judge, rules
+from tests.emulator.api import ANN, FULL, SANDBOX, UNKNOWN, WAYNE, Api, request
+
+LITE = {"mode": "LITE", "avatar_id": ANN}
+WITH_CONTEXT = FULL | {"avatar_persona": {"context_id": UNKNOWN}}
+PAGE = {"Origin": "https://shop.example"}
+SAY = {"event_type": "avatar.speak_text", "text": "Hi"}
+ASK = SAY | {"event_type": "avatar.speak_response"}
+CASES = []
+
+
+class Client(Api):
+    """Each method returns once the emulator has journalled what it did."""
+
+    def __init__(self, control, http):
+        super().__init__(control.url, control.api_key)
+        self.control, self.http = control, http
+
+    def found(self):
+        return self.control.findings(final=True)["findings"]
+
+    def on_session(self, verb):
+        with suppress(OSError, HTTPException):
+            self.call("POST", f"/v1/sessions/{verb}", bearer=self.session["session_token"])
+
+    async def connect(self, body=LITE):
+        self.session = self.open(body)
+        return await self.attach()
+
+    async def attach(self):
+        door = f"{self.url}/_emulator/rooms/join?access_token="
+        url = self.session["ws_url"] or door + self.session["livekit_client_token"]
+        cursor = self.control.journal()["cursor"]
+        self.socket = await self.http.ws_connect(url)
+        assert self.control.journal(cursor, 5, wire="state")["entries"]
+        return self.socket
+
+    async def send(self, data):
+        cursor = self.control.journal()["cursor"]
+        await self.socket.send_str(data if isinstance(data, str) else json.dumps(data))
+        assert self.control.journal(cursor, 5, direction="in")["entries"]
+
+    async def publish(self, data, topic="agent-control"):
+        await self.send({"topic": topic, "data": data})
+
+    async def speak(self, pcm):
+        await self.send({"type": "agent.speak", "audio": base64.b64encode(pcm).decode()})
+
+    async def leave(self):
+        cursor = self.control.journal()["cursor"]
+        await self.socket.close()
+        assert self.control.journal(cursor, 5, wire="state")["entries"]
+
+
+@pytest.fixture
+async def client(control):
+    async with aiohttp.ClientSession() as http:
+        yield Client(control, http)
+
+
+def case(rule, words):
+    """The function makes the mistake if `wrong`, and otherwise only comes near it."""
+
+    def register(play):
+        CASES.append(pytest.param(rule, words, play, id=play.__name__))
+
+    return register
+
+
+@case("session_never_stopped", "300 s in all, and use 10 credits")
+async def left_running(client, wrong):
+    client.session = client.open()
+    if not wrong:
+        client.on_session("stop")
+
+
+@case("session_never_stopped", "It timed out, having used 3 credits")
+async def socket_closed_in_place_of_a_stop(client, wrong):
+    client.control.configure(idle_timeout=150)
+    await client.connect()
+    await client.leave()
+    if not wrong:
+        client.control.end_session(client.session["session_id"], "IDLE_TIMEOUT")
+    client.control.advance(151)
+
+
+@case("session_never_stopped", "having used 2 credits")
+async def run_out_with_nobody_there(client, wrong):
+    client.open(FULL | {"max_session_duration": 60} if wrong else SANDBOX)
+    client.control.advance(61)
+
+
+@case("session_never_stopped", "never stopped")
+async def stop_made_to_fail(client, wrong):
+    client.session = client.open()
+    client.control.add_fault(route="*", effect="reply", status=503)
+    client.on_session("keep-alive" if wrong else "stop")
+
+
+@case("overlapping_sessions", "started right after")
+async def second_start_at_once(client, wrong):
+    first, second = client.token().data, client.token().data
+    client.start(first["session_token"])
+    client.control.advance(0 if wrong else 2)
+    client.start(second["session_token"])
+
+
+@case("repeated_start", "started again")
+async def start_repeated_with_or_without_cause(client, wrong):
+    client.session = client.token().data
+    if not wrong:
+        client.control.add_fault(route="start_session", effect="lose_reply", times=1)
+    client.on_session("start")
+    client.on_session("start")
+
+
+@case("no_keep_alive", "went 300 s with no keep-alive. The clock ran ahead")
+async def quiet(client, wrong):
+    await client.connect(FULL)
+    client.control.advance(200)
+    if not wrong:
+        client.on_session("keep-alive")
+    client.control.advance(200)
+
+
+@case("no_keep_alive", "no keep-alive")
+async def keep_alive_dropped_by_a_fault(client, wrong):
+    await client.connect()
+    client.control.add_fault(command="*", effect="drop")
+    client.control.advance(200)
+    if not wrong:
+        await client.send({"type": "session.keep_alive"})
+    client.control.advance(101)
+    assert client.end_reason(client.session) == "IDLE_TIMEOUT"
+
+
+@case("command_after_end", "after the session had ended (SERVER_ERROR)")
+async def keep_alive_after_the_end(client, wrong):
+    client.session = client.open()
+    client.control.end_session(client.session["session_id"], "SERVER_ERROR")
+    client.on_session("keep-alive" if wrong else "stop")
+
+
+@case("command_after_end", "after the session had ended")
+async def end_that_a_fault_kept_quiet(client, wrong):
+    await client.connect()
+    if wrong:
+        client.on_session("stop")
+    else:
+        client.control.add_fault(stage="now", effect="end_session", notice=False)
+    client.on_session("keep-alive")
+
+
+@case("second_socket", "replaced the first")
+async def two_sockets(client, wrong):
+    first = await client.connect()
+    if not wrong:
+        await client.leave()
+    await client.attach()
+    await first.close()
+
+
+@case("packet_too_large", "over the limit")
+async def huge_packet(client, wrong):
+    socket = await client.connect()
+    if wrong:
+        with suppress(ConnectionError):
+            await socket.send_json({"type": "agent.speak", "audio": "A" * 1_100_000})
+    else:
+        client.control.add_fault(stage="now", effect="close_socket", code=1009)
+    (closed,) = client.control.journal(0, 5, name="socket.closed")["entries"]
+    assert closed["body"]["code"] == 1009
+
+
+@case("question_without_context", "never answers")
+async def question(client, wrong):
+    await client.connect(FULL if wrong else WITH_CONTEXT)
+    await client.publish(ASK)
+
+
+@case("api_key_in_browser", "A page at https://shop.example")
+async def call_from_a_page(client, wrong):
+    token = client.token().data["session_token"]
+    credentials = {"Authorization": f"Bearer {token}", "X-API-KEY": client.api_key if wrong else ""}
+    request(client.url, "POST", "/v1/sessions/start", None, PAGE | credentials)
+
+
+@case("wrong_credential", "takes the session token as a Bearer token, but got the API key")
+async def key_for_start(client, wrong):
+    token = client.token().data["session_token"]
+    client.control.configure(max_concurrency=0)
+    assert client.start(None if wrong else token).status == 403
+
+
+@case("wrong_credential", "takes the API key in X-API-KEY, but got a session token")
+async def token_for_a_listing(client, wrong):
+    token = client.token().data["session_token"]
+    client.call("GET", "/v1/sessions?type=active", bearer=token if wrong else None)
+
+
+@case("old_heygen_route", "replaced it with the command avatar.interrupt")
+async def old_route(client, wrong):
+    client.call("POST", "/v1/streaming.interrupt" if wrong else "/v1/sessions/interrupt")
+
+
+@case("unknown_route", "Did you mean POST /v1/sessions/keep-alive?")
+async def misspelt_route(client, wrong):
+    client.call("POST", "/v1/sessions/keep_alive" if wrong else "/favicon.ico")
+
+
+@case("unknown_field", "Did you mean `video_settings.quality`?")
+async def flattened_field(client, wrong):
+    extra = {"video_quality": "low"} if wrong else {"video_settings": {"quality": "low"}}
+    client.token(FULL | extra | {"dynamic_variables": {"any_name": "is fine"}})
+
+
+@case("unknown_field", "`avatar_persona` means nothing in LITE mode")
+async def field_of_the_other_mode(client, wrong):
+    client.token(LITE | {"avatar_persona": {} if wrong else None})
+
+
+@case("unknown_field", "avatar.speak_text has no field `interrupt`")
+async def field_in_a_command(client, wrong):
+    await client.connect(FULL)
+    await client.publish(SAY | ({"interrupt": True} if wrong else {"event_id": None}))
+
+
+@case("wrong_topic", 'on the topic "chat"')
+async def other_topic(client, wrong):
+    await client.connect(FULL)
+    await client.publish(SAY if wrong else {"type": "typing"}, "chat")
+
+
+@case("wrong_mode", "LITE mode, sent in the room. Use avatar.interrupt")
+async def lite_name_in_a_room(client, wrong):
+    await client.connect(FULL)
+    await client.publish({"event_type": "agent.interrupt" if wrong else "avatar.interrupt"})
+
+
+@case("wrong_mode", "avatar.speak_text is a command of FULL mode")
+async def full_name_on_the_socket(client, wrong):
+    await client.connect()
+    await client.send(SAY if wrong else {"type": "agent.interrupt"})
+
+
+@case("wrong_mode", "on the LITE socket it is `type`")
+async def full_key_on_the_socket(client, wrong):
+    await client.connect()
+    await client.send({"event_type" if wrong else "type": "agent.interrupt"})
+
+
+@case("wrong_mode", "ignores those in the room")
+async def command_in_the_room_of_a_lite_session(client, wrong):
+    client.session = client.open(LITE if wrong else FULL) | {"ws_url": None}
+    await client.attach()
+    await client.publish(SAY)
+
+
+@case("invalid_command", "Did you mean agent.speak_end?")
+async def misspelt_command(client, wrong):
+    await client.connect()
+    await client.send({"type": "agent.speak_ned" if wrong else "agent.speak_end"})
+
+
+@case("invalid_command", "text: expected a string, got 7")
+async def command_that_breaks_its_schema(client, wrong):
+    await client.connect(FULL)
+    await client.publish(SAY | {"text": 7 if wrong else ""})
+
+
+@case("invalid_command", "not JSON")
+async def unreadable_command(client, wrong):
+    await client.connect()
+    await client.send("{" if wrong else '{"type": "start"}')
+
+
+@case("command_before_connected", "agent.interrupt was sent before")
+async def early_command(client, wrong):
+    client.control.add_fault(stage="socket", effect="delay_connected", seconds=2)
+    await client.connect()
+    client.control.advance(1 if wrong else 2)
+    await client.send({"type": "agent.interrupt"})
+
+
+@case("audio_not_base64", "is not base64")
+async def binary_string(client, wrong):
+    await client.connect()
+    await client.send({"type": "agent.speak", "audio": "\x01\xff\x00\x10" if wrong else "Af8AEA=="})
+
+
+for kind, header, samples in [
+    ("WAV", b"RIFF\x24\0\0\0WAVE", b"RIFF\x24\0\0\0\0\0\0\0"),
+    ("Ogg", b"OggS\0\x02", b"OggS\x01\x02"),
+    ("MP3", b"ID3\x04\0\0", b"ID3\x47\0\0"),
+    ("MP3", b"\xff\xfb\x90\x64\0\0", b"\xff\xff\xfe\xff\0\0"),
+]:
+
+    @case("audio_not_pcm", f"{kind} header")
+    async def container(client, wrong, header=header, samples=samples):
+        await client.connect()
+        await client.speak(header if wrong else samples)
+
+
+@case("audio_not_pcm", "declares sample_rate 22050")
+async def declared_rate(client, wrong):
+    await client.connect()
+    await client.send({"type": "start", "sample_rate": 22050 if wrong else 24000, "channels": 1})
+
+
+@case("audio_odd_length", "4801 bytes")
+async def half_a_sample(client, wrong):
+    await client.connect()
+    await client.speak(bytes(4800 + wrong))
+
+
+@case("audio_tiny_packets", "the last of 10 ms")
+async def flood(client, wrong):
+    await client.connect()
+    for _ in range(25):
+        await client.speak(bytes(480 if wrong else 1920))
+
+
+@case("utterance_never_sealed", "An utterance of 1.0 s got no agent.speak_end")
+async def stop_with_no_seal(client, wrong):
+    await client.connect()
+    await client.speak(bytes(48_000))
+    if not wrong:
+        await client.send({"type": "agent.interrupt"})
+    client.on_session("stop")
+
+
+@case("utterance_never_sealed", "got no agent.speak_end")
+async def socket_lost_in_an_utterance(client, wrong):
+    await client.connect()
+    await client.speak(bytes(48_000))
+    if wrong:
+        await client.leave()
+    else:
+        client.control.add_fault(stage="now", effect="drop_socket")
+
+
+@pytest.mark.parametrize(("rule", "words", "play"), CASES)
+async def test_the_mistake_raises_its_rule(client, rule, words, play):
+    await play(client, True)
+    (finding,) = [each for each in client.found() if each["rule"] == rule]
+    assert words in finding["message"]
+    assert finding["severity"] == rules()[rule].severity
+    exported = judge(client.control.journal()["entries"])
+    assert [(f.seq, f.message) for f in exported if f.rule == rule] == [
+        (finding["seq"], finding["message"])
+    ]
+
+
+@pytest.mark.parametrize(("rule", "words", "play"), CASES)
+async def test_a_near_case_raises_neither_it_nor_an_error(client, rule, words, play):
+    await play(client, False)
+    assert [f for f in client.found() if f["rule"] == rule or f["severity"] == "error"] == []
+
+
+def paced(entries, real, virtual):
+    """The same entries as if each came so many seconds after the last."""
+    return [each | {"at": n * real, "t": n * virtual} for n, each in enumerate(entries)]
+
+
+CLOCKS = {"frozen": lambda real: 0, "running": lambda real: real, "jumped": lambda real: 60}
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize(("pause", "expected"), [(3, ["audio_too_slow"]), (1, [])])
+async def test_the_pace_of_audio_is_judged_by_real_time(client, clock, pause, expected):
+    await client.connect()
+    for _ in range(3):
+        await client.speak(bytes(48_000))
+    await client.send({"type": "agent.speak_end"})
+    sent = client.control.journal(wire="socket", direction="in")["entries"]
+    assert all(entry["at"] > 0 for entry in sent)
+    assert [f.rule for f in judge(paced(sent, pause, CLOCKS[clock](pause)))] == expected
+
+
+@pytest.mark.parametrize(
+    ("attempts", "real", "virtual", "raised"),
+    [
+        (5, 0.01, 0, True),
+        (5, 0.01, 0.01, True),
+        (4, 0, 0, False),
+        (9, 2, 0, False),
+        (9, 0, 2, False),
+    ],
+)
+async def test_a_retry_may_wait_on_either_clock(client, attempts, real, virtual, raised):
+    client.control.add_fault(route="create_token", effect="reply", status=503)
+    for _ in range(attempts):
+        client.token()
+    calls = client.control.journal(wire="http")["entries"]
+    found = [f.rule for f in judge(paced(calls, real, virtual))]
+    assert found == ["retry_without_backoff"] * raised
+
+
+async def test_the_failures_of_different_calls_are_not_retries(client):
+    for seconds in range(6):
+        assert client.token(FULL | {"max_session_duration": 9000 + seconds}).status == 400
+    assert judge(paced(client.control.journal()["entries"], 0, 0)) == []
+
+
+async def test_sessions_of_two_avatars_or_two_users_do_not_overlap(client):
+    await client.connect(FULL)
+    client.open(FULL)
+    client.open(FULL | {"avatar_id": WAYNE})
+    assert {each["rule"] for each in client.found()} == {"session_never_stopped"}
+
+
+def test_every_rule_has_its_cases():
+    by_time = {"audio_too_slow", "retry_without_backoff"}
+    assert {each.values[0] for each in CASES} | by_time == set(rules())

@@ -1,0 +1,115 @@
+"""The `LiveAvatar` object, without the plugin."""
+
+import asyncio
+
+import pytest
+
+import liveavatar_testkit
+from liveavatar_emulator.client import Control, ControlError
+from liveavatar_testkit import LiveAvatar
+from tests.emulator.api import ANN, SANDBOX, Api
+
+
+@pytest.fixture
+def account(emulator_url):
+    with LiveAvatar(emulator_url, idle_timeout="2m") as account:
+        account.clock.freeze()
+        yield account
+
+
+@pytest.fixture
+def api(account):
+    return Api(account.url, account.api_key)
+
+
+def test_the_public_names(account):
+    assert liveavatar_testkit.__all__ == ["LiveAvatar"]
+    assert [name for name in dir(account) if not name.startswith("_")] == [
+        *("api_key", "clock", "configure", "control", "customers", "faults", "findings"),
+        *("journal", "sessions", "settings", "url"),
+    ]
+
+
+def test_alone_it_starts_an_emulator_and_stops_it():
+    with LiveAvatar(dialect="observed") as alone:
+        assert alone.settings["dialect"] == "observed"
+    with pytest.raises(ControlError, match="no answer"):
+        alone.clock.advance(1)
+
+
+def test_its_account_is_forgotten_afterwards(emulator_url):
+    with LiveAvatar(emulator_url) as shared:
+        Api(shared.url, shared.api_key).open()
+    assert Control(emulator_url, shared.api_key).sessions() == {"sessions": []}
+
+
+def test_the_clock(account):
+    began = account.clock.elapsed
+    account.clock.advance("1m30s")
+    assert (account.clock.elapsed - began, account.clock.rate) == (pytest.approx(90), 0)
+    account.clock.rate = 10
+    assert (account.clock.rate, account.settings["idle_timeout"]) == (10, 120)
+
+
+def test_faults(account, api):
+    fault = account.faults.add(route="create_token", effect="reply", status=503)
+    assert (api.token().status, account.faults[0]["applied"]) == (503, 1)
+    account.faults.clear(fault["id"])
+    assert (api.token().status, account.faults) == (200, [])
+
+
+def test_sessions_default_to_the_latest(account, api):
+    with pytest.raises(LookupError, match="no session yet"):
+        account.sessions.end()
+    first, second = api.open({"mode": "LITE", "avatar_id": ANN}), api.open(SANDBOX)
+    account.sessions.speak("Hello")
+    heard = account.journal.wait("user.transcription", body={"text": "Hello"})
+    assert heard["session_id"] == second["session_id"]
+    account.sessions.end("SERVER_ERROR")
+    assert [session["end_reason"] for session in account.sessions] == [None, "SERVER_ERROR"]
+    assert account.sessions.audio(first["session_id"]).startswith(b"RIFF")
+
+
+def test_customers(account):
+    customer = account.customers.add(intro="Welcome!")
+    assert account.customers == [customer]
+    with pytest.raises(ControlError, match="no conversation 'c-1'"):
+        account.customers.conversation(customer["api_key"], "c-1")
+
+
+def test_an_entry_satisfies_one_wait(account, api):
+    ids = [api.token().data["session_id"] for _ in range(2)]
+    assert [account.journal.wait("session.created")["session_id"] for _ in ids] == ids
+    assert len(account.journal.find("session.created", body={"mode": "FULL"})) == 2
+    with pytest.raises(AssertionError, match="Entry 3 is nearest: an earlier wait took it"):
+        account.journal.wait("session.created", timeout=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "fields", "words"),
+    [
+        ("POST /v1/sessions/token", {"status": 500}, "status: expected 500, got 200"),
+        ("session.create", {}, "The nearest name is session.created"),
+    ],
+)
+def test_a_failed_wait_shows_what_did_arrive(account, api, name, fields, words):
+    api.token()
+    with pytest.raises(AssertionError, match=words) as failure:
+        account.journal.wait(name, timeout=0.01, **fields)
+    assert "http   -> POST /v1/sessions/token 200" in str(failure.value)
+
+
+async def test_the_loop_runs_during_an_async_wait(account, api):
+    asyncio.get_running_loop().call_soon(api.token)
+    assert (await account.journal.wait_async(operation="create_token"))["status"] == 200
+
+
+def test_check_raises_on_errors_that_are_not_allowed(account, api):
+    api.open()
+    account.findings.check()
+    api.call("POST", "/v1/streaming.new")
+    account.findings.check("old_heygen_route")
+    with pytest.raises(AssertionError, match=r"error\[old_heygen_route\]"):
+        account.findings.check()
+    with pytest.raises(ValueError, match="did you mean 'old_heygen_route'"):
+        account.findings.check("old_route")
