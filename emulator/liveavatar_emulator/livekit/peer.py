@@ -7,7 +7,6 @@ the aioice connection beneath it.
 
 import asyncio
 import contextlib
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -24,11 +23,15 @@ from aiortc.rtcrtpparameters import RTCRtpSendParameters
 from aiortc.rtp import RtpPacket
 from aiortc.sdp import SessionDescription
 
+from liveavatar_emulator.livekit.descriptions import (
+    MAX_MEDIA_SECTIONS,
+    keep_best_layer,
+    read_description,
+)
 from liveavatar_emulator.livekit.ice import IceConnection
 from liveavatar_emulator.livekit.rtp import Inlet, Outlet, lossy
 from liveavatar_emulator.livekit.tracks import Feed, Track
 
-MAX_MEDIA_SECTIONS = 64
 # A client may use a section again under a new name, and each name costs a transceiver.
 MAX_TRANSCEIVERS = 1024
 
@@ -74,10 +77,10 @@ class Peer(RTCPeerConnection):
     async def answer(self, offer: str, wishes: Mapping[str, str]) -> tuple[str, list[Section]]:
         """`wishes` has the encodings that the client asked for, by its own ids for its tracks."""
         with _blaming_the_client("offer"):
-            await self._apply(offer, "offer")
-            self._take_sections(SessionDescription.parse(offer), wishes)
+            self._take_sections(await self._apply(offer, "offer"), wishes)
             await self.setLocalDescription(await self.createAnswer())
-            return self._lite_description(), list(self._sections.values())
+            answer = keep_best_layer(offer, self._lite_description())
+            return answer, list(self._sections.values())
 
     async def accept(self, answer: str) -> None:
         with _blaming_the_client("answer"):
@@ -113,14 +116,12 @@ class Peer(RTCPeerConnection):
         finally:
             self._ice.close()
 
-    async def _apply(self, sdp: str, kind: str) -> None:
-        if not 0 < len(re.findall(r"^m=", sdp, re.MULTILINE)) <= MAX_MEDIA_SECTIONS:
-            raise ValueError(f"expected 1 to {MAX_MEDIA_SECTIONS} media sections")
-        if "a=fingerprint:" not in sdp:
-            raise ValueError("it has no DTLS fingerprint")
+    async def _apply(self, sdp: str, kind: str) -> SessionDescription:
+        description = read_description(sdp)
         if len(self.getTransceivers()) > MAX_TRANSCEIVERS:
             raise ValueError(f"the connection has had over {MAX_TRANSCEIVERS} media sections")
         await self.setRemoteDescription(RTCSessionDescription(sdp, kind))
+        return description
 
     def _add_track(self, track: Track) -> bool:
         if self.connectionState == "closed":

@@ -5,7 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Iterable
 
 from liveavatar_emulator.livekit import tokens
-from liveavatar_emulator.livekit.room import Participant, Room, RoomListener, Seat
+from liveavatar_emulator.livekit.room import Participant, Reason, Room, RoomListener, Seat
 from liveavatar_emulator.livekit.tokens import Grants, Refusal
 from liveavatar_emulator.livekit.visits import LocalVisit, RemoteVisit, Server, Visit
 from liveavatar_emulator.media.performance import Performance
@@ -79,13 +79,19 @@ class Rooms:
         room.check_space(grants.identity)
         return room, grants
 
-    def holder(self, token: str, sid: str) -> Participant | None:
-        """The participant whose place this token resumes. Its times no longer matter: LiveKit
-        would have renewed it. Raises `Refusal`."""
+    def place_of(self, token: str, sid: str) -> Participant | Reason:
+        """The participant that a client resumes as, or why there is none. Raises `Refusal`.
+
+        The token's times no longer matter: LiveKit would have renewed it.
+        """
         grants = tokens.read_grants(token, self.api_key, self.api_secret)
+        if grants.room in self._ended:
+            return "ROOM_DELETED"
         room = self.find(grants.room)
         participant = room.find(grants.identity) if room else None
-        return participant if participant and participant.sid == sid else None
+        if participant and participant.sid != sid:
+            return "DUPLICATE_IDENTITY"
+        return participant or "STATE_MISMATCH"
 
     def settle(self, room: Room) -> Room:
         """The room to enter now, since others may have made or closed it after `admit`."""

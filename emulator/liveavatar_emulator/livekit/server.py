@@ -110,7 +110,7 @@ class LiveKitServer:
         self, request: web.Request, websocket: web.WebSocketResponse
     ) -> web.StreamResponse:
         try:
-            client = self._rooms.holder(_token(request), request.query.get("sid", ""))
+            client = self._rooms.place_of(_token(request), request.query.get("sid", ""))
             await self._load("signalling")
             await _upgrade(request, websocket)
         except Refusal as refusal:
@@ -122,7 +122,8 @@ class LiveKitServer:
             client.resume(line)
             await asyncio.shield(self._start(client.attend(line), line.drop))
         else:
-            await asyncio.shield(self._start(refuse_resume(line), line.drop))
+            reason = client if isinstance(client, str) else "STATE_MISMATCH"
+            await asyncio.shield(self._start(refuse_resume(line, reason), line.drop))
         return websocket
 
     async def _twirp(self, request: web.Request) -> web.Response:

@@ -257,14 +257,14 @@ class RtcClient(Client):
         self.line.send(response.SerializeToString(), WSMsgType.BINARY)
 
 
-async def refuse_resume(line: Line) -> None:
-    """Tell a client whose place is gone to join afresh."""
+async def refuse_resume(line: Line, reason: Reason) -> None:
+    """Tell a client whose place is gone to join afresh, or that its room is gone too."""
 
     async def ignore(frame: str | bytes) -> None:
         pass
 
-    line.send(messages.leave("STATE_MISMATCH").SerializeToString(), WSMsgType.BINARY)
-    timer = asyncio.get_running_loop().call_later(CLOSE_TIMEOUT, line.close, "STATE_MISMATCH")
+    line.send(messages.leave(reason).SerializeToString(), WSMsgType.BINARY)
+    timer = asyncio.get_running_loop().call_later(CLOSE_TIMEOUT, line.close, reason)
     try:
         await line.run(ignore)
     finally:

@@ -1,0 +1,49 @@
+"""What aiortc leaves undone with a client's SDP: checking it, and answering simulcast."""
+
+import re
+
+from aiortc.sdp import SessionDescription
+
+MAX_MEDIA_SECTIONS = 64
+
+_SECTION = re.compile(r"^(?=m=)", re.MULTILINE)
+_RID_EXTENSION = re.compile(r"^a=extmap:\d+ \S+:sdes:rtp-stream-id(?=\r?$)", re.MULTILINE)
+_RID = re.compile(r"^a=rid:(\w+) send", re.MULTILINE)
+# LiveKit's names for layers: quarter, half and full size.
+_RANKS = {"q": 1, "h": 2, "f": 3}
+
+
+def read_description(sdp: str) -> SessionDescription:
+    """Raises on what aiortc would half apply, and then fail to close."""
+    if not 0 < len(_SECTION.findall(sdp)) <= MAX_MEDIA_SECTIONS:
+        raise ValueError(f"expected 1 to {MAX_MEDIA_SECTIONS} media sections")
+    if "a=fingerprint:" not in sdp:
+        raise ValueError("it has no DTLS fingerprint")
+    description = SessionDescription.parse(sdp)
+    mids = [media.rtp.muxId for media in description.media]
+    kinds = [media.kind for media in description.media]
+    if not all(mids) or len(set(mids)) < len(mids):
+        raise ValueError("expected each media section to have a mid of its own")
+    if kinds.count("application") > 1 or set(kinds) - {"audio", "video", "application"}:
+        raise ValueError("expected audio, video, and at most one application section")
+    for group in description.group:
+        if group.semantic == "BUNDLE" and not set(group.items) <= set(mids):
+            raise ValueError("its BUNDLE names a mid that no section has")
+    return description
+
+
+def keep_best_layer(offer: str, answer: str) -> str:
+    """Accept only the largest layer of a simulcast track; declining it would leave the smallest.
+
+    The extension is accepted in every section that offers it: once libwebrtc has seen it declined,
+    it cannot offer simulcast on that connection.
+    """
+    session, *sections = _SECTION.split(answer)
+    for offered, section in zip(_SECTION.split(offer)[1:], sections, strict=True):
+        session += section
+        if extension := _RID_EXTENSION.search(offered):
+            session += f"{extension[0]}\r\n"
+            if (rids := _RID.findall(offered)) and "a=simulcast:send" in offered:
+                best = max(rids, key=lambda rid: _RANKS.get(rid, 0))
+                session += f"a=rid:{best} recv\r\na=simulcast:recv {best}\r\n"
+    return session
