@@ -12,13 +12,11 @@ _EMULATOR_HINT = "the emulator sent this, so the fault is ours: please report it
 def audit(entries: Iterable[Entry], *, malformed: bool) -> None:
     """Fail on the first violation. `malformed` excuses what clients sent, never the emulator."""
     for entry in entries:
-        if entry.get("fault") and entry.get("direction") != "in":
-            continue  # The scenario asked for it.
         inbound = entry.get("direction") == "in"
         if entry.get("violations") and not (inbound and malformed):
             hint = _SENDER_HINT if inbound else _EMULATOR_HINT
             raise _violation(entry, entry["name"], entry["violations"], entry["body"], hint)
-        if (found := entry.get("reply_violations")) and not entry.get("fault"):
+        if found := entry.get("reply_violations"):
             what = f"the reply to {entry['name']}"
             raise _violation(entry, what, found, entry["reply"], _EMULATOR_HINT)
 

@@ -35,6 +35,7 @@ from liveavatar_scenarios.journal import Journal
 from liveavatar_scenarios.references import resolve
 from liveavatar_scenarios.scenario import Scenario
 from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.steps.expect_findings import FindingAudit
 from liveavatar_scenarios.steps.registry import verbs
 from liveavatar_scenarios.strays import Strays
 
@@ -49,7 +50,7 @@ class RunOptions:
     proxy_url: str | None = None
     seed: int = 0
     dialects: tuple[str, ...] = ("documented",)
-    jobs: int = 12
+    jobs: int = 16
     # A failure in one of these profiles is a warning.
     advisory_profiles: frozenset[str] = frozenset()
     repeat_command: Callable[[Scenario, str], str] = lambda scenario, dialect: ""
@@ -82,6 +83,12 @@ def _account_key(scenario: Scenario, seed: int, dialect: str) -> str:
 
 def _runs_alone(scenario: Scenario) -> bool:
     return any(verbs()[step.name].alone for step in scenario.steps)
+
+
+def _waits_for_a_timeout(scenario: Scenario) -> bool:
+    """Such scenarios start first, so that the others run while they wait."""
+    faults = (step.value for step in scenario.steps if step.name == "fault.add")
+    return any(fault.get("effect") == "hang" for fault in faults)
 
 
 class _Run:
@@ -118,7 +125,9 @@ class _Run:
                 await self._one(index, scenario, dialect)
         try:
             async with asyncio.TaskGroup() as group:
-                for index, (scenario, dialect) in enumerate(cases):
+                for index, (scenario, dialect) in sorted(
+                    enumerate(cases), key=lambda case: not _waits_for_a_timeout(case[1][0])
+                ):
                     if not _runs_alone(scenario):
                         group.create_task(self._one(index, scenario, dialect))
         except ExceptionGroup as errors:
@@ -207,31 +216,42 @@ async def _play(
         failure = _as_failure(error)
         place = scenario.document.place(["given" if scenario.given else "name"], key=True)
         return failure, Diagnostic(failure.title, place, failure.label, failure.notes)
-    for stage.step in scenario.steps:
-        try:
-            await _perform(stage)
-        except Excused:
-            with suppress(StepFailed, *_CONTROL_ERRORS):
-                await stage.journal.refresh()
-            return None
-        except (StepFailed, *_CONTROL_ERRORS) as error:
-            failure, step = _as_failure(error), stage.step
-            with suppress(StepFailed, *_CONTROL_ERRORS):
-                await stage.journal.refresh()
-                failure.notes += await evidence(stage, failure)
-            notes = [("step", f"{step.index + 1} of {len(scenario.steps)}, {step.name}")]
-            place = scenario.place_of(step, failure.at)
-            return failure, Diagnostic(failure.title, place, failure.label, notes + failure.notes)
+    try:
+        await _perform_all(stage, scenario)
+    except (StepFailed, *_CONTROL_ERRORS) as error:
+        failure, step = _as_failure(error), stage.step
+        with suppress(StepFailed, *_CONTROL_ERRORS):
+            await stage.journal.refresh()
+            failure.notes += await evidence(stage, failure)
+        notes = [("step", f"{step.index + 1} of {len(scenario.steps)}, {step.name}")]
+        place = scenario.place_of(step, failure.at)
+        return failure, Diagnostic(failure.title, place, failure.label, notes + failure.notes)
     return None
 
 
-async def _perform(stage: Stage) -> None:
+async def _perform_all(stage: Stage, scenario: Scenario) -> None:
+    findings = FindingAudit(scenario)
+    for stage.step in scenario.steps:
+        excused = await _perform(stage)
+        findings.note_step(stage)
+        if excused:
+            break
+    await findings.judge(stage)
+
+
+async def _perform(stage: Stage) -> bool:
+    """Do one step, and say whether it excuses the scenario from the rest."""
     verb, audited = verbs()[stage.step.name], len(stage.journal.entries)
     fields = resolve(verb.fields(stage.step.value), stage.variables)
     stage.malformed = fields.pop("malformed", False)
-    await verb.perform(stage, fields)
+    excused = False
+    try:
+        await verb.perform(stage, fields)
+    except Excused:
+        excused = True
     await stage.settle()
     audit(stage.journal.entries[audited:], malformed=stage.malformed)
+    return excused
 
 
 def _as_failure(error: Exception) -> StepFailed:

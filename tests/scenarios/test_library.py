@@ -1,10 +1,14 @@
 """The bundled scenarios, and two examples that must always run as written."""
 
+import json
+import re
+
 import pytest
 
 from liveavatar_scenarios.clients.doors import choose_door
 from liveavatar_scenarios.events import Door, Outcome
 from liveavatar_scenarios.loader import bundled, load
+from liveavatar_scenarios.reports.clauses import CLAUSES
 from liveavatar_scenarios.steps.registry import verbs
 
 SANDBOX = """\
@@ -32,20 +36,6 @@ steps:
       status: completed
       messages: [{avatar: Welcome!}, {user: "What are your opening hours?"}, {avatar: Nine to five.}]
 """  # noqa: E501
-CLAUSES = {
-    "auth",
-    "token",
-    "config",
-    "start",
-    "intro",
-    "room",
-    "user-message",
-    "avatar-message",
-    "stop",
-    "cors",
-    "errors",
-    "migration",
-}
 
 
 def failures(results):
@@ -63,7 +53,9 @@ async def test_the_library_passes_in_both_dialects(play, door):
 def test_every_proxy_scenario_names_its_clause_and_every_clause_has_one():
     scenarios = [scenario for scenario in load([bundled()]) if scenario.uses_proxy]
     assert all(scenario.profile and scenario.clause in CLAUSES for scenario in scenarios)
-    assert {scenario.clause for scenario in scenarios if scenario.profile == "contract"} == CLAUSES
+    assert {scenario.clause for scenario in scenarios if scenario.profile == "contract"} == set(
+        CLAUSES
+    )
 
 
 def test_the_library_shows_every_actor():
@@ -71,22 +63,31 @@ def test_the_library_shows_every_actor():
     assert {verbs()[name].actor for name in used} == {verb.actor for verb in verbs().values()}
 
 
-async def test_the_same_seed_gives_the_same_journal(play):
-    async def journals(seed, jobs):
-        results = await play(bundled() / "speech", seed=seed, jobs=jobs)
-        results += await play(CONVERSATION, seed=seed)
-        # Tokens and timestamps hold the wall clock.
-        fields = ("t", "wire", "name", "session_id", "status")
-        return [
-            [entry["body"] if entry["wire"] == "room" else None, *map(entry.get, fields)]
-            for result in results
-            for entry in result.journal
-            if entry["name"] != "GET /v1/sessions/{session_id}"  # The proxy polls in real time.
-        ]
+# The dates and Unix times, such as `at`, of this decade.
+WALL_CLOCK = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+|\b1[6-9]\d{8}(\.\d+)?\b")
 
-    first = await journals(seed=7, jobs=8)
-    assert first == await journals(seed=7, jobs=1)
-    assert first != await journals(seed=8, jobs=8)
+
+async def test_the_same_seed_gives_the_same_journal(play):
+    async def journals(path, **options):
+        return {
+            result.name: [WALL_CLOCK.sub("", json.dumps(entry)) for entry in result.journal]
+            for result in await play(path, **options)
+        }
+
+    first = await journals(bundled(), seed=7)
+    assert first == await journals(bundled(), seed=7, jobs=7)
+    other = await journals(bundled() / "speech", seed=8)
+    assert all(journal != first[name] for name, journal in other.items())
+
+
+async def test_a_proxys_polls_and_deliveries_are_kept_beside_the_journal(play):
+    [result] = await play(bundled() / "hardening" / "ending.yaml", only="time limit")
+    assert [entry["seq"] for entry in result.journal] == list(range(1, len(result.journal) + 1))
+    operations = {entry.get("operation") for entry in result.journal}
+    assert operations == {None, "get_config", "create_token", "start_session"}
+    aside = {entry["operation"]: entry["after_seq"] for entry in result.background}
+    assert aside.keys() == {"get_session", "add_message", "update_status"}
+    assert result.journal[aside["update_status"] - 1]["name"] == "session.ended"
 
 
 @pytest.mark.parametrize("text", [SANDBOX, CONVERSATION], ids=["sandbox", "conversation"])

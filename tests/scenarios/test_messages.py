@@ -25,6 +25,8 @@ def cases(folder):
 
 def compare(path, diagnostics):
     printed = UUID.sub("<uuid>", "\n\n".join(d.render() for d in diagnostics)) + "\n"
+    # Ports vary, and so does where a long reply is cut; the list of steps grows.
+    printed = re.sub(r"(ws://127.0.0.1:|the keys here are (?=agent)).*", r"\1...", printed)
     if os.environ.get("UPDATE_EXPECTED"):
         path.with_suffix(".txt").write_text(printed, encoding="utf-8")
     assert printed == path.with_suffix(".txt").read_text(encoding="utf-8")

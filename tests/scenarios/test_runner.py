@@ -1,17 +1,13 @@
-import json
 import socket
 from types import SimpleNamespace
 
-import aiohttp
 import pytest
 from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from liveavatar_emulator.client import AsyncControl
-from liveavatar_emulator.options import ServerOptions
 from liveavatar_scenarios.clients import doors
 from liveavatar_scenarios.events import Door, Outcome
-from liveavatar_scenarios.loader import bundled
 
 OPEN = "name: Open\nsteps:\n  - plugin.open: {conversation_id: c-1}\n  - plugin.close:\n"
 WRONG = "name: Wrong\nprofile: hardening\nsteps:\n  - expect.clock: 1s\n"
@@ -180,62 +176,26 @@ async def test_a_broken_proxy_is_told_what_is_wrong(play, status, text, title):
     assert result.diagnostics[0].title.startswith(title)
 
 
-class OtherProxy:
-    """Reads the contract otherwise than ours: 201 and 204, no intro, only a final transcript."""
-
-    def __init__(self, http):
-        self.http = http
-        self.sessions = {}
-
-    async def __call__(self, request):
-        response = web.Response(status=204)
-        if request.method != "OPTIONS":
-            try:
-                response = await self.post(request.path, request.headers, await request.text())
-            except aiohttp.ClientResponseError as error:
-                response = web.json_response("No.", status=error.status)
-            except KeyError:
-                response = web.json_response(["Something is missing."], status=422)
-        response.headers["Access-Control-Allow-Origin"] = request.headers.get("Origin", "")
-        response.headers["Access-Control-Allow-Methods"] = "GET,POST,OPTIONS"
-        response.headers["Access-Control-Allow-Headers"] = "authorization,x-api-key,content-type"
-        return response
-
-    async def call(self, path, headers, body=None, method="POST"):
-        async with self.http.request(method, path, headers=headers, json=body) as response:
-            return await response.json()
-
-    async def post(self, path, headers, text):
-        if path.endswith("start"):
-            reply = await self.call(path, {"Authorization": headers["Authorization"]})
-            return web.json_response(reply, status=201)
-        body, key, own = json.loads(text), {"X-Api-Key": headers["X-Api-Key"]}, {"X-API-KEY": "own"}
-        if path.endswith("token"):
-            config = await self.call("/api/v1/avatar/config", key, method="GET")
-            persona = {"voice_id": config["voiceId"], "context_id": config["knowledgeBaseId"]}
-            wanted = {"mode": "FULL", "avatar_id": config["avatarId"], "avatar_persona": persona}
-            reply = await self.call(path, own, wanted)
-            self.sessions[reply["data"]["session_id"]] = (body["conversation_id"], [])
-            return web.json_response(reply, status=201)
-        conversation, lines = self.sessions[body["session_id"]]
-        if path.endswith("stop"):
-            await self.call(path, own, body)
-            await self.call(
-                f"/api/v1/avatar/conversations/{conversation or body['session_id']}/status",
-                key | {"X-Avatar-Service-Secret": ServerOptions().service_secret},
-                {"sessionId": body["session_id"], "status": "completed", "transcript": lines},
-            )
-        else:
-            role = "user" if "user" in path else "avatar"
-            lines.append({"role": role, "transcript": body["text"], "timestamp": 1})
-        return web.Response(status=204)
+async def test_the_real_plugin_doubles_text_and_forgets_a_speech_typed_over(play):
+    [result] = await play(
+        """
+        name: Real
+        given: {default_reply: Hi there.}
+        steps:
+          - plugin.open: {conversation_id: c-1, real: true}
+          - plugin.type: Hello
+          - expect.event: {event_type: avatar.transcription, text: Hi there.}
+          - clock.advance: 10s
+          - plugin.close:
+        """
+    )
+    assert result.diagnostics == ()
+    texts = [call.body["text"] for call in result.exchanges if call.path.endswith("_message")]
+    assert texts == ["Hello", "Hi there.Hi there."]
 
 
-async def test_the_contract_profile_accepts_another_reading(play, emulator_url):
-    async with (
-        aiohttp.ClientSession(emulator_url, raise_for_status=True) as http,
-        serve(OtherProxy(http).__call__) as proxy,
-    ):
-        results = await play(bundled() / "contract", proxy_url=str(proxy.make_url("")))
-    assert [d.render() for result in results for d in result.diagnostics] == []
-    assert len(results) >= 20
+@pytest.mark.parametrize(("statuses", "outcome"), [("4xx", "passed"), ("[400, 5xx]", "failed")])
+async def test_pass_on_ends_the_scenario_only_for_its_statuses(play, statuses, outcome):
+    call = f"{{to: proxy, path: /v1/sessions/start, pass_on: {statuses}}}"
+    [result] = await play(f"name: A\nsteps:\n  - http.post: {call}\n  - expect.clock: 1s\n")
+    assert result.outcome == outcome

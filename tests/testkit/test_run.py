@@ -70,6 +70,12 @@ def test_a_failure_exits_1_in_every_report_and_its_command_repeats_it(testkit):
     assert "Running 1 scenario " in again.stdout
 
 
+def test_dialect_all_runs_each(testkit):
+    result = testkit.run("run", testkit.write("a.yaml", FILE) + ":3", "--dialect", "all")
+    assert result.returncode == 0
+    assert re.findall(r"minute \[(\w+)\]", result.stdout) == ["documented", "observed"]
+
+
 def test_k_selects_by_name(testkit):
     result = testkit.run("run", testkit.write("a.yaml", FILE), "-k", "A MINUTE")
     assert result.returncode == 0

@@ -73,7 +73,7 @@ class RoomClient(Client):
             self.inbox.close()
 
     async def send(self, data: Any, topic: str = COMMAND_TOPIC) -> None:
-        if ending := self.ending():
+        if (ending := self.ending()) and not self._ended_silently():
             label = f"it ended at {show_seconds(ending['t'])}: {ending['body']['end_reason']}"
             raise StepFailed("the session has ended, so nothing can be sent", label)
         if self.connection is None or self.inbox.closed:
@@ -93,13 +93,34 @@ class RoomClient(Client):
         found = self.stage.journal.select(name="session.ended", session_id=session_id)
         return found[0] if found else None
 
+    def _injected(self, effect: str) -> list[Entry]:
+        faults = self.stage.journal.select(name="fault.injected", session_id=self.session_id)
+        return [entry for entry in faults if entry["body"]["effect"] == effect]
+
+    def _ended_silently(self) -> bool:
+        """Such a session keeps its room, so its client goes on as if nothing had happened."""
+        return any(entry["body"].get("notice") is False for entry in self._injected("end_session"))
+
+    def _cut_off(self) -> bool:
+        """Whether a fault has ended the connection. Over WebRTC, dropped signalling resumes."""
+        faults = self._injected("delete_room")
+        if self.stage.door is Door.WEBSOCKET:
+            faults += self._injected("drop_signalling")
+        return any(entry["seq"] > self._joined_after for entry in faults)
+
+    def _gone(self) -> bool:
+        """Whether the emulator has let go of this client, so that it will note no more of it."""
+        if self.ending() and (self.inbox.closed or not self._ended_silently()):
+            return True
+        return self._cut_off()
+
     def _entries(self, **fields: Any) -> list[Entry]:
         return self.stage.journal.select(self._joined_after, session_id=self.session_id, **fields)
 
     async def _wait_for_journal(self, name: str) -> None:
         def noted() -> bool:
             identities = (entry["body"]["identity"] for entry in self._entries(name=name))
-            return self.identity in identities or self.ending() is not None
+            return self.identity in identities or self._gone()
 
         if not await self.stage.journal.wait_until(noted, TRANSIT_TIMEOUT):
             hint = "the room's token and the `session_id` must be of the same session"
@@ -108,7 +129,7 @@ class RoomClient(Client):
     async def flush_sent(self) -> None:
         def arrived() -> bool:
             seen = self._entries(wire="room", direction="in", sender=self.identity)
-            return len(seen) >= self._sent or self.ending() is not None
+            return len(seen) >= self._sent or self._gone()
 
         if self.connection and not await self.stage.journal.wait_until(arrived, TRANSIT_TIMEOUT):
             label = f"waited {show_seconds(TRANSIT_TIMEOUT)}"
@@ -119,13 +140,13 @@ class RoomClient(Client):
             return
         sent = self._entries(wire="room", direction="out")
         due = [entry for entry in sent if self.identity in entry["delivered_to"]]
-        inbox = self.inbox
+        inbox, cut_off = self.inbox, self._cut_off()
         await inbox.wait_until(
-            lambda: len(inbox.events) >= len(due) or inbox.closed, TRANSIT_TIMEOUT
+            lambda: inbox.closed or (len(inbox.events) >= len(due) and not cut_off), TRANSIT_TIMEOUT
         )
         for event, entry in zip(inbox.events, due, strict=False):
             event.t = entry["t"]
-        if len(inbox.events) < len(due):
+        if len(inbox.events) < len(due) and not cut_off:
             label = f"{len(due)} were sent, and {len(inbox.events)} arrived"
             notes = [("first missing", due[len(inbox.events)]["name"])]
             raise StepFailed("events were lost on their way from the room", label, notes=notes)

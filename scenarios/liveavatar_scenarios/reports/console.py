@@ -1,7 +1,6 @@
 """A line for each scenario as it ends; then the failures in full, the clauses, and the totals."""
 
 import os
-from collections import deque
 from contextlib import suppress
 from typing import TextIO
 
@@ -12,7 +11,6 @@ from liveavatar_scenarios.events import (
     RunFinished,
     RunStarted,
     ScenarioFinished,
-    ScenarioStarted,
     Summary,
 )
 from liveavatar_scenarios.reports.clauses import by_clause, clause_order
@@ -23,14 +21,13 @@ _COLOURS = {Outcome.PASSED: "32", Outcome.FAILED: "1;31", Outcome.WARNED: "33"}
 
 
 class ConsoleReport:
-    """Lists scenarios in the order they started, so that two runs read alike."""
+    """Lists scenarios in the order they were loaded, so that two runs read alike."""
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
         self._coloured = _wants_colour(stream)
         self._run: RunStarted | None = None
-        self._unlisted: deque[tuple[int, str]] = deque()
-        self._finished: dict[tuple[int, str], ScenarioFinished] = {}
+        self._finished: dict[int, ScenarioFinished] = {}
         self._listed: list[ScenarioFinished] = []
 
     def __call__(self, event: Event) -> None:
@@ -38,12 +35,10 @@ class ConsoleReport:
             case RunStarted():
                 self._run = event
                 self._introduce(event)
-            case ScenarioStarted():
-                self._unlisted.append((event.index, event.dialect))
             case ScenarioFinished():
-                self._finished[event.index, event.dialect] = event
-                while self._unlisted and self._unlisted[0] in self._finished:
-                    self._list(self._finished.pop(self._unlisted.popleft()))
+                self._finished[event.index] = event
+                while len(self._listed) in self._finished:
+                    self._list(self._finished.pop(len(self._listed)))
             case RunFinished():
                 for position in sorted(self._finished):
                     self._list(self._finished.pop(position))

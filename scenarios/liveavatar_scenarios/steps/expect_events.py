@@ -93,7 +93,7 @@ def _missing(
     elif earlier:
         hint = "an event satisfies only one expectation, and an earlier one has claimed it"
     elif not inbox.is_open:
-        hint = "the client is not in the room, so nothing more can come"
+        hint = "the client is not connected, so nothing more can come"
     elif timer_at:
         hint = f"the next timer is due after {show_seconds(timer_at)}; `within` sets the bound"
     else:

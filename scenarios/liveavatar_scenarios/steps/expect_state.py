@@ -32,7 +32,7 @@ async def room(stage: Stage, fields: Fields) -> None:
 
     # Only when the emulator's state agrees can word of it be on its way.
     state = await stage.control.session(client.session_id)
-    active = state["state"] == "active"
+    active = client.identity in state["participants"]
     others = sorted(set(state["participants"]) - {client.identity}) if active else []
     if matches(pattern, {"connected": active, "participants": others}):
         await client.inbox.wait_until(lambda: matches(pattern, view()), TRANSIT_TIMEOUT)

@@ -105,6 +105,31 @@ error: it went wrong
     )
 
 
+def test_results_are_grouped_by_clause_in_the_contracts_order(tmp_path):
+    results = [
+        replace(RESULTS[0], clause="stop", profile="contract"),
+        replace(RESULTS[1], clause="auth", profile="contract"),
+        replace(RESULTS[2], clause="auth", profile="hardening"),
+    ]
+    assert console(results=results).endswith(
+        """
+By clause of the plugin contract:
+  warn  auth  contract 1/1  hardening 0/1
+          third
+  FAIL  stop  contract 0/1
+          first
+
+1 passed, 1 warned, 1 failed in 1.5 s
+"""
+    )
+    play(JsonReport(tmp_path / "run.json"), results)
+    assert json.loads((tmp_path / "run.json").read_text())["clauses"][1] == {
+        "id": "stop",
+        "outcome": "failed",
+        "profiles": {"contract": {"passed": 0, "total": 1}},
+    }
+
+
 def test_the_console_says_when_webrtc_is_not_used():
     run = replace(RUN, door=Door.WEBSOCKET, door_reason="There is only loopback.")
     assert "Rooms are joined by websocket. There is only loopback.\n" in console(run=run)

@@ -56,3 +56,15 @@ steps:
       api_key: ${customer.api_key}
       text: '{"session_id": '
       expect: {status: 4xx}
+---
+name: A failure of LiveAvatar is an error with a JSON body
+profile: contract
+clause: errors
+steps:
+  - fault.add: {route: create_token, effect: reply, status: 502, body: <h1>Bad Gateway</h1>}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      api_key: ${customer.api_key}
+      json: {conversation_id: c-1}
+      expect: {status: 5xx}

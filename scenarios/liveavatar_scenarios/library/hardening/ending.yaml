@@ -63,3 +63,24 @@ steps:
       status: completed
       messages: [{user: One more thing.}]
       wait: 15s
+---
+name: Two stops at once complete once
+profile: hardening
+clause: stop
+steps:
+  - plugin.start: {conversation_id: c-1}
+  # The delay keeps the first stop unfinished while the second comes in.
+  - fault.add: {route: stop_session, effect: delay, seconds: 0.2}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      api_key: ${customer.api_key}
+      json: {session_id: "${plugin.session_id}"}
+      copies: 2
+      expect: {status: [2xx, 4xx]}
+  - fault.clear:
+  - expect.conversation: {id: c-1, status: completed}
+  - plugin.start: {conversation_id: c-2}
+  - plugin.close:
+  - expect.conversation: {id: c-2, status: completed}
+  - expect.conversation: {id: c-1, completions: 1}

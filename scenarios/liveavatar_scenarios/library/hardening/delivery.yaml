@@ -1,0 +1,73 @@
+name: Order holds when the backend is slow with one message
+description: A proxy that sends no single messages never meets the fault, and passes by its transcript.
+profile: hardening
+clause: user-message
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - fault.add: {route: add_message, effect: delay, seconds: 0.5, times: 1}
+  - plugin.report: {user: First.}
+  - plugin.report: {avatar: Second.}
+  - plugin.report: {user: Third.}
+  - plugin.close:
+  - expect.conversation:
+      id: c-1
+      status: completed
+      messages: [{user: First.}, {avatar: Second.}, {user: Third.}]
+---
+name: No message is lost across a backend outage
+description: The plugin never repeats a report, so the proxy has to take it.
+profile: hardening
+clause: user-message
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - plugin.report: {user: Before the outage.}
+  - fault.add: {service: backend, route: "*", effect: reply, status: 503}
+  - plugin.report: {avatar: During the outage.}
+  - plugin.report: {user: Still during it.}
+  - fault.clear:
+  - plugin.report: {avatar: After the outage.}
+  - plugin.close:
+  - expect.conversation:
+      id: c-1
+      status: completed
+      records: any
+      messages:
+        - user: Before the outage.
+        - avatar: During the outage.
+        - user: Still during it.
+        - avatar: After the outage.
+      wait: 15s
+---
+name: A conversation that ends during a backend outage is completed after it
+profile: hardening
+clause: stop
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - fault.add: {service: backend, route: "*", effect: reply, status: 503}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      api_key: ${customer.api_key}
+      json: {session_id: "${plugin.session_id}"}
+      wait: 15s
+      expect: {status: [2xx, 502, 504]}
+  - expect.call: {name: POST /v1/sessions/stop, status: 200}
+  - expect.call: {service: backend, status: 503, wait: 15s}
+  - fault.clear:
+  - expect.conversation: {id: c-1, status: completed, wait: 15s}
+---
+name: A report gets a timely answer while the backend hangs
+profile: hardening
+clause: errors
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - fault.add: {route: add_message, effect: hang}
+  - http.post:
+      to: proxy
+      path: /v1/streaming.user_message
+      api_key: ${customer.api_key}
+      json: {session_id: "${plugin.session_id}", text: Is anybody there?}
+      wait: 15s
+      expect: {status: [2xx, 502, 504]}
+  - fault.clear:
+  - plugin.close:
