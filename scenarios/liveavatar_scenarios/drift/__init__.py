@@ -1,0 +1,1 @@
+"""Plays sandbox scenarios against any base URL, and compares what came with each dialect."""

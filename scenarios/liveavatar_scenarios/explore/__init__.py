@@ -1,0 +1,1 @@
+"""Random stories of visitors, told to a proxy as scenarios and shrunk when one fails."""

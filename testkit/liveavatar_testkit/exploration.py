@@ -1,0 +1,107 @@
+"""`explore`: start the emulator and a proxy, search for a story that fails, and write it down."""
+
+import asyncio
+import itertools
+import sys
+import tempfile
+import time
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from hypothesis.configuration import set_hypothesis_home_dir
+
+from liveavatar_contracts.terminal import printable
+from liveavatar_emulator.server import ServerOptions
+from liveavatar_scenarios.explore.machine import make_up_stories
+from liveavatar_scenarios.explore.model import Model, Story
+from liveavatar_scenarios.explore.search import WAIT, Search
+from liveavatar_scenarios.failures import Unreachable
+from liveavatar_scenarios.loader import load
+from liveavatar_scenarios.reports.console import ConsoleReport
+from liveavatar_scenarios.reports.wording import count
+from liveavatar_scenarios.runner import RunOptions, run
+from liveavatar_testkit.emulator_start import running_emulator
+from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.proxy_process import await_users_proxy, proxy_variables, running_proxy
+from liveavatar_testkit.scenario_run import RunPlan
+
+
+@dataclass(frozen=True)
+class Bounds:
+    stories: int
+    steps: int
+    seconds: float
+    hardening: bool
+
+
+async def explore(plan: RunPlan, bounds: Bounds, out: Path) -> ExitStatus:
+    async with AsyncExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="liveavatar-")))
+        set_hypothesis_home_dir(folder)  # Or it leaves a cache in the user's project.
+        server = ServerOptions(port=plan.emulator_port)
+        emulator = await stack.enter_async_context(running_emulator(server))
+        variables = proxy_variables(emulator.url, server.service_secret)
+        proxy = None
+        if plan.proxy_url:
+            await await_users_proxy(plan.proxy_url, variables)
+        else:
+            proxy = await stack.enter_async_context(running_proxy(variables, plan.proxy_cmd))
+        options = RunOptions(
+            emulator_url=emulator.url,
+            proxy_url=proxy.url if proxy else plan.proxy_url,
+            service_secret=server.service_secret,
+            proxy_api_key=variables["LIVEAVATAR_API_KEY"],
+            patience=plan.patience,
+            seed=plan.seed,
+            repeat_command=plan.repeat_command,
+        )
+        try:
+            return await _search(Search(options, folder, bounds.hardening), bounds, out)
+        except Unreachable as error:
+            raise CommandError(ExitStatus.UNREACHABLE, error.title) from None
+        finally:
+            if proxy and not isinstance(sys.exception(), asyncio.CancelledError):
+                proxy.raise_if_exited()
+
+
+async def _search(search: Search, bounds: Bounds, out: Path) -> ExitStatus:
+    seed, began = search.options.seed, time.monotonic()
+    stories = make_up_stories(bounds.stories, bounds.steps, seed, hardening=bounds.hardening)
+    print(f"Exploring with seed {seed}")
+    failure = await search.first_failure(stories, began + bounds.seconds)
+    if failure is None:
+        actions = count(sum(map(len, stories[: search.played])), "action")
+        seconds = time.monotonic() - began
+        print(f"{search.played} of {len(stories)} stories passed ({actions}) in {seconds:.1f} s")
+        return ExitStatus.PASSED
+
+    def scenario(story: Story) -> str:
+        name = f"Found by explore with seed {seed}"
+        return Model(story).scenario(name, WAIT, hardening=bounds.hardening)
+
+    # Written at once, so that Ctrl-C while it shrinks loses nothing.
+    path = _write_new(out, scenario(failure.story))
+    print(f"A story of {count(len(failure.story), 'action')} failed. Shrinking it.")
+    text = scenario(await search.shrink(failure, time.monotonic() + bounds.seconds))
+    path.write_text(text, "utf-8")
+    print(f"Wrote {printable(str(path))}:\n\n{text}")
+    if (await run(load([path]), search.options, [ConsoleReport(sys.stdout)])).passed:
+        print("\nAlone it passed, so the fault needs timing or other traffic. The first failure:")
+        print(replace(failure.diagnostic, place=None).render())
+    return ExitStatus.FAILED
+
+
+def _write_new(wanted: Path, text: str) -> Path:
+    path, numbers = wanted, itertools.count(2)
+    while True:
+        try:
+            with path.open("x", encoding="utf-8") as file:
+                file.write(text)
+        except FileExistsError:
+            path = wanted.with_stem(f"{wanted.stem}-{next(numbers)}")
+        except OSError as error:
+            message = f"cannot write {path}: {error.strerror}. The scenario that failed:"
+            raise CommandError(ExitStatus.BAD_USAGE, message, text) from None
+        else:
+            return path
