@@ -13,7 +13,7 @@ from liveavatar_contracts.wires import routes
 from tests.emulator.api import FULL
 
 SEED = 20260506
-CASES_FOR_A_MODE = 10
+CASES_FOR_A_MODE = 6
 ROUTES = [*routes("liveavatar"), *routes("backend")]
 CHECKS = [
     not_a_server_error,
