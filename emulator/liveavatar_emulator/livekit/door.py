@@ -7,7 +7,6 @@ from aiohttp import WSMsgType
 from liveavatar_contracts.json_text import JsonError, parse_json
 from liveavatar_emulator.livekit.client import Client
 from liveavatar_emulator.livekit.room import Data, Participant
-from liveavatar_emulator.livekit.tokens import SURROGATE
 
 _EXPECTED = 'expected {"topic": <string>, "data": <any JSON value>}'
 
@@ -34,8 +33,6 @@ class DoorClient(Client):
             self._send("error", message=f"{_EXPECTED}, but data is missing")
         elif not _are_names(message.get("to", [])):
             self._send("error", message="to: expected a list of identities")
-        elif not _are_names([message["topic"]]):
-            self._send("error", message="topic: not valid Unicode")
         elif not self.grants.can_publish_data:
             self._send("error", message="the token lacks the canPublishData grant")
         else:
@@ -62,9 +59,7 @@ class DoorClient(Client):
 
 
 def _are_names(value: object) -> bool:
-    return isinstance(value, list) and all(
-        isinstance(name, str) and not SURROGATE.search(name) for name in value
-    )
+    return isinstance(value, list) and all(isinstance(name, str) for name in value)
 
 
 def _encode(value: object) -> bytes:

@@ -124,7 +124,7 @@ class Peer(RTCPeerConnection):
         return description
 
     def _add_track(self, track: Track) -> bool:
-        if self.connectionState == "closed":
+        if self.signalingState == "closed":
             return False
         if transceiver := next((t for t in self._idle if t.kind == track.kind), None):
             self._idle.remove(transceiver)

@@ -89,7 +89,7 @@ class Rooms:
             return "ROOM_DELETED"
         room = self.find(grants.room)
         participant = room.find(grants.identity) if room else None
-        if participant and participant.sid != sid:
+        if participant and sid not in ("", participant.sid):
             return "DUPLICATE_IDENTITY"
         return participant or "STATE_MISMATCH"
 

@@ -45,7 +45,7 @@ class Subscriber:
             self._stale.clear()
             barrier, self._barrier = self._barrier, None
             changed = await self.peer.send_only(self._wanted()) if self._client.present else False
-            if self.peer.connectionState == "closed":
+            if self.peer.signalingState == "closed":
                 return
             if changed or barrier or not offers:
                 offers += 1

@@ -1,6 +1,5 @@
 """LiveKit access tokens: who the bearer is, and what they may do in which room."""
 
-import re
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -11,9 +10,6 @@ from liveavatar_emulator import jwt
 # A token minted a moment ago on a machine whose clock is ahead must still work.
 NOT_BEFORE_LEEWAY = 60
 MAX_NAME_LENGTH = 256
-
-# JSON can hold half of a character; protobuf cannot.
-SURROGATE = re.compile("[\ud800-\udfff]")
 
 T = TypeVar("T")
 
@@ -151,6 +147,4 @@ def _claim(claims: Mapping[str, Any], name: str, default: T) -> T:
     expected, types = _KINDS[type(default)]
     if type(value) not in types:
         raise Refusal(401, f"invalid token: {name!r} must be {expected}")
-    if isinstance(value, str) and SURROGATE.search(value):
-        raise Refusal(401, f"invalid token: {name!r} is not valid Unicode")
     return value

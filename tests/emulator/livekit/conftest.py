@@ -1,7 +1,9 @@
 import asyncio
+import contextlib
 import time
 
 import aiohttp
+import numpy as np
 import pytest
 from aiohttp import web
 from livekit import api, rtc
@@ -11,6 +13,56 @@ from liveavatar_emulator.livekit.server import DOOR_PATH, LiveKitServer
 
 PATIENCE = 20
 SECRET = "long enough for PyJWT not to warn about it"
+VIDEO, AUDIO = rtc.TrackKind.KIND_VIDEO, rtc.TrackKind.KIND_AUDIO
+RATE = 24_000
+
+
+def tone(hertz, seconds):
+    wave = np.sin(2 * np.pi * hertz * np.arange(int(RATE * seconds)) / RATE)
+    return (wave * 10_000).astype(np.int16).tobytes()
+
+
+def loud(frame):
+    return np.abs(np.frombuffer(frame.data, np.int16)).max() > 1000
+
+
+def listen(track):
+    return rtc.AudioStream(track, sample_rate=RATE, num_channels=1)
+
+
+async def first_frame(stream, matching=lambda frame: True):
+    try:
+        async with asyncio.timeout(PATIENCE):
+            async for event in stream:
+                if matching(event.frame):
+                    return event.frame
+    finally:
+        await stream.aclose()
+    raise AssertionError("the stream ended")
+
+
+async def next_sound(stream):
+    """The pitch and length of the next sound, which ends at half a second of quiet."""
+    sound, quiet = [], 0
+
+    def ended(frame):
+        nonlocal quiet
+        if loud(frame):
+            sound.append(np.frombuffer(frame.data, np.int16).copy())
+        quiet = 0 if loud(frame) else quiet + frame.duration
+        return sound and quiet > 0.5
+
+    await first_frame(stream, ended)
+    samples = np.concatenate(sound)
+    seconds = len(samples) / RATE
+    return np.abs(np.fft.rfft(samples)).argmax() / seconds, seconds
+
+
+def halo_is_amber(frame):
+    pixels = np.frombuffer(frame.convert(rtc.VideoBufferType.RGBA).data, np.uint8)
+    pixels = pixels.reshape(frame.height, frame.width, 4)
+    red, _, blue, _ = pixels[frame.height // 2, frame.width // 2 - frame.height // 3]
+    return int(red) > int(blue) + 60
 
 
 class Events:
@@ -49,6 +101,12 @@ class Heard(Events, RoomListener):
     def on_data(self, identity, topic, payload):
         self.add("data", identity, topic, payload)
 
+    def on_voice(self, identity, speaking):
+        self.add("voice", identity, speaking)
+
+    def on_deleted(self):
+        self.add("deleted")
+
 
 class Viewer(Events):
     """The official Python SDK, with its events recorded."""
@@ -59,7 +117,13 @@ class Viewer(Events):
         for name in (
             "data_received",
             "disconnected",
+            "participant_attributes_changed",
             "participant_connected",
+            "participant_metadata_changed",
+            "reconnected",
+            "room_metadata_changed",
+            "track_muted",
+            "track_unpublished",
             "participant_disconnected",
             "reconnecting",
             "track_subscribed",
@@ -72,6 +136,17 @@ class Viewer(Events):
             track, _, _ = await self.take("track_subscribed")
             if track.kind == kind:
                 return track
+
+    async def microphone(self):
+        source = rtc.AudioSource(RATE, 1, 5000)
+        track = rtc.LocalAudioTrack.create_audio_track("microphone", source)
+        options = rtc.TrackPublishOptions(source=rtc.TrackSource.SOURCE_MICROPHONE)
+        publication = await self.room.local_participant.publish_track(track, options)
+        return source, track, publication
+
+
+async def say(source, pcm):
+    await source.capture_frame(rtc.AudioFrame(pcm, RATE, 1, len(pcm) // 2))
 
 
 class Stage:
@@ -112,8 +187,8 @@ def udp_host():
     return "127.0.0.1"
 
 
-@pytest.fixture
-async def stage(udp_host, caplog):
+@contextlib.asynccontextmanager
+async def open_stage(udp_host="127.0.0.1"):
     stage = Stage()
     app = web.Application()
     stage.server.add_routes(app)
@@ -122,12 +197,19 @@ async def stage(udp_host, caplog):
     await web.TCPSite(runner, "127.0.0.1", 0).start()
     await stage.server.start(udp_host, 0)
     stage.address = f"127.0.0.1:{runner.addresses[0][1]}"
+    stage.rooms.urls.append(f"http://{stage.address}")
     async with aiohttp.ClientSession(f"http://{stage.address}") as stage.http:
         yield stage
     for viewer in stage.viewers:
         await viewer.room.disconnect()
     await stage.server.close()
     await runner.cleanup()
+
+
+@pytest.fixture
+async def stage(udp_host, caplog):
+    async with open_stage(udp_host) as stage:
+        yield stage
     records = caplog.get_records("call") + caplog.get_records("teardown")
     crashes = [r for r in records if r.exc_info and not r.name.startswith("livekit")]
     assert [record.getMessage() for record in crashes] == []

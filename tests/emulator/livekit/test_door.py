@@ -3,8 +3,8 @@ import json
 import pytest
 from aiohttp import WSCloseCode, WSMsgType
 
-from liveavatar_emulator.livekit.client import MAX_BACKLOG_BYTES
-from liveavatar_emulator.livekit.rooms import MAX_DATA_BYTES
+from liveavatar_emulator.livekit.line import MAX_BACKLOG_BYTES
+from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
 
 
 async def joined(stage, identity="client", **grants):

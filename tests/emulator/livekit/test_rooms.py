@@ -3,8 +3,10 @@ import sys
 
 import pytest
 
-from liveavatar_emulator.livekit.rooms import Participant, RoomListener, Rooms
-from liveavatar_emulator.livekit.tokens import Grants
+from liveavatar_emulator.livekit import rooms as limits
+from liveavatar_emulator.livekit.room import Data, Participant
+from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
+from liveavatar_emulator.livekit.tokens import Grants, Refusal
 from tests.emulator.livekit.conftest import Heard
 
 
@@ -40,7 +42,7 @@ def test_data_that_overtakes_the_handshake_finds_its_sender_joined():
     client = Participant(room, Grants("client", "stage"))
     room.add(client)
     assert seat.publish_data("down", b"") == []
-    room.receive_data(client, "up", b"")
+    room.receive_data(client, Data("up", b""))
     assert echo.recipients == ["client"]
 
 
@@ -52,7 +54,7 @@ def test_a_failing_listener_is_logged_and_costs_the_client_nothing(caplog):
     room = open_room(Rooms(), Broken())
     client = Participant(room, Grants("client", "stage"))
     room.add(client)
-    room.receive_data(client, "up", b"")
+    room.receive_data(client, Data("up", b""))
     assert "emulator bug" in caplog.text
     assert room.identities == ["client"]
 
@@ -62,5 +64,45 @@ def test_data_without_its_grant_is_not_heard():
     room = open_room(Rooms(), heard)
     client = Participant(room, Grants("client", "stage", can_publish_data=False))
     room.add(client)
-    room.receive_data(client, "up", b"")
+    room.receive_data(client, Data("up", b""))
     assert heard.names() == ["joined"]
+
+
+def enter(rooms, name, identity="client"):
+    room, grants = rooms.admit(rooms.token(name, identity, now=0, ttl=2**40))
+    client = Participant(rooms.settle(room), grants)
+    client.room.add(client)
+    return client
+
+
+def test_a_room_is_made_by_entering_and_goes_with_its_last_participant():
+    rooms = Rooms()
+    rooms.admit(rooms.token("mine", "client", now=0, ttl=2**40))
+    assert rooms.all() == []
+    first, successor, other = enter(rooms, "mine"), enter(rooms, "mine"), enter(rooms, "mine", "b")
+    assert rooms.all() == [first.room]
+    assert first.room.participants == [successor, other]
+    successor.leave()
+    other.leave()
+    assert rooms.all() == []
+    assert enter(rooms, "mine").present
+
+
+def test_a_session_that_ends_during_the_handshake_is_not_revived():
+    rooms = Rooms()
+    open_room(rooms)
+    room, _ = rooms.admit(rooms.token("stage", "client", now=0))
+    room.close()
+    assert rooms.settle(room).closed
+    assert rooms.all() == []
+
+
+def test_callers_rooms_are_bounded_and_an_unused_one_expires(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CALLER_ROOMS", 1)
+    rooms = Rooms()
+    unused = rooms.settle(rooms.draft("unused"))
+    with pytest.raises(Refusal, match="the server is full"):
+        enter(rooms, "mine")
+    unused.created_at -= limits.EMPTY_TIMEOUT
+    assert enter(rooms, "mine").present
+    assert unused.closed

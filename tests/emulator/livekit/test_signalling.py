@@ -115,7 +115,7 @@ async def test_a_client_that_never_connects_is_sent_away(stage, caplog, monkeypa
     assert f"can it reach UDP port {stage.server.udp_port}?" in caplog.text
 
 
-async def test_a_client_that_asks_to_resume_is_told_to_join_afresh(stage):
+async def test_a_client_that_resumes_a_place_that_is_gone_is_told_to_join_afresh(stage):
     leave = await receive(await stage.signal(reconnect="1"), "leave")
     assert leave.action == rtc.LeaveRequest.RECONNECT
 

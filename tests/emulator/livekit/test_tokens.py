@@ -4,7 +4,7 @@ import aiohttp
 import jwt
 import pytest
 
-from liveavatar_emulator.livekit.rooms import MAX_PARTICIPANTS
+from liveavatar_emulator.livekit.room import MAX_PARTICIPANTS
 from liveavatar_emulator.livekit.server import DOOR_PATH
 from tests.emulator.livekit.conftest import SECRET
 
@@ -52,7 +52,7 @@ async def test_the_claims_are_those_seen_from_the_service(stage):
         ({"video": []}, 401, "'video' must be an object"),
         ({"attributes": {"age": 3}}, 401, "'age' must be a string"),
         ({"sub": ""}, 400, "identity"),
-        ({"video": {"room": "elsewhere", "roomJoin": True}}, 404, "room does not exist"),
+        ({"sub": "x" * 257}, 400, "over 256 characters"),
     ],
 )
 async def test_both_doors_refuse_a_bad_token(stage, changes, status, cause):

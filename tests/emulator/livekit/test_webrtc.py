@@ -3,31 +3,11 @@
 import asyncio
 import socket
 
-import numpy as np
 import pytest
 from livekit import rtc
 
 from liveavatar_emulator.media.performance import Performance
-
-VIDEO, AUDIO = rtc.TrackKind.KIND_VIDEO, rtc.TrackKind.KIND_AUDIO
-
-
-async def first_frame(stream, matching=lambda frame: True):
-    try:
-        async with asyncio.timeout(20):
-            async for event in stream:
-                if matching(event.frame):
-                    return event.frame
-    finally:
-        await stream.aclose()
-    raise AssertionError("the stream ended")
-
-
-def halo_is_amber(frame):
-    pixels = np.frombuffer(frame.convert(rtc.VideoBufferType.RGBA).data, np.uint8)
-    pixels = pixels.reshape(frame.height, frame.width, 4)
-    red, _, blue, _ = pixels[frame.height // 2, frame.width // 2 - frame.height // 3]
-    return int(red) > int(blue) + 60
+from tests.emulator.livekit.conftest import AUDIO, VIDEO, first_frame, halo_is_amber, loud
 
 
 async def test_a_client_sees_the_seats_and_their_tracks(stage):
@@ -82,9 +62,6 @@ async def test_video_is_decoded_and_follows_the_pose(stage, encoding):
 
 
 async def test_audio_sounds_only_while_speaking(stage):
-    def loud(frame):
-        return np.abs(np.frombuffer(frame.data, np.int16)).max() > 1000
-
     performance = Performance("low")
     stage.room.seat("face", performance=performance)
     track = await (await stage.join()).track(AUDIO)
@@ -111,19 +88,6 @@ async def test_without_auto_subscribe_only_chosen_tracks_come(stage):
     video.set_subscribed(True)
     assert (await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))).height == 360
     assert viewer.names().count("track_subscribed") == 1
-
-
-async def test_publishing_a_microphone_leaves_data_working(stage):
-    viewer = await stage.join()
-    source = rtc.AudioSource(48_000, 1)
-    track = rtc.LocalAudioTrack.create_audio_track("microphone", source)
-    publication = await viewer.room.local_participant.publish_track(track)
-    assert publication.sid.startswith("TR_")
-    await source.capture_frame(rtc.AudioFrame.create(48_000, 1, 4800))
-    await source.wait_for_playout()
-    await viewer.room.local_participant.publish_data("after", topic="up")
-    assert await stage.heard.take("data") == ("client", "up", b"after")
-    await source.aclose()
 
 
 async def test_all_data_arrives_in_order_before_the_room_closes(stage):

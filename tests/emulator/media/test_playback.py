@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from liveavatar_emulator.media.clips import audio_clip, video_clip
-from liveavatar_emulator.media.performance import ENCODINGS, Performance
-from liveavatar_emulator.media.playback import play_video
+from liveavatar_emulator.media.performance import ENCODINGS, MAX_QUEUED_PCM_BYTES, Performance
+from liveavatar_emulator.media.playback import play_audio, play_video
 
 SIZES = {"very_high": (1920, 1080), "high": (1280, 720), "medium": (854, 480), "low": (640, 360)}
 
@@ -12,7 +12,11 @@ SIZES = {"very_high": (1920, 1080), "high": (1280, 720), "medium": (854, 480), "
 def decode(encoding, *packets):
     """With a decoder that has seen nothing before."""
     decoder = av.CodecContext.create(encoding.lower(), "r")
-    return [frame for packet in packets for frame in decoder.decode(av.Packet(bytes(packet)))]
+    return [
+        frame
+        for packet in packets
+        for frame in decoder.decode(av.Packet(getattr(packet, "data", packet)))
+    ]
 
 
 def difference(first, second):
@@ -48,12 +52,12 @@ async def test_a_late_viewer_and_a_rewound_one_get_a_key_frame(encoding):
     performance = Performance("low")
     early = play_video(performance, encoding)
     first, second = await early.next_packet(), await early.next_packet()
-    assert bytes(first) != bytes(second)
-    assert bytes(await play_video(performance, encoding).next_packet()) == bytes(first)
+    assert first.data != second.data
+    assert (await play_video(performance, encoding).next_packet()).data == first.data
     early.rewind()
     third = await early.next_packet()
-    assert bytes(third) == bytes(first)
-    assert first.pts < second.pts < third.pts
+    assert third.data == first.data
+    assert first.seconds < second.seconds < third.seconds
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
@@ -77,3 +81,19 @@ async def test_the_sound_fills_the_loop(speaking, least, most):
 def test_an_unknown_setting_is_named(field):
     with pytest.raises(ValueError, match=f"{field}: expected one of .*, got '4k'"):
         Performance(**{field: "4k"})
+
+
+def test_sound_is_kept_only_for_a_listener_and_only_so_much():
+    performance = Performance(voice="pcm")
+    performance.play(b"lost")
+    playback = play_audio(performance)
+    (queue,) = performance.listeners
+    for chunk in (b"abc", b"def", bytes(MAX_QUEUED_PCM_BYTES), b"g"):
+        performance.play(chunk)
+    assert [queue.take(4), queue.take(4)] == [b"abcd", b"ef"]
+    performance.play(b"hij")
+    performance.hush()
+    performance.play(b"kl")
+    assert queue.take(4) == b"kl"
+    playback.close()
+    assert not performance.listeners

@@ -1,0 +1,81 @@
+"""Chromium as a publisher and across an outage. Its WebRTC differs from the Python SDK's."""
+
+import asyncio
+from pathlib import Path
+
+import pytest
+from livekit import rtc
+from playwright.async_api import async_playwright
+
+from liveavatar_emulator.media.performance import Performance
+from scripts.ensure_chromium import system_chromium
+from tests.clients.conftest import CHROMIUM_FLAGS
+from tests.emulator.livekit.conftest import PATIENCE, VIDEO, first_frame
+
+NODE_MODULES = Path(__file__).parents[3] / "node_modules"
+JOIN = """async ([url, token]) => {
+  window.room = new LivekitClient.Room();
+  room.on("trackSubscribed", (track, publication) => {
+    if (track.kind !== "video") return;
+    const video = document.body.appendChild(track.attach());
+    video.requestVideoFrameCallback(() => tell("picture", publication.trackSid));
+  });
+  room.on("reconnected", () => tell("reconnected"));
+  await room.connect(url, token);
+}"""
+FILM = """async videoCodec => {
+  const size = {resolution: {width: 640, height: 360, frameRate: 10}};
+  window.camera = await room.localParticipant.setCameraEnabled(true, size, {videoCodec});
+}"""
+
+
+@pytest.fixture
+async def page():
+    async with async_playwright() as playwright:
+        launch = playwright.chromium.launch(executable_path=system_chromium(), args=CHROMIUM_FLAGS)
+        async with await launch as browser:
+            yield await browser.new_page()
+
+
+@pytest.mark.parametrize("package", ["livekit-client", "livekit-client-2.11.3"])
+async def test_a_browser_publishes_resumes_and_publishes_again(stage, page, package):
+    async def camera_is_seen(codec):
+        await page.evaluate(FILM, codec)
+        track = await agent.track(VIDEO)
+        await first_frame(rtc.VideoStream(track), lambda frame: frame.width == 640)
+        stats = [s.codec.codec for s in await track.get_stats() if s.HasField("codec")]
+        assert [c.mime_type.lower() for c in stats] == [f"video/{codec}"]
+
+    stage.room.listens = True
+    agent = await stage.join("agent")
+    await page.expose_function("tell", lambda *event: agent.add(*event))
+    await page.goto(f"http://{stage.address}/rtc/validate")
+    await page.add_script_tag(path=NODE_MODULES / package / "dist" / "livekit-client.umd.js")
+    async with asyncio.timeout(6 * PATIENCE):
+        await page.evaluate(JOIN, [f"ws://{stage.address}", stage.token("user")])
+        await camera_is_seen("vp8")
+
+        place = stage.room.find("user")
+        place.drop()
+        await agent.take("reconnected")
+        assert stage.room.find("user") is place
+
+        await page.evaluate(
+            "async () => { await room.localParticipant.unpublishTrack(camera.track) }"
+        )
+        await agent.take("track_unpublished")
+        await camera_is_seen("h264")
+
+        await page.evaluate(
+            """async () => { await room.localParticipant.setMicrophoneEnabled(
+                true, {noiseSuppression: false, voiceIsolation: false}) }"""
+        )
+        assert await stage.heard.take("voice") == ("user", True)
+
+        seat = stage.room.seat("face", performance=Performance("low"))
+        for _ in range(3):
+            (video,) = [track for track in seat.tracks if track.kind == "video"]
+            assert await agent.take("picture") == (video.sid,)
+            seat.withhold("video", True)
+            await agent.take("track_unpublished")
+            seat.withhold("video", False)

@@ -1,0 +1,151 @@
+"""What each of a room's faults does to a real client."""
+
+import asyncio
+
+import aiohttp
+import pytest
+from livekit import rtc
+
+from liveavatar_emulator.livekit import signalling
+from liveavatar_emulator.media.performance import Performance
+from tests.emulator.livekit.conftest import (
+    AUDIO,
+    PATIENCE,
+    VIDEO,
+    first_frame,
+    halo_is_amber,
+    listen,
+    loud,
+    say,
+    tone,
+)
+
+
+async def received(track):
+    (inbound,) = [s.inbound_rtp for s in await track.get_stats() if s.HasField("inbound_rtp")]
+    return inbound
+
+
+async def let_packets_pass(track, count):
+    """Time, as measured by the audio track."""
+    wanted = (await received(track)).received.packets_received + count
+    stream = listen(track)
+    async with asyncio.timeout(PATIENCE):
+        async for _ in stream:
+            if (await received(track)).received.packets_received >= wanted:
+                break
+    await stream.aclose()
+
+
+async def both_tracks(viewer):
+    tracks = [(await viewer.take("track_subscribed"))[0] for _ in range(2)]
+    video, audio = sorted(tracks, key=lambda track: track.kind != VIDEO)
+    await first_frame(rtc.VideoStream(video))
+    return video, audio
+
+
+@pytest.mark.parametrize(("kind", "number"), [("video", VIDEO), ("audio", AUDIO)])
+async def test_a_withheld_track_goes_and_comes_back(stage, kind, number):
+    seat = stage.room.seat("face", performance=Performance("low", pose="speaking"))
+    viewer = await stage.join()
+    await both_tracks(viewer)
+    for _ in range(3):
+        seat.withhold(kind, True)
+        assert (await viewer.take("track_unpublished"))[0].kind == number
+        assert len(viewer.room.remote_participants["face"].track_publications) == 1
+        seat.withhold(kind, False)
+        track = await viewer.track(number)
+        if kind == "video":
+            await first_frame(rtc.VideoStream(track), halo_is_amber)
+        else:
+            await first_frame(listen(track), loud)
+
+
+async def test_frozen_video_stalls_while_sound_goes_on(stage):
+    performance = Performance("low")
+    stage.room.seat("face", performance=performance)
+    video, audio = await both_tracks(await stage.join())
+    performance.frozen, performance.pose = True, "speaking"
+    await let_packets_pass(audio, 4)
+    before = (await received(video)).inbound.frames_received
+    await let_packets_pass(audio, 6)
+    assert (await received(video)).inbound.frames_received == before
+    performance.frozen = False
+    await first_frame(rtc.VideoStream(video), halo_is_amber)
+
+
+async def test_lost_packets_are_counted_and_video_recovers(stage):
+    performance = Performance("low")
+    stage.room.seat("face", performance=performance)
+    stage.room.packet_loss = 0.25
+    video, audio = await both_tracks(await stage.join())
+    await let_packets_pass(audio, 15)
+    counts = (await received(audio)).received
+    sent = counts.packets_lost + counts.packets_received
+    assert counts.packets_lost / sent == pytest.approx(0.25, abs=0.06)
+    performance.pose = "speaking"
+    await first_frame(rtc.VideoStream(video), halo_is_amber)
+    assert (await received(video)).inbound.nack_count > 0
+
+
+async def test_a_client_resumes_and_learns_what_it_missed(stage):
+    stage.room.listens = True
+    leaver = stage.room.seat("leaver")
+    viewer = await stage.join()
+    source, _, _ = await viewer.microphone()
+    await say(source, tone(300, 1))
+    for speaking in (True, False):
+        assert await stage.heard.take("voice") == ("client", speaking)
+    await viewer.room.local_participant.publish_data("before", topic="up")
+    await stage.heard.take("data")
+    place = stage.room.find("client")
+
+    stage.now += 2 * 86_400  # The token has expired meanwhile.
+    stage.room.drop_signalling()
+    leaver.leave()
+    seat = stage.room.seat("face", performance=Performance("low"))
+    seat.publish_data("down", b"meanwhile")
+    await viewer.take("reconnecting")
+    await viewer.take("reconnected")
+
+    assert stage.room.find("client") is place
+    assert (await viewer.take("participant_disconnected"))[0].identity == "leaver"
+    assert (await viewer.take("data_received"))[0].data == b"meanwhile"
+    await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))
+    await viewer.room.local_participant.publish_data("after", topic="up")
+    assert await stage.heard.take("data") == ("client", "up", b"after")
+    await say(source, tone(300, 1))
+    assert await stage.heard.take("voice") == ("client", True)
+    assert [name for name in stage.heard.names() if name != "voice"] == ["joined", "data", "data"]
+
+
+async def test_a_client_that_is_too_late_to_resume_joins_afresh(stage, monkeypatch):
+    monkeypatch.setattr(signalling, "RESUME_TIMEOUT", 0)
+    viewer = await stage.join()
+    await stage.heard.take("joined")
+    stage.room.drop_signalling()
+    await viewer.take("reconnected")
+    await stage.heard.take("joined")
+    assert stage.heard.names() == ["joined", "left", "joined"]
+
+
+async def test_a_door_is_cut_with_no_close_frame(stage):
+    door = await stage.door()
+    await door.receive_json()
+    stage.room.drop_signalling()
+    assert (await door.receive()).type in (aiohttp.WSMsgType.CLOSED, aiohttp.WSMsgType.ERROR)
+    assert await stage.heard.take("left") == ("client",)
+
+
+async def test_a_room_that_closes_during_an_outage_leaves_nothing(stage):
+    stage.room.seat("face", performance=(performance := Performance("low", voice="pcm")))
+    viewer = await stage.join()
+    await viewer.microphone()
+    await both_tracks(viewer)
+    stage.room.drop_signalling()
+    stage.room.close()
+    await viewer.take("disconnected")
+    await stage.server.close()
+    files = [task.get_coro().cr_code.co_filename for task in asyncio.all_tasks()]
+    assert [file for file in files if "aiortc" in file or "_emulator" in file] == []
+    assert not performance.listeners
