@@ -1,6 +1,6 @@
 """Sets apart the calls that a proxy makes in its own time, so that the rest of a journal repeats.
 
-No seed decides when a proxy polls, delivers from a queue or tries again, nor how often.
+No seed decides when a proxy polls, refills a cache, delivers or tries again, nor how often.
 """
 
 from bisect import bisect_right
@@ -11,8 +11,8 @@ from liveavatar_scenarios.clients.web import USER_AGENT
 from liveavatar_scenarios.events import Exchange
 from liveavatar_scenarios.journal import Entry
 
-# The calls whose result the plugin's reply needs, or that end the session.
-_IN_TURN = ("get_config", "create_token", "start_session", "stop_session")
+# The calls that a proxy can neither put off nor answer from a cache.
+_IN_TURN = ("create_token", "start_session", "stop_session")
 
 
 @dataclass(frozen=True, slots=True)

@@ -41,6 +41,10 @@ from liveavatar_scenarios.strays import Strays
 
 __all__ = ["RunOptions", "run"]
 
+# A WebRTC client repeats its checks until they are answered. Many at once on a busy machine
+# send them faster than the emulator reads them, and then none gets in.
+MAX_HANDSHAKES = 2
+
 _CONTROL_ERRORS = (ControlError, aiohttp.ClientError, OSError)
 
 
@@ -97,6 +101,7 @@ class _Run:
         self._reporters = reporters
         self._door, self._door_reason = choose_door(options.door)
         self._slots = asyncio.Semaphore(max(1, options.jobs))
+        self._handshakes = asyncio.Semaphore(MAX_HANDSHAKES)
         # Namesakes get the same key, so they take turns.
         self._accounts: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
         self._counts: Counter[str] = Counter()
@@ -154,7 +159,14 @@ class _Run:
                 async with web:
                     first = scenario.steps[0]
                     stage = Stage(
-                        control, journal, web, self._door, first, strays, options.patience
+                        control,
+                        journal,
+                        web,
+                        self._door,
+                        first,
+                        strays,
+                        self._handshakes,
+                        options.patience,
                     )
                     stage.variables |= {"api_key": key, "service_secret": options.service_secret}
                     try:

@@ -29,6 +29,8 @@ class Stage:
     door: Door
     step: Step
     strays: Strays
+    # Held while joining a room; the scenarios of a run share it.
+    handshakes: asyncio.Semaphore
     # Multiplies the real time that a proxy is given.
     patience: float = 1.0
     variables: dict[str, Any] = field(default_factory=dict)

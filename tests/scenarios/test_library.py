@@ -42,11 +42,13 @@ def failures(results):
     return "\n\n".join(d.render() for result in results for d in result.diagnostics)
 
 
-@pytest.mark.parametrize("door", [None, Door.WEBSOCKET])
-async def test_the_library_passes_in_both_dialects(play, door):
-    results = await play(bundled(), door=door, dialects=("documented", "observed"))
+# The documented dialect goes through the websocket door in the test of journals.
+@pytest.mark.parametrize(("door", "dialect"), [(None, "documented"), (Door.WEBSOCKET, "observed")])
+async def test_the_library_passes(play, door, dialect):
+    results = await play(bundled(), door=door, dialects=(dialect,))
     assert failures(results) == ""
-    assert len({result.name for result in results}) == len(load([bundled()])) >= 30
+    holding = [each for each in load([bundled()]) if dialect in (each.dialects or [dialect])]
+    assert len({result.name for result in results}) == len(holding) >= 30
     assert {result.door for result in results} == {None, choose_door(door)[0]}
 
 
@@ -69,13 +71,16 @@ WALL_CLOCK = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+|\b1[6-9]\d{8}(\.\d+)?\b")
 
 async def test_the_same_seed_gives_the_same_journal(play):
     async def journals(path, **options):
+        results = await play(path, **options)
+        assert failures(results) == ""
         return {
             result.name: [WALL_CLOCK.sub("", json.dumps(entry)) for entry in result.journal]
-            for result in await play(path, **options)
+            for result in results
         }
 
     first = await journals(bundled(), seed=7)
-    assert first == await journals(bundled(), seed=7, jobs=7)
+    for name, journal in (await journals(bundled(), seed=7, jobs=7)).items():
+        assert journal == first[name], name
     other = await journals(bundled() / "speech", seed=8)
     assert all(journal != first[name] for name, journal in other.items())
 
@@ -84,9 +89,9 @@ async def test_a_proxys_polls_and_deliveries_are_kept_beside_the_journal(play):
     [result] = await play(bundled() / "hardening" / "ending.yaml", only="time limit")
     assert [entry["seq"] for entry in result.journal] == list(range(1, len(result.journal) + 1))
     operations = {entry.get("operation") for entry in result.journal}
-    assert operations == {None, "get_config", "create_token", "start_session"}
+    assert operations == {None, "create_token", "start_session"}
     aside = {entry["operation"]: entry["after_seq"] for entry in result.background}
-    assert aside.keys() == {"get_session", "add_message", "update_status"}
+    assert aside.keys() == {"get_config", "get_session", "add_message", "update_status"}
     assert result.journal[aside["update_status"] - 1]["name"] == "session.ended"
 
 

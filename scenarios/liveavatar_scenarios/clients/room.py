@@ -46,7 +46,7 @@ class RoomClient(Client):
         self.stage.joined_room = True
         self.connection = self._connection()
         try:
-            async with asyncio.timeout(TRANSIT_TIMEOUT):
+            async with self.stage.handshakes, asyncio.timeout(TRANSIT_TIMEOUT):
                 await self.connection.connect(url, token)
         except TimeoutError:
             raise could_not_join(f"no connection in {show_seconds(TRANSIT_TIMEOUT)}") from None

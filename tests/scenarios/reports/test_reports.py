@@ -136,7 +136,7 @@ def test_the_console_says_when_webrtc_is_not_used():
 
 
 def test_the_dialect_is_named_when_there_are_several():
-    results = [RESULTS[1], replace(RESULTS[1], dialect="observed")]
+    results = [RESULTS[1], replace(RESULTS[1], index=2, dialect="observed")]
     text = console(results=results, run=replace(RUN, dialects=("documented", "observed")))
     assert "pass  second [documented]\npass  second [observed]\n" in text
 
