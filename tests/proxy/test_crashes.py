@@ -11,6 +11,7 @@ import pytest
 
 from liveavatar_proxy.storage import database as storage
 from liveavatar_proxy.storage.connection import StorageError
+from liveavatar_proxy.storage.migrations import migrate
 from tests.proxy.stand_in import Plugin, url_of
 
 KILLS = 6
@@ -109,4 +110,14 @@ async def test_a_database_that_freezes_fails_its_callers_in_time(database_url, m
         thawed.set()
     monkeypatch.undo()
     assert await database.transact(lambda db: db.run("SHOW synchronous_commit")) == [("on",)]
+    await database.close()
+
+
+@pytest.mark.parametrize("database_url", ["postgres"], indirect=True)
+async def test_a_connection_that_turns_read_only_is_replaced(database_url):
+    database = storage.Database(database_url)
+    await database.transact(lambda db: db.run("SET default_transaction_read_only = on"))
+    with pytest.raises(StorageError, match="read-only"):
+        await database.transact(migrate)
+    await database.transact(migrate)
     await database.close()
