@@ -5,9 +5,11 @@ import functools
 import shutil
 import subprocess
 import threading
+import wave
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -17,6 +19,7 @@ from scripts.ensure_chromium import system_chromium
 
 ROOT = Path(__file__).parents[2]
 NODE_MODULES = ROOT / "node_modules"
+MICROPHONE_RATE = 48_000
 
 CHROMIUM_FLAGS = [
     # With microphone permission, this lets WebRTC work on a machine that has only loopback.
@@ -71,14 +74,37 @@ def proxy_url(emulator_url):
     loop.close()
 
 
+@pytest.fixture(params=["documented", "observed"])
+def dialect(request, control):
+    control.configure(dialect=request.param)
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def microphone_file(tmp_path_factory):
+    """What Chromium's fake microphone plays in a loop: a second of voice, then silence.
+
+    The pitch glides, since noise suppression removes a steady tone.
+    """
+    time = np.arange(MICROPHONE_RATE) / MICROPHONE_RATE
+    phase = 2 * np.pi * (150 * time + 3 * np.sin(2 * np.pi * 2 * time))
+    voice = sum(6000 * np.sin(harmonic * phase) / harmonic for harmonic in range(1, 12))
+    path = tmp_path_factory.mktemp("microphone") / "voice.wav"
+    with wave.open(str(path), "wb") as file:
+        file.setparams((1, 2, MICROPHONE_RATE, 0, "NONE", ""))
+        file.writeframes(np.append(voice, np.zeros(2 * MICROPHONE_RATE)).astype("<i2").tobytes())
+    return path
+
+
 @pytest.fixture(scope="module")
-def browser():
+def browser(microphone_file):
     """Playwright holds the thread's event loop while it runs, so it lasts only for a module.
 
     A module that uses it can have no async tests.
     """
+    flags = [*CHROMIUM_FLAGS, f"--use-file-for-fake-audio-capture={microphone_file}"]
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=system_chromium(), args=CHROMIUM_FLAGS)
+        browser = playwright.chromium.launch(executable_path=system_chromium(), args=flags)
         yield browser
         browser.close()
 

@@ -1,13 +1,17 @@
 """The unmodified npm @heygen/liveavatar-web-sdk, with only `apiUrl` changed."""
 
+import base64
+
 import pytest
 
-from tests.clients.waiting import hear_avatar_out, picture_size, take
+from liveavatar_scenarios.tones import tone
+from tests.clients.waiting import assert_faultless, hear_avatar_out, journalled, picture_size, take
 
 WAYNE = "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"
+PUSH_TO_TALK = {"mode": "PUSH_TO_TALK", "defaultMuted": True}
 
 
-def start(page, control, **fields):
+def start(page, control, voice_chat=False, **fields):
     """Get a token as an application's backend would, and start the session in the page."""
     (context,) = control.stock(contexts=[{"name": "Shop"}])["contexts"]
     body = {"mode": "FULL", "avatar_id": WAYNE, "avatar_persona": {"context_id": context["id"]}}
@@ -19,9 +23,8 @@ def start(page, control, **fields):
     assert reply.ok, reply.text()
     token = reply.json()["data"]
     page.goto("/web_sdk.html")
-    page.evaluate(
-        "([token, apiUrl]) => start(token, { apiUrl })", [token["session_token"], control.url]
-    )
+    config = {"apiUrl": control.url, "voiceChat": voice_chat}
+    page.evaluate("([token, config]) => start(token, config)", [token["session_token"], config])
     take(page, "session.stream_ready")
     return token["session_id"]
 
@@ -32,7 +35,7 @@ def status_of(page, path, action):
     return call.value.status
 
 
-def test_a_whole_session(page, control):
+def test_a_whole_session(page, control, dialect):
     control.configure(replies=[{"when": "opening hours", "say": "Nine to five."}])
     session_id = start(page, control)
     assert page.evaluate("session.state") == "CONNECTED"
@@ -62,7 +65,77 @@ def test_a_whole_session(page, control):
     assert take(page, "session.disconnected") == "CLIENT_INITIATED"
     session = control.session(session_id)
     assert (session["state"], session["end_reason"]) == ("ended", "USER_CLOSED")
-    assert [entry for entry in control.journal()["entries"] if entry["violations"]] == []
+    assert_faultless(control)
+
+
+def test_a_lite_session(page, control, dialect):
+    session_id = start(page, control, mode="LITE")
+    assert picture_size(page) == [1280, 720]
+    page.evaluate("listen()")
+
+    def repeat_audio(number, seconds, pitch):
+        audio = base64.b64encode(tone(seconds, pitch)).decode()
+        page.evaluate("audio => session.repeatAudio(audio)", audio)
+        journalled(control, "agent.speak_end", number)
+        take(page, "avatar.speak_started")
+        page.wait_for_function("pitch => Math.abs(loudestPitch() - pitch) < 30", arg=pitch)
+
+    repeat_audio(1, 2, 440)
+    control.advance(2)
+    take(page, "avatar.speak_ended")
+
+    repeat_audio(2, 5, 880)
+    page.evaluate("session.interrupt()")
+    take(page, "avatar.speak_ended")
+
+    page.evaluate("session.startListening()")
+    journalled(control, "agent.start_listening")
+    session = control.session(session_id)
+    assert (session["pose"], session["audio_seconds"]) == ("listening", 7)
+
+    assert status_of(page, "/stop", lambda: page.evaluate("session.stop()")) == 200
+    assert take(page, "session.disconnected") == "CLIENT_INITIATED"
+    assert page.evaluate("take('avatar.speak_started') ?? take('avatar.speak_ended')") is None
+    assert_faultless(control)
+
+
+def test_the_microphone_is_heard_and_interrupts(page, control, dialect):
+    control.configure(user_lines=["Tell me a story.", "A shorter one."])
+    start(page, control, voice_chat=True)
+    take(page, "user.speak_started")
+    take(page, "user.speak_ended")
+    assert take(page, "user.transcription")["text"] == "Tell me a story."
+    take(page, "avatar.speak_started")
+
+    # The clock is frozen, so only the next stretch of sound can end this speech.
+    take(page, "avatar.speak_ended")
+    assert take(page, "user.transcription")["text"] == "A shorter one."
+    assert status_of(page, "/stop", lambda: page.evaluate("session.stop()")) == 200
+    assert_faultless(control)
+
+
+def test_push_to_talk(page, control, dialect):
+    control.configure(
+        user_lines=["Do you deliver?"], replies=[{"when": "deliver", "say": "Every day."}]
+    )
+    start(page, control, PUSH_TO_TALK, interactivity_type="PUSH_TO_TALK")
+    page.evaluate("session.voiceChat.startPushToTalk()")
+    take(page, "user.speak_started")
+    assert control.journal(name="user.transcription")["entries"] == []
+
+    page.evaluate("session.voiceChat.stopPushToTalk()")
+    # The microphone loops, so on a slow machine a second line may follow.
+    assert take(page, "user.transcription")["text"].startswith("Do you deliver?")
+    assert hear_avatar_out(page, control) == "Every day."
+    assert status_of(page, "/stop", lambda: page.evaluate("session.stop()")) == 200
+    assert_faultless(control)
+
+
+def test_push_to_talk_is_refused_in_a_conversational_session(page, control):
+    start(page, control, PUSH_TO_TALK)
+    outcome = "session.voiceChat.startPushToTalk().then(() => 'started', () => 'refused')"
+    assert page.evaluate(outcome) == "refused"
+    assert page.evaluate("session.voiceChat.isMuted")
 
 
 def test_a_sandbox_session_ends_after_a_minute(page, control):

@@ -22,8 +22,9 @@ steps:
 name: A frame over 1 MB closes the socket with 1009, and the session goes on
 steps:
   - agent.open:
-  - agent.speak: {for: 17s, chunk: 17s, malformed: true}
+  - agent.speak: {for: 17s, chunk: 17s}
   - expect.socket: {close_code: 1009}
+  - expect.finding: packet_too_large
   - expect.audio: {seconds: 0}
   - agent.reconnect:
   - agent.speak: {for: 15s, chunk: 15s}
