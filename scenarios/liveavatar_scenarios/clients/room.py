@@ -73,7 +73,7 @@ class RoomClient(Client):
             self.inbox.close()
 
     async def send(self, data: Any, topic: str = COMMAND_TOPIC) -> None:
-        if (ending := self.ending()) and not self._ended_silently():
+        if (ending := self.ending()) and not self.ended_silently():
             label = f"it ended at {show_seconds(ending['t'])}: {ending['body']['end_reason']}"
             raise StepFailed("the session has ended, so nothing can be sent", label)
         if self.connection is None or self.inbox.closed:
@@ -97,7 +97,7 @@ class RoomClient(Client):
         faults = self.stage.journal.select(name="fault.injected", session_id=self.session_id)
         return [entry for entry in faults if entry["body"]["effect"] == effect]
 
-    def _ended_silently(self) -> bool:
+    def ended_silently(self) -> bool:
         """Such a session keeps its room, so its client goes on as if nothing had happened."""
         return any(entry["body"].get("notice") is False for entry in self._injected("end_session"))
 
@@ -110,7 +110,7 @@ class RoomClient(Client):
 
     def _gone(self) -> bool:
         """Whether the emulator has let go of this client, so that it will note no more of it."""
-        if self.ending() and (self.inbox.closed or not self._ended_silently()):
+        if self.ending() and (self.inbox.closed or not self.ended_silently()):
             return True
         return self._cut_off()
 

@@ -36,7 +36,7 @@ async def room(stage: Stage, fields: Fields) -> None:
     others = sorted(set(state["participants"]) - {client.identity}) if active else []
     if matches(pattern, {"connected": active, "participants": others}):
         await client.inbox.wait_until(lambda: matches(pattern, view()), TRANSIT_TIMEOUT)
-    elif not active:
+    elif not active and not client.ended_silently():
         await client.inbox.wait_until(lambda: not client.inbox.is_open, TRANSIT_TIMEOUT)
     if found := mismatches(pattern, view()):
         raise differs("the room is not as expected", found, notes=[("room", show(view()))])
