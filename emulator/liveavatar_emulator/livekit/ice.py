@@ -15,8 +15,10 @@ from typing import Any, NamedTuple, cast
 MAX_QUEUED_DATAGRAMS = 1024
 MAX_ROUTES_PER_CONNECTION = 32
 MAX_UNSENT_BYTES = 1024 * 1024
+MAX_READS_A_TURN = 256
 RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024
 
+_LARGEST_DATAGRAM = 65_535
 _WILDCARDS = ("0.0.0.0", "::")
 _LAST_STUN_BYTE = 3  # RFC 7983 tells the protocols on one port apart by their first byte.
 
@@ -154,7 +156,7 @@ class IcePort:
         with contextlib.suppress(OSError):
             udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
         self.number = udp.getsockname()[1]
-        endpoint = self._endpoints[address] = _Endpoint(self)
+        endpoint = self._endpoints[address] = _Endpoint(self, udp)
         await asyncio.get_running_loop().create_datagram_endpoint(lambda: endpoint, sock=udp)
 
     def _answer_check(self, route: Route, datagram: bytes) -> None:
@@ -182,8 +184,9 @@ class IcePort:
 class _Endpoint(asyncio.DatagramProtocol):
     transport: asyncio.DatagramTransport
 
-    def __init__(self, port: IcePort) -> None:
+    def __init__(self, port: IcePort, udp: socket.socket) -> None:
         self.closed = asyncio.Event()
+        self._udp = udp
         self._port = port
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -191,6 +194,13 @@ class _Endpoint(asyncio.DatagramProtocol):
 
     def datagram_received(self, data: bytes, addr: Any) -> None:
         self._port.receive(Route(self.transport, addr), data)
+        # asyncio reads one datagram a turn, and on a busy loop every client would queue for it.
+        for _ in range(MAX_READS_A_TURN - 1):
+            try:
+                data, addr = self._udp.recvfrom(_LARGEST_DATAGRAM)
+            except OSError:
+                return
+            self._port.receive(Route(self.transport, addr), data)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.closed.set()

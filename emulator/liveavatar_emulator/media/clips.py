@@ -20,14 +20,22 @@ from liveavatar_emulator.media.performance import Pose
 # Three times the usual 20 ms, since a room's cost is mostly its count of packets.
 AUDIO_PACKET_SECONDS = Fraction(60, 1000)
 
+# For the same reason, tuned so that most frames fit in one or two packets.
 _VIDEO_ENCODERS = {
     "H264": (
         "libx264",
-        {"preset": "ultrafast", "tune": "zerolatency", "profile": "baseline", "crf": "21"},
+        {"preset": "veryfast", "tune": "zerolatency", "profile": "baseline", "crf": "27"},
     ),
     "VP8": (
         "libvpx",
-        {"deadline": "realtime", "cpu-used": "-12", "lag-in-frames": "0", "qmax": "20"},
+        {
+            "deadline": "realtime",
+            "cpu-used": "-8",
+            "lag-in-frames": "0",
+            "qmin": "24",
+            "qmax": "36",
+            "static-thresh": "100",
+        },
     ),
 }
 

@@ -73,7 +73,11 @@ class Playback:
         if clip is None:
             return None
         position, self._position = self._position, (self._position + 1) % clip.length
-        return await clip.packet(position)
+        data = await clip.packet(position)
+        if self._current_clip() is None:  # It stalled while the packet was being encoded.
+            self.rewind()
+            return None
+        return data
 
 
 class PcmPlayback(Playback):

@@ -54,8 +54,10 @@ async def next_sound(stream):
 
     await first_frame(stream, ended)
     samples = np.concatenate(sound)
-    seconds = len(samples) / RATE
-    return np.abs(np.fft.rfft(samples)).argmax() / seconds, seconds
+    # The median of short windows, since a jitter buffer cuts and splices, which smears a long one.
+    size = RATE // 50
+    windows = samples[: len(samples) // size * size].reshape(-1, size) * np.hanning(size)
+    return np.median(np.abs(np.fft.rfft(windows, RATE)).argmax(axis=1)), len(samples) / RATE
 
 
 def halo_is_amber(frame):

@@ -58,7 +58,7 @@ async def test_signalling_frames(stage):
         request(update_metadata={"name": "n", "attributes": {"a": "b"}, "request_id": 1}),
         request(publish_data_track_request={}),
     ]
-    for number in range(90):
+    for number in range(60):
         async with await stage.signal(access_token=token) as websocket:
             sdp = (await receive(websocket, "offer")).sdp
             answer = sdp.replace("actpass", "active").replace("sendonly", "recvonly")

@@ -9,6 +9,7 @@ from aioice import stun
 from livekit.protocol import models, rtc
 
 from liveavatar_emulator.livekit import signalling
+from liveavatar_emulator.livekit.ice import IcePort
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.server import LiveKitServer
 from liveavatar_emulator.media.performance import Performance
@@ -68,6 +69,16 @@ async def test_only_a_check_signed_with_the_password_is_answered(stage):
         assert reply.transaction_id == good.transaction_id
         assert reply.check_message_integrity(password.encode())
         assert reply.attributes["XOR-MAPPED-ADDRESS"] == udp.getsockname()
+
+
+async def test_a_burst_of_datagrams_is_read_in_one_turn_of_the_loop(stage, monkeypatch):
+    arrived = asyncio.Queue()
+    monkeypatch.setattr(IcePort, "receive", lambda _, __, datagram: arrived.put_nowait(datagram))
+    with socket.socket(type=socket.SOCK_DGRAM) as udp:
+        for number in range(50):
+            udp.sendto(bytes([number]), ("127.0.0.1", stage.server.udp_port))
+    await arrived.get()
+    assert arrived.qsize() == 49
 
 
 async def test_both_kinds_of_ping_are_answered(stage):
