@@ -52,7 +52,7 @@ class _Request:
             h["name"].lower(): h["value"] for h in sent.get("headers", ())
         }
         try:
-            self.url = urlsplit(sent["url"].strip())
+            self.url: SplitResult = urlsplit(sent["url"].strip())
         except ValueError:
             # A browser records whatever a page asks for, and no service is at such a URL.
             self.url = SplitResult("", "", "", "", "")

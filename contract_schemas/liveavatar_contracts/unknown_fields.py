@@ -1,7 +1,7 @@
 """Fields that a schema does not name. A lenient service ignores them, so nothing else tells."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
@@ -19,9 +19,9 @@ Path = tuple[str, ...]
 
 @dataclass(slots=True)
 class _Shape:
-    names: frozenset[str]
+    plain: frozenset[str]
     # The fields that hold an object, or a list of objects, with fields of its own.
-    nested: dict[str, "_Shape"] = field(default_factory=dict)
+    nested: dict[str, "_Shape"]
 
 
 def unknown_fields(schema_name: str, value: Any) -> list[Path]:
@@ -59,21 +59,22 @@ def _plain(name: str) -> str:
 
 def _search(shape: _Shape, value: Any, path: Path, found: list[Path]) -> None:
     if isinstance(value, dict):
-        if not shape.names.issuperset(value):
-            for name in value:
-                if name not in shape.names and len(found) < MAX_UNKNOWN_FIELDS:
-                    found.append((*path, name[:MAX_NAME_CHARACTERS]))
-        if nested := shape.nested:
-            for name, item in value.items():
-                if item and name in nested:
-                    _search(nested[name], item, (*path, name), found)
+        for name in value:
+            if name in shape.plain:
+                continue
+            if nested := shape.nested.get(name):
+                item = value[name]
+                if item and not (isinstance(item, dict) and nested.plain.issuperset(item)):
+                    _search(nested, item, (*path, name), found)
+            elif len(found) < MAX_UNKNOWN_FIELDS:
+                found.append((*path, name[:MAX_NAME_CHARACTERS]))
     elif isinstance(value, list) and path:
         for item in value:
             _search(shape, item, path, found)
 
 
 def _paths(shape: _Shape, path: Path) -> Iterator[Path]:
-    yield from ((*path, name) for name in shape.names)
+    yield from ((*path, name) for name in (*shape.plain, *shape.nested))
     for name, nested in shape.nested.items():
         yield from _paths(nested, (*path, name))
 
@@ -91,4 +92,5 @@ def _shape(expectation: Expectation, depth: int) -> _Shape | None:
     if not (depth and expectation.keys) or expectation.annotation("additionalProperties"):
         return None
     children = {name: _shape(expectation.child(name), depth - 1) for name in expectation.keys}
-    return _Shape(frozenset(children), {name: shape for name, shape in children.items() if shape})
+    nested = {name: shape for name, shape in children.items() if shape}
+    return _Shape(frozenset(children.keys() - nested.keys()), nested)

@@ -76,7 +76,9 @@ class Inspection:
     def annotate(self, report: pytest.TestReport) -> None:
         if report.when == "teardown":
             # xdist carries a report's attributes back from its workers.
-            vars(report)["liveavatar_warnings"] = [] if self._failed else self._warnings
+            vars(report)["liveavatar_warnings"] = (
+                [] if self._failed or report.failed else self._warnings
+            )
             report.sections += self._last_sections or []
         elif not report.passed or hasattr(report, "wasxfail"):
             self._failed = True

@@ -10,6 +10,7 @@ import pytest
 
 if TYPE_CHECKING:
     from liveavatar_testkit.account import LiveAvatar
+    from liveavatar_testkit.pytest_accounts import Inspection
 
 _INSPECTION: pytest.StashKey[Inspection] = pytest.StashKey()
 _MARKERS = (

@@ -24,8 +24,8 @@ _TOKEN = re.compile(r"eyJ[\w.-]{8,}")
 Severity = Literal["error", "warning", "info"]
 Value = TypeVar("Value")
 Handler = TypeVar("Handler", bound=Callable[[Any, Entry], None])
-# Service, wire and name. None stands for any name.
-_Address = tuple[str, str, str | None]
+# By an entry's name, or None for any other: each method that reads it, and its watcher's position.
+_Table = dict[str | None, list[tuple[int, Callable[[Any, Entry], None]]]]
 
 
 @dataclass(slots=True)
@@ -99,15 +99,13 @@ class Findings:
         self.listeners: list[Callable[[Finding], None]] = []
         self._by_rule: dict[str, dict[object, Finding]] = {}
         self._watchers = [kind(self) for kind in kinds]
-        self._handlers = _handlers(kinds)
+        self._tables = _tables(kinds)  # type: ignore[arg-type]  # Classes can be hashed.
 
     def observe(self, entry: Entry) -> None:
-        if entry["direction"] == "out":
-            return
-        service, wire, table = entry["service"], entry["wire"], self._handlers
-        found = table.get((service, wire, entry["name"])) or table.get((service, wire, None))
-        for index, handler in found or ():
-            handler(self._watchers[index], entry)
+        table = self._tables.get((entry["service"], entry["wire"]))
+        if table and entry["direction"] != "out":
+            for index, handler in table.get(entry["name"]) or table[None]:
+                handler(self._watchers[index], entry)
 
     def add(self, finding: Finding, about: object = None) -> None:
         """One that has the same rule and `about` (by default, message) as another is counted."""
@@ -158,16 +156,19 @@ def field(value: Any, name: str) -> Any:
 
 
 @cache
-def _handlers(kinds: Any) -> dict[_Address, list[tuple[int, Callable[[Any, Entry], None]]]]:
-    """For each address, the methods that read it, with their watchers' positions in `kinds`."""
+def _tables(kinds: Any) -> dict[tuple[str, str], _Table]:
+    """The table of each service and wire, for a tuple of watchers' classes."""
     readers = [
-        ((service, wire, name), (index, method))
+        ((service, wire), name, (index, method))
         for index, kind in enumerate(kinds)
         for method in vars(kind).values()
         for wire, name in getattr(method, "reads", ())
         for service in kind.services
     ]
     return {
-        address: [reader for read, reader in readers if read in (address, (*address[:2], None))]
-        for address, _ in readers
+        place: {
+            name: [reader for at, read, reader in readers if at == place and read in (name, None)]
+            for name in {None, *(read for at, read, _ in readers if at == place)}
+        }
+        for place in {place for place, _, _ in readers}
     }

@@ -208,6 +208,11 @@ async def token_for_a_listing(client, wrong):
     client.call("GET", "/v1/sessions?type=active", bearer=token if wrong else None)
 
 
+@case("wrong_credential", "but got a Bearer token that is no session token")
+async def key_as_a_bearer_token(client, wrong):
+    client.call("POST", "/v1/sessions/token", FULL, bearer=client.api_key if wrong else None)
+
+
 @case("old_heygen_route", "replaced it with the command avatar.interrupt")
 async def old_route(client, wrong):
     client.call("POST", "/v1/streaming.interrupt" if wrong else "/v1/sessions/interrupt")

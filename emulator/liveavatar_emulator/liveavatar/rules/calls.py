@@ -1,7 +1,6 @@
 """Mistakes in one HTTP call: its route, its credential and its fields."""
 
 import re
-from functools import cache
 
 from liveavatar_contracts import schema
 from liveavatar_contracts.diagnostics import closest
@@ -55,7 +54,11 @@ _REPLACED = {
 }
 _OLD_ROUTE = re.compile(r"/v[12]/(?:ws/)?streaming[./]([\w./]*)")
 _API_PATH = re.compile(r"/+(v[12]|sessions)\b")
-_OTHER_MODE = {"FULL": "lite_options", "LITE": "full_options", "CUSTOM": "full_options"}
+_ROUTES = {route.name: route for route in routes("liveavatar")}
+_FOREIGN_FIELDS = {
+    mode: frozenset(schema(f"liveavatar.{other}_options")["properties"])
+    for mode, other in (("FULL", "lite"), ("LITE", "full"), ("CUSTOM", "full"))
+}
 
 
 class Calls(Watcher):
@@ -69,7 +72,7 @@ class Calls(Watcher):
         if "origin" in headers and headers.get("x-api-key"):
             message = f"A page at {headers['origin'][:200]} sent the API key to {entry['name']}."
             self.report(API_KEY_IN_BROWSER.at(entry, message))
-        route = _routes().get(entry["name"])
+        route = _ROUTES.get(entry["name"])
         if route is None:
             self._no_route(entry)
             return
@@ -83,9 +86,9 @@ class Calls(Watcher):
     @on("http", "POST /v1/sessions/token")
     def token(self, entry: Entry) -> None:
         body = entry["body"]
-        if not isinstance(body, dict) or not isinstance(mode := body.get("mode"), str):
-            return
-        if mode in _OTHER_MODE and not (foreign := _fields(_OTHER_MODE[mode])).isdisjoint(body):
+        mode = body.get("mode") if isinstance(body, dict) else None
+        foreign = _FOREIGN_FIELDS.get(mode) if isinstance(mode, str) else None
+        if foreign and not foreign.isdisjoint(body):
             for name in (name for name in body if name in foreign and body[name] is not None):
                 message = f"`{name}` means nothing in {mode} mode, so the service ignores it."
                 fix = f"Remove `{name}`, or ask for the other mode."
@@ -102,7 +105,7 @@ class Calls(Watcher):
         # A capture of the live service may hold a route that is newer than the contracts.
         elif _API_PATH.match(path) and entry["status"] in (404, 405):
             deletes_session = name.startswith("DELETE /v1/sessions")
-            near = "POST /v1/sessions/stop" if deletes_session else closest(name, _routes())
+            near = "POST /v1/sessions/stop" if deletes_session else closest(name, _ROUTES)
             hint = f" Did you mean {near}?" if near else ""
             self.report(UNKNOWN_ROUTE.at(entry, f"{name} is not a route of LiveAvatar.{hint}"))
 
@@ -125,13 +128,3 @@ def _misplaced_credential(route: Route, headers: dict[str, str]) -> str | None:
     else:
         return None
     return f"takes {' or '.join(takes[kind] for kind in route.auth)}, but got {got}"
-
-
-@cache
-def _routes() -> dict[str, Route]:
-    return {route.name: route for route in routes("liveavatar")}
-
-
-@cache
-def _fields(shape: str) -> frozenset[str]:
-    return frozenset(schema(f"liveavatar.{shape}")["properties"])
