@@ -1,12 +1,14 @@
 """The emulator: every service on one HTTP port, and all WebRTC on one UDP port."""
 
 import errno
+import logging
 import secrets
 from dataclasses import replace
 from typing import Self
 from urllib.parse import urlsplit
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from liveavatar_emulator.backend.named_errors import NAMED_ERRORS as BACKEND_ERRORS
 from liveavatar_emulator.backend.service import Backend
@@ -28,6 +30,12 @@ __all__ = ["Emulator", "PortInUse", "ServerOptions"]
 # A session token holds its whole request, and comes back in a header.
 MAX_HEADER_BYTES = 128 * 1024
 _BACKLOG = 4096
+
+_logger = logging.getLogger("liveavatar_emulator.http")
+# What is not HTTP has had its 400; a traceback would blame the emulator.
+_logger.addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+)
 
 
 class PortInUse(OSError):
@@ -60,6 +68,7 @@ class Emulator:
         self._runner = web.AppRunner(
             self._application(),
             access_log=None,
+            logger=_logger,
             shutdown_timeout=1,
             max_field_size=MAX_HEADER_BYTES,
             max_line_size=MAX_HEADER_BYTES,

@@ -12,6 +12,7 @@ from enum import StrEnum
 from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from liveavatar_emulator.core import script
 from liveavatar_emulator.core.audio import Recordings
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.faults import Disruption, Fault
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 MAX_UNUSED_SESSIONS = 20_000
 MAX_ACTIVE_SESSIONS = 20_000
 MAX_ENDED_SESSIONS = 5_000
+MAX_TRANSCRIPT_LINES = 5_000
 
 
 class State(StrEnum):
@@ -55,6 +57,10 @@ class Session(ABC):
         self.ended_with_notice = True
         self.max_duration = 0
         self.audio_seconds = 0.0
+        # Role, text and time.
+        self.transcript: list[tuple[str, str, float]] = []
+        # What the script answered, for a scenario that repeats the session.
+        self.replies: list[str] = []
         self.participants: Callable[[], list[str]] = list
         # What faults can do to this session, by effect.
         self.disruptions: dict[str, Disruption] = {}
@@ -108,6 +114,16 @@ class Session(ABC):
     def reach(self, stage: str) -> None:
         """Let the faults that wait for this stage strike."""
         self.account.faults.reach(stage, self)
+
+    def transcribe(self, role: str, text: str) -> None:
+        self.transcript.append((role, text, self.account.clock.now()))
+        del self.transcript[:-MAX_TRANSCRIPT_LINES]
+
+    def reply_to(self, said: str) -> str:
+        reply = script.reply_to(said, self.account.settings)
+        if len(self.replies) < MAX_TRANSCRIPT_LINES:
+            self.replies.append(reply)
+        return reply
 
     def record_audio(self, pcm: bytes) -> float:
         """Keep 16-bit mono audio from the client, and return its length in seconds."""

@@ -103,6 +103,7 @@ class FullAvatar:
             return
         self._user_speaking = False
         text = text or script.next_user_line(self._session.account.settings)
+        self._session.note("user.said", text=text)
         if self._session.dialect.chunks:
             for word in _WORD.finditer(text):
                 self._emit("user.transcription.chunk", None, text=text[: word.end()].strip())
@@ -147,7 +148,7 @@ class FullAvatar:
         session.transcribe("user", said)
         self._emit("user.transcription", source, text=said)
         if session.answers:
-            self._say(script.reply_to(said, session.account.settings), source)
+            self._say(session.reply_to(said), source)
 
     def _say(self, text: str, source: str | None) -> None:
         if not text.strip() or not self._session.active:

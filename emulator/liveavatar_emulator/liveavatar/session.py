@@ -14,7 +14,6 @@ from liveavatar_emulator.liveavatar.dialects import DIALECTS
 SANDBOX_SECONDS = 60
 TOKEN_SECONDS = 3 * 3600
 CREDITS_A_MINUTE = {"FULL": 2, "LITE": 1}
-MAX_TRANSCRIPT_LINES = 5_000
 CONNECTORS = (
     "elevenlabs_agent_config",
     "openai_realtime_config",
@@ -50,7 +49,6 @@ class LiveAvatarSession(Session):
         account.part(Catalogue).check_token_request(request)
         self.max_duration = self._checked_duration()
         self.expires_at = int(self.created_at) + TOKEN_SECONDS
-        self.transcript: list[tuple[str, str, float]] = []
         self.avatar: Avatar | None = None
         self._idle: Timer | None = None
         account.sessions.add(self)
@@ -112,10 +110,6 @@ class LiveAvatarSession(Session):
             self._idle.cancel()
         timeout = self.account.settings.idle_timeout
         self._idle = self.later(timeout, lambda: self.end("IDLE_TIMEOUT"))
-
-    def transcribe(self, role: str, text: str) -> None:
-        self.transcript.append((role, text, self.account.clock.now()))
-        del self.transcript[:-MAX_TRANSCRIPT_LINES]
 
     def hear(self, text: str) -> None:
         if not self.avatar:

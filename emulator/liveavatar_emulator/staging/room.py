@@ -5,7 +5,7 @@ from functools import partial
 
 from liveavatar_emulator.core.faults import Fault, Undo
 from liveavatar_emulator.core.session import Session
-from liveavatar_emulator.livekit.rooms import RoomListener, Rooms, Seat, Visit
+from liveavatar_emulator.livekit.rooms import Room, RoomListener, Rooms, Seat, Visit
 from liveavatar_emulator.media.performance import Performance
 from liveavatar_emulator.staging.lifetime import close_with
 
@@ -30,7 +30,7 @@ class RoomStage(RoomListener):
             "withhold_track": self._withhold_track,
             "freeze_video": self._freeze_video,
             "lose_packets": self._lose_packets,
-            "drop_signalling": lambda fault: self.room.drop_signalling(),
+            "drop_signalling": lambda fault: self._shown_in.drop_signalling(),
             "delete_room": lambda fault: self.room.close(),
         }
 
@@ -64,6 +64,11 @@ class RoomStage(RoomListener):
     def on_deleted(self) -> None:
         self._session.end(self._session.end_reasons()[0])
 
+    @property
+    def _shown_in(self) -> Room:
+        """The room of ours that the avatar is in; another server's is out of reach."""
+        return (self.presence and self.presence.room) or self.room
+
     def _close(self) -> None:
         if self._visiting and self.presence:
             self.presence.leave()
@@ -91,5 +96,5 @@ class RoomStage(RoomListener):
         return partial(setattr, self.performance, "frozen", False)
 
     def _lose_packets(self, fault: Fault) -> Undo:
-        self.room.packet_loss = fault.spec["share"]
-        return partial(setattr, self.room, "packet_loss", 0)
+        self._shown_in.packet_loss = fault.spec["share"]
+        return partial(setattr, self._shown_in, "packet_loss", 0)

@@ -1,4 +1,5 @@
 import json
+import socket
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 
@@ -124,3 +125,11 @@ def test_a_port_in_use_is_named(emulator_url):
         in_background(ServerOptions(port=port)),
     ):
         pass
+
+
+def test_what_is_not_http_gets_a_400_and_no_traceback(emulator_url, caplog):
+    host, port = emulator_url.removeprefix("http://").split(":")
+    with socket.create_connection((host, int(port))) as raw:
+        raw.sendall(b"GET / HTTP/1.1\r\nHost: a\x00b\r\n\r\n")
+        assert b" 400 " in raw.recv(100)
+    assert [record for record in caplog.records if record.name.endswith(".http")] == []
