@@ -1,8 +1,5 @@
 """The bundled scenarios, and two examples that must always run as written."""
 
-import json
-import re
-
 import pytest
 
 from liveavatar_scenarios.clients.doors import choose_door
@@ -10,6 +7,7 @@ from liveavatar_scenarios.events import Door, Outcome
 from liveavatar_scenarios.loader import bundled, load
 from liveavatar_scenarios.reports.clauses import CLAUSES
 from liveavatar_scenarios.steps.registry import verbs
+from tests.conformance.repeat_library import steady
 
 SANDBOX = """\
 name: A sandbox session ends after one minute
@@ -65,18 +63,11 @@ def test_the_library_shows_every_actor():
     assert {verbs()[name].actor for name in used} == {verb.actor for verb in verbs().values()}
 
 
-# The dates and Unix times, such as `at`, of this decade.
-WALL_CLOCK = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+|\b1[6-9]\d{8}(\.\d+)?\b")
-
-
 async def test_the_same_seed_gives_the_same_journal(play):
     async def journals(path, **options):
         results = await play(path, **options)
         assert failures(results) == ""
-        return {
-            result.name: [WALL_CLOCK.sub("", json.dumps(entry)) for entry in result.journal]
-            for result in results
-        }
+        return {result.name: steady(result.journal) for result in results}
 
     first = await journals(bundled(), seed=7)
     for name, journal in (await journals(bundled(), seed=7, jobs=7)).items():
