@@ -1,0 +1,26 @@
+"""What the figures were measured on."""
+
+import platform
+import re
+from datetime import date
+from importlib.metadata import version
+from pathlib import Path
+
+import psutil
+
+
+def describe_machine() -> str:
+    """Call it before the work begins: the load average should be that of other programs."""
+    memory = psutil.virtual_memory().total / 2**30
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("aiohttp", "aiortc"))
+    return (
+        f"Measured on {date.today()}: {psutil.cpu_count()} cores ({_processor()}), "
+        f"{memory:.0f} GiB, {platform.system()}, Python {platform.python_version()}, {libraries}. "
+        f"Load average beforehand: {psutil.getloadavg()[0]:.1f}."
+    )
+
+
+def _processor() -> str:
+    listing = Path("/proc/cpuinfo")
+    found = listing.exists() and re.search(r"model name\s*: (.+)", listing.read_text())
+    return found[1] if found else platform.machine()
