@@ -1,6 +1,14 @@
 """How an emulator is served. What differs between tests is an account setting instead."""
 
 from dataclasses import dataclass
+from ssl import SSLContext
+
+# 10,000 sessions, each with a room, a socket and an HTTP connection, and some to spare.
+MAX_CONNECTIONS = 32_000
+# Real seconds for a TLS handshake, for the head of the first request, and for any body.
+REQUEST_TIMEOUT = 30.0
+# Real seconds between requests. Longer than clients' pools keep a connection, so they close first.
+IDLE_TIMEOUT = 330.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,3 +30,16 @@ class ServerOptions:
     allowed_hosts: tuple[str, ...] = ()
     # Hosts besides loopback whose LiveKit rooms the avatar may be sent to with `livekit_config`.
     dial_hosts: tuple[str, ...] = ()
+    # Serves https and wss instead of http and ws.
+    tls: SSLContext | None = None
+    # Stands for `host` in the emulator's `url`: a name that the certificate covers.
+    host_name: str | None = None
+    # Fewer if the process may not open that many files.
+    max_connections: int = MAX_CONNECTIONS
+    request_timeout: float = REQUEST_TIMEOUT
+    idle_timeout: float = IDLE_TIMEOUT
+
+
+def reachable_address(host: str) -> str:
+    """Where this machine reaches a server that listens on `host`."""
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)

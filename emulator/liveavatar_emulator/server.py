@@ -16,20 +16,18 @@ from liveavatar_emulator.control.guard import is_loopback
 from liveavatar_emulator.control.mount import mount_control
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.gateway import MAX_BODY_BYTES, Gateway
-from liveavatar_emulator.liveavatar.named_errors import NAMED_ERRORS as LIVEAVATAR_ERRORS
-from liveavatar_emulator.liveavatar.service import LiveAvatar
-from liveavatar_emulator.liveavatar.stage import Stages
+from liveavatar_emulator.listener import Listener
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.server import LiveKitServer
-from liveavatar_emulator.options import ServerOptions
+from liveavatar_emulator.options import ServerOptions, reachable_address
 from liveavatar_emulator.pacing import Pacer, new_clock
 from liveavatar_emulator.rulebook import findings_of
+from liveavatar_emulator.vendors import vendor_modules
 
 __all__ = ["Emulator", "PortInUse", "ServerOptions"]
 
 # A session token holds its whole request, and comes back in a header.
 MAX_HEADER_BYTES = 128 * 1024
-_BACKLOG = 4096
 
 _logger = logging.getLogger("liveavatar_emulator.http")
 # What is not HTTP has had its 400; a traceback would blame the emulator.
@@ -47,6 +45,7 @@ class Emulator:
 
     url: str
     udp_port: int
+    max_connections: int
 
     def __init__(self, options: ServerOptions | None = None) -> None:
         options = options or ServerOptions()
@@ -65,33 +64,46 @@ class Emulator:
 
     async def __aenter__(self) -> Self:
         host, port = self.options.host, self.options.port
-        self._runner = web.AppRunner(
-            self._application(),
+        self._runner = web.AppRunner(self._application(), shutdown_timeout=1)
+        await self._runner.setup()
+        assert self._runner.server is not None
+        self._listener = Listener(
+            self._runner.server,
+            self.options,
             access_log=None,
             logger=_logger,
-            shutdown_timeout=1,
             max_field_size=MAX_HEADER_BYTES,
             max_line_size=MAX_HEADER_BYTES,
         )
-        await self._runner.setup()
+        self.max_connections = self._listener.limit
         try:
             await self._livekit.start(host, self.options.udp_port)
         except OSError as error:
             await self._runner.cleanup()
             raise _cannot_listen("UDP", host, self.options.udp_port, error) from None
         try:
-            await web.TCPSite(self._runner, host, port, backlog=_BACKLOG).start()
+            port = await self._listener.listen(host, port, self.options.tls)
         except OSError as error:
             await self.__aexit__()
             raise _cannot_listen("TCP", host, port, error) from None
-        reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-        name = f"[{reachable}]" if ":" in reachable else reachable
-        self.url = f"http://{name}:{self._runner.addresses[0][1]}"
+        name = self.options.host_name or reachable_address(host)
+        name = f"[{name}]" if ":" in name else name
+        self.url = f"{'https' if self.options.tls else 'http'}://{name}:{port}"
         self._rooms.urls += filter(None, [self.url, self.options.public_url])
         self.udp_port = self._livekit.udp_port
         return self
 
+    async def open_plain_port(self) -> str:
+        """With TLS, an http URL on loopback for a proxy that would not trust the certificate.
+
+        The URLs that are handed out there are still the https ones.
+        """
+        host = f"127.0.0.1:{await self._listener.listen('127.0.0.1', 0)}"
+        self._listener.aliases[host] = urlsplit(self.url).netloc
+        return f"http://{host}"
+
     async def __aexit__(self, *exception: object) -> None:
+        await self._listener.close()
         for account in self.accounts:
             self.accounts.close(account.key)
         await self._livekit.close()
@@ -103,13 +115,13 @@ class Emulator:
         mount_control(app, self.accounts, self.options)
         gateway = Gateway(self.accounts, self.options.public_url)
         gateway.mount(app, Backend(self.accounts), BACKEND_ERRORS)
-        stages = Stages(self._rooms)
-        stages.add_routes(app)
-        gateway.mount(app, LiveAvatar(self.accounts, stages), LIVEAVATAR_ERRORS)
+        for vendor in vendor_modules("serving"):
+            vendor.mount(app, gateway, self.accounts, self._rooms)
         return app
 
 
 def _cannot_listen(protocol: str, host: str, port: int, error: OSError) -> PortInUse:
     if error.errno == errno.EADDRINUSE:
         return PortInUse(f"{protocol} port {port} on {host} is already in use")
-    return PortInUse(f"cannot listen on {protocol} port {port} of {host}: {error.strerror}")
+    cause = str(error.strerror).partition(" (while")[0]
+    return PortInUse(f"cannot listen on {protocol} port {port} of {host}: {cause}")

@@ -1,21 +1,13 @@
-from __future__ import annotations
-
-import os
-from contextlib import suppress
+import sys
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from liveavatar_testkit.exits import CommandError, ExitStatus, Interrupted
-from liveavatar_testkit.options import DEFAULT_PORT, MAX_PORT, base_url
+from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, MAX_PORT, base_url
 from liveavatar_testkit.signals import run_until_interrupted
-
-if TYPE_CHECKING:
-    from liveavatar_emulator.seeding import Seeding
-    from liveavatar_emulator.server import Emulator, ServerOptions
-
-DEFAULT_PROXY_PORT = 8701
 
 
 def command(
@@ -86,17 +78,38 @@ def command(
             help=f"That proxy's port: {DEFAULT_PROXY_PORT}, or a free one with --port 0.",
         ),
     ] = None,
+    cert: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Serve https and wss with this PEM certificate."),
+    ] = None,
+    key: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Its private key, unless that is in the same file."),
+    ] = None,
+    quiet: Annotated[
+        bool,
+        typer.Option("--quiet", "-q", help="Print only the URLs and findings."),
+    ] = False,
 ) -> None:
     """Run the emulator until Ctrl-C, for offline work."""
     if not host.strip():  # To a socket it would mean every interface.
         raise CommandError(ExitStatus.BAD_USAGE, "--host is empty")
     if proxy_port is not None and not with_proxy:
         raise CommandError(ExitStatus.BAD_USAGE, "--proxy-port needs --with-proxy")
+    if key and not cert:
+        raise CommandError(ExitStatus.BAD_USAGE, "--key needs --cert")
     if with_proxy and proxy_port is None:
         proxy_port = DEFAULT_PROXY_PORT if port else 0
     with suppress(Interrupted):
         from liveavatar_emulator.server import ServerOptions
+        from liveavatar_testkit.serving import serve
 
+        tls, names = None, []
+        if cert:
+            from liveavatar_testkit.certificate import load_certificate
+
+            certificate = load_certificate(cert, key)
+            tls, names = certificate.context, [certificate.name_for(host)]
         options = ServerOptions(
             host=host,
             port=port,
@@ -104,66 +117,20 @@ def command(
             public_url=public_url,
             admin_token=admin_token,
             allowed_origins=tuple(base_url(o) or "" for o in allow_origin or ()),
-            allowed_hosts=tuple(name.lower() for name in allow_host or ()),
+            allowed_hosts=tuple(name.lower() for name in (*names, *(allow_host or ()))),
             dial_hosts=tuple(name.lower() for name in dial_host or ()),
+            tls=tls,
+            host_name=names[0] if names else None,
         )
         seeding = None
         if config is not None:
             from liveavatar_testkit.config import load_config
 
             seeding = load_config(config)
-        run_until_interrupted(_serve(options, seeding, proxy_port))
-    typer.echo("Stopped.", err=True)
+        run_until_interrupted(
+            serve(options, seeding=seeding, proxy_port=proxy_port, certificate=cert, quiet=quiet)
+        )
+    from liveavatar_testkit.outlet import Outlet
 
-
-async def _serve(options: ServerOptions, seeding: Seeding | None, proxy_port: int | None) -> None:
-    import asyncio
-
-    from liveavatar_testkit.emulator_start import running_emulator
-    from liveavatar_testkit.finding_text import print_findings
-
-    async with running_emulator(options) as emulator:
-        if seeding:
-            seeding.apply(emulator.accounts)
-        print_findings(emulator.accounts)
-        rows = _addresses(emulator)
-        if emulator.options.admin_token and not options.admin_token:
-            rows["Admin token"] = f"{emulator.options.admin_token}  (send it as X-Admin-Token)"
-        if proxy_port is None:
-            _announce(rows)
-            await asyncio.Event().wait()
-        else:
-            await _serve_proxy(emulator, proxy_port, rows)
-
-
-async def _serve_proxy(emulator: Emulator, port: int, rows: dict[str, str]) -> None:
-    from liveavatar_contracts.terminal import printable
-    from liveavatar_testkit.proxy_process import proxy_variables, running_proxy
-
-    variables = proxy_variables(emulator.url, emulator.options.service_secret)
-    if origins := os.environ.get("CORS_ORIGIN"):
-        variables["CORS_ORIGIN"] = origins
-    async with running_proxy(variables, host=emulator.options.host, port=port) as proxy:
-        _announce(rows | {"Proxy": proxy.url})
-        proxy.process.on_line = lambda line: typer.echo(f"proxy | {printable(line)}", err=True)
-        try:
-            await proxy.process.wait()
-        finally:
-            proxy.process.on_line = None
-    proxy.raise_if_exited()
-
-
-def _addresses(emulator: Emulator) -> dict[str, str]:
-    url = emulator.options.public_url or emulator.url
-    rows = {
-        "LiveAvatar API": f"{url}  (any API key)",
-        "Petya backend": f"{url}  (any customer key that starts with SE_)",
-        "Control API": f"{url}/_emulator",
-        "WebRTC": f"UDP port {emulator.udp_port}",
-    }
-    return rows if url == emulator.url else rows | {"Listening on": emulator.url}
-
-
-def _announce(rows: dict[str, str]) -> None:
-    lines = (f"{name:<16}{value}" for name, value in rows.items())
-    print(*lines, "Ready. Ctrl-C stops it.", sep="\n")
+    with closing(Outlet(sys.stderr)) as outlet:  # The stream may be full.
+        outlet.write("Stopped.")

@@ -1,0 +1,84 @@
+"""Runs the emulator, and perhaps the reference proxy, for `serve`."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+import sys
+from contextlib import AsyncExitStack, closing
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from liveavatar_contracts.terminal import printable
+from liveavatar_emulator.server import Emulator, ServerOptions
+from liveavatar_testkit.banner import banner
+from liveavatar_testkit.emulator_start import running_emulator
+from liveavatar_testkit.event_lines import EventLines, print_findings
+from liveavatar_testkit.outlet import Outlet, shows_colour
+
+if TYPE_CHECKING:
+    from liveavatar_emulator.seeding import Seeding
+    from liveavatar_testkit.proxy_process import RunningProxy
+
+
+async def serve(
+    options: ServerOptions,
+    *,
+    seeding: Seeding | None,
+    proxy_port: int | None,
+    certificate: Path | None,
+    quiet: bool,
+) -> None:
+    """Until it is cancelled, or its proxy dies."""
+    async with AsyncExitStack() as stack:
+        events = stack.enter_context(closing(Outlet(sys.stdout, "events")))
+        findings = stack.enter_context(closing(Outlet(sys.stderr, "findings")))
+        emulator = await stack.enter_async_context(running_emulator(options))
+        if seeding:
+            seeding.apply(emulator.accounts)
+        print_findings(emulator.accounts, findings)
+        proxy, proxy_url = None, None
+        if proxy_port is not None:
+            proxy, proxy_url = await _start_proxy(emulator, proxy_port, stack)
+            if not quiet:
+                _relay_log(proxy, stack)
+        made = bool(emulator.options.admin_token and not options.admin_token)
+        events.write(
+            banner(emulator, made_token=made, proxy_url=proxy_url, certificate=certificate)
+        )
+        if not quiet:
+            EventLines(emulator.accounts, events, colour=shows_colour(sys.stdout))
+        await (proxy.process.wait() if proxy else asyncio.Event().wait())
+    if proxy:
+        proxy.raise_if_exited()
+
+
+async def _start_proxy(
+    emulator: Emulator, port: int, stack: AsyncExitStack
+) -> tuple[RunningProxy, str]:
+    from liveavatar_testkit.proxy_process import proxy_variables, running_proxy
+    from liveavatar_testkit.tls_front import tls_front
+
+    options = emulator.options
+    upstream = await emulator.open_plain_port() if options.tls else emulator.url
+    variables = proxy_variables(upstream, options.service_secret)
+    if origins := os.environ.get("CORS_ORIGIN"):
+        variables["CORS_ORIGIN"] = origins
+    if not options.tls:
+        running = running_proxy(variables, host=options.host, port=port)
+        proxy = await stack.enter_async_context(running)
+        return proxy, proxy.url
+    proxy = await stack.enter_async_context(running_proxy(variables))
+    port = await stack.enter_async_context(tls_front(proxy.url, options.host, port, options.tls))
+    return proxy, f"{emulator.url.rpartition(':')[0]}:{port}"
+
+
+def _relay_log(proxy: RunningProxy, stack: AsyncExitStack) -> None:
+    outlet = stack.enter_context(closing(Outlet(sys.stderr, "lines of the proxy's log")))
+
+    def relay(line: str) -> None:
+        if outlet.admits():
+            outlet.write(f"proxy | {printable(line)}")
+
+    proxy.process.on_line = relay
+    stack.callback(setattr, proxy.process, "on_line", None)
