@@ -46,6 +46,18 @@ def definitions(service: str) -> dict[str, Any]:
     return merged
 
 
+@cache
+def table(service: str, name: str) -> dict[str, Any]:
+    """A mapping that the service's files give between them, such as `x-wires`."""
+    return {key: value for file in files(service) for key, value in file.get(name, {}).items()}
+
+
+@cache
+def emulated_services() -> tuple[str, ...]:
+    """Those that name the errors which a fault can ask of them."""
+    return tuple(service for service in services() if "error_name" in definitions(service))
+
+
 def names() -> list[str]:
     """The name of every schema."""
     return [f"{service}.{name}" for service in services() for name in definitions(service)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from liveavatar_contracts.registry import files, schema
+from liveavatar_contracts.registry import files, schema, table
 from liveavatar_contracts.validation import Violation, show, validate
 
 _NUMBER = re.compile(r"-?[0-9]{1,100}(\.[0-9]{1,100})?")
@@ -51,10 +51,12 @@ class Message:
     summary: str = ""
     evidence: str = "guess"
     differences: str = ""
+    # What its type field holds, where a field further in names it. See `subtypes` in `x-wires`.
+    family: str | None = None
 
 
-def _rows(service: str, table: str) -> list[dict[str, Any]]:
-    rows = [dict(row) for file in files(service) for row in file.get(table, [])]
+def _rows(service: str, key: str) -> list[dict[str, Any]]:
+    rows = [dict(row) for file in files(service) for row in file.get(key, [])]
     for row in rows:
         for column in row.keys() & {"request", "query", "response", "error", "schema"}:
             row[column] = f"{service}.{row[column]}"
@@ -96,18 +98,45 @@ def check_reply(route: Route, status: int, body: Any) -> list[Violation]:
     return validate(name, body) if name else []
 
 
+def succeeded(service: str, status: int | None, body: Any) -> bool:
+    """Whether a call worked. A service that refuses with HTTP 200 says how under `x-success`."""
+    if status is None or status >= 400:
+        return False
+    marks = table(service, "x-success")
+    return not (marks and isinstance(body, dict)) or marks.items() <= body.items()
+
+
 @cache
 def _by_type(service: str, wire: str, direction: str) -> dict[str, Message]:
     return {m.type: m for m in messages(service) if (m.wire, m.direction) == (wire, direction)}
 
 
+@cache
+def _naming(service: str, wire: str) -> tuple[str, dict[str, list[str]]]:
+    about = table(service, "x-wires").get(wire, {})
+    subtypes = {kind: path.split(".") for kind, path in about.get("subtypes", {}).items()}
+    return about.get("type_field", "type"), subtypes
+
+
 def type_field(service: str, wire: str) -> str:
-    return "event_type" if (service, wire) == ("liveavatar", "room") else "type"
+    return _naming(service, wire)[0]
 
 
 def message_type(service: str, wire: str, payload: Any) -> str | None:
-    found = payload.get(type_field(service, wire)) if isinstance(payload, dict) else None
-    return found if isinstance(found, str) else None
+    """The most exact name that the payload gives itself."""
+    field, subtypes = _naming(service, wire)
+    found = payload.get(field) if isinstance(payload, dict) else None
+    if not isinstance(found, str):
+        return None
+    for step in subtypes.get(found, ()):
+        payload = payload.get(step) if isinstance(payload, dict) else None
+    return payload if isinstance(payload, str) else found
+
+
+def message_names(service: str, direction: str, wire: str | None = None) -> list[str]:
+    """Every type and family of a service's commands or events."""
+    rows = (m for m in messages(service) if m.direction == direction and wire in (None, m.wire))
+    return list(dict.fromkeys(name for m in rows for name in (m.type, m.family) if name))
 
 
 def find_message(service: str, wire: str, direction: str, payload: Any) -> Message | None:
@@ -119,9 +148,14 @@ def check_message(service: str, wire: str, direction: str, payload: Any) -> list
         return validate(message.schema, payload)
     if not isinstance(payload, dict):
         return [Violation((), "an object", show(payload), "type")]
-    field = type_field(service, wire)
-    got = show(payload[field]) if field in payload else "nothing"
-    return [Violation((field,), f"a known {direction}", got, "enum")]
+    field, subtypes = _naming(service, wire)
+    kind = payload.get(field)
+    path = subtypes.get(kind, [field]) if isinstance(kind, str) else [field]
+    for step in path:
+        if not (isinstance(payload, dict) and step in payload):
+            return [Violation(tuple(path), f"a known {direction}", "nothing", "enum")]
+        payload = payload[step]
+    return [Violation(tuple(path), f"a known {direction}", show(payload), "enum")]
 
 
 @cache

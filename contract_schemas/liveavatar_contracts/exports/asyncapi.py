@@ -1,6 +1,7 @@
 """A service's commands and events as an AsyncAPI 3 document, from the service's side."""
 
-from liveavatar_contracts.exports.parts import Json, about, components, info, reference, table
+from liveavatar_contracts.exports.parts import Json, about, components, info, reference
+from liveavatar_contracts.registry import table
 from liveavatar_contracts.wires import Message, messages
 
 _ACTIONS = {"command": "receive", "event": "send"}

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from liveavatar_contracts.exports.parts import EVIDENCE, table, title
-from liveavatar_contracts.registry import files
+from liveavatar_contracts.exports.parts import EVIDENCE, title
+from liveavatar_contracts.registry import files, table
 from liveavatar_contracts.wires import Message, Route, messages, routes
 
 _INTRODUCTION = """\

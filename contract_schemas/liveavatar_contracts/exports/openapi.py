@@ -10,9 +10,8 @@ from liveavatar_contracts.exports.parts import (
     info,
     reference,
     relocated,
-    table,
 )
-from liveavatar_contracts.registry import schema
+from liveavatar_contracts.registry import schema, table
 from liveavatar_contracts.validation import validate
 from liveavatar_contracts.wires import Route, query_fields, routes
 

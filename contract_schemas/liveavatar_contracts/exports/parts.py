@@ -23,11 +23,6 @@ def title(service: str) -> str:
     return next(titles, service.capitalize())
 
 
-def table(service: str, name: str) -> Json:
-    """A mapping that the service's files give between them, such as `x-wires`."""
-    return {key: value for file in files(service) for key, value in file.get(name, {}).items()}
-
-
 def info(service: str, version: str) -> Json:
     grades = "; ".join(f"`{grade}`: {meaning}" for grade, meaning in EVIDENCE.items())
     description = (

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from liveavatar_contracts.registry import services
+from liveavatar_contracts.wires import succeeded
 from liveavatar_emulator.core.findings import Findings, Recent, Rule, Watcher, moment, on, waited
 from liveavatar_emulator.core.journal import Entry
 
@@ -37,7 +38,7 @@ class Retries(Watcher):
     @on("http")
     def call(self, entry: Entry) -> None:
         status = entry["status"]
-        if status is not None and status < 400:
+        if succeeded(entry["service"], status, entry["reply"]):
             if self._failing:
                 self._failing.pop(_identity(entry), None)
             return
@@ -47,6 +48,8 @@ class Retries(Watcher):
         self._failing.put(identity, _Attempts(moment(entry), count))
         if count >= HASTY_ATTEMPTS:
             outcome = "got no reply" if status is None else f"failed with {status}"
+            if status is not None and status < 400:
+                outcome = "was refused in the reply's body"
             message = f"{entry['name']} {outcome}, and was sent {count} times with no real pause."
             self.report(RETRY_WITHOUT_BACKOFF.at(entry, message), about=entry["name"])
 

@@ -128,8 +128,14 @@ class Seat(Participant):
     def __init__(self, room: "Room", grants: Grants, performance: Performance | None) -> None:
         super().__init__(room, grants)
         self._performance = performance
+        # Hears clients' data in a room whose listener is somebody else.
+        self.on_data: Callable[[str, str, bytes], None] | None = None
         self.withhold("video", False)
         self.withhold("audio", False)
+
+    def deliver(self, sender: Participant | None, data: Data) -> None:
+        if self.on_data and sender and not isinstance(sender, Seat) and data.payload is not None:
+            self.room._tell(self.on_data, sender.identity, data.topic, data.payload)
 
     def publish_data(self, topic: str, payload: bytes) -> list[str]:
         """Queue data for every client that has joined, and return their identities."""
