@@ -3,7 +3,7 @@ BIN := .venv/bin
 FRAMEWORKS := livekit-agents pipecat vision-agents
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: run test lint install pins
+.PHONY: run test lint bench install pins
 
 run: install
 	$(BIN)/liveavatar-testkit run
@@ -19,6 +19,10 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/format_schemas.py --check
+
+# Needs wrk, Java and npm. `make bench NAMES="tokens proxy"` runs only those.
+bench: install
+	$(BIN)/python -m liveavatar_loadtests.benchmarks $(NAMES)
 
 install: .venv/.installed
 

@@ -1,8 +1,9 @@
 """What every control route shares: the guard, the account, checked input and JSON errors."""
 
+import hashlib
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 from aiohttp import web
@@ -11,12 +12,24 @@ from liveavatar_contracts import Violation, validate
 from liveavatar_contracts.json_text import JsonError, parse_json
 from liveavatar_contracts.wires import read_query
 from liveavatar_emulator.control.guard import check_admin, check_caller
-from liveavatar_emulator.core.accounts import MAX_KEY_LENGTH, Account, Accounts, is_usable_key
+from liveavatar_emulator.core.accounts import (
+    MAX_ACCOUNTS,
+    MAX_KEY_LENGTH,
+    Account,
+    Accounts,
+    is_usable_key,
+)
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.gateway import MAX_BODY_BYTES
 from liveavatar_emulator.options import ServerOptions
 
 PREFIX = "/_emulator"
+
+
+@lru_cache(maxsize=MAX_ACCOUNTS)
+def handle_of(key: str) -> str:
+    """Names an account without giving away its key, which may be a real one."""
+    return hashlib.sha256(f"handle {key}".encode()).hexdigest()[:12]
 
 
 @dataclass
@@ -26,6 +39,11 @@ class ControlCall:
 
     @cached_property
     def account(self) -> Account:
+        if handle := self.request.headers.get("X-Account"):
+            for account in self.accounts:
+                if handle_of(account.key) == handle:
+                    return account
+            raise Misuse("no account has the handle in X-Account", 404)
         key = self.request.headers.get("X-API-KEY", "").strip()
         if not is_usable_key(key):
             rule = (

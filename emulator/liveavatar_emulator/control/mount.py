@@ -7,7 +7,7 @@ from typing import Any
 from aiohttp import web
 
 from liveavatar_emulator import control
-from liveavatar_emulator.control.api import ControlCall, ControlRoutes
+from liveavatar_emulator.control.api import PREFIX, ControlCall, ControlRoutes
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.options import ServerOptions
@@ -26,3 +26,9 @@ def mount_control(app: web.Application, accounts: Accounts, options: ServerOptio
             routes = importlib.import_module(f"{control.__name__}.{module.name}").route
             routes.mount(app, accounts, options)
     _fallback.mount(app, accounts, options)
+    for path in ("/", PREFIX):
+        app.router.add_get(path, _to_inspector)
+
+
+async def _to_inspector(request: web.Request) -> web.Response:
+    return web.Response(status=302, headers={"Location": PREFIX + "/"})

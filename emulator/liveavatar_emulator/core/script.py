@@ -10,11 +10,10 @@ UNSCRIPTED_LINE = "Hello."
 
 def reply_to(said: str, settings: Settings) -> str:
     if settings.next_replies:
-        template = settings.next_replies.pop(0)
-    else:
-        heard = said.casefold()
-        fitting = (rule["say"] for rule in settings.replies if rule["when"].casefold() in heard)
-        template = next(fitting, settings.default_reply)
+        return settings.next_replies.pop(0)
+    heard = said.casefold()
+    fitting = (rule["say"] for rule in settings.replies if rule["when"].casefold() in heard)
+    template = next(fitting, settings.default_reply)
     quotes = MAX_REPLY_CHARACTERS // max(1, len(said)) + 1
     return template.replace("{text}", said, quotes)[:MAX_REPLY_CHARACTERS]
 

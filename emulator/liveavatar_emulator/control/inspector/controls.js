@@ -1,0 +1,77 @@
+// Playing the other side.
+
+import { call } from "./api.js";
+import { byId, element, fill, minutes } from "./dom.js";
+
+const FAULTS = {
+  "The next start is refused": { route: "start_session", effect: "error", error: "concurrency_limit", times: 1 },
+  "The next call gets a 502 page": { route: "*", effect: "reply", status: 502, body: "<h1>Bad Gateway</h1>", times: 1 },
+  "The backend is down": { service: "backend", route: "*", effect: "reply", status: 503 },
+  "The end of a speech is lost": { event: "*.speak_ended", effect: "drop", times: 1 },
+  "The avatar leaves": { stage: "now", effect: "remove_avatar" },
+  "The video freezes": { stage: "now", effect: "freeze_video", seconds: 10 },
+  "The socket drops": { stage: "now", effect: "drop_socket" },
+  "The session dies in silence": { stage: "now", effect: "end_session", notice: false },
+  "Realistic latencies": { preset: "realistic" },
+  Chaos: { preset: "chaos" },
+};
+
+const inline = (fault) => JSON.stringify(fault, null, 1).replace(/\n\s*/g, " ").replace(/^{ | }$/g, (edge) => edge.trim());
+
+// `act` runs an action, reports its failure and refreshes the page.
+export function wireControls(state, act) {
+  const sessionPath = (verb) => `sessions/${state.session.id}/${verb}`;
+  const take = (id) => {
+    const { value } = byId(id);
+    byId(id).value = "";
+    return value;
+  };
+  const advance = (seconds) => call("POST", "clock/advance", { seconds });
+  const forms = {
+    clock: () => advance(byId("seconds").valueAsNumber),
+    speak: () => call("POST", sessionPath("speak"), { text: take("user-text") }),
+    reply: () => call("PATCH", "account", { next_replies: [take("reply-text")] }),
+    end: () => call("POST", sessionPath("end"), { reason: byId("reason").value }),
+    fault: () => call("POST", "faults", JSON.parse(byId("fault-text").value)),
+  };
+  for (const [id, action] of Object.entries(forms)) {
+    byId(id).onsubmit = (event) => {
+      event.preventDefault();
+      act(action);
+    };
+  }
+  byId("freeze").onclick = () => act(() => call("PATCH", "clock", { rate: state.overview.clock.rate ? 0 : 1 }));
+  byId("jump").onclick = () =>
+    act(async () => {
+      const path = `sessions/${state.session.id}`;
+      // Timer by timer, so that the account's other sessions lose no more time than they must.
+      while ((await call("GET", path)).state === "active") await advance((await call("GET", "clock")).next_timer);
+    });
+  byId("faults").onclick = ({ target }) => {
+    if (target.dataset.fault) act(() => call("DELETE", `faults/${target.dataset.fault}`));
+  };
+  const choice = byId("fault-choice");
+  choice.append(...Object.keys(FAULTS).map((name) => element("option", {}, name)));
+  choice.onchange = () => (byId("fault-text").value = inline(FAULTS[choice.value]));
+  choice.onchange();
+}
+
+export function showControls({ overview, session }) {
+  const { clock, settings, faults, end_reasons } = overview;
+  byId("elapsed").textContent = minutes(clock.elapsed) + ([0, 1].includes(clock.rate) ? "" : ` ×${clock.rate}`);
+  byId("freeze").textContent = clock.rate ? "Freeze" : "Run";
+  const active = session?.state === "active";
+  for (const control of [...byId("speak"), ...byId("end")]) control.disabled = !active;
+  byId("next-replies").textContent = settings.next_replies.map((reply) => `Next: ${reply}`).join(" ");
+  fill(byId("reason"), end_reasons[session?.service] ?? [], (reasons) => reasons.map((reason) => element("option", {}, reason)));
+  fill(byId("faults"), faults, () =>
+    faults.map(({ id, applied, ...fault }) =>
+      element(
+        "li",
+        { class: "callout fault bar" },
+        element("span", {}, element("code", {}, inline(fault)), element("p", { class: "muted" }, `${id} · applied ${applied}×`)),
+        element("button", { type: "button", id: `clear-${id}`, "data-fault": id, "aria-label": `Clear ${id}` }, "Clear"),
+      ),
+    ),
+  );
+}

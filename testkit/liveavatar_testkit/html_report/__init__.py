@@ -1,0 +1,88 @@
+"""`run --html`: one self-contained file, with the inspector's diagram for each scenario."""
+
+import base64
+import hashlib
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from liveavatar_emulator.control.inspector_routes import ASSETS
+from liveavatar_emulator.rulebook import judge
+from liveavatar_scenarios.events import Exchange, Outcome, RunStarted, ScenarioFinished, Summary
+from liveavatar_scenarios.reports.file_report import FileReport
+
+_OWN = Path(__file__).parent
+_STYLES = (ASSETS / "base.css", ASSETS / "diagram.css", _OWN / "report.css")
+_SCRIPTS = (ASSETS / "dom.js", ASSETS / "diagram.js", ASSETS / "detail.js", _OWN / "report.js")
+_MODULE_SYNTAX = re.compile(r"^import .*\n|^export ", re.M)
+_ORDER = (Outcome.FAILED, Outcome.WARNED, Outcome.PASSED)
+
+_PAGE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="Content-Security-Policy"
+  content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'">
+<title>Scenarios · liveavatar-testkit</title>
+<style>{style}</style>
+<main id="report"></main>
+<script id="results" type="application/json">{data}</script>
+<script type="module">{script}</script>
+</html>
+"""
+
+
+class HtmlReport(FileReport):
+    def render(self, run: RunStarted, results: list[ScenarioFinished], summary: Summary) -> str:
+        results = sorted(results, key=lambda result: _ORDER.index(result.outcome))
+        data = {
+            "run": asdict(run),
+            "summary": asdict(summary),
+            "scenarios": [*map(_shown, results)],
+        }
+        script = "".join(_MODULE_SYNTAX.sub("", path.read_text("utf-8")) for path in _SCRIPTS)
+        return _PAGE.format(
+            style="".join(path.read_text("utf-8") for path in _STYLES),
+            script=script,
+            digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            # With no `<` left, nothing in the data can end its element.
+            data=json.dumps(data, separators=(",", ":")).replace("<", "\\u003c"),
+        )
+
+
+def _shown(result: ScenarioFinished) -> dict[str, Any]:
+    return {
+        "name": result.name,
+        "place": f"{result.place.path}:{result.place.line}",
+        "outcome": result.outcome,
+        "dialect": result.dialect,
+        "clause": result.clause,
+        "duration": result.duration,
+        "diagnostics": [diagnostic.render() for diagnostic in result.diagnostics],
+        "repeat_command": result.repeat_command,
+        "entries": _in_order(result),
+        "findings": [asdict(finding) for finding in judge(map(dict, result.journal))],
+    }
+
+
+def _in_order(result: ScenarioFinished) -> list[Mapping[str, Any]]:
+    """The journal, with the calls to the proxy and the proxy's own calls set into it."""
+    to_proxy = [exchange for exchange in result.exchanges if exchange.target == "proxy"]
+    direct = {(e.method, e.path) for e in result.exchanges if e.target != "proxy"}
+
+    def attributed(entry: Mapping[str, Any]) -> Mapping[str, Any]:
+        relayed = entry["wire"] == "http" and (entry["method"], entry["path"]) not in direct
+        return {**entry, "from": "proxy"} if to_proxy and relayed else entry
+
+    placed = [((entry["seq"], 0), attributed(entry)) for entry in result.journal]
+    placed += [((entry["after_seq"], 1), attributed(entry)) for entry in result.background]
+    placed += [((exchange.after_seq, 2), _as_entry(exchange)) for exchange in to_proxy]
+    return [entry for _, entry in sorted(placed, key=lambda pair: pair[0])]
+
+
+def _as_entry(exchange: Exchange) -> dict[str, Any]:
+    name = f"{exchange.method} {exchange.path}"
+    return asdict(exchange) | {"wire": "http", "service": "proxy", "direction": "in", "name": name}
