@@ -36,6 +36,18 @@ async def get_conversation(call: ControlCall) -> Any:
     raise Misuse(f"this customer has no conversation {conversation_id!r}", 404)
 
 
+@route("POST", "/customers/{key:[^/]+}/audit")
+async def audit(call: ControlCall) -> Any:
+    asked = await call.body("control.audit_request")
+    held, active = _customer(call).conversations, call.account.sessions.active
+    ids = dict.fromkeys(asked.get("conversation_ids", ()))
+    found = [held.pop(each) if asked.get("forget") else held[each] for each in ids if each in held]
+    return {
+        "conversations": [conversation.describe() for conversation in found],
+        "active_sessions": [each for each in asked.get("session_ids", ()) if each in active],
+    }
+
+
 @route("GET", "/customers/{key:[^/]+}/visitors")
 async def list_visitors(call: ControlCall) -> Any:
     return {"visitors": _customer(call).describe_visitors()}

@@ -11,7 +11,7 @@ def command(
         list[str],
         typer.Argument(
             metavar="PATH",
-            help="Scenario files or folders of them, config files, HAR files, exported journals.",
+            help="Scenario files or folders of them, configs, load plans, HAR files, journals.",
         ),
     ],
     ignore: Annotated[
@@ -19,7 +19,7 @@ def command(
         typer.Option(metavar="RULE", help="Leave out this rule's findings. May be repeated."),
     ] = None,
 ) -> None:
-    """Validate scenarios, configs and captured traffic without running anything."""
+    """Validate scenarios, configs, load plans and captured traffic without running anything."""
     from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile
     from liveavatar_emulator.rulebook import unknown_rule
     from liveavatar_scenarios.reports.wording import count
@@ -50,11 +50,12 @@ def command(
 
 
 def _check_file(path: Path, ignore: list[str]) -> bool | None:
-    """Print what holds of a capture or a config, and say whether it passed. None if neither."""
+    """Print what holds of a capture, config or plan, and say whether it passed. Else None."""
     from liveavatar_contracts.captures import read_capture
     from liveavatar_contracts.diagnostics import short_path
     from liveavatar_contracts.terminal import printable
     from liveavatar_testkit.config import is_config, load_config
+    from liveavatar_testkit.load_plan import is_plan, load_plan
 
     if not path.is_file():
         return None
@@ -64,6 +65,10 @@ def _check_file(path: Path, ignore: list[str]) -> bool | None:
         verdict = check_capture(capture, path, ignore)
         print(verdict.text)
         return verdict.passed
+    if is_plan(path):
+        load_plan(path)
+        print(f"Valid: the load plan {printable(short_path(path))}.")
+        return True
     if not is_config(path):
         return None
     load_config(path)

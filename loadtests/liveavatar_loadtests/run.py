@@ -1,0 +1,84 @@
+"""What every process of one run must know: its targets, its plan and its customers."""
+
+from __future__ import annotations
+
+import json
+import math
+import secrets
+from dataclasses import dataclass
+from ipaddress import ip_address
+from urllib.parse import urlsplit
+
+from liveavatar_emulator.client import Control
+from liveavatar_loadtests.plan import Plan
+
+CALL_TIMEOUT = 15.0
+"""Seconds for a reply or an event."""
+GREETING = "Hello there."
+
+# Half of what the reference proxy allows a customer, and of what an account can have active.
+SESSIONS_PER_CUSTOMER = 1_000
+TOKENS_A_MINUTE_PER_CUSTOMER = 3_000
+CUSTOMERS_PER_ACCOUNT = 10
+MAX_CUSTOMERS = 5_000
+_GREETING_SECONDS, _TURN_SECONDS = 0.8, 1.5
+
+
+@dataclass(frozen=True)
+class Run:
+    id: str
+    proxy_url: str
+    emulator_url: str
+    customers: int
+    plan: Plan
+
+    @classmethod
+    def fresh(cls, proxy_url: str, emulator_url: str, plan: Plan, users: int) -> Run:
+        """Keys decide the emulator's ids, so with new ones a proxy never sees an id twice."""
+        urls = proxy_url.rstrip("/"), emulator_url.rstrip("/")
+        return cls(secrets.token_hex(6), *urls, customers_for(plan, users), plan)
+
+    @classmethod
+    def loads(cls, text: str) -> Run:
+        fields = json.loads(text)
+        return cls(**fields | {"plan": Plan(fields["plan"])})
+
+    def dumps(self) -> str:
+        return json.dumps(vars(self) | {"plan": self.plan.data})
+
+    def customer_key(self, customer: int) -> str:
+        return f"SE_load-{self.id}-{customer}"
+
+    def control(self, customer: int) -> Control:
+        """Of the account that holds this customer."""
+        return Control(self.emulator_url, f"load-{self.id}-{customer // CUSTOMERS_PER_ACCOUNT}")
+
+    def controls(self) -> list[Control]:
+        return [self.control(n) for n in range(0, self.customers, CUSTOMERS_PER_ACCOUNT)]
+
+
+def customers_for(plan: Plan, users: int) -> int:
+    """Enough that no limit on one customer or account shapes the result."""
+    think, turns = sum(plan.think) / 2, sum(plan.turns) / 2
+    visits_a_second = users / (_GREETING_SECONDS + think + turns * (think + _TURN_SECONDS))
+    live = users + visits_a_second * plan.close_tab * plan.idle_timeout
+    needed = max(live / SESSIONS_PER_CUSTOMER, visits_a_second * 60 / TOKENS_A_MINUTE_PER_CUSTOMER)
+    return min(math.ceil(needed), MAX_CUSTOMERS)
+
+
+def refusal_of_target(url: str, allow_remote: bool) -> str | None:
+    """Why no load may go there. Names are not resolved: only `localhost` is taken on trust."""
+    try:
+        parts = urlsplit(url)
+        host = parts.hostname if parts.scheme in ("http", "https") and parts.port != 0 else None
+    except ValueError:
+        host = None
+    if not host or "@" in url:
+        return "a target must be a URL such as http://127.0.0.1:3000, with no user or password"
+    try:
+        local = ip_address(host).is_loopback
+    except ValueError:
+        local = host == "localhost"
+    if local or allow_remote:
+        return None
+    return f"{host} is not loopback; if it is yours to put under load, add --allow-remote"

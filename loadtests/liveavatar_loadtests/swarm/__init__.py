@@ -1,0 +1,1 @@
+"""What runs inside Locust, on gevent. Only the locustfile imports it."""

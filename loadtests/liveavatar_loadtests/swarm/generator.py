@@ -1,0 +1,104 @@
+"""The load that one process makes: a worker's, or all of it when there are no workers."""
+
+import random
+import time
+from contextlib import suppress
+from typing import Any
+
+import gevent
+from gevent.event import Event
+from gevent.pool import Group
+from locust.env import Environment
+
+from liveavatar_emulator.client import ControlError
+from liveavatar_loadtests.run import Run
+from liveavatar_loadtests.swarm.conversations import AgentConversation, VisitorConversation
+from liveavatar_loadtests.swarm.ledger import Ledger
+from liveavatar_loadtests.swarm.meter import Failed, Meter
+from liveavatar_loadtests.tally import Tally
+
+FIGURES, REQUEST = "liveavatar_figures", "liveavatar_request"
+"""The messages to the master and from it."""
+REPORT_INTERVAL = 0.25
+PAUSE_AFTER_FAILURE = 1.0
+
+
+class Generator:
+    def __init__(self, environment: Environment, run: Run) -> None:
+        self.run = run
+        self._runner: Any = environment.runner
+        self._meter = Meter(environment)
+        self._ledger = Ledger(run, self._meter)
+        self._users = Group()
+        self._leavings: set[Event] = set()
+        self._over = Event()
+        self._reporter = gevent.spawn(self._report_often)
+        self._reviewer = gevent.spawn(self._review_often)
+
+    def admit(self, leaving: Event) -> None:
+        """Start a user, who ends the visit in hand once `leaving` is set.
+
+        Locust stops a user by killing its greenlet, perhaps in mid-call, or else holds up the
+        whole shape for `--stop-timeout`. So conversations run in greenlets that it does not know.
+        """
+        if not self._over.is_set():
+            self._leavings.add(leaving)
+            self._users.spawn(self._live, leaving).link_exception(self._note_crash)
+
+    def answer(self, request: str) -> None:
+        """Carry out one of the master's two last requests: `wind_up`, then `audit`."""
+        answer: dict[str, Any] = {"to": request}
+        try:
+            if request == "wind_up":
+                self._send_users_away()
+                self._users.join()
+                self._reviewer.join()
+                answer["running"] = self._ledger.await_stops()
+            else:
+                self._reporter.kill()
+                self._ledger.close()
+        except ControlError as error:
+            answer["problem"] = str(error)
+        self._report(answer=answer)
+
+    def close(self) -> None:
+        self._send_users_away()
+        gevent.killall([self._reporter, self._reviewer])
+
+    def _send_users_away(self) -> None:
+        self._over.set()
+        for leaving in self._leavings:
+            leaving.set()
+
+    def _live(self, leaving: Event) -> None:
+        # Locust starts each second's users in one instant.
+        leaving.wait(random.random())
+        while not leaving.is_set():
+            is_agent = random.random() < self.run.plan.agents
+            kind = AgentConversation if is_agent else VisitorConversation
+            conversation, pause = kind(self.run, self._meter, leaving), PAUSE_AFTER_FAILURE
+            with suppress(Failed):
+                conversation.live()
+                pause = 0
+            self._ledger.add(conversation.visit)
+            leaving.wait(pause)
+            conversation.think()
+        self._leavings.discard(leaving)
+
+    def _note_crash(self, user: Any) -> None:
+        self._report(problem=f"a simulated user crashed with {type(user.exception).__name__}")
+
+    def _review_often(self) -> None:
+        while not self._over.wait(1):
+            self._ledger.review()
+
+    def _report_often(self) -> None:
+        while True:
+            began, cpu = time.monotonic(), time.process_time()
+            gevent.sleep(REPORT_INTERVAL)
+            self._report(usage=[time.process_time() - cpu, time.monotonic() - began])
+
+    def _report(self, **more: Any) -> None:
+        tally, self._meter.tally = self._meter.tally, Tally()
+        figures = {"run": self.run.id, "worker": self._runner.client_id, "tally": tally.pack()}
+        self._runner.send_message(FIGURES, figures | more)

@@ -1,0 +1,143 @@
+"""The visits of one generator that have ended and await their verdict.
+
+Each is judged, and forgotten here and in the backend, once all of it has arrived. So a run of any
+length stays within the emulator's limits, and only counts travel to the master.
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+import gevent
+
+from liveavatar_emulator.client import ControlError
+from liveavatar_loadtests.audit import Conversation, Visit, is_completed, judge
+from liveavatar_loadtests.run import Run
+from liveavatar_loadtests.swarm.meter import Meter
+
+BATCH = 200
+MAX_PAUSE = 30
+"""Seconds between two looks at one visit."""
+MAX_WAIT = 900
+"""Seconds after its session's end that a visit is judged as it stands, even in mid-run."""
+MAX_SETTLES = 10
+"""The final wait goes on while there is progress, up to this many times `settle`."""
+
+
+@dataclass(slots=True, eq=False)
+class _Entry:
+    visit: Visit
+    ended: float
+    next_look: float
+    running: bool = True
+    leaked: bool = False
+    missing: int = 0
+
+
+class Ledger:
+    def __init__(self, run: Run, meter: Meter) -> None:
+        self._run, self._meter = run, meter
+        self._entries: set[_Entry] = set()
+        self._ending = False
+
+    def add(self, visit: Visit) -> None:
+        if visit.session_id:
+            now = time.monotonic()
+            self._entries.add(_Entry(visit, now, now + 1, missing=len(visit.acknowledged)))
+
+    def review(self) -> None:
+        now = time.monotonic()
+        with suppress(ControlError):  # They are looked at again.
+            self._look([entry for entry in self._entries if entry.next_look <= now])
+
+    def await_stops(self) -> list[str]:
+        """Count the sessions that outlive their stop. Returns all that are still running."""
+        self._wait(lambda: sum(e.running and e.visit.stopped for e in self._entries))
+        running = [entry for entry in self._entries if entry.running]
+        for entry in running:
+            self._count_leak(entry)
+        return [entry.visit.session_id or "" for entry in running]
+
+    def close(self) -> None:
+        """Judge every visit that is left. Raises `ControlError`."""
+        self._ending = True
+        self._wait(lambda: sum(1 + entry.missing for entry in self._entries))
+        self._judge(list(self._entries))
+
+    def _wait(self, outstanding: Callable[[], int]) -> None:
+        settle, began = self._run.plan.settle, time.monotonic()
+        least, progressed = None, began
+        while True:
+            self._look(list(self._entries))
+            now, left = time.monotonic(), outstanding()
+            if least is None or left < least:
+                least, progressed = left, now
+            if not left or now > min(progressed + settle, began + settle * MAX_SETTLES):
+                return
+            gevent.sleep(0.25 + len(self._entries) / 2000)
+
+    def _look(self, entries: list[_Entry]) -> None:
+        plan, due = self._run.plan, []
+        for entry, held, running in self._fetch(entries, forget=False):
+            now, visit = time.monotonic(), entry.visit
+            age = now - entry.ended
+            entry.next_look = now + min(age, MAX_PAUSE)
+            entry.running, entry.missing = running, len(judge(visit, held)["lost"])
+            if running and age > min(plan.settle, plan.idle_timeout / 2):
+                self._count_leak(entry)
+            # Only a stop obliges a proxy to complete a conversation.
+            excused = not visit.stopped and (self._ending or not visit.acknowledged)
+            whole = not (running or entry.missing) and (is_completed(held) or excused)
+            # A report that got no answer may yet be stored, and must not pass for a stray.
+            if (whole and (is_completed(held) or not visit.unanswered or age > plan.settle)) or (
+                not running and age > plan.idle_timeout + MAX_WAIT
+            ):
+                due.append(entry)
+        self._judge(due)
+
+    def _judge(self, entries: list[_Entry]) -> None:
+        for entry, held, _ in self._fetch(entries, forget=True):
+            self._entries.remove(entry)
+            visit, tally = entry.visit, self._meter.tally
+            defects = judge(visit, held)
+            tally.counts["stored"] += len(visit.acknowledged) - len(defects["lost"])
+            for name, lines in defects.items():
+                tally.counts[name] += len(lines)
+                tally.illustrate(_example(name, visit, f"{r}: {t[:80]}") for r, t in lines)
+            if visit.stopped and not is_completed(held):
+                tally.counts["uncompleted"] += 1
+                tally.illustrate([_example("uncompleted", visit, "its stop was acknowledged")])
+
+    def _count_leak(self, entry: _Entry) -> None:
+        if entry.visit.stopped and not entry.leaked:
+            entry.leaked = True
+            self._meter.tally.counts["leaked"] += 1
+            about = f"session {entry.visit.session_id} ran on after its stop"
+            self._meter.tally.illustrate([_example("leaked", entry.visit, about)])
+
+    def _fetch(
+        self, entries: Iterable[_Entry], *, forget: bool
+    ) -> Iterator[tuple[_Entry, Conversation | None, bool]]:
+        by_customer = defaultdict(list)
+        for entry in entries:
+            by_customer[entry.visit.customer].append(entry)
+        for customer, own in by_customer.items():
+            control, key = self._run.control(customer), self._run.customer_key(customer)
+            for batch in (own[start : start + BATCH] for start in range(0, len(own), BATCH)):
+                body = {
+                    "conversation_ids": [entry.visit.conversation_id for entry in batch],
+                    "session_ids": [entry.visit.session_id for entry in batch],
+                    "forget": forget,
+                }
+                reply = control.call("POST", "customers", key, "audit", body=body)
+                held = {each["id"]: each for each in reply["conversations"]}
+                active = set(reply["active_sessions"])
+                for entry in batch:
+                    visit = entry.visit
+                    yield entry, held.get(visit.conversation_id), visit.session_id in active
+
+
+def _example(defect: str, visit: Visit, about: str) -> str:
+    return f"{defect.replace('_', ' ')}, in conversation {visit.conversation_id}: {about}"

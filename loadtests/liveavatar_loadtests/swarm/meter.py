@@ -1,0 +1,46 @@
+"""Times operations, for our report and for Locust's own statistics."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from locust.env import Environment
+
+from liveavatar_contracts import Violation
+from liveavatar_loadtests.tally import Tally
+
+
+class Failed(Exception):
+    """An operation did not work. The text holds no id, so that like errors add up."""
+
+
+class Meter:
+    def __init__(self, environment: Environment) -> None:
+        self.tally = Tally()
+        self._request = environment.events.request
+
+    @contextmanager
+    def timing(self, operation: str) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        except Failed as failure:
+            self._record(operation, began, failure)
+            raise
+        self._record(operation, began, None)
+
+    def reject(self, violations: Sequence[Violation]) -> str:
+        """Count a message that breaks its schema, and say how it does."""
+        self.tally.counts["invalid"] += 1
+        return f"{violations[0].field}: expected {violations[0].expected}"
+
+    def _record(self, operation: str, began: float, failure: Failed | None) -> None:
+        elapsed = (time.perf_counter() - began) * 1000
+        self.tally.record(operation, elapsed, str(failure) if failure else None)
+        self._request.fire(  # type: ignore[no-untyped-call]
+            request_type="",
+            name=operation,
+            response_time=elapsed,
+            response_length=0,
+            exception=failure,
+        )
