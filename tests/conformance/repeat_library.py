@@ -15,7 +15,9 @@ import tempfile
 from pathlib import Path
 
 # Dates, Unix times and ports.
-VARYING = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+|\b1[6-9]\d{8}(\.\d+)?\b|(?<=127.0.0.1:)\d+")
+VARYING = re.compile(
+    r'\d{4}-\d\d-\d\dT[\d:.]+|\b1[6-9]\d{8}(\.\d+)?\b|(?<=127.0.0.1:)\d+|(?<="port": )\d+'
+)
 
 
 def steady(journal):
