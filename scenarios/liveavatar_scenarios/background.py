@@ -3,9 +3,8 @@
 No seed decides when a proxy polls, refills a cache, delivers or tries again, nor how often.
 """
 
-from bisect import bisect_right
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from liveavatar_scenarios.clients.web import USER_AGENT
 from liveavatar_scenarios.events import Exchange
@@ -23,20 +22,17 @@ class Record:
 
 
 def set_apart(entries: Sequence[Entry], exchanges: Sequence[Exchange]) -> Record:
-    """Number the journal afresh. The rest keeps its place by `after_seq`, as exchanges do."""
+    """Number the journal afresh. The rest keeps its place by `after_seq`."""
     journal: list[Entry] = []
     background: list[Entry] = []
-    old_numbers: list[int] = []
     called: set[tuple[str, str]] = set()
     for entry in entries:
         if _is_background(entry, called):
             rest = {name: value for name, value in entry.items() if name != "seq"}
             background.append({"after_seq": len(journal)} | rest)
         else:
-            old_numbers.append(entry["seq"])
             journal.append(entry | {"seq": len(journal) + 1})
-    moved = (replace(e, after_seq=bisect_right(old_numbers, e.after_seq)) for e in exchanges)
-    return Record(tuple(journal), tuple(moved), tuple(background))
+    return Record(tuple(journal), tuple(exchanges), tuple(background))
 
 
 def _is_background(entry: Entry, called: set[tuple[str, str]]) -> bool:

@@ -38,8 +38,7 @@ class Exchange:
     body: Any
     status: int | None  # None when no reply came.
     reply: Any
-    # The call's place in the journal: it began after the entry with this `seq` (0 before any).
-    after_seq: int
+    at: float  # When it began, in real Unix time as in the journal.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

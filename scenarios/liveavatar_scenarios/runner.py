@@ -155,7 +155,7 @@ class _Run:
             async with AsyncControl(options.emulator_url, key) as control:
                 journal = Journal(control)
                 strays = Strays(options.emulator_url, options.proxy_api_key)
-                web = Web(options.emulator_url, options.proxy_url, journal, options.secrets)
+                web = Web(options.emulator_url, options.proxy_url, options.secrets)
                 async with web:
                     first = scenario.steps[0]
                     stage = Stage(

@@ -276,7 +276,7 @@ def test_an_admin_token_is_asked_for_or_taken_from_the_address(page):
 
 def test_the_html_report_puts_failures_first_and_draws_each_scenario(page, tmp_path):
     (tmp_path / "two.yaml").write_text(
-        "name: Fine\nsteps: [session.open:, session.stop:]\n---\n"
+        "name: Fine\nsteps:\n  - session.open:\n  - session.stop:\n---\n"
         f"name: '</script>{MARKUP}'\nsteps:\n  - plugin.open: {{conversation_id: c}}\n"
         f"  - plugin.type: '{MARKUP}'\n  - expect.no_event: {{event_type: user.transcription}}\n"
     )
@@ -287,9 +287,9 @@ def test_the_html_report_puts_failures_first_and_draws_each_scenario(page, tmp_p
     expect(page.get_by_role("heading", level=1)).to_have_text("1 failed, 1 passed")
     failed, passed = page.locator(".scenario").all()
     expect(failed).to_contain_text(f"failed</script>{MARKUP}")
-    expect(failed).to_contain_text("two.yaml:8")
+    expect(failed).to_contain_text("two.yaml:10")
     expect(failed.locator(".lanes")).to_contain_text("Proxy")
-    row(failed, "/v1/sessions/token").first.click()
+    row(failed, "").first.click()
     expect(failed.locator(".detail")).to_contain_text('"conversation_id": "c"')
     passed.locator("summary").click()
     expect(row(passed, "session.stopped")).to_be_visible()

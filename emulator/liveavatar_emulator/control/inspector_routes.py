@@ -76,7 +76,7 @@ async def overview(call: ControlCall) -> Any:
         "clock": clock,
         "settings": await get_account(call),
         "sessions": [session.describe() for session in newest],
-        "end_reasons": {kind.service: kind.end_reasons() for kind in set(map(type, newest))},
+        "end_reasons": {kind.service: kind.end_reasons() for kind in {type(s) for s in newest}},
         "faults": [fault.describe() for fault in account.faults.held],
         "findings": [asdict(finding) for finding in findings],
     }

@@ -1,5 +1,6 @@
 """HTTP calls by simulated clients: each is bounded, recorded, and checked against its schema."""
 
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from json import dumps
@@ -19,7 +20,6 @@ from liveavatar_scenarios.failures import (
     show_lines,
     show_seconds,
 )
-from liveavatar_scenarios.journal import Journal
 
 REPLY_TIMEOUT = 30.0  # Real seconds.
 _SHORTEST_WAIT = 0.001  # To aiohttp, 0 means no limit.
@@ -71,11 +71,10 @@ class Web:
     http: aiohttp.ClientSession
 
     def __init__(
-        self, emulator_url: str, proxy_url: str | None, journal: Journal, secrets: Mapping[str, str]
+        self, emulator_url: str, proxy_url: str | None, secrets: Mapping[str, str]
     ) -> None:
         self._emulator_url = emulator_url
         self._proxy_url = proxy_url
-        self._journal = journal
         self.exchanges: list[Exchange] = []
         self.proxy_replies: list[Reply] = []
         # By name, what only the proxy should know. It is hidden wherever a reply is quoted.
@@ -111,7 +110,7 @@ class Web:
             text = dumps(json, ensure_ascii=False)
         if text is not None and "content-type" not in map(str.lower, headers):
             headers = {"Content-Type": "application/json", **headers}
-        after_seq, reply = self._journal.cursor, None
+        at, reply = time.time(), None
         try:
             reply = await self._fetch(target, method, path, headers, text, sent, wait)
         finally:
@@ -124,7 +123,7 @@ class Web:
                 body=mask(sent),
                 status=reply.status if reply else None,
                 reply=mask(_hide(reply.body, self.secrets)) if reply else None,
-                after_seq=after_seq,
+                at=at,
             )
             self.exchanges.append(exchange)
         # The emulator checks its own wires; nobody else sees this one.

@@ -13,6 +13,7 @@ from liveavatar_testkit.options import (
     base_url,
     chosen_dialects,
 )
+from liveavatar_testkit.report_paths import check_report_paths
 from liveavatar_testkit.signals import run_until_interrupted
 
 MAX_SEED = 2**53 - 1
@@ -80,6 +81,9 @@ def command(
     ] = None,
     junit: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JUnit XML.")] = None,
     json: Annotated[Path | None, typer.Option(metavar="FILE", help="Write JSON.")] = None,
+    html: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a page with sequence diagrams.")
+    ] = None,
 ) -> None:
     """Run scenarios against the emulator and a proxy, and report."""
     if proxy_cmd is not None and proxy_url is not None:
@@ -88,21 +92,18 @@ def command(
         raise CommandError(ExitStatus.BAD_USAGE, "--proxy-cmd is empty")
     if math.isnan(patience):
         raise CommandError(ExitStatus.BAD_USAGE, "--patience is not a number")
-    if junit and json and junit.resolve() == json.resolve():
-        raise CommandError(ExitStatus.BAD_USAGE, "--junit and --json name the same file")
-    for report in filter(None, (junit, json)):
-        # `run --junit *.yaml` hands the first scenario to the option.
-        if report.suffix.lower() in (".yaml", ".yml"):
-            raise CommandError(ExitStatus.BAD_USAGE, f"a report would overwrite {report}")
+    check_report_paths(junit=junit, json=json, html=html)
 
     from liveavatar_scenarios.reports.file_report import ReportNotWritten
     from liveavatar_scenarios.reports.json_file import JsonReport
     from liveavatar_scenarios.reports.junit import JUnitReport
+    from liveavatar_testkit.html_report import HtmlReport
     from liveavatar_testkit.scenario_run import RunPlan, run_scenarios
     from liveavatar_testkit.selection import select
 
     plan = RunPlan(proxy_cmd, proxy_url, port, profile, chosen_dialects(dialect), seed, patience)
-    reports = [kind(path) for kind, path in ((JUnitReport, junit), (JsonReport, json)) if path]
+    kinds = ((JUnitReport, junit), (JsonReport, json), (HtmlReport, html))
+    reports = [kind(path) for kind, path in kinds if path]
     try:
         for each in reports:
             each.reserve()

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import asdict
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -77,10 +78,14 @@ def _in_order(result: ScenarioFinished) -> list[Mapping[str, Any]]:
         relayed = entry["wire"] == "http" and (entry["method"], entry["path"]) not in direct
         return {**entry, "from": "proxy"} if to_proxy and relayed else entry
 
-    placed = [((entry["seq"], 0), attributed(entry)) for entry in result.journal]
-    placed += [((entry["after_seq"], 1), attributed(entry)) for entry in result.background]
-    placed += [((exchange.after_seq, 2), _as_entry(exchange)) for exchange in to_proxy]
-    return [entry for _, entry in sorted(placed, key=lambda pair: pair[0])]
+    entries = [*map(attributed, (*result.journal, *result.background)), *map(_as_entry, to_proxy)]
+    entries.sort(key=lambda entry: entry["at"])
+    return [entry for before, entry in pairwise([{}, *entries]) if not _polls_again(before, entry)]
+
+
+def _polls_again(before: Mapping[str, Any], entry: Mapping[str, Any]) -> bool:
+    same = all(before.get(field) == entry.get(field) for field in ("from", "path", "reply"))
+    return same and entry.get("from") == "proxy" and entry["method"] == "GET"
 
 
 def _as_entry(exchange: Exchange) -> dict[str, Any]:
