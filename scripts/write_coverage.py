@@ -7,13 +7,14 @@ import sys
 from pathlib import Path
 
 from liveavatar_contracts.exports.coverage import coverage
-from liveavatar_emulator.core.fault_rules import SERVICES
+from liveavatar_contracts.registry import emulated_services
+from liveavatar_contracts.wires import routes
 
 PAGE = Path(__file__).parents[1] / "docs/coverage.md"
 
 
 def main(arguments):
-    text = coverage(SERVICES)
+    text = coverage(sorted(emulated_services(), key=lambda service: -len(routes(service))))
     if not arguments:
         PAGE.write_text(text, "utf-8", newline="\n")
     elif arguments != ["--check"]:

@@ -89,11 +89,17 @@ def _violations(entry: Entry) -> tuple[list[Violation], list[Violation]]:
     apps_own = entry.get("dropped") == "wrong_topic"
     if entry["wire"] == "state" or apps_own or (outbound and "fault" in entry):
         return [], []
-    body: Any = entry["body"]
-    if isinstance(body, dict) and isinstance(audio := body.get("audio"), dict) and "head" in audio:
-        body = body | {"audio": ""}  # The journal keeps a summary in its place.
     direction = "event" if outbound else "command"
-    return check_message(entry["service"], entry["wire"], direction, body), []
+    return check_message(entry["service"], entry["wire"], direction, _as_sent(entry["body"])), []
+
+
+def _as_sent(body: Any) -> Any:
+    """A message with text for its audio, of which the journal keeps only a summary."""
+    if not isinstance(body, dict):
+        return body
+    if isinstance(audio := body.get("audio"), dict) and "head" in audio:
+        return body | {"audio": ""}
+    return {name: _as_sent(value) for name, value in body.items()}
 
 
 def _call_violations(entry: Entry) -> tuple[list[Violation], list[Violation]]:

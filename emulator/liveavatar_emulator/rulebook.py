@@ -4,31 +4,20 @@ That module has `WATCHERS`. It may have `infer_states`, which adds to captured t
 entries that the emulator would have journalled.
 """
 
-import importlib
-import pkgutil
 from collections.abc import Collection, Iterable
 from functools import cache
-from importlib.util import find_spec
-from types import ModuleType
 
-import liveavatar_emulator
 from liveavatar_contracts.diagnostics import closest
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.findings import Finding, Findings, Rule, Watcher
 from liveavatar_emulator.core.findings_retries import Retries
 from liveavatar_emulator.core.journal import Entry
-
-
-@cache
-def _vendors() -> list[ModuleType]:
-    packages = pkgutil.iter_modules(liveavatar_emulator.__path__, "liveavatar_emulator.")
-    names = [f"{package.name}.rules" for package in packages if package.ispkg]
-    return [importlib.import_module(name) for name in names if find_spec(name)]
+from liveavatar_emulator.vendors import vendor_modules
 
 
 @cache
 def watchers() -> tuple[type[Watcher], ...]:
-    return (*(kind for vendor in _vendors() for kind in vendor.WATCHERS), Retries)
+    return (*(kind for vendor in vendor_modules("rules") for kind in vendor.WATCHERS), Retries)
 
 
 def rules() -> dict[str, Rule]:
@@ -61,7 +50,7 @@ def judge(
     entries: Iterable[Entry], *, captured: bool = False, ignore: Collection[str] = ()
 ) -> list[Finding]:
     """The findings of a finished journal, or of traffic `captured` on the client's side."""
-    for vendor in _vendors() if captured else ():
+    for vendor in vendor_modules("rules") if captured else ():
         entries = getattr(vendor, "infer_states", iter)(entries)
     findings = Findings(watchers())
     for entry in entries:

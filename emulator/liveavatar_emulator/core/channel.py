@@ -20,10 +20,14 @@ _compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False).encode
 Payload = dict[str, Any]
 # Takes the audio out of a command: returns what to obey, and what to journal if that differs.
 Unpack = Callable[[Payload], tuple[Payload, Payload | None]]
+Refuse = Callable[[Any, str], None]
 
 
 class Channel:
-    """`deliver` puts text on the wire and returns whom it went to; `obey` takes valid commands."""
+    """`deliver` puts text on the wire and returns whom it went to; `obey` takes valid commands.
+
+    A service that answers what breaks its schema does so in `refuse`.
+    """
 
     def __init__(
         self,
@@ -34,6 +38,7 @@ class Channel:
         obey: Callable[[Payload], None],
         topic: str | None = None,
         unpack: Unpack = lambda command: (command, None),
+        refuse: Refuse = lambda command, cause: None,
     ) -> None:
         self._session = session
         self._wire = wire
@@ -41,6 +46,7 @@ class Channel:
         self._obey = obey
         self._topic = topic
         self._unpack = unpack
+        self._refuse = refuse
         self._held_back: Callable[[], None] | None = None
         # Commands behind a delayed one: the time each is due, itself and its size.
         self._delayed: deque[tuple[float, Payload, int]] | None = None
@@ -54,7 +60,12 @@ class Channel:
             self._spoil(event, struck)
 
     def receive(
-        self, data: bytes | str, sender: str, topic: str | None = None, dropped: str | None = None
+        self,
+        data: bytes | str,
+        sender: str,
+        topic: str | None = None,
+        dropped: str | None = None,
+        **details: Any,
     ) -> None:
         """Journal what a client sent and obey it, unless `dropped` says why the service won't."""
         self._session.account.clock.run_due()
@@ -66,11 +77,13 @@ class Channel:
             command, shown = self._unpack(command)
         heeded = not (violations or dropped)
         struck = self._strike("command", command) if heeded else {}
-        details = marks(struck) | ({"dropped": dropped} if dropped else {})
+        details |= marks(struck) | ({"dropped": dropped} if dropped else {})
         size = len(_compact(shown)) if shown else len(data)
         self._record("in", shown or command, size, violations, topic, sender=sender, **details)
         if heeded and "drop" not in struck:
             self._pass_on(command, len(data), struck["delay"].seconds() if struck else 0)
+        elif violations and not dropped:
+            self._refuse(command, violations[0])
 
     def _read(self, data: bytes | str) -> tuple[Any, list[str]]:
         try:
@@ -137,9 +150,8 @@ class Channel:
         session = self._session
         if not session.account.faults.held:
             return {}
-        return session.account.faults.strike(
-            target, session.service, session.id, self._name(payload)
-        )
+        names = self._name(payload), payload[type_field(session.service, self._wire)]
+        return session.account.faults.strike(target, session.service, session.id, *names)
 
     def _name(self, payload: Any) -> str:
         return message_type(self._session.service, self._wire, payload) or UNREADABLE

@@ -6,13 +6,12 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from liveavatar_contracts.durations import parse_duration
-from liveavatar_contracts.registry import definitions
-from liveavatar_contracts.wires import messages, routes
+from liveavatar_contracts.registry import definitions, emulated_services, table
+from liveavatar_contracts.wires import message_names, routes
 from liveavatar_emulator.core.refusal import Misuse
 
 Spec = dict[str, Any]
 
-SERVICES = ("liveavatar", "backend")
 TARGETS = ("route", "event", "command", "stage", "preset")
 MAX_SECONDS = 86_400
 
@@ -33,15 +32,8 @@ _ONLY_AT = {"delay_connected": "socket", "take_slots": "now"}
 # RFC 6455 reserves these for reporting: they cannot stand in a close frame.
 _UNSENDABLE_CODES = (1004, 1005, 1006, 1015)
 
-PRESETS: dict[str, list[Spec]] = {
-    # From a capture of May 2026.
-    "realistic": [
-        {"route": "create_token", "effect": "delay", "seconds": 0.25},
-        {"route": "start_session", "effect": "delay", "seconds": 2.1},
-        {"route": "keep_alive", "effect": "delay", "seconds": 0.3},
-        {"route": "stop_session", "effect": "delay", "seconds": 0.35, "jitter": 0.15},
-        {"command": "agent.speak", "effect": "delay", "seconds": 0.3},
-    ],
+# A service's own, such as its measured latencies, are in its schemas under `x-presets`.
+_PRESETS: dict[str, list[Spec]] = {
     "chaos": [
         {"route": "*", "effect": "delay", "seconds": 0.3, "jitter": 0.2, "probability": 0.1},
         {"route": "*", "effect": "reply", "status": 503, "probability": 0.05},
@@ -68,24 +60,34 @@ def expand(spec: Spec) -> list[Spec]:
         raise Misuse(f"a fault needs exactly one of {', '.join(TARGETS)}")
     target = targets[0]
     if "service" in spec:
-        _check_name("service", spec["service"], SERVICES)
+        _check_name("service", spec["service"], emulated_services())
+    services = [spec["service"]] if "service" in spec else emulated_services()
     if target == "preset":
-        _check_fields(spec, {"preset", "service", "session_id"}, "a preset")
-        scope = {name: value for name, value in spec.items() if name != "preset"}
-        return [each | scope for each in PRESETS[spec["preset"]]]
+        return _preset(spec, services)
     timing = {"after"} if target == "stage" else set()
     allowed = {target, *timing, *_SCOPE, *_FIELDS.get(spec["effect"], ())}
     _check_fields(spec, allowed, f"the effect {spec['effect']} on a {target}")
-    services = [spec["service"]] if "service" in spec else SERVICES
     if target == "stage":
         _check_stage(spec, services)
     else:
         _check_name(target, spec[target], _names(target, services))
+    if "error" in spec:
+        owners = [s for s in services if _any_fits(_names("route", [s]), spec["route"])]
+        _check_name("error", spec["error"], _listed("error_name", owners), patterns=False)
     if "times" in spec and "nth" in spec:
         raise Misuse("a fault takes times or nth, not both")
     return [
         spec | {name: _seconds(name, spec[name]) for name in spec.keys() & {"after", *_LASTING}}
     ]
+
+
+def _preset(spec: Spec, services: Iterable[str]) -> list[Spec]:
+    _check_fields(spec, {"preset", "service", "session_id"}, "a preset")
+    tables = [_PRESETS, *(table(service, "x-presets") for service in services)]
+    if not (faults := [each for presets in tables for each in presets.get(spec["preset"], ())]):
+        raise Misuse(f"preset: {spec['preset']} has nothing for {', '.join(services)}")
+    scope = {name: value for name, value in spec.items() if name != "preset"}
+    return [each | scope for each in faults]
 
 
 def _check_fields(spec: Spec, allowed: set[str], subject: str) -> None:
@@ -104,21 +106,27 @@ def _check_stage(spec: Spec, services: Iterable[str]) -> None:
     if spec.get("code") in _UNSENDABLE_CODES:
         raise Misuse(f"code: {spec['code']} cannot be sent; drop_socket gives clients 1006")
     if "reason" in spec:
-        shapes = [definitions(service).get("end_reason", {}) for service in services]
-        reasons = [reason for shape in shapes for reason in shape.get("enum", ())]
-        _check_name("reason", spec["reason"], reasons, patterns=False)
+        _check_name("reason", spec["reason"], _listed("end_reason", services), patterns=False)
+
+
+def _listed(shape: str, services: Iterable[str]) -> list[str]:
+    return [name for s in services for name in definitions(s).get(shape, {}).get("enum", ())]
 
 
 def _names(target: str, services: Iterable[str]) -> list[str]:
     if target == "route":
         return [n for s in services for route in routes(s) for n in (route.operation, route.name)]
-    return [m.type for s in services for m in messages(s) if m.direction == target]
+    return [name for service in services for name in message_names(service, target)]
+
+
+def _any_fits(names: Iterable[str], pattern: str) -> bool:
+    return any(fnmatchcase(name, pattern) for name in names)
 
 
 def _check_name(field: str, given: str, known: Iterable[str], patterns: bool = True) -> None:
     known = list(known)
     patterns = patterns and field != "service"
-    if not any(fnmatchcase(name, given) if patterns else name == given for name in known):
+    if not (_any_fits(known, given) if patterns else given in known):
         near = get_close_matches(given, known, 1, 0.5)
         hint = f"; did you mean {near[0]}?" if near else ""
         raise Misuse(f"{field}: nothing is named {given!r}{hint}")

@@ -164,7 +164,7 @@ class Faults:
 
     def _take_slots(self, fault: Fault) -> None:
         if fault.strikes():
-            self._mark(fault, fault.spec.get("service", "liveavatar"), None, "now")
+            self._mark(fault, fault.spec.get("service", "emulator"), None, "now")
             self.occupy(fault, fault.spec.get("count"))
 
     def occupy(self, fault: Fault, slots: int | None) -> None:

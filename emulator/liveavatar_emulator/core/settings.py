@@ -11,6 +11,7 @@ class Settings:
     credits: float | None = None
     max_concurrency: int | None = None
     rate_limits: bool = False
+    error_statuses: bool = False
     max_session_duration: int = 1200
     idle_timeout: float = 300
     replies: list[dict[str, str]] = field(default_factory=list)

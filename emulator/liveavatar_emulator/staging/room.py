@@ -9,6 +9,8 @@ from liveavatar_emulator.livekit.rooms import Room, RoomListener, Rooms, Seat, V
 from liveavatar_emulator.media.performance import Performance
 from liveavatar_emulator.staging.lifetime import close_with
 
+TOKEN_SECONDS = 86_400
+
 
 class RoomStage(RoomListener):
     """Subclass it to hear data and voices."""
@@ -49,10 +51,12 @@ class RoomStage(RoomListener):
             own_url=own_url,
         )
         self._visiting = True
-        self.presence = self._enter()
+        self._come_back()
 
-    def token(self, identity: str) -> str:
-        return self._rooms.token(self.name, identity, now=self._session.account.clock.now())
+    def token(self, identity: str, ttl: int = TOKEN_SECONDS) -> str:
+        return self._rooms.token(
+            self.name, identity, now=self._session.account.clock.now(), ttl=ttl
+        )
 
     def on_joined(self, identity: str) -> None:
         self._session.note("participant.joined", identity=identity)
@@ -60,6 +64,9 @@ class RoomStage(RoomListener):
 
     def on_left(self, identity: str) -> None:
         self._session.note("participant.left", identity=identity)
+
+    def on_visit_data(self, identity: str, topic: str, payload: bytes) -> None:
+        """A client published data in the caller's room, where that is one of this server's."""
 
     def on_deleted(self) -> None:
         self._session.end(self._session.end_reasons()[0])
@@ -78,6 +85,8 @@ class RoomStage(RoomListener):
     def _come_back(self) -> None:
         if self._enter and not self.presence:
             self.presence = self._enter()
+            if self._visiting and isinstance(self.presence, Seat):
+                self.presence.on_data = self.on_visit_data
 
     def _remove_avatar(self, fault: Fault) -> Undo:
         if self.presence:

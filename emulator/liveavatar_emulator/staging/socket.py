@@ -1,11 +1,11 @@
-"""A session's websocket. There is one at a time, and the session outlives it."""
+"""A session's websocket. There is one at a time, and the session may outlive it."""
 
 from collections.abc import Callable
 from functools import partial
 
 from aiohttp import WSCloseCode
 
-from liveavatar_emulator.core.channel import Channel, Payload, Unpack
+from liveavatar_emulator.core.channel import Channel, Payload, Refuse, Unpack
 from liveavatar_emulator.core.faults import Fault, Undo
 from liveavatar_emulator.core.session import Session
 from liveavatar_emulator.staging.lifetime import close_with
@@ -20,8 +20,17 @@ class SocketStage:
     on_open: Callable[[], None]
     on_connected: Callable[[], None]
 
-    def __init__(self, session: Session, obey: Callable[[Payload], None], unpack: Unpack) -> None:
-        self.channel = Channel(session, "socket", deliver=self._deliver, obey=obey, unpack=unpack)
+    def __init__(
+        self,
+        session: Session,
+        obey: Callable[[Payload], None],
+        unpack: Unpack,
+        refuse: Refuse = lambda command, cause: None,
+    ) -> None:
+        self.channel = Channel(
+            session, "socket", deliver=self._deliver, obey=obey, unpack=unpack, refuse=refuse
+        )
+        self.on_closed: Callable[[Websocket], None] = lambda socket: None
         self._session = session
         self._socket: Websocket | None = None
         self._connected = False
@@ -78,6 +87,7 @@ class SocketStage:
         self._socket = None
         by = "service" if socket.closed_by_service else "client"
         self._session.note("socket.closed", code=socket.close_code, by=by)
+        self.on_closed(socket)
 
     def _delay_connected(self, fault: Fault) -> Undo:
         socket = self._socket

@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 from liveavatar_contracts import schema
+from liveavatar_contracts.registry import emulated_services
 
 DOCS = Path(__file__).parents[3] / "docs"
 COOKBOOK = (DOCS / "cookbook.md").read_text("utf-8")
@@ -25,10 +26,9 @@ def test_every_finding_in_the_cookbook_exists():
 
 @pytest.mark.parametrize("field", ["effect", "stage", "preset", "error"])
 def test_the_whole_vocabulary_is_documented(field):
-    shape = (
-        schema("control.error_name")
-        if field == "error"
-        else schema("control.fault")["properties"][field]
-    )
+    if field == "error":
+        names = [name for s in emulated_services() for name in schema(f"{s}.error_name")["enum"]]
+    else:
+        names = schema("control.fault")["properties"][field]["enum"]
     page = (DOCS / "faults.md").read_text("utf-8")
-    assert [name for name in shape["enum"] if f"`{name}`" not in page] == []
+    assert [name for name in names if f"`{name}`" not in page] == []

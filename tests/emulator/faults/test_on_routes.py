@@ -54,7 +54,10 @@ def test_any_body_and_headers(api, control):
     assert control.sessions()["sessions"] == []
 
 
-@pytest.mark.parametrize("name", schema("control.error_name")["enum"])
+@pytest.mark.parametrize(
+    "name",
+    sorted({n for s in ("liveavatar", "backend") for n in schema(f"{s}.error_name")["enum"]}),
+)
 def test_every_named_error_is_some_services(api, control, name):
     customer = {"X-API-KEY": control.add_customer()["api_key"]}
     control.add_fault(route="*", effect="error", error=name)
