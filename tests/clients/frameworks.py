@@ -16,19 +16,27 @@ PATIENCE = 90
 UNSET = {"HTTP_PROXY", "HTTPS_PROXY", "ALL_PROXY", "PYTHONDONTWRITEBYTECODE"}
 
 
+def python_of(environment):
+    python = (
+        ENVIRONMENTS / environment / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    )
+    if not python.exists():
+        pytest.fail(f".venvs/{environment} is not installed: run `make test`", pytrace=False)
+    return python
+
+
+def clean_environment():
+    return {name: value for name, value in os.environ.items() if name.upper() not in UNSET}
+
+
 class RemoteAgent:
     def __init__(self, control, environment, script):
-        python = (
-            ENVIRONMENTS / environment / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-        )
-        if not python.exists():
-            pytest.fail(f".venvs/{environment} is not installed: run `make test`", pytrace=False)
         self.seen = []
         self._untaken = []
         self._reports = queue.Queue()
         self._process = subprocess.Popen(
             [
-                python,
+                python_of(environment),
                 Path(__file__).with_name("agents") / script,
                 control.url,
                 control.api_key,
@@ -36,7 +44,7 @@ class RemoteAgent:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
-            env={k: v for k, v in os.environ.items() if k.upper() not in UNSET},
+            env=clean_environment(),
         )
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()

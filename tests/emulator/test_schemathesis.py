@@ -9,12 +9,12 @@ from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi import checks
 
 from liveavatar_contracts.exports.openapi import openapi
-from liveavatar_contracts.wires import routes
+from liveavatar_contracts.wires import routes, succeeded
 from tests.emulator.api import FULL
 
 SEED = 20260506
 CASES_FOR_A_MODE = 6
-ROUTES = [*routes("liveavatar"), *routes("backend")]
+ROUTES = [*routes("liveavatar"), *routes("backend"), *routes("akool")]
 CHECKS = [
     not_a_server_error,
     checks.status_code_conformance,
@@ -36,6 +36,9 @@ def prepare(api, control, route):
         visitor = api.call("POST", "/api/v1/visitors/init", {}, bearer=key).data["id"]
         headers = {"X-API-KEY": key, "Authorization": f"Bearer {key}"}
         return headers | {"X-Avatar-Service-Secret": "any"}, {"visitor_id": visitor}
+    if route.service == "akool":
+        made = api.call("POST", "/api/open/v4/liveAvatar/session/create", {"avatar_id": "ann"})
+        return {"X-API-KEY": api.api_key, "api_key": api.api_key}, {"id": made.data["_id"]}
     session = api.token().data if route.operation == "start_session" else api.open(FULL)
     plurals = ("avatars", "voices", "contexts", "secrets", "llm_configurations", "voice_agents")
     stocked = control.stock(**{plural: [{}] for plural in plurals})
@@ -54,12 +57,13 @@ def test_generated_calls_get_replies_that_fit(api, control, documents, route):
     statuses = []
 
     def send(case, real_ids):
-        for part in (case.path_parameters, case.body) if real_ids else ():
+        for part in (case.path_parameters, case.query, case.body) if real_ids else ():
             if isinstance(part, dict):
                 part.update({name: ids[name] for name in part.keys() & ids.keys()})
         response = case.call(base_url=api.url, headers=headers)
         case.validate_response(response, checks=CHECKS)
-        statuses.append(response.status_code)
+        if succeeded(route.service, response.status_code, response.json()):
+            statuses.append(response.status_code)
 
     modes = GenerationMode if route.request or route.query else [GenerationMode.POSITIVE]
     for mode in modes:

@@ -35,6 +35,7 @@ class AgentClient(Client):
         # The REST calls are the same in both modes.
         self.api = SessionClient(stage)
         self.values = self.api.values
+        self.headers: dict[str, str] = {}
         self.close_code: int | None = None
         self.utterance_id: str | None = None  # Of the utterance that is open.
         self.utterances = 0
@@ -51,7 +52,7 @@ class AgentClient(Client):
         await self.disconnect()
         journal, before = self.stage.journal, self.stage.journal.cursor
         try:
-            self._socket = await self.stage.web.http.ws_connect(url)
+            self._socket = await self.stage.web.http.ws_connect(url, headers=self.headers)
         except aiohttp.WSServerHandshakeError as error:
             # Its own text quotes the address, credential and all.
             raise _not_opened(f"refused with status {error.status}") from None
@@ -59,13 +60,12 @@ class AgentClient(Client):
             raise _not_opened(type(error).__name__) from None
         self.inbox, self.close_code, self._sent = Inbox(connected=True), None, 0
         self._reader = asyncio.create_task(self._read(self._socket))
-
-        def opened() -> list[Entry]:
-            return journal.select(before, name="socket.opened", session_id=self.session_id)
-
-        if not await journal.wait_until(opened, TRANSIT_TIMEOUT):
+        if not await journal.wait_until(lambda: self.openings(before), TRANSIT_TIMEOUT):
             raise _not_opened("the emulator never noted it in this session")
-        self._opened_at = opened()[0]["seq"]
+        self._opened_at = self.openings(before)[0]["seq"]
+
+    def openings(self, after: int) -> list[Entry]:
+        return self.stage.journal.select(after, name="socket.opened", session_id=self.session_id)
 
     async def _read(self, socket: aiohttp.ClientWebSocketResponse) -> None:
         try:

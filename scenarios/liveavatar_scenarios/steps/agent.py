@@ -58,7 +58,7 @@ async def attach(stage: Stage, fields: Fields) -> None:
 
 @step("agent.speak", short="for", durations=("for", "chunk"))
 async def speak(stage: Stage, fields: Fields) -> None:
-    agent, chunks = stage.client(fields, AgentClient), _chunks(fields)
+    agent, chunks = stage.client(fields, AgentClient), tone_chunks(fields)
     if agent.utterance_id is None:
         agent.utterances += 1
     event_id = fields.get("event_id", agent.utterance_id or f"utterance-{agent.utterances}")
@@ -70,13 +70,13 @@ async def speak(stage: Stage, fields: Fields) -> None:
     await agent.send(*map(json.dumps, commands))
 
 
-def _chunks(fields: Fields) -> list[str]:
+def tone_chunks(fields: Fields, rate: int = tones.SAMPLE_RATE) -> list[str]:
     seconds = parse_duration(fields["for"])
-    if seconds > MAX_TONE_SECONDS or not tones.byte_length(seconds):
+    if seconds > MAX_TONE_SECONDS or not tones.byte_length(seconds, rate):
         label = f"it must be more than 0 s, and at most {show_seconds(MAX_TONE_SECONDS)}"
         raise StepFailed("a tone cannot have this length", label, at=("for",))
-    pcm = tones.tone(seconds, fields.get("pitch", DEFAULT_PITCH))
-    size = tones.byte_length(parse_duration(fields.get("chunk", 1)))
+    pcm = tones.tone(seconds, fields.get("pitch", DEFAULT_PITCH), rate)
+    size = tones.byte_length(parse_duration(fields.get("chunk", 1)), rate)
     if size * MAX_CHUNKS < len(pcm):
         label = f"a step may send {MAX_CHUNKS:,} of them"
         raise StepFailed("the chunks are too short", label, at=("chunk",))
@@ -125,7 +125,7 @@ async def socket(stage: Stage, fields: Fields) -> None:
 async def audio(stage: Stage, fields: Fields) -> None:
     recording = await stage.control.audio(stage.client(fields, Client).session_id)
     with wave.open(io.BytesIO(recording)) as file:
-        pcm = file.readframes(file.getnframes())
-    view = {"seconds": round(len(pcm) / tones.BYTES_A_SECOND, 3), "pitch": tones.pitch_of(pcm)}
+        pcm, rate = file.readframes(file.getnframes()), file.getframerate()
+    view = {"seconds": round(len(pcm) / 2 / rate, 3), "pitch": tones.pitch_of(pcm, rate)}
     if found := mismatches(without(fields, "as"), view):
         raise differs("the audio is not as expected", found, notes=[("received", show(view))])

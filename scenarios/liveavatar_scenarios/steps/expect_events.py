@@ -3,7 +3,7 @@
 from typing import Any
 
 from liveavatar_contracts.durations import parse_duration
-from liveavatar_contracts.wires import message_type, messages, type_field
+from liveavatar_contracts.wires import message_names, message_type, type_field
 from liveavatar_scenarios.clients.client import Client
 from liveavatar_scenarios.clients.inbox import Received
 from liveavatar_scenarios.failures import Path, StepFailed, show, show_lines, show_seconds
@@ -103,11 +103,7 @@ def _missing(
 
 
 def _misspelling(client: Client, pattern: Fields) -> str | None:
-    known = [
-        message.type
-        for message in messages(client.service)
-        if (message.wire, message.direction) == (client.wire, "event")
-    ]
+    known = message_names(client.service, "event", client.wire)
     name = message_type(client.service, client.wire, pattern)
     return None if name is None or name in known else suggest(name, known)
 

@@ -1,0 +1,90 @@
+"""Who is calling. The API key is the client secret, and a Bearer token stands for it."""
+
+import hashlib
+import secrets
+from typing import Any
+
+from liveavatar_contracts.wires import Route
+from liveavatar_emulator import jwt
+from liveavatar_emulator.akool.errors import BusinessError, bad_sdk_key
+from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
+from liveavatar_emulator.core.calls import Call
+from liveavatar_emulator.core.findings import field
+
+# Documented as more than a year.
+TOKEN_SECONDS = 400 * 86_400
+_ISSUER = "liveavatar-testkit"
+
+
+class Credentials:
+    def __init__(self, accounts: Accounts) -> None:
+        self._accounts = accounts
+        self._secret = secrets.token_hex(32)
+
+    def issue(self, account: Account) -> str:
+        user = f"akool-{_digest(account.key)}"
+        account.claim(user)
+        expires = int(account.clock.now()) + TOKEN_SECONDS
+        return jwt.sign({"iss": _ISSUER, "sub": user, "exp": expires}, self._secret)
+
+    def identify(self, call: Call) -> Account | None:
+        if call.route and call.route.operation == "get_token":
+            return self.open(field(call.body, "clientSecret"))
+        if call.route and "sdk_key" in call.route.auth:
+            return self.open(call.headers.get("api_key"))
+        if not (sent := _authorization(call)):
+            return self.open(call.api_key)
+        if claims := self._claims(sent):
+            return self._accounts.owner(claims["sub"])
+        if _is_foreign(sent):
+            return self.open(f"akool-{_digest(sent)}")
+        # A key in the wrong header still tells whose mistake it is.
+        keys = (sent, call.api_key)
+        return next((account for account in self._accounts if account.key in keys), None)
+
+    def check(self, route: Route, call: Call, account: Account | None) -> None:
+        """`Authorization` wins: a key that is sent beside it is ignored."""
+        if "sdk_key" in route.auth:
+            if not account:
+                raise bad_sdk_key()
+        elif not (_authorization(call) or call.api_key):
+            raise BusinessError("not_authenticated")
+        elif not account or (_authorization(call) and not self._admits(call.bearer, account)):
+            raise BusinessError("invalid_api_key")
+
+    def open(self, key: object) -> Account | None:
+        if isinstance(key, str) and is_usable_key(key.strip()):
+            return self._accounts.open(key.strip())
+        return None
+
+    def _admits(self, token: str, account: Account) -> bool:
+        if claims := self._claims(token):
+            return bool(account.clock.now() < claims["exp"])
+        return _is_foreign(token) and not account.settings.strict
+
+    def _claims(self, token: str) -> dict[str, Any] | None:
+        try:
+            return jwt.verify(token, self._secret)
+        except jwt.InvalidToken:
+            return None
+
+
+def user_id(account: Account) -> int:
+    return int(_digest(account.key)[:6], 16)
+
+
+def _authorization(call: Call) -> str:
+    sent = call.bearer or call.headers.get("authorization", "").strip()
+    return "" if sent.lower() == "bearer" else sent
+
+
+def _is_foreign(token: str) -> bool:
+    """Akool's tokens last so long that apps keep one in their settings. Such a one is adopted."""
+    try:
+        return jwt.read(token).get("iss") != _ISSUER
+    except jwt.InvalidToken:
+        return False
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:24]

@@ -1,0 +1,68 @@
+"""An Akool session saved as a scenario passes `run`."""
+
+import base64
+import subprocess
+import sys
+
+from tests.emulator.akool.callers import audio, chunk, command, without
+
+AWKWARD = 'no: "${x}" #1e3 é😀 \x1b[2J {text}'
+
+
+def conversation(akool, control):
+    control.configure(replies=[{"when": "hours", "say": "Nine to five. " * 80}])
+    viewer = akool.join(avatar_id="mine", voice_id="v-1", voice_params={"speed": 0.8})
+    viewer.send(chunk("hours?", 1))
+    viewer.send(chunk("Opening ", 0, False))
+    control.advance(2)
+    control.speak(viewer.session_id, AWKWARD)
+    viewer.send(command("set-params", data={"mode": 1, "vparams": {"speed": 1.2}}))
+    viewer.send(chunk(AWKWARD, mid="m-2"))
+    control.advance(30)
+    viewer.send(command("set-action", data={"action": "nod"}))
+    viewer.send(chunk("Goodbye.", mid="m-3"))
+    akool.close(viewer.session_id)
+    return viewer
+
+
+def mistakes_and_faults(akool, control):
+    control.add_fault(event="audio_end", effect="drop", times=1)
+    control.add_fault(command="interrupt", effect="drop", times=1)
+    viewer = akool.join("agora", duration=60)
+    viewer.send(without(chunk("Lost"), "v"))
+    viewer.send(chunk("a" * 2000, mid="m-2"))
+    viewer.send(chunk("Half", fin=False, mid="m-3"))
+    viewer.send(command("set-params", data={"mode": 7}))
+    for mid in ("m-4", "m-5"):
+        viewer.send(chunk("Hello", mid=mid))
+        viewer.send(command("interrupt"))
+        control.advance(5)
+    control.advance(60)
+    return viewer
+
+
+def streamed_audio(akool, control):
+    speaker = akool.connect()
+    agora = {"appid": "a", "channel_id": "c-1", "token": "a-secret-token", "uid": "7"}
+    speaker.send(command("set-params", data={"mode": 3}, metadata={"agora_data": agora}))
+    speaker.send({"v": 2, "type": "ping", "mid": "p-1", "pld": {}})
+    for text in [base64.b64encode(bytes(16_000)).decode()] * 3 + ["not base64!"]:
+        speaker.send(audio(text))
+    speaker.send(command("interrupt"))
+    speaker.socket.close()
+    control.journal(wait=20, name="session.ended", session_id=speaker.session_id)
+    return speaker
+
+
+def test_saved_sessions_pass(akool, control, tmp_path):
+    saved = {}
+    for story in (conversation, mistakes_and_faults, streamed_audio):
+        session_id = story(akool, control).session_id
+        saved[story] = control.call("GET", f"sessions/{session_id}/scenario")["yaml"]
+        (tmp_path / f"{story.__name__}.yaml").write_text(saved[story], "utf-8")
+    run = [sys.executable, "-m", "liveavatar_testkit", "run", tmp_path]
+    done = subprocess.run(run, capture_output=True, encoding="utf-8")
+    assert (done.returncode, "3 passed" in done.stdout) == (0, True), done.stdout + done.stderr
+    assert "{from: bot, text: Goodbye.}" in saved[conversation]
+    assert "- akool.speak: {for: 1.5}" in saved[streamed_audio]
+    assert "a-secret-token" not in saved[streamed_audio]
