@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from copy import deepcopy
 from typing import Any, TypeVar
 
+from liveavatar_emulator.core.audio import Recordings
 from liveavatar_emulator.core.clock import Clock, Timer
 from liveavatar_emulator.core.faults import Faults
 from liveavatar_emulator.core.ids import Ids
@@ -14,6 +15,9 @@ from liveavatar_emulator.core.session import SessionStore
 from liveavatar_emulator.core.settings import Settings
 
 MAX_ACCOUNTS = 2_000
+# For all the idle accounts together. The latest in use always keeps its own.
+MAX_IDLE_HISTORY_BYTES = 128 * 2**20
+USES_BETWEEN_SWEEPS = 1_000
 MAX_KEY_LENGTH = 255
 # Calls that name no account, such as those with a refused key, are journalled here.
 ANONYMOUS = "anonymous"
@@ -89,6 +93,18 @@ class Account:
         timer: Timer = self.clock.call_later(seconds, lambda: self._lingering.pop(timer)())
         self._lingering[timer] = close
 
+    @property
+    def history_bytes(self) -> int:
+        """An estimate of what `forget_history` would free."""
+        audio = self._parts[Recordings].size if Recordings in self._parts else 0
+        return self.journal.weight + self.sessions.weight + audio
+
+    def forget_history(self) -> None:
+        """Drop its journal, audio, and unused and ended sessions. What was set up stays."""
+        self.journal.clear()
+        self.sessions.forget_inactive()
+        self._parts.pop(Recordings, None)
+
     def close(self) -> None:
         self.faults.clear()
         for session in list(self.sessions.active.values()):
@@ -104,7 +120,11 @@ class Account:
 
 
 class Accounts:
-    """Every account. Past the limit, the longest unused one with no active session is closed."""
+    """Every account. One with no active session is idle.
+
+    The idle ones that have gone unused the longest lose their history, and past the limit of
+    accounts are closed.
+    """
 
     def __init__(self, new_clock: Callable[[], Clock]) -> None:
         self.on_open: list[Callable[[Account], object]] = []
@@ -113,13 +133,14 @@ class Accounts:
         self._new_clock = new_clock
         self._accounts: OrderedDict[str, Account] = OrderedDict()
         self._owners: dict[str, Account] = {}
+        self._uses = 0
 
     def __iter__(self) -> Iterator[Account]:
         return iter(list(self._accounts.values()))
 
     def open(self, key: str) -> Account:
         if account := self._accounts.get(key):
-            self._accounts.move_to_end(key)
+            self._use(account)
             return account
         if len(self._accounts) >= MAX_ACCOUNTS:
             self._close_idle()
@@ -135,13 +156,27 @@ class Accounts:
         if name in self.homes and name not in self._owners:
             self.open(self.homes[name])
         if account := self._owners.get(name):
-            self._accounts.move_to_end(account.key)
+            self._use(account)
         return account
 
     def close(self, key: str) -> None:
         if account := self._accounts.get(key):
             account.close()
             del self._accounts[key]
+
+    def _use(self, account: Account) -> None:
+        self._accounts.move_to_end(account.key)
+        self._uses += 1
+        if self._uses % USES_BETWEEN_SWEEPS == 0:
+            self._sweep()
+
+    def _sweep(self) -> None:
+        room = MAX_IDLE_HISTORY_BYTES
+        idle = (each for each in reversed(self._accounts.values()) if not each.sessions.active)
+        for position, account in enumerate(idle):
+            room -= (size := account.history_bytes)
+            if room < 0 and size and position:
+                account.forget_history()
 
     def _close_idle(self) -> None:
         for account in self._accounts.values():

@@ -30,13 +30,14 @@ class Recordings:
 
     def __init__(self, account: "Account") -> None:
         self._chunks: deque[tuple[str, bytes]] = deque()
-        self._bytes = 0
+        # In bytes.
+        self.size = 0
 
     def add(self, session_id: str, pcm: bytes) -> None:
         self._chunks.append((session_id, pcm))
-        self._bytes += len(pcm)
-        while self._bytes > MAX_RECORDED_BYTES or len(self._chunks) > MAX_RECORDED_CHUNKS:
-            self._bytes -= len(self._chunks.popleft()[1])
+        self.size += len(pcm)
+        while self.size > MAX_RECORDED_BYTES or len(self._chunks) > MAX_RECORDED_CHUNKS:
+            self.size -= len(self._chunks.popleft()[1])
 
     def wav(self, session_id: str, sample_rate: int) -> bytes:
         pcm = b"".join(chunk for owner, chunk in self._chunks if owner == session_id)

@@ -13,6 +13,7 @@ from liveavatar_emulator.core.clock import Clock
 
 MAX_ENTRIES = 10_000
 MAX_BYTES = 16 * 2**20
+_ENTRY_OVERHEAD_BYTES = 1200
 
 Entry = dict[str, Any]
 Observer = Callable[[Entry], None]
@@ -30,6 +31,16 @@ class Journal:
     @property
     def dropped(self) -> int:
         return self.cursor - len(self._entries)
+
+    @property
+    def weight(self) -> int:
+        """Roughly the bytes of memory that it takes."""
+        return self._bytes + len(self._entries) * _ENTRY_OVERHEAD_BYTES
+
+    def clear(self) -> None:
+        self._entries.clear()
+        self._sizes.clear()
+        self._bytes = 0
 
     def record(
         self,

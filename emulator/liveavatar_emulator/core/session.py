@@ -24,6 +24,7 @@ MAX_UNUSED_SESSIONS = 20_000
 MAX_ACTIVE_SESSIONS = 20_000
 MAX_ENDED_SESSIONS = 5_000
 MAX_TRANSCRIPT_LINES = 5_000
+_SESSION_BYTES = 1500
 
 
 class State(StrEnum):
@@ -208,6 +209,16 @@ class SessionStore:
         limit = self._account.settings.max_concurrency
         used = len(self.active) + sum(filter(None, self.taken.values()))
         return used >= MAX_ACTIVE_SESSIONS or (limit is not None and used >= limit)
+
+    @property
+    def weight(self) -> int:
+        """Roughly the bytes of memory that the records of its sessions take."""
+        return sum(map(len, self._by_state.values())) * _SESSION_BYTES
+
+    def forget_inactive(self) -> None:
+        for held in (self._by_state[State.CREATED], self._by_state[State.ENDED]):
+            while held:
+                self._account.release(held.popitem()[0])
 
     def add(self, session: Session) -> None:
         self._account.claim(session.id)

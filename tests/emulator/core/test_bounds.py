@@ -49,3 +49,29 @@ def test_an_idle_account_makes_way_but_a_busy_one_never_does(accounts, monkeypat
     assert [account.key for account in accounts] == ["busy", "new"]
     with pytest.raises(Misuse, match="limit of 2 accounts"):
         accounts.open("one too many")
+
+
+def test_idle_accounts_share_one_limit_on_their_history(accounts, monkeypatch):
+    def with_history(key):
+        account = accounts.open(key)
+        account.configure({"seed": 7})
+        made = LiveAvatarSession(account, FULL, key)
+        made.record_audio(bytes(100_000))
+        return made
+
+    busy, oldest, newer, newest = map(with_history, ["busy", "oldest", "newer", "newest"])
+    busy.start()
+    monkeypatch.setattr(accounts_module, "MAX_IDLE_HISTORY_BYTES", 250_000)
+    for _ in range(accounts_module.USES_BETWEEN_SWEEPS):
+        accounts.open("newest")
+    account = oldest.account
+    assert (account.history_bytes, account.journal.dropped, account.settings.seed) == (0, 1, 7)
+    assert accounts.owner(oldest.id) is None
+    assert all(accounts.owner(kept.id) is kept.account for kept in (busy, newer, newest))
+
+
+def test_the_account_in_use_keeps_its_history_whatever_its_size(accounts, monkeypatch):
+    monkeypatch.setattr(accounts_module, "MAX_IDLE_HISTORY_BYTES", 1)
+    made = LiveAvatarSession(accounts.open("a"), FULL, "a")
+    for _ in range(accounts_module.USES_BETWEEN_SWEEPS):
+        assert accounts.owner(made.id) is made.account
