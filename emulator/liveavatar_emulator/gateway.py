@@ -28,7 +28,7 @@ from liveavatar_emulator.http_faults import NamedErrors
 MAX_BODY_BYTES = 2**20
 _METHODS = ("GET", "POST", "PATCH", "PUT", "DELETE")
 _NO_FAULTS: dict[str, Fault] = {}
-_compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False).encode
+_compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, check_circular=False).encode
 
 
 class Gateway:
@@ -112,8 +112,8 @@ async def _read_body(request: web.Request, call: Call, service: Service) -> int:
         if call.route and call.route.request:
             call.violations.append(Violation(("body",), "JSON", str(error), "json"))
     else:
-        if call.route:
-            call.violations += _within("body", check_request(call.route, call.body))
+        if call.route and (violations := check_request(call.route, call.body)):
+            call.violations += _within("body", violations)
     return len(data)
 
 
@@ -159,14 +159,14 @@ def _record(
         session_id=call.session_id,
         body=call.body,
         size=size + sum(map(len, call.headers.values())),
-        violations=[str(violation) for violation in call.violations],
+        violations=list(map(str, call.violations)),
         operation=route.operation if route else None,
         method=method,
         path=call.path,
         headers=call.headers,
         status=reply and reply.status,
         reply=reply and reply.body,
-        reply_violations=[str(violation) for violation in broken],
+        reply_violations=list(map(str, broken)),
         **marks(struck),
     )
 

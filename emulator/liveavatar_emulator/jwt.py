@@ -7,12 +7,13 @@ hold these two functions to its results.
 import hmac
 import json
 from base64 import urlsafe_b64decode, urlsafe_b64encode
+from functools import lru_cache
 from typing import Any
 
 from liveavatar_contracts.json_text import parse_json
 
 _HEADER = "eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9"  # {"alg":"HS256","typ":"JWT"}
-_compact = json.JSONEncoder(separators=(",", ":")).encode
+_compact = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class InvalidToken(ValueError):
@@ -48,7 +49,15 @@ def read(token: str) -> dict[str, Any]:
 
 
 def _signature(signed: str, secret: str) -> str:
-    return _encode(hmac.digest(secret.encode(), signed.encode(), "sha256"))
+    mac = _keyed(secret).copy()
+    mac.update(signed.encode())
+    return _encode(mac.digest())
+
+
+@lru_cache(maxsize=16)
+def _keyed(secret: str) -> hmac.HMAC:
+    """Setting the key up costs as much as signing with it."""
+    return hmac.new(secret.encode(), digestmod="sha256")
 
 
 def _encode(data: bytes) -> str:

@@ -14,5 +14,5 @@ class Ids:
         return f"{self._random.randrange(10**count):0{count}d}"
 
     def uuid(self, version: int = 4) -> str:
-        text = self.hex(32)
+        text = self._random.getrandbits(128).to_bytes(16).hex()
         return f"{text[:8]}-{text[8:12]}-{version}{text[13:16]}-a{text[17:20]}-{text[20:]}"

@@ -33,26 +33,27 @@ class Credentials:
     def identify(self, call: Call) -> Account | None:
         """Find the call's account. A session token outranks an API key sent beside it."""
         # A session token in the wrong header still tells whose mistake it is.
-        if session := self._session_of(call.bearer) or self._session_of(call.api_key):
+        key, bearer = call.api_key, call.bearer
+        if session := self._session_of(bearer) or self._session_of(key):
             call.session_id = session.id
-            if call.bearer and call.route and "bearer" in call.route.auth:
+            if bearer and call.route and "bearer" in call.route.auth:
                 return session.account
-        if not self._has_key(call):
+        if not self._is_key(key):
             return session.account if session else self._mistaken(call)
         call.session_id = None
         named = self._session(named_session_id(call))
-        if named and call.api_key in (named.api_key, named.account.key):
+        if named and key in (named.api_key, named.account.key):
             call.session_id = named.id
             return named.account
-        return self._lender(call) or self._accounts.open(call.api_key)
+        return self._lender(call) or self._accounts.open(key)
 
     def check(self, route: Route, call: Call) -> None:
         if "bearer" in route.auth and call.bearer:
             session = self._session_of(call.bearer)
             if not session or session.account.clock.now() >= session.expires_at:
                 raise errors.invalid_session_token()
-        elif "api_key" in route.auth and call.api_key:
-            if not self._has_key(call):
+        elif "api_key" in route.auth and (key := call.api_key):
+            if not self._is_key(key):
                 raise errors.invalid_api_key()
         elif route.auth:
             # Seen for a missing Bearer header; for a missing key it is a guess.
@@ -60,8 +61,8 @@ class Credentials:
                 errors.invalid_api_key() if "api_key" in route.auth else errors.not_authenticated()
             )
 
-    def _has_key(self, call: Call) -> bool:
-        return is_usable_key(call.api_key) and not self._session_of(call.api_key)
+    def _is_key(self, key: str) -> bool:
+        return is_usable_key(key) and not self._session_of(key)
 
     def _mistaken(self, call: Call) -> Account | None:
         """The account whose key, or whose token with no `Bearer`, was sent as `Authorization`."""
@@ -75,13 +76,10 @@ class Credentials:
     def _session_of(self, token: str) -> LiveAvatarSession | None:
         if not token.startswith("eyJ"):
             return None
-        try:
-            return self._session(jwt.verify(token, self._secret)["session_id"])
-        except jwt.InvalidToken:
-            return None
+        return self._session(_session_id_in(token, self._secret))
 
     def _session(self, session_id: str) -> LiveAvatarSession | None:
-        account = self._accounts.owner(session_id)
+        account = self._accounts.owner(session_id) if session_id else None
         session = account.sessions.get(session_id) if account else None
         return session if isinstance(session, LiveAvatarSession) else None
 
@@ -105,6 +103,15 @@ def named_session_id(call: Call) -> str:
     if named is None and isinstance(call.body, dict):
         named = call.body.get("session_id")
     return named.lower() if isinstance(named, str) else ""
+
+
+# Both `identify` and `check` ask, within one call.
+@lru_cache(maxsize=2)
+def _session_id_in(token: str, secret: str) -> str:
+    try:
+        return str(jwt.verify(token, secret)["session_id"])
+    except jwt.InvalidToken:
+        return ""
 
 
 @lru_cache(maxsize=256)
