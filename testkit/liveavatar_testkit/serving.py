@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     from liveavatar_emulator.seeding import Seeding
     from liveavatar_testkit.proxy_process import RunningProxy
 
+# Checked as often as in a test run, a session would bury its own conversation in the output.
+_PROXY_DEFAULTS = {"CORS_ORIGIN": "*", "SESSION_CHECK_INTERVAL": "15"}
+
 
 async def serve(
     options: ServerOptions,
@@ -62,8 +65,7 @@ async def _start_proxy(
     options = emulator.options
     upstream = await emulator.open_plain_port() if options.tls else emulator.url
     variables = proxy_variables(upstream, options.service_secret)
-    if origins := os.environ.get("CORS_ORIGIN"):
-        variables["CORS_ORIGIN"] = origins
+    variables |= {name: os.environ.get(name) or usual for name, usual in _PROXY_DEFAULTS.items()}
     if not options.tls:
         running = running_proxy(variables, host=options.host, port=port)
         proxy = await stack.enter_async_context(running)
