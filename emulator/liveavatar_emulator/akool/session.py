@@ -62,7 +62,8 @@ class AkoolSession(Session):
         given = {
             new: request[old] for old, new in (_PARAMS | _DEPRECATED).items() if old in request
         }
-        self.set_params(given | {"vparams": request.get("voice_params", {})})
+        voice = request.get("voice_params", {})
+        self.set_params(given | {"vparams": voice | {"vid": voice.get("voice_id", "")}})
         self._start()
 
     @classmethod

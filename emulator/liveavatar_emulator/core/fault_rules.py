@@ -127,7 +127,8 @@ def _check_name(field: str, given: str, known: Iterable[str], patterns: bool = T
     known = list(known)
     patterns = patterns and field != "service"
     if not (_any_fits(known, given) if patterns else given in known):
-        near = get_close_matches(given, known, 1, 0.5)
+        near = [name for name in known if given and name.startswith(given)]
+        near += get_close_matches(given, known, 1, 0.5)
         hint = f"; did you mean {near[0]}?" if near else ""
         raise Misuse(f"{field}: nothing is named {given!r}{hint}")
 

@@ -58,7 +58,7 @@ def test_saved_sessions_pass(akool, control, tmp_path):
     saved = {}
     for story in (conversation, mistakes_and_faults, streamed_audio):
         session_id = story(akool, control).session_id
-        saved[story] = control.call("GET", f"sessions/{session_id}/scenario")["yaml"]
+        saved[story] = control.call("GET", "sessions", session_id, "scenario")["yaml"]
         (tmp_path / f"{story.__name__}.yaml").write_text(saved[story], "utf-8")
     run = [sys.executable, "-m", "liveavatar_testkit", "run", tmp_path]
     done = subprocess.run(run, capture_output=True, encoding="utf-8")

@@ -23,7 +23,9 @@ function laneOf(entry) {
   return entry.service in LANES ? entry.service : "api";
 }
 
-function gist({ body, name }) {
+function gist({ body, name, reply, status }) {
+  // Akool refuses with HTTP 200.
+  if (status === 200 && reply?.msg && reply.code !== 1000) return `${reply.code} ${reply.msg}`.slice(0, 200);
   if (typeof body !== "object" || !body) return body ?? "";
   if (name === "fault.injected") return `${body.effect} on ${body.on}`;
   const inner = body.pld ?? body;
