@@ -114,7 +114,14 @@ class Node:
             self._environment.process_exit_code = 0 if report["passed"] else 1
             print(render_text(report), flush=True)
             if self._options.load_report:
-                Path(self._options.load_report).write_text(json.dumps(report, indent=2), "utf-8")
+                self._save(report, Path(self._options.load_report))
+
+    def _save(self, report: Json, path: Path) -> None:
+        try:
+            path.write_text(json.dumps(report, indent=2), "utf-8")
+        except OSError as error:
+            logging.error("cannot write %s: %s", path, error.strerror)
+            self._environment.process_exit_code = 2
 
     def _give_up(self, status: int, message: str) -> None:
         logging.error(message)

@@ -19,7 +19,7 @@ def users_at(plan: Plan, seconds: float) -> int:
             share = (seconds + 1) / min(0.2 * plan.duration, MAX_SOAK_CLIMB)
         case _:
             share = 1
-    return max(1, math.ceil(plan.users * min(share, 1)))
+    return max(1, round(plan.users * min(share, 1)))
 
 
 class Search:

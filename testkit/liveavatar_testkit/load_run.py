@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import re
 import socket
 import sys
 import tempfile
@@ -13,6 +14,7 @@ from typing import Any
 
 import liveavatar_loadtests
 from liveavatar_emulator.client import AsyncControl, ControlError
+from liveavatar_emulator.listener import allow_open_files
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_loadtests.plan import Plan
 from liveavatar_loadtests.reports.text import PROGRESS_MARK, render_progress
@@ -45,7 +47,7 @@ class Targets:
 
 async def run_load(plan: Plan, targets: Targets, workers: int) -> dict[str, Any]:
     """The report. Raises `CommandError` if there is none."""
-    _allow_many_sockets()
+    allow_open_files(MAX_OPEN_FILES)  # The processes that we start inherit the limit.
     async with AsyncExitStack() as stack:
         emulator_url = await _emulator(stack, targets)
         variables = proxy_variables(emulator_url, ServerOptions().service_secret)
@@ -86,7 +88,7 @@ async def _emulator(stack: AsyncExitStack, targets: Targets) -> str:
 
 async def _run_locust(plan: Plan, options: list[str], workers: int) -> dict[str, Any]:
     with tempfile.TemporaryDirectory(prefix="liveavatar-", ignore_cleanup_errors=True) as folder:
-        Path(folder, "plan.json").write_text(json.dumps(plan.data, ensure_ascii=False), "utf-8")
+        Path(folder, "plan.json").write_text(_as_yaml(plan), "utf-8")
         report = Path(folder, "report.json")
         options = [*options, "--plan", "plan.json", "--load-report", report.name]
         options += ["--headless", "--only-summary", "--progress-lines"]
@@ -110,7 +112,9 @@ async def _run_locust(plan: Plan, options: list[str], workers: int) -> dict[str,
         # Locust's exit status is 1 for a failed threshold and for most of its own troubles alike.
         if not report.exists():
             output = "\n".join(f"  locust | {line}" for line in processes[0].last_lines)
-            raise CommandError(ExitStatus.UNREACHABLE, "Locust ended without a report", output)
+            refused = processes[0].exit_status == ExitStatus.BAD_USAGE
+            status = ExitStatus.BAD_USAGE if refused else ExitStatus.UNREACHABLE
+            raise CommandError(status, "Locust ended without a report", output)
         return dict(json.loads(report.read_text("utf-8")))
 
 
@@ -131,14 +135,7 @@ def _show_progress(line: str) -> None:
         print(render_progress(progress), file=sys.stderr)
 
 
-def _allow_many_sockets() -> None:
-    """Each user holds two. The processes that we start inherit the limit."""
-    if sys.platform != "win32":
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        # macOS states no hard limit, and refuses what is over its real one.
-        for wanted in (MAX_OPEN_FILES if hard == resource.RLIM_INFINITY else hard, 10_240):
-            with suppress(ValueError, OSError):
-                resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
-                break
+def _as_yaml(plan: Plan) -> str:
+    """JSON is YAML, but for surrogate pairs, and some characters that must be escaped."""
+    text = json.dumps(plan.data, ensure_ascii=False)
+    return re.sub("[\x7f-\uffff]", lambda found: f"\\u{ord(found[0]):04x}", text)

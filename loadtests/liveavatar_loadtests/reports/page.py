@@ -38,7 +38,7 @@ def _summary(report: Json) -> Iterator[str]:
     tiles = {
         "Visits": report["audit"]["visits"],
         "Proxy calls a second": sum(row["per_second"] for row in routes),
-        "Slowest route's p95, ms": max((row["p95"] for row in routes if row["p95"]), default=None),
+        "Worst p95, ms": max((row["p95"] for row in routes if row["p95"]), default=None),
         "Errors": sum(row["errors"] for row in report["operations"].values()),
         "Messages lost": report["audit"]["lost"],
         "Credits it would cost": report["credits"],

@@ -28,6 +28,7 @@ from liveavatar_loadtests.swarm.service import Service
 
 WIND_UP_TIMEOUT = 10 * CALL_TIMEOUT
 """Seconds for a visit in which every remaining step times out."""
+PROBE_DELAY = 0.5
 LAST_ARRIVALS = 0.5
 """Seconds for a repeat of the very last message to arrive."""
 
@@ -129,17 +130,28 @@ class Conductor:
         return node is not None and (node.state != STATE_MISSING or node.heartbeat > -CALL_TIMEOUT)
 
     def _beat(self) -> None:
+        # A slow emulator must not hold up the beat, so it is asked on the side.
+        probe = self._timeline.spawn(self._probe)
+        emulator: tuple[float, float] | None = None
         while True:
-            gevent.sleep(1 - self.seconds % 1)
-            usage = {}
-            with suppress(ControlError):
-                usage["emulator"] = self._service.usage()
+            gevent.sleep(round(self.seconds) + 1 - self.seconds)
+            if probe.ready():
+                probe, emulator = self._timeline.spawn(self._probe), probe.value
+            else:
+                emulator = emulator[0] if emulator else 0.0, 1.0
+            usage = {"emulator": emulator} if emulator else {}
             spans, self._usage = self._usage.values(), defaultdict(list)
             if spans:
                 cpu = max(sum(used for used, _ in own) / sum(s for _, s in own) for own in spans)
                 lag = max(span for own in spans for _, span in own) - REPORT_INTERVAL
                 usage["generator"] = cpu, lag
             self._show(self._record.beat(self.seconds, self._runner.user_count, usage))
+
+    def _probe(self) -> tuple[float, float] | None:
+        gevent.sleep(PROBE_DELAY)
+        with suppress(ControlError):
+            return self._service.usage()
+        return None
 
     def _inject(self, fault: TimedFault) -> None:
         gevent.sleep(fault.start)

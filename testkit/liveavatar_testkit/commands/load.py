@@ -10,6 +10,7 @@ import typer
 
 from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.options import DEFAULT_PORT, MAX_PORT, PROGRAM, base_url
+from liveavatar_testkit.report_paths import check_report_paths
 from liveavatar_testkit.signals import run_until_interrupted
 
 if TYPE_CHECKING:
@@ -103,6 +104,7 @@ def command(
     _check_targets(targets)
     plan = _plan(plan_file, {"users": users, "duration": duration, "shape": shape}, viewers)
     earlier = comparison.read_report(compare) if compare else None
+    check_report_paths(json=json, html=html)
     _reserve([path for path in (json, html) if path], plan_file, compare)
     report = run_until_interrupted(run_load(plan, targets, workers))
     if earlier:
@@ -155,11 +157,9 @@ def _plan(path: Path | None, options: dict[str, Any], viewers: int | None) -> Pl
 
 def _reserve(reports: list[Path], plan_file: Path | None, earlier: Path | None) -> None:
     """Empty them now: a bad path fails early, and a run cut short leaves no old pass."""
-    if len({path.resolve() for path in reports}) < len(reports):
-        raise _bad_usage("--json and --html name the same file")
     inputs = [path.resolve() for path in (plan_file, earlier) if path]
     for path in reports:
-        if path.resolve() in inputs or path.suffix.lower() in (".yaml", ".yml"):
+        if path.resolve() in inputs:
             raise _bad_usage(f"a report would overwrite {path}")
     for path in reports:
         _write(path, "")
