@@ -62,7 +62,7 @@ def test_generated_calls_get_replies_that_fit(api, control, documents, route):
                 part.update({name: ids[name] for name in part.keys() & ids.keys()})
         response = case.call(base_url=api.url, headers=headers)
         case.validate_response(response, checks=CHECKS)
-        if succeeded(route.service, response.status_code, response.json()):
+        if succeeded(route.service, response.status_code, response.content and response.json()):
             statuses.append(response.status_code)
 
     modes = GenerationMode if route.request or route.query else [GenerationMode.POSITIVE]

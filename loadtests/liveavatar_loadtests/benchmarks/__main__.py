@@ -6,6 +6,7 @@ Exit status: 0 every target holds, 1 one does not, 2 bad usage, 3 one could not 
 import argparse
 import asyncio
 import inspect
+import os
 import subprocess
 import sys
 import tempfile
@@ -39,6 +40,8 @@ _FAILURES = (CannotMeasure, ControlError, OSError, aiohttp.ClientError, subproce
 def main() -> int:
     options = _options()
     _allow_open_files()
+    # An installed package comes compiled. With this set, a checkout would compile at each start.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     machine, folder = describe_machine(), options.folder.resolve()
     folder.mkdir(parents=True, exist_ok=True)
     peers = None if options.no_peers else folder / "peers"

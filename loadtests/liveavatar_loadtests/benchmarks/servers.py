@@ -34,7 +34,7 @@ Command = Callable[[int], list[object]]
 
 
 def emulator_command(port: int) -> list[object]:
-    return [*TESTKIT, "serve", "--port", port]
+    return [*TESTKIT, "serve", "--quiet", "--port", port]
 
 
 def bare_command(port: int) -> list[object]:
