@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-FRAMEWORKS := livekit-agents pipecat vision-agents
+FRAMEWORKS := akool livekit-agents pipecat vision-agents
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
 .PHONY: run test lint bench install pins
@@ -9,8 +9,7 @@ run: install
 	$(BIN)/liveavatar-testkit run
 
 test: install node_modules/.installed $(FRAMEWORKS:%=.venvs/%/.installed)
-	$(BIN)/python scripts/ensure_chromium.py
-	$(BIN)/python scripts/ensure_postgres.py
+	$(BIN)/python scripts/system_tools.py chromium postgres wrk
 	$(BIN)/pytest -n 2
 
 lint: install
@@ -20,8 +19,9 @@ lint: install
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/format_schemas.py --check
 
-# Needs wrk, Java and npm. `make bench NAMES="tokens proxy"` runs only those.
+# `make bench NAMES="tokens proxy"` runs only those.
 bench: install
+	$(BIN)/python scripts/system_tools.py wrk java
 	$(BIN)/python -m liveavatar_loadtests.benchmarks $(NAMES)
 
 install: .venv/.installed

@@ -7,6 +7,8 @@ from collections.abc import Awaitable
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 from urllib.parse import quote, urlencode, urlsplit
 
+from liveavatar_contracts.addresses import read_base_url
+
 if TYPE_CHECKING:
     import aiohttp
 
@@ -30,10 +32,10 @@ class ControlError(Exception):
 
 class _Operations(ABC, Generic[Result]):
     def __init__(self, url: str, api_key: str, admin_token: str | None = None) -> None:
-        self.url = url.rstrip("/")
-        self.api_key = api_key
+        self.url = read_base_url(url)
+        self.api_key = api_key = api_key.strip()
         self._headers = {"X-API-KEY": api_key, "Content-Type": "application/json"}
-        if admin_token := admin_token or os.environ.get(ADMIN_TOKEN_VARIABLE):
+        if admin_token := (admin_token or os.environ.get(ADMIN_TOKEN_VARIABLE, "")).strip():
             self._headers["X-Admin-Token"] = admin_token
 
     def account(self) -> Result:

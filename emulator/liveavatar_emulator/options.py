@@ -9,6 +9,7 @@ MAX_CONNECTIONS = 32_000
 REQUEST_TIMEOUT = 30.0
 # Real seconds between requests. Longer than clients' pools keep a connection, so they close first.
 IDLE_TIMEOUT = 330.0
+SERVICE_SECRET = "dev-service-secret"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +23,7 @@ class ServerOptions:
     livekit_key: str = "devkey"
     livekit_secret: str = "secret"
     # What a proxy is told to send. The backend accepts any unless an account demands one.
-    service_secret: str = "dev-service-secret"
+    service_secret: str = SERVICE_SECRET
     # Guards the control API. Beyond loopback one is made if none is given.
     admin_token: str | None = None
     # Web origins and Host names that may use the control API, besides the emulator's own.

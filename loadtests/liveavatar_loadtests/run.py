@@ -6,9 +6,9 @@ import json
 import math
 import secrets
 from dataclasses import dataclass
-from ipaddress import ip_address
 from urllib.parse import urlsplit
 
+from liveavatar_contracts.addresses import is_loopback, read_base_url
 from liveavatar_emulator.client import Control
 from liveavatar_loadtests.plan import Plan
 
@@ -67,18 +67,11 @@ def customers_for(plan: Plan, users: int) -> int:
 
 
 def refusal_of_target(url: str, allow_remote: bool) -> str | None:
-    """Why no load may go there. Names are not resolved: only `localhost` is taken on trust."""
+    """Why no load may go there."""
     try:
-        parts = urlsplit(url)
-        host = parts.hostname if parts.scheme in ("http", "https") and parts.port != 0 else None
+        host = urlsplit(read_base_url(url)).hostname or ""
     except ValueError:
-        host = None
-    if not host or "@" in url:
         return "a target must be a URL such as http://127.0.0.1:3000, with no user or password"
-    try:
-        local = ip_address(host).is_loopback
-    except ValueError:
-        local = host == "localhost"
-    if local or allow_remote:
+    if is_loopback(host) or allow_remote:
         return None
     return f"{host} is not loopback; if it is yours to put under load, add --allow-remote"

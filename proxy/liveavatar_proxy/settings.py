@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
+from liveavatar_contracts.addresses import read_base_url
+
 SQLITE = "sqlite:///"
 POSTGRES = ("postgresql://", "postgres://")
 LOG_LEVELS = ("debug", "info", "warning", "error")
@@ -137,9 +139,6 @@ class _Reader:
 
 def _is_web_address(value: str) -> bool:
     try:
-        parts = urlsplit(value)
-        has_host = bool(parts.hostname) and parts.port != 0
+        return bool(read_base_url(value))
     except ValueError:
         return False
-    plain = value.isprintable() and not set(value) & set("?# ")
-    return has_host and plain and parts.scheme in ("http", "https") and parts.username is None

@@ -42,7 +42,7 @@ class LiveAvatar:
 
                 url = stack.enter_context(in_background()).url
             control = self.control = Control(url, self.api_key)
-            self.url = control.url
+            self.url, self.api_key = control.url, control.api_key
             stack.callback(self._forget)
             self.configure(**self._settings)
             self.clock, self.faults = Clock(control), Faults(control)

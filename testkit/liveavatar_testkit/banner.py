@@ -1,14 +1,12 @@
 """What `serve` prints before it is ready."""
 
 import json
-import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 from liveavatar_emulator.options import reachable_address
 from liveavatar_emulator.server import Emulator
 from liveavatar_testkit.options import SANDBOX_AVATAR
+from liveavatar_testkit.shell import command_line
 
 # Below this, 10,000 sessions do not fit, and the banner says so.
 _AMPLE_CONNECTIONS = 10_500
@@ -50,4 +48,4 @@ def _curl(emulator: Emulator, certificate: Path | None) -> str:
     body = {"mode": "LITE", "avatar_id": SANDBOX_AVATAR, "is_sandbox": True}
     words += [f"{emulator.url}/v1/sessions/token", "-H", "X-API-KEY: my-key"]
     words += ["-H", "Content-Type: application/json", "-d", json.dumps(body)]
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+    return command_line(words)

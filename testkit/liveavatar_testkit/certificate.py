@@ -16,7 +16,7 @@ from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from liveavatar_contracts.text_files import read_text
 from liveavatar_emulator.control.guard import is_loopback
 from liveavatar_emulator.options import reachable_address
-from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.exits import BadUsage, CommandError
 
 _PEM = serialization.Encoding.PEM
 _MAKE_ONE = "`mkcert localhost 127.0.0.1` makes a certificate and key that browsers trust."
@@ -64,7 +64,7 @@ def _load_key(path: Path, key_path: Path | None) -> PrivateKeyTypes:
     except TypeError:
         message = f"the key in {key_path or path} has a passphrase"
         fix = "`openssl pkey -in KEY -out plain.key` writes a copy without one."
-        raise CommandError(ExitStatus.BAD_USAGE, message, fix) from None
+        raise BadUsage(message, fix) from None
     except (ValueError, UnsupportedAlgorithm):
         if key_path is None:
             raise _bad(f"--cert {path} holds no private key: give its file with --key") from None
@@ -102,4 +102,4 @@ def _context(chain: list[x509.Certificate], key: PrivateKeyTypes) -> ssl.SSLCont
 
 
 def _bad(message: str) -> CommandError:
-    return CommandError(ExitStatus.BAD_USAGE, message, _MAKE_ONE)
+    return BadUsage(message, _MAKE_ONE)

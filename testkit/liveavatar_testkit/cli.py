@@ -7,6 +7,7 @@ import sys
 from typing import NoReturn
 
 from liveavatar_testkit.exits import CommandError, ExitStatus, Interrupted
+from liveavatar_testkit.options import PROGRAM
 from liveavatar_testkit.signals import raise_on_signals
 
 # At the default, start-up wastes time searching freshly imported modules for cycles.
@@ -22,9 +23,10 @@ def main() -> None:
     try:
         raise_on_signals()
         # Imported only now, so that Ctrl-C during the import is one line too.
-        from liveavatar_testkit.application import dispatch
+        from liveavatar_testkit.application import application
 
-        dispatch()
+        # Left to read sys.argv itself, Click expands wildcards on Windows as a shell would.
+        application(prog_name=PROGRAM)
     except Interrupted as interruption:
         _leave(interruption.status, "Interrupted.")
     except CommandError as error:

@@ -2,15 +2,12 @@
 
 from pathlib import Path
 
-from liveavatar_contracts import schema
 from liveavatar_contracts.documents import (
     MAX_DIAGNOSTICS,
     Diagnostic,
     InvalidFile,
     read_documents,
 )
-from liveavatar_contracts.text_files import Source, read_text
-from liveavatar_contracts.yaml_tree import Mapping, parse_trees
 from liveavatar_emulator.seeding import Seeding
 
 SCHEMA = "control.config"
@@ -29,10 +26,3 @@ def load_config(path: Path) -> Seeding:
     if diagnostics:
         raise InvalidFile(diagnostics[:MAX_DIAGNOSTICS])
     return seeding
-
-
-def is_config(path: Path) -> bool:
-    """Whether the file is meant as a config rather than a scenario. Raises `InvalidFile`."""
-    trees = parse_trees(Source(read_text(path), path))
-    keys = trees[0].entries.keys() if trees and isinstance(trees[0], Mapping) else set()
-    return "steps" not in keys and not keys.isdisjoint(schema(SCHEMA)["properties"])

@@ -4,7 +4,7 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from liveavatar_emulator.server import Emulator, PortInUse, ServerOptions
-from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus
 
 
 @asynccontextmanager
@@ -17,5 +17,5 @@ async def running_emulator(options: ServerOptions) -> AsyncIterator[Emulator]:
             raise CommandError(ExitStatus.UNREACHABLE, str(error)) from None
         except UnicodeError:
             message = f"{options.host!r} is not a host name"
-            raise CommandError(ExitStatus.BAD_USAGE, message) from None
+            raise BadUsage(message) from None
         yield emulator

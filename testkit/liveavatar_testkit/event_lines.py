@@ -15,13 +15,18 @@ from liveavatar_emulator.core.accounts import Account, Accounts
 from liveavatar_emulator.core.findings import Finding
 from liveavatar_emulator.core.journal import Entry
 from liveavatar_emulator.rulebook import findings_of
-from liveavatar_testkit.finding_text import MAX_LINE, describe_entry, describe_finding
+from liveavatar_testkit.finding_text import (
+    MAX_LINE,
+    call_succeeded,
+    describe_entry,
+    describe_finding,
+)
 from liveavatar_testkit.outlet import Outlet
 
 # Real seconds for which a run of audio chunks is held back, to be printed as one line.
 FOLD_SECONDS = 2.0
 _ACKNOWLEDGEMENT = "agent.audio_buffer_appended"
-_SHOWN = ("seq", "t", "wire", "direction", "name", "status", "body", "reply", "fault")
+_SHOWN = ("seq", "t", "wire", "service", "direction", "name", "status", "body", "reply", "fault")
 _SHOWN_VALUES = 60
 _CUT_JWT = re.compile(r"eyJ[\w.-]*$")
 _RED, _GREEN, _YELLOW, _MAGENTA, _CYAN, _DIM = 31, 32, 33, 35, 36, 2
@@ -130,7 +135,7 @@ def _tint(entry: Entry) -> int:
     if "fault" in entry:
         return _MAGENTA
     if entry["wire"] == "http":
-        return _GREEN if 0 < (entry["status"] or 0) < 400 else _RED
+        return _GREEN if call_succeeded(entry) else _RED
     if entry["violations"] or entry.get("dropped"):
         return _YELLOW
     return {"in": _CYAN, "out": 0}.get(entry["direction"], _DIM)

@@ -19,6 +19,11 @@ class CommandError(Exception):
         self.details = details
 
 
+class BadUsage(CommandError):
+    def __init__(self, message: str, details: str = "") -> None:
+        super().__init__(ExitStatus.BAD_USAGE, message, details)
+
+
 class Interrupted(BaseException):
     """Ctrl-C or a request to terminate. Not an `Exception`, so that nothing swallows it."""
 

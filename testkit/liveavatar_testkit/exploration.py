@@ -1,6 +1,5 @@
 """`explore`: start the emulator and a proxy, search for a story that fails, and write it down."""
 
-import asyncio
 import itertools
 import sys
 import tempfile
@@ -20,10 +19,10 @@ from liveavatar_scenarios.failures import Unreachable
 from liveavatar_scenarios.loader import load
 from liveavatar_scenarios.reports.console import ConsoleReport
 from liveavatar_scenarios.reports.wording import count
-from liveavatar_scenarios.runner import RunOptions, run
+from liveavatar_scenarios.runner import run
 from liveavatar_testkit.emulator_start import running_emulator
-from liveavatar_testkit.exits import CommandError, ExitStatus
-from liveavatar_testkit.proxy_process import await_users_proxy, proxy_variables, running_proxy
+from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus
+from liveavatar_testkit.proxy_process import proxy_under_test
 from liveavatar_testkit.scenario_run import RunPlan
 
 
@@ -39,30 +38,14 @@ async def explore(plan: RunPlan, bounds: Bounds, out: Path) -> ExitStatus:
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="liveavatar-")))
         set_hypothesis_home_dir(folder)  # Or it leaves a cache in the user's project.
-        server = ServerOptions(port=plan.emulator_port)
+        server = ServerOptions(port=plan.proxy.emulator_port)
         emulator = await stack.enter_async_context(running_emulator(server))
-        variables = proxy_variables(emulator.url, server.service_secret)
-        proxy = None
-        if plan.proxy_url:
-            await await_users_proxy(plan.proxy_url, variables)
-        else:
-            proxy = await stack.enter_async_context(running_proxy(variables, plan.proxy_cmd))
-        options = RunOptions(
-            emulator_url=emulator.url,
-            proxy_url=proxy.url if proxy else plan.proxy_url,
-            service_secret=server.service_secret,
-            proxy_api_key=variables["LIVEAVATAR_API_KEY"],
-            patience=plan.patience,
-            seed=plan.seed,
-            repeat_command=plan.repeat_command,
-        )
+        url, _ = await stack.enter_async_context(proxy_under_test(plan.proxy, emulator.url))
+        options = plan.options(emulator.url, url)
         try:
             return await _search(Search(options, folder, bounds.hardening), bounds, out)
         except Unreachable as error:
             raise CommandError(ExitStatus.UNREACHABLE, error.title) from None
-        finally:
-            if proxy and not isinstance(sys.exception(), asyncio.CancelledError):
-                proxy.raise_if_exited()
 
 
 async def _search(search: Search, bounds: Bounds, out: Path) -> ExitStatus:
@@ -102,6 +85,6 @@ def _write_new(wanted: Path, text: str) -> Path:
             path = wanted.with_stem(f"{wanted.stem}-{next(numbers)}")
         except OSError as error:
             message = f"cannot write {path}: {error.strerror}. The scenario that failed:"
-            raise CommandError(ExitStatus.BAD_USAGE, message, text) from None
+            raise BadUsage(message, text) from None
         else:
             return path

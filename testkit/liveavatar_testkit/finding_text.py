@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from liveavatar_contracts.terminal import printable
+from liveavatar_contracts.wires import succeeded
 
 MAX_LINE = 200
 
@@ -19,6 +20,10 @@ def describe_finding(finding: Mapping[str, Any], place: str | None = None) -> st
     return "\n".join(map(printable, lines))
 
 
+def call_succeeded(entry: Mapping[str, Any]) -> bool:
+    return succeeded(entry["service"], entry["status"], entry["reply"])
+
+
 def describe_entry(entry: Mapping[str, Any]) -> str:
     arrow = {"in": "->", "out": "<-"}.get(entry["direction"], "")
     words = [entry["name"]]
@@ -27,7 +32,7 @@ def describe_entry(entry: Mapping[str, Any]) -> str:
     if "fault" in entry:
         words.append("[injected fault]")
     body = entry["body"]
-    if entry["wire"] == "http" and (entry["status"] or 0) >= 400:
+    if entry["wire"] == "http" and entry["status"] and not call_succeeded(entry):
         body = entry["reply"]
     elif entry["wire"] != "http" and isinstance(body, dict):
         body = {k: v for k, v in body.items() if v != entry["name"] and not k.endswith("_id")}

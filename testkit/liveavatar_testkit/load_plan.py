@@ -3,14 +3,9 @@
 from pathlib import Path
 
 from liveavatar_contracts.documents import Diagnostic, InvalidFile
-from liveavatar_contracts.text_files import Source, read_text
-from liveavatar_contracts.yaml_tree import Mapping, parse_trees
 from liveavatar_emulator.core.fault_rules import expand
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_loadtests.plan import Plan, read_plan
-
-# What neither a scenario nor a config has.
-_OWN_KEYS = {"shape", "users", "duration", "trial", "settle", "mix", "thresholds"}
 
 
 def load_plan(path: Path) -> Plan:
@@ -25,11 +20,3 @@ def load_plan(path: Path) -> Plan:
     if diagnostics:
         raise InvalidFile(diagnostics)
     return plan
-
-
-def is_plan(path: Path) -> bool:
-    """Whether the file is meant as a load plan. Raises `InvalidFile`."""
-    trees = parse_trees(Source(read_text(path), path))
-    keys = trees[0].entries.keys() if trees and isinstance(trees[0], Mapping) else set()
-    # A config has faults too, but no name.
-    return "steps" not in keys and (not keys.isdisjoint(_OWN_KEYS) or {"name", "faults"} <= keys)

@@ -20,9 +20,9 @@ from liveavatar_loadtests.plan import Plan
 from liveavatar_loadtests.reports.text import PROGRESS_MARK, render_progress
 from liveavatar_testkit.emulator_start import running_emulator
 from liveavatar_testkit.exits import CommandError, ExitStatus
-from liveavatar_testkit.options import DEFAULT_PORT
+from liveavatar_testkit.options import ProxyChoice
 from liveavatar_testkit.process_group import ProcessGroup
-from liveavatar_testkit.proxy_process import await_users_proxy, proxy_variables, running_proxy
+from liveavatar_testkit.proxy_process import proxy_under_test
 
 WORKER_START_TIMEOUT = 60
 MAX_OVERTIME = 600
@@ -38,10 +38,8 @@ _LOCUST = "import os, sys; os.chdir(sys.argv.pop(1)); from locust.main import ma
 
 @dataclass(frozen=True)
 class Targets:
-    proxy_cmd: str | None
-    proxy_url: str | None
+    proxy: ProxyChoice
     emulator_url: str | None
-    port: int | None
     allow_remote: bool
 
 
@@ -50,13 +48,8 @@ async def run_load(plan: Plan, targets: Targets, workers: int) -> dict[str, Any]
     allow_open_files(MAX_OPEN_FILES)  # The processes that we start inherit the limit.
     async with AsyncExitStack() as stack:
         emulator_url = await _emulator(stack, targets)
-        variables = proxy_variables(emulator_url, ServerOptions().service_secret)
-        proxy, proxy_url = None, targets.proxy_url
-        if proxy_url:
-            await await_users_proxy(proxy_url, variables)
-        else:
-            proxy = await stack.enter_async_context(running_proxy(variables, targets.proxy_cmd))
-            proxy_url = proxy.url
+        under_test = proxy_under_test(targets.proxy, emulator_url)
+        proxy_url, proxy = await stack.enter_async_context(under_test)
         options = ["--host", proxy_url, "--emulator-url", emulator_url]
         options += ["--allow-remote"] if targets.allow_remote else []
         locust = asyncio.ensure_future(_run_locust(plan, options, workers))
@@ -74,9 +67,7 @@ async def run_load(plan: Plan, targets: Targets, workers: int) -> dict[str, Any]
 
 async def _emulator(stack: AsyncExitStack, targets: Targets) -> str:
     if targets.emulator_url is None:
-        # A proxy that is already running has to know where the emulator will be.
-        port = DEFAULT_PORT if targets.proxy_url else 0
-        options = ServerOptions(port=port if targets.port is None else targets.port)
+        options = ServerOptions(port=targets.proxy.emulator_port)
         return (await stack.enter_async_context(running_emulator(options))).url
     try:
         async with AsyncControl(targets.emulator_url, "load") as control:

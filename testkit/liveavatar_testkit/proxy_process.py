@@ -14,7 +14,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from liveavatar_emulator.options import SERVICE_SECRET
 from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.options import ProxyChoice
 from liveavatar_testkit.process_group import POLL_INTERVAL, ProcessGroup
 
 PROXY_API_KEY = "testkit-proxy"
@@ -48,7 +50,7 @@ class RunningProxy:
             raise CommandError(ExitStatus.UNREACHABLE, message, self.output())
 
 
-def proxy_variables(emulator_url: str, service_secret: str) -> dict[str, str]:
+def proxy_variables(emulator_url: str, service_secret: str = SERVICE_SECRET) -> dict[str, str]:
     """What points a proxy at an emulator, in the variables that the real proxy reads."""
     return {
         "LIVEAVATAR_BASE_URL": emulator_url,
@@ -103,7 +105,26 @@ async def running_proxy(
     raise CommandError(ExitStatus.UNREACHABLE, message, _quote_output(process))
 
 
-async def await_users_proxy(url: str, variables: Mapping[str, str]) -> None:
+@asynccontextmanager
+async def proxy_under_test(
+    choice: ProxyChoice, emulator_url: str
+) -> AsyncIterator[tuple[str, RunningProxy | None]]:
+    """Its URL, and the proxy if it is started here. One that has died by the end is an error."""
+    variables = proxy_variables(emulator_url)
+    if choice.url:
+        await _await_users_proxy(choice.url, variables)
+        yield choice.url, None
+        return
+    async with running_proxy(variables, choice.command) as proxy:
+        try:
+            yield proxy.url, proxy
+        except CommandError:
+            proxy.raise_if_exited()  # The likelier cause.
+            raise
+        proxy.raise_if_exited()
+
+
+async def _await_users_proxy(url: str, variables: Mapping[str, str]) -> None:
     """Say how to point a proxy that we do not start at the emulator, and wait until it is up."""
     settings = (f"  {name}={shlex.quote(value)}" for name, value in variables.items())
     print(f"The proxy at {url} must run with:", *settings, "", sep="\n")

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 
 import pytest
 
+from liveavatar_contracts.addresses import read_base_url
 from liveavatar_contracts.terminal import printable
 from liveavatar_emulator.client import ControlError, Json
 from liveavatar_emulator.rulebook import unknown_rule
@@ -27,14 +28,10 @@ def emulator_url(config: pytest.Config) -> str:
 def _given_url(config: pytest.Config) -> str | None:
     if (text := config.getoption("liveavatar_url")) is None:
         return None
-    import typer
-
-    from liveavatar_testkit.options import base_url
-
     try:
-        return base_url(text)
-    except typer.BadParameter as error:
-        fail(f"--liveavatar-url: {error.message}")
+        return read_base_url(text)
+    except ValueError as error:
+        fail(f"--liveavatar-url: {error}")
 
 
 def _start(config: pytest.Config) -> str:

@@ -10,11 +10,11 @@ from typing import Any
 import pytest
 
 from liveavatar_contracts.diagnostics import InvalidFile
-from liveavatar_emulator.options import ServerOptions
 from liveavatar_scenarios.events import Event, Outcome, ScenarioFinished
 from liveavatar_scenarios.loader import Scenario, load
 from liveavatar_testkit.exits import CommandError
 from liveavatar_testkit.finding_text import describe_entry
+from liveavatar_testkit.options import ProxyChoice
 from liveavatar_testkit.pytest_accounts import emulator_url, fail
 from liveavatar_testkit.views import SHOWN_ENTRIES
 
@@ -69,21 +69,14 @@ class _Player:
         return self._thread.submit(self._loop.run, self._play(scenario, dialect)).result()
 
     async def _play(self, scenario: Scenario, dialect: str) -> ScenarioFinished:
-        from liveavatar_scenarios.runner import RunOptions, run
+        from liveavatar_scenarios.runner import run
         from liveavatar_testkit.proxy_process import proxy_variables, running_proxy
+        from liveavatar_testkit.scenario_run import RunPlan
 
-        secret = ServerOptions().service_secret
-        variables = proxy_variables(self._url, secret)
         if scenario.uses_proxy and not self._proxy_url:
-            proxy = running_proxy(variables, self._proxy_cmd)
+            proxy = running_proxy(proxy_variables(self._url), self._proxy_cmd)
             self._proxy_url = (await self._stack.enter_async_context(proxy)).url
-        options = RunOptions(
-            emulator_url=self._url,
-            proxy_url=self._proxy_url,
-            service_secret=secret,
-            proxy_api_key=variables["LIVEAVATAR_API_KEY"],
-            dialects=(dialect,),
-        )
+        options = RunPlan(ProxyChoice(), dialects=(dialect,)).options(self._url, self._proxy_url)
         events: list[Event] = []
         await run([scenario], options, [events.append])
         return next(event for event in events if isinstance(event, ScenarioFinished))

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.exits import BadUsage
 
 
 def check_report_paths(**paths: Path | None) -> None:
@@ -12,7 +12,7 @@ def check_report_paths(**paths: Path | None) -> None:
         if path is None:
             continue
         if (other := options.setdefault(path.resolve(), option)) != option:
-            raise CommandError(ExitStatus.BAD_USAGE, f"--{other} and --{option} name the same file")
+            raise BadUsage(f"--{other} and --{option} name the same file")
         # `run --junit *.yaml` hands the first scenario to the option.
         if path.suffix.lower() in (".yaml", ".yml"):
-            raise CommandError(ExitStatus.BAD_USAGE, f"a report would overwrite {path}")
+            raise BadUsage(f"a report would overwrite {path}")

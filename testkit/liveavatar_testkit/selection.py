@@ -6,7 +6,7 @@ from pathlib import Path
 
 from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile, closest, short_path
 from liveavatar_scenarios.loader import Scenario, bundled, load
-from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.options import Profile
 
 _FILE_AND_LINE = re.compile(r"(.+?):([0-9]{1,9})(?::[0-9]+)?")
@@ -29,7 +29,7 @@ def select(
         scenarios = [scenario for scenario in scenarios if scenario.profile != Profile.HARDENING]
     if not scenarios:
         message = "--profile contract leaves nothing to run: every scenario given is for hardening"
-        raise CommandError(ExitStatus.BAD_USAGE, message)
+        raise BadUsage(message)
     return scenarios
 
 
@@ -46,7 +46,7 @@ def load_targets(targets: Sequence[str]) -> list[Scenario]:
     if diagnostics:
         raise InvalidFile(diagnostics)
     if not scenarios:
-        raise CommandError(ExitStatus.BAD_USAGE, f"no scenario was found in {', '.join(targets)}")
+        raise BadUsage(f"no scenario was found in {', '.join(targets)}")
     return list(scenarios.values())
 
 
@@ -58,7 +58,7 @@ def _matching(scenarios: Sequence[Scenario], text: str) -> list[Scenario]:
         words = {word for each in scenarios for word in re.findall(r"\w+", each.name.casefold())}
         guess = closest(text, sorted(words))
         message = f"no scenario matches -k {text!r}" + (f"; did you mean {guess!r}?" * bool(guess))
-        raise CommandError(ExitStatus.BAD_USAGE, message)
+        raise BadUsage(message)
     return found
 
 

@@ -15,7 +15,7 @@ from playwright.sync_api import sync_playwright
 
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_testkit.proxy_process import proxy_variables, running_proxy
-from scripts.ensure_chromium import system_chromium
+from scripts.system_tools import system_chromium
 
 ROOT = Path(__file__).parents[2]
 NODE_MODULES = ROOT / "node_modules"

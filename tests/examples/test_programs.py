@@ -8,7 +8,7 @@ from pathlib import Path
 
 import yaml
 
-from scripts.ensure_chromium import system_chromium
+from scripts.system_tools import system_chromium
 from tests.examples.running import EXAMPLES, copy, end_group, python
 from tests.testkit.conftest import free_port  # noqa: F401
 

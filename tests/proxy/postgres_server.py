@@ -11,13 +11,13 @@ from pathlib import Path
 
 import psycopg
 
-from scripts.ensure_postgres import postgres_folder
+from scripts.system_tools import postgres_folder
 
 
 class Postgres:
     def __init__(self, folder):
         self._programs = postgres_folder()
-        assert self._programs, "PostgreSQL is not installed: run scripts/ensure_postgres.py"
+        assert self._programs, "PostgreSQL is not installed: run scripts/system_tools.py postgres"
         self._folder, self._as_user = folder, {}
         if hasattr(os, "geteuid") and os.geteuid() == 0:
             # PostgreSQL refuses to run as root.

@@ -14,7 +14,7 @@ def test_help_lists_the_commands_and_imports_nothing_heavy(testkit):
     assert result.returncode == 0
     assert {"check", "proxy", "run", "serve"} <= set(re.findall(r"(?m)^  (\w+)  ", result.stdout))
     imported = set(re.findall(r"(?m)\| +(\w+)", result.stderr))
-    assert "typer" in imported
+    assert "click" in imported
     assert imported & HEAVY == set()
 
 
@@ -47,6 +47,7 @@ def test_bad_usage_exits_2_and_says_why(testkit, arguments, words):
     assert result.returncode == 2
     assert words in result.stderr
     assert "Traceback" not in result.stderr
+    assert "me:pw" not in result.stderr
 
 
 def test_check_counts_what_is_valid_once(testkit):

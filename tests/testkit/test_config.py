@@ -5,7 +5,8 @@ import pytest
 
 from liveavatar_contracts.documents import InvalidFile
 from liveavatar_emulator.client import Control
-from liveavatar_testkit.config import is_config, load_config
+from liveavatar_testkit.config import load_config
+from liveavatar_testkit.file_kinds import kind_of
 from tests.emulator.api import Api, request
 from tests.test_docs import blocks
 
@@ -59,7 +60,7 @@ def test_the_documented_file_seeds_every_account_and_the_named_ones(testkit):
 )
 def test_a_mistake_is_shown_in_its_place(tmp_path, text, message, line):
     (path := tmp_path / "config.yaml").write_text(text)
-    assert is_config(path)
+    assert kind_of(path) == "config"
     with pytest.raises(InvalidFile) as raised:
         load_config(path)
     assert message in str(raised.value)
@@ -68,7 +69,7 @@ def test_a_mistake_is_shown_in_its_place(tmp_path, text, message, line):
 
 def test_a_scenario_is_not_a_config(tmp_path):
     (path := tmp_path / "scenario.yaml").write_text("name: a\nfaults: []\nsteps: []")
-    assert not is_config(path)
+    assert kind_of(path) == "scenario"
 
 
 def test_serve_does_not_start_on_a_missing_file(testkit):

@@ -1,11 +1,11 @@
 """Who may use the control API. Any web page can send requests to a developer's loopback."""
 
 import hmac
-from ipaddress import ip_address
 from urllib.parse import urlsplit
 
 from aiohttp import web
 
+from liveavatar_contracts import addresses
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.options import ServerOptions
 
@@ -13,10 +13,8 @@ ADMIN_HEADER = "X-Admin-Token"
 
 
 def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost" or host.endswith(".localhost")
+    """Browsers also keep every name under `localhost` on the machine."""
+    return addresses.is_loopback(host) or host.endswith(".localhost")
 
 
 def check_caller(request: web.Request, options: ServerOptions) -> None:

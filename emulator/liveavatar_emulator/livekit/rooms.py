@@ -4,6 +4,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
 
+from liveavatar_contracts.addresses import is_loopback
 from liveavatar_emulator.livekit import tokens
 from liveavatar_emulator.livekit.room import Participant, Reason, Room, RoomListener, Seat
 from liveavatar_emulator.livekit.tokens import Grants, Refusal
@@ -123,7 +124,7 @@ class Rooms:
             room, grants = self.admit(token)
             return LocalVisit(self.settle(room), grants, performance, on_failure)
         grants = tokens.unverified_grants(token)
-        if not (server.is_loopback or server.host in self._dial_hosts):
+        if not (is_loopback(server.host) or server.host in self._dial_hosts):
             raise Refusal(403, f"the emulator dials only loopback and allowed hosts, not {server}")
         if len(self.remote_visits) >= MAX_REMOTE_VISITS:
             raise Refusal(503, f"the emulator is in {MAX_REMOTE_VISITS} other servers' rooms")

@@ -2,7 +2,6 @@
 
 import asyncio
 import importlib
-import ipaddress
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -52,13 +51,6 @@ class Server:
         except (ValueError, KeyError):
             pass
         raise Refusal(400, "expected a LiveKit server's URL, such as ws://127.0.0.1:7880")
-
-    @property
-    def is_loopback(self) -> bool:
-        try:
-            return ipaddress.ip_address(self.host).is_loopback
-        except ValueError:
-            return self.host == "localhost"
 
     def is_at(self, url: str) -> bool:
         try:

@@ -1,37 +1,32 @@
+import sys
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit import flags
+from liveavatar_testkit.exits import BadUsage, ExitStatus
 
 
-def command(
-    paths: Annotated[
-        list[str],
-        typer.Argument(
-            metavar="PATH",
-            help="Scenario files or folders of them, configs, load plans, HAR files, journals.",
-        ),
-    ],
-    ignore: Annotated[
-        list[str] | None,
-        typer.Option(metavar="RULE", help="Leave out this rule's findings. May be repeated."),
-    ] = None,
-) -> None:
-    """Validate scenarios, configs, load plans and captured traffic without running anything."""
+@click.command()
+@click.argument("paths", metavar="PATH...", nargs=-1, required=True)
+@flags.text("--ignore", "RULE", "Leave out this rule's findings. May be repeated.", multiple=True)
+def command(paths: tuple[str, ...], ignore: tuple[str, ...]) -> None:
+    """Validate scenarios, configs, load plans and captured traffic.
+
+    PATH is such a file, or a folder of scenarios. Traffic is a HAR file or an exported journal.
+    """
     from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile
     from liveavatar_emulator.rulebook import unknown_rule
     from liveavatar_scenarios.reports.wording import count
     from liveavatar_testkit.selection import load_targets
 
-    if problem := unknown_rule(ignore or ()):
-        raise CommandError(ExitStatus.BAD_USAGE, f"--ignore: {problem}")
+    if problem := unknown_rule(ignore):
+        raise BadUsage(f"--ignore: {problem}")
     diagnostics: list[Diagnostic] = []
     targets, passed = [], True
     for target in dict.fromkeys(paths):
         try:
-            verdict = _check_file(Path(target), ignore or [])
+            verdict = _check_file(Path(target), ignore)
         except InvalidFile as error:
             diagnostics += error.diagnostics
             continue
@@ -46,16 +41,17 @@ def command(
         diagnostics += error.diagnostics
     if diagnostics:
         raise InvalidFile(diagnostics)
-    raise typer.Exit(ExitStatus.PASSED if passed else ExitStatus.FAILED)
+    sys.exit(ExitStatus.PASSED if passed else ExitStatus.FAILED)
 
 
-def _check_file(path: Path, ignore: list[str]) -> bool | None:
+def _check_file(path: Path, ignore: tuple[str, ...]) -> bool | None:
     """Print what holds of a capture, config or plan, and say whether it passed. Else None."""
     from liveavatar_contracts.captures import read_capture
     from liveavatar_contracts.diagnostics import short_path
     from liveavatar_contracts.terminal import printable
-    from liveavatar_testkit.config import is_config, load_config
-    from liveavatar_testkit.load_plan import is_plan, load_plan
+    from liveavatar_testkit.config import load_config
+    from liveavatar_testkit.file_kinds import kind_of
+    from liveavatar_testkit.load_plan import load_plan
 
     if not path.is_file():
         return None
@@ -65,12 +61,8 @@ def _check_file(path: Path, ignore: list[str]) -> bool | None:
         verdict = check_capture(capture, path, ignore)
         print(verdict.text)
         return verdict.passed
-    if is_plan(path):
-        load_plan(path)
-        print(f"Valid: the load plan {printable(short_path(path))}.")
-        return True
-    if not is_config(path):
+    if (kind := kind_of(path)) == "scenario":
         return None
-    load_config(path)
-    print(f"Valid: the config {printable(short_path(path))}.")
+    (load_config if kind == "config" else load_plan)(path)
+    print(f"Valid: the {kind} {printable(short_path(path))}.")
     return True

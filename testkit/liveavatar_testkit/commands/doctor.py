@@ -3,58 +3,49 @@ from __future__ import annotations
 import sys
 from collections import Counter
 from collections.abc import AsyncIterator
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
+import click
 
-from liveavatar_testkit.exits import CommandError, ExitStatus
-from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, MAX_PORT, base_url
+from liveavatar_contracts.addresses import read_base_url
+from liveavatar_testkit import flags
+from liveavatar_testkit.exits import BadUsage, ExitStatus
+from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT
 from liveavatar_testkit.signals import run_until_interrupted
 
 if TYPE_CHECKING:
     from liveavatar_testkit.doctor.verdict import Verdict
 
 
-def _port(text: str) -> typer.models.OptionInfo:
-    return typer.Option(metavar="PORT", min=1, max=MAX_PORT, help=text)  # type: ignore[no-any-return]
-
-
-def _origin(text: str | None) -> str | None:
+def _origin(text: str) -> str:
     """A page's address as it is pasted from the browser, cut to its origin."""
-    return text and base_url("/".join(text.replace("?", "/").replace("#", "/").split("/")[:3]))
+    return read_base_url("/".join(text.replace("?", "/").replace("#", "/").split("/")[:3]))
 
 
+@click.command()
+@flags.url("--url", "Examine this running emulator, instead of starting one.")
+@flags.url("--page", "Your web page's address. It is not fetched.", _origin)
+@flags.port("--port", f"The HTTP port to be free: {DEFAULT_PORT}.", least=1)
+@flags.port("--proxy-port", f"The proxy's: {DEFAULT_PROXY_PORT}.", least=1)
+@flags.port("--udp-port", "The UDP port, if you fix one.", least=1)
 def command(
-    url: Annotated[
-        str | None,
-        typer.Option(
-            "--url",
-            metavar="URL",
-            callback=base_url,
-            help="Examine this running emulator, instead of starting one.",
-        ),
-    ] = None,
-    page: Annotated[
-        str | None,
-        typer.Option(
-            metavar="URL", callback=_origin, help="Your web page's address. It is not fetched."
-        ),
-    ] = None,
-    port: Annotated[int | None, _port(f"The HTTP port to be free: {DEFAULT_PORT}.")] = None,
-    proxy_port: Annotated[int | None, _port(f"The proxy's: {DEFAULT_PROXY_PORT}.")] = None,
-    udp_port: Annotated[int | None, _port("The UDP port, if you fix one.")] = None,
+    url: str | None,
+    page: str | None,
+    port: int | None,
+    proxy_port: int | None,
+    udp_port: int | None,
 ) -> None:
-    """Check what commonly stops a client from reaching the emulator, with a real join."""
+    """Find what stops a client from reaching the emulator."""
     if url and (port or proxy_port or udp_port):
         message = "with --url the emulator holds its ports already: leave out the port options"
-        raise CommandError(ExitStatus.BAD_USAGE, message)
+        raise BadUsage(message)
     ports = {
         "--port": port or DEFAULT_PORT,
         "--proxy-port": proxy_port or DEFAULT_PROXY_PORT,
         "--udp-port": udp_port,
     }
-    status = run_until_interrupted(_report(_examine(url, page or None, {} if url else ports)))
-    raise typer.Exit(status)
+    status = run_until_interrupted(_report(_examine(url, page, {} if url else ports)))
+    sys.exit(status)
 
 
 async def _examine(

@@ -1,12 +1,11 @@
-import math
+import sys
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import click
 
-from liveavatar_testkit.commands.run import MAX_PATIENCE, MAX_SEED, MIN_PATIENCE
-from liveavatar_testkit.exits import CommandError, ExitStatus
-from liveavatar_testkit.options import DEFAULT_PORT, MAX_PORT, Dialect, Profile, base_url
+from liveavatar_testkit import flags
+from liveavatar_testkit.exits import BadUsage
+from liveavatar_testkit.options import Profile, ProxyChoice
 from liveavatar_testkit.signals import run_until_interrupted
 
 MAX_STORIES = 10_000
@@ -14,73 +13,49 @@ MAX_STEPS = 200
 MAX_SECONDS = 86_400
 
 
+@click.command()
+@flags.proxy_choice
+@flags.profile("contract keeps to plain visits: no faults, jumps or strangers.", Profile.HARDENING)
+@flags.seed("Decides the stories.")
+@flags.whole("--stories", 1, MAX_STORIES, "The most stories to play.", 100)
+@flags.whole("--steps", 1, MAX_STEPS, "The most moves in a story.", 20)
+@flags.whole(
+    "--time-limit",
+    1,
+    MAX_SECONDS,
+    "Begin no story after this long. Shrinking gets as long again.",
+    default=60,
+    metavar="SECONDS",
+)
+@flags.patience
+@flags.file(
+    "--out",
+    "Where a failure goes; numbered if the name is taken.",
+    default="explore-failure.yaml",
+    show_default=True,
+)
 def command(
-    proxy_cmd: Annotated[
-        str | None,
-        typer.Option(metavar="CMD", help="Explore the proxy that this command starts on $PORT."),
-    ] = None,
-    proxy_url: Annotated[
-        str | None,
-        typer.Option(metavar="URL", callback=base_url, help="Explore a proxy that is running."),
-    ] = None,
-    port: Annotated[
-        int | None,
-        typer.Option(
-            metavar="PORT",
-            min=0,
-            max=MAX_PORT,
-            help=f"The emulator's port; {DEFAULT_PORT} with --proxy-url, else a free one.",
-        ),
-    ] = None,
-    profile: Annotated[
-        Profile, typer.Option(help="contract keeps to plain visits: no faults, jumps or strangers.")
-    ] = Profile.HARDENING,
-    seed: Annotated[
-        int, typer.Option(metavar="N", min=0, max=MAX_SEED, help="Decides the stories.")
-    ] = 0,
-    stories: Annotated[
-        int, typer.Option(metavar="N", min=1, max=MAX_STORIES, help="The most stories to play.")
-    ] = 100,
-    steps: Annotated[
-        int, typer.Option(metavar="N", min=1, max=MAX_STEPS, help="The most moves in a story.")
-    ] = 20,
-    time_limit: Annotated[
-        int,
-        typer.Option(
-            metavar="SECONDS",
-            min=1,
-            max=MAX_SECONDS,
-            help="Begin no story after this long. Shrinking gets as long again.",
-        ),
-    ] = 60,
-    patience: Annotated[
-        float,
-        typer.Option(
-            metavar="FACTOR",
-            min=MIN_PATIENCE,
-            max=MAX_PATIENCE,
-            help="Multiplies the real time that a proxy gets to deliver.",
-        ),
-    ] = 1,
-    out: Annotated[
-        Path,
-        typer.Option(metavar="FILE", help="Where a failure goes; numbered if the name is taken."),
-    ] = Path("explore-failure.yaml"),
+    proxy_cmd: str | None,
+    proxy_url: str | None,
+    port: int | None,
+    profile: Profile,
+    seed: int,
+    stories: int,
+    steps: int,
+    time_limit: int,
+    patience: float,
+    out: Path,
 ) -> None:
-    """Try random visits on a proxy, and write the simplest that fails as a scenario."""
-    problems = {
-        "give --proxy-cmd or --proxy-url, not both": None not in (proxy_cmd, proxy_url),
-        "--proxy-cmd is empty": proxy_cmd is not None and not proxy_cmd.strip(),
-        "--patience is not a number": math.isnan(patience),
-        "--out must end in .yaml or .yml": out.suffix.lower() not in (".yaml", ".yml"),
-        f"--out: there is no folder {out.parent}": not out.parent.is_dir(),
-    }
-    for problem in filter(problems.get, problems):
-        raise CommandError(ExitStatus.BAD_USAGE, problem)
+    """Try random visits on a proxy, and save the simplest failure."""
+    proxy = ProxyChoice(proxy_cmd, proxy_url, port)
+    if out.suffix.lower() not in (".yaml", ".yml"):
+        raise BadUsage("--out must end in .yaml or .yml")
+    if not out.parent.is_dir():
+        raise BadUsage(f"--out: there is no folder {out.parent}")
 
     from liveavatar_testkit.exploration import Bounds, explore
     from liveavatar_testkit.scenario_run import RunPlan
 
-    plan = RunPlan(proxy_cmd, proxy_url, port, None, (Dialect.DOCUMENTED.value,), seed, patience)
+    plan = RunPlan(proxy, seed=seed, patience=patience)
     bounds = Bounds(stories, steps, time_limit, hardening=profile is Profile.HARDENING)
-    raise typer.Exit(run_until_interrupted(explore(plan, bounds, out)))
+    sys.exit(run_until_interrupted(explore(plan, bounds, out)))

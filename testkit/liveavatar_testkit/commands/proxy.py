@@ -1,8 +1,10 @@
 import os
+import sys
 
-import typer
+import click
 
 
+@click.command()
 def command() -> None:
     """Run the reference proxy alone, configured by its environment.
 
@@ -11,4 +13,4 @@ def command() -> None:
     """
     from liveavatar_proxy.main import main
 
-    raise typer.Exit(main(os.environ))
+    sys.exit(main(os.environ))

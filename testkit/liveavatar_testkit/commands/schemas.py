@@ -1,30 +1,25 @@
 import json
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
+import click
 
-from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit import flags
+from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.options import PROGRAM
 
 Documents = dict[str, Callable[[], dict[str, Any]]]
 
 
-def command(
-    name: Annotated[
-        str | None,
-        typer.Argument(
-            metavar="[NAME]",
-            help="A document to print, such as liveavatar.openapi, or a service to list.",
-        ),
-    ] = None,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="FOLDER", help="Write each document there, as NAME.json."),
-    ] = None,
-) -> None:
-    """List and export the JSON Schemas, and the OpenAPI and AsyncAPI documents."""
+@click.command()
+@click.argument("name", required=False)
+@flags.text("--out", "FOLDER", "Write each document there, as NAME.json.", type=flags.PATH)
+def command(name: str | None, out: Path | None) -> None:
+    """List and export the JSON Schemas, OpenAPI and AsyncAPI.
+
+    NAME is a document to print, such as liveavatar.openapi, or a service to list.
+    """
     from importlib.metadata import version
 
     from liveavatar_contracts.exports.documents import documents
@@ -48,7 +43,7 @@ def _choose(known: Documents, name: str | None) -> Documents:
         return chosen
     guess = closest(name, {*known, *(each.partition(".")[0] for each in known)})
     hint = f"did you mean {guess}?" if guess else f"`{PROGRAM} schemas` lists them"
-    raise CommandError(ExitStatus.BAD_USAGE, f"no schema is named {name!r}; {hint}")
+    raise BadUsage(f"no schema is named {name!r}; {hint}")
 
 
 def _write(chosen: Documents, folder: Path) -> None:
@@ -60,7 +55,7 @@ def _write(chosen: Documents, folder: Path) -> None:
             (folder / f"{name}.json").write_text(_text(make()), "utf-8", newline="\n")
     except OSError as error:
         message = f"cannot write {error.filename or folder}: {error.strerror}"
-        raise CommandError(ExitStatus.BAD_USAGE, message) from None
+        raise BadUsage(message) from None
     print(f"Wrote {count(len(chosen), 'file')} to {folder}.")
 
 

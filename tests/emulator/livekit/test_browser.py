@@ -8,7 +8,7 @@ from livekit import rtc
 from playwright.async_api import async_playwright
 
 from liveavatar_emulator.media.performance import Performance
-from scripts.ensure_chromium import system_chromium
+from scripts.system_tools import system_chromium
 from tests.clients.conftest import CHROMIUM_FLAGS
 from tests.emulator.livekit.conftest import PATIENCE, VIDEO, first_frame
 
