@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 MAX_DEPTH = 64
+_SMALL = 1024
 
 _SURROGATE_ESCAPE = re.compile(r"\\u[dD][89a-fA-F]")
 _SURROGATE = re.compile("[\ud800-\udfff]")
@@ -46,6 +47,14 @@ def parse_json(data: bytes | str) -> Any:
     if text.count("[") + text.count("{") > MAX_DEPTH or _SURROGATE_ESCAPE.search(text):
         return _checked(value, MAX_DEPTH)
     return value
+
+
+def footprint(data: bytes | str) -> int:
+    """Roughly the bytes that this JSON takes once it is read: `{}` is two, and then sixty-four."""
+    if len(data) < _SMALL:
+        return len(data)
+    raw = data.encode(errors="replace") if isinstance(data, str) else data
+    return len(raw) + 64 * (raw.count(b"{") + raw.count(b"[")) + 16 * raw.count(b",")
 
 
 def _checked(value: Any, levels: int) -> Any:

@@ -7,7 +7,8 @@ from typing import Any
 _SECRET_NAME = re.compile(
     r"(token|secret|secret_?value|password|api[-_]?key|authorization|cookie|user_sig)$", re.I
 )
-_JWT = re.compile(r"eyJ[\w-]{4,}\.[\w-]{4,}\.[\w-]*")
+# A start that leads nowhere is matched too, or a text of many would be searched from each of them.
+_JWT = re.compile(r"eyJ[\w-]{4,}+(\.[\w-]{4,}+\.[\w-]*)?")
 _SCHEME = re.compile(r"(Bearer|Basic) +", re.I)
 _HIDDEN = "***"
 
@@ -15,7 +16,11 @@ _HIDDEN = "***"
 def mask_secret(secret: str) -> str:
     """Keep just enough of a long secret to tell its kind: `Bearer eyJ***`, `SE_***`."""
     if scheme := _SCHEME.match(secret):
-        return f"{scheme[1]} {mask_secret(secret[scheme.end() :])}"
+        return f"{scheme[1]} {_shortened(secret[scheme.end() :])}"
+    return _shortened(secret)
+
+
+def _shortened(secret: str) -> str:
     if not secret or (secret.endswith(_HIDDEN) and len(secret) <= 6):
         return secret
     return (secret[:3] if len(secret) >= 12 else "") + _HIDDEN
@@ -31,7 +36,7 @@ def mask(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [mask(item) for item in value]
     if isinstance(value, str) and "eyJ" in value:
-        return _JWT.sub("eyJ" + _HIDDEN, value)
+        return _JWT.sub(lambda found: "eyJ" + _HIDDEN if found[1] else found[0], value)
     return value
 
 

@@ -13,6 +13,7 @@ from liveavatar_contracts.masking import mask
 from liveavatar_contracts.registry import schema
 
 MAX_VIOLATIONS = 20
+_FIRST_ITEMS = 1000
 _SHOWN_CHARACTERS = 60
 
 _TYPES = {
@@ -61,7 +62,16 @@ def validate(name: str, value: Any) -> list[Violation]:
     validator = _validator(name)
     if validator.is_valid(value):
         return []
+    # The validator words every error before it gives the first, and a long list may be all wrong.
+    if not validator.is_valid(start := _beginning(value)):
+        value = start
     return list(islice(explain(validator, value), MAX_VIOLATIONS))
+
+
+def _beginning(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _beginning(item) for name, item in value.items()}
+    return [*map(_beginning, value[:_FIRST_ITEMS])] if isinstance(value, list) else value
 
 
 def compile_schema(document: dict[str, Any]) -> jsonschema_rs.Draft202012Validator:

@@ -8,7 +8,7 @@ from typing import Any
 from aiohttp import web
 
 from liveavatar_contracts import Violation
-from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_contracts.json_text import JsonError, footprint, parse_json
 from liveavatar_contracts.wires import (
     Route,
     check_reply,
@@ -52,10 +52,10 @@ class Gateway:
     ) -> web.StreamResponse:
         if request.method == "OPTIONS":
             return _preflight(request)
-        account, size, struck, reply = None, 0, _NO_FAULTS, None
+        account, struck, reply = None, _NO_FAULTS, None
         call = self._call(request, route)
         try:
-            size = await _read_body(request, call, service)
+            await _read_body(request, call, service)
             account = service.identify(call)
             if account:
                 account.clock.run_due()
@@ -72,10 +72,10 @@ class Gateway:
             reply = Reply(misuse.status, service.refusal(misuse.status, str(misuse)).body)
         account = account or self._accounts.open(ANONYMOUS)
         if reply is None or "lose_reply" in struck:
-            _record(account, service, request.method, call, None, size, struck)
+            _record(account, service, request.method, call, None, 0, struck)
             return await http_faults.withhold_reply(request, account, struck)
         text = _encode(reply)
-        _record(account, service, request.method, call, reply, size + len(text), struck)
+        _record(account, service, request.method, call, reply, len(text), struck)
         headers = {"Content-Type": "application/json", "X-Request-Id": self._request_ids.uuid()}
         headers |= reply.headers if "no_cors" in struck else _cors(request) | reply.headers
         return web.Response(status=reply.status, body=text, headers=headers)
@@ -98,7 +98,7 @@ class Gateway:
         )
 
 
-async def _read_body(request: web.Request, call: Call, service: Service) -> int:
+async def _read_body(request: web.Request, call: Call, service: Service) -> None:
     try:
         data = await request.read()
     except web.HTTPRequestEntityTooLarge:
@@ -114,7 +114,7 @@ async def _read_body(request: web.Request, call: Call, service: Service) -> int:
     else:
         if call.route and (violations := check_request(call.route, call.body)):
             call.violations += _within("body", violations)
-    return len(data)
+    call.size = footprint(data)
 
 
 def _within(place: str, violations: list[Violation]) -> list[Violation]:
@@ -144,7 +144,7 @@ def _record(
     method: str,
     call: Call,
     reply: Reply | None,
-    size: int,
+    reply_size: int,
     struck: dict[str, Fault],
 ) -> None:
     route = call.route
@@ -158,7 +158,7 @@ def _record(
         direction="in",
         session_id=call.session_id,
         body=call.body,
-        size=size + sum(map(len, call.headers.values())),
+        size=call.size + reply_size + len(call.path) + sum(map(len, call.headers.values())),
         violations=list(map(str, call.violations)),
         operation=route.operation if route else None,
         method=method,

@@ -1,0 +1,1 @@
+"""The YAML scenarios: their format, simulated clients, runner, reports and bundled library."""

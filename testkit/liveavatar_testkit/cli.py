@@ -11,11 +11,12 @@ from liveavatar_testkit.options import PROGRAM
 from liveavatar_testkit.signals import raise_on_signals
 
 # At the default, start-up wastes time searching freshly imported modules for cycles.
-_ALLOCATIONS_BETWEEN_COLLECTIONS = 20_000
+# The other two keep full collections as frequent as by default.
+_COLLECTION_THRESHOLDS = (20_000, 1, 1)
 
 
 def main() -> None:
-    gc.set_threshold(_ALLOCATIONS_BETWEEN_COLLECTIONS)
+    gc.set_threshold(*_COLLECTION_THRESHOLDS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Whoever pipes `serve` waits for its URLs, and not every console holds every name.

@@ -48,7 +48,7 @@ class AkoolSession(Session):
     service = "akool"
     sample_rate = 16_000
 
-    def __init__(self, account: Account, request: dict[str, Any]) -> None:
+    def __init__(self, account: Account, request: dict[str, Any], size: int = 0) -> None:
         """Start a session for a request that is valid against `create_request`, or refuse it."""
         super().__init__(account, account.fresh(partial(account.ids.hex, 24)))
         self.request = request
@@ -64,7 +64,7 @@ class AkoolSession(Session):
         }
         voice = request.get("voice_params", {})
         self.set_params(given | {"vparams": voice | {"vid": voice.get("voice_id", "")}})
-        self._start()
+        self._start(size)
 
     @classmethod
     def end_reasons(cls) -> list[str]:
@@ -118,14 +118,14 @@ class AkoolSession(Session):
             "pose": self.avatar.pose if self.avatar else None,
         }
 
-    def _start(self) -> None:
+    def _start(self, size: int) -> None:
         account, price = self.account, self._price(self.max_duration)
         account.part(Catalogue).check(self.request)
         if account.sessions.full:
             raise BusinessError("concurrency_limit")
         if account.settings.credits is not None and account.settings.credits < price:
             raise BusinessError("no_credits", f"{self.max_duration} s cost {price}")
-        account.sessions.add(self)
+        account.sessions.add(self, size)
         self.charge(price)
         self.begin(stream_type=self.stream_type, credits=price)
         self.later(self.max_duration, lambda: self.end("EXPIRED"))

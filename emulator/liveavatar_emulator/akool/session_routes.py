@@ -24,7 +24,7 @@ class SessionRoutes:
         return Reply(200, {"code": SUCCESS, "token": self._credentials.issue(account)})
 
     def create_session(self, call: Call, account: Account) -> Reply:
-        session = AkoolSession(account, call.body)
+        session = AkoolSession(account, call.body, call.size)
         call.session_id = session.id
         Stage(session, self._rooms).open(call)
         # As in the vendor's example: still queueing, with credentials that already work.

@@ -28,23 +28,23 @@ def mark_visitor(call: Call, account: Account, customer: Customer) -> Reply:
 def init_conversation(call: Call, account: Account, customer: Customer) -> Reply:
     while (conversation_id := account.ids.hex(_OBJECT_ID_DIGITS)) in customer.conversations:
         pass
-    conversation = customer.conversation(conversation_id)
+    conversation = customer.conversations.open(conversation_id)
     if visitor := customer.visitors.get(call.body.get("visitorId") or ""):
         conversation.visitor_id = visitor.id
     return _success({"_id": conversation.id, "status": conversation.status})
 
 
 def set_conversation_status(call: Call, account: Account, customer: Customer) -> Reply:
-    conversation = customer.conversation(call.params["conversation_id"])
+    conversation = customer.conversations.open(call.params["conversation_id"])
     # `completions` counts only a proxy's calls: the plugin sends this at every switch of tab.
     conversation.status = call.body["status"]
     return _success({"_id": conversation.id, "status": conversation.status})
 
 
 def init_message(call: Call, account: Account, customer: Customer) -> Reply:
-    conversation = customer.conversation(call.body["conversationId"])
     role = "user" if call.body["isFromUser"] else "avatar"
-    return _success({"_id": conversation.add_message(role, call.body["content"])})
+    conversation_id, text = call.body["conversationId"], call.body["content"]
+    return _success({"_id": customer.conversations.add_message(conversation_id, role, text)})
 
 
 def transcribe(call: Call, account: Account, customer: Customer) -> Reply:

@@ -10,9 +10,10 @@ def get_config(call: Call, account: Account, customer: Customer) -> Reply:
 
 
 def add_message(call: Call, account: Account, customer: Customer) -> Reply:
-    conversation = customer.conversation(call.params["conversation_id"])
     role = "user" if call.body["isFromUser"] else "avatar"
-    message_id = conversation.add_message(role, call.body["content"])
+    message_id = customer.conversations.add_message(
+        call.params["conversation_id"], role, call.body["content"]
+    )
     return Reply(201, {"success": True, "messageId": message_id})
 
 
@@ -26,6 +27,7 @@ def list_messages(call: Call, account: Account, customer: Customer) -> Reply:
 def update_status(call: Call, account: Account, customer: Customer) -> Reply:
     sent = call.body.get("transcript")
     lines = None if sent is None else [(line["role"], line["transcript"]) for line in sent]
-    conversation = customer.conversation(call.params["conversation_id"])
-    conversation.update_status(call.body["status"], call.session_id, lines)
+    customer.conversations.update_status(
+        call.params["conversation_id"], call.body["status"], call.session_id, lines
+    )
     return Reply(200, {"success": True})

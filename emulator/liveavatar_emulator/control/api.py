@@ -50,7 +50,9 @@ class ControlCall:
                 f"any text of up to {MAX_KEY_LENGTH} characters that does not start with `invalid`"
             )
             raise Misuse(f"name an account in the X-API-KEY header: {rule}", 401)
-        return self.accounts.open(key)
+        account = self.accounts.open(key)
+        account.steered = True
+        return account
 
     async def body(self, schema_name: str) -> Any:
         try:

@@ -41,7 +41,9 @@ async def audit(call: ControlCall) -> Any:
     asked = await call.body("control.audit_request")
     held, active = _customer(call).conversations, call.account.sessions.active
     ids = dict.fromkeys(asked.get("conversation_ids", ()))
-    found = [held.pop(each) if asked.get("forget") else held[each] for each in ids if each in held]
+    found = [
+        held.forget(each) if asked.get("forget") else held[each] for each in ids if each in held
+    ]
     return {
         "conversations": [conversation.describe() for conversation in found],
         "active_sessions": [each for each in asked.get("session_ids", ()) if each in active],

@@ -11,7 +11,7 @@ from liveavatar_emulator.core.faults import Faults
 from liveavatar_emulator.core.ids import Ids
 from liveavatar_emulator.core.journal import Journal
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.core.session import SessionStore
+from liveavatar_emulator.core.session_store import SessionStore
 from liveavatar_emulator.core.settings import Settings
 
 MAX_ACCOUNTS = 2_000
@@ -39,6 +39,8 @@ class Account:
         self.sessions = SessionStore(self)
         self.faults = Faults(self)
         self.credits_spent = 0.0
+        # Whether a test has used the control API on it, and so depends on what it holds.
+        self.steered = False
         # Catalogue ids made for backend customers, with their kinds. See `lend`.
         self.lent: dict[str, str] = {}
         self.on_close: list[Callable[[], None]] = []
@@ -117,13 +119,15 @@ class Account:
             callback()
         for name in list(self._claims):
             self.release(name)
+        # It is part of many cycles, and the collector may be long in coming.
+        self.forget_history()
 
 
 class Accounts:
     """Every account. One with no active session is idle.
 
     The idle ones that have gone unused the longest lose their history, and past the limit of
-    accounts are closed.
+    accounts are closed. Steered ones go last, so a client that makes up keys costs no test its own.
     """
 
     def __init__(self, new_clock: Callable[[], Clock]) -> None:
@@ -172,14 +176,15 @@ class Accounts:
 
     def _sweep(self) -> None:
         room = MAX_IDLE_HISTORY_BYTES
-        idle = (each for each in reversed(self._accounts.values()) if not each.sessions.active)
-        for position, account in enumerate(idle):
+        idle = [each for each in reversed(self._accounts.values()) if not each.sessions.active]
+        for account in sorted(idle, key=lambda each: not each.steered):
             room -= (size := account.history_bytes)
-            if room < 0 and size and position:
+            if room < 0 and size and account is not idle[0]:
                 account.forget_history()
 
     def _close_idle(self) -> None:
-        for account in self._accounts.values():
-            if not account.sessions.active:
-                return self.close(account.key)
+        for steered in (False, True):
+            for account in self._accounts.values():
+                if account.steered == steered and not account.sessions.active:
+                    return self.close(account.key)
         raise Misuse(f"the emulator holds its limit of {MAX_ACCOUNTS} accounts, all in use", 503)

@@ -24,6 +24,8 @@ class Call:
     violations: list[Violation]
     # The session that the call turned out to concern, for the journal.
     session_id: str | None = None
+    # Roughly the bytes of memory that its body takes.
+    size: int = 0
 
     @property
     def api_key(self) -> str:

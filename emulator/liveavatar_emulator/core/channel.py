@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_contracts.json_text import JsonError, footprint, parse_json
 from liveavatar_contracts.wires import check_message, message_type, type_field
 from liveavatar_emulator.core.faults import Fault, marks
 from liveavatar_emulator.core.session import Session
@@ -78,7 +78,7 @@ class Channel:
         heeded = not (violations or dropped)
         struck = self._strike("command", command) if heeded else {}
         details |= marks(struck) | ({"dropped": dropped} if dropped else {})
-        size = len(_compact(shown)) if shown else len(data)
+        size = footprint(_compact(shown) if shown else data)
         self._record("in", shown or command, size, violations, topic, sender=sender, **details)
         if heeded and "drop" not in struck:
             self._pass_on(command, len(data), struck["delay"].seconds() if struck else 0)

@@ -8,6 +8,10 @@ import heapq
 import itertools
 from collections.abc import Callable
 
+from liveavatar_emulator.core.refusal import Misuse
+
+# Well short of the last date that can be written.
+MAX_YEARS = 100
 _MICROSECONDS = 1_000_000
 
 
@@ -87,6 +91,8 @@ class Clock:
     def advance(self, seconds: float) -> None:
         if seconds < 0:
             raise ValueError("the clock cannot go backwards")
+        if self.elapsed + seconds > MAX_YEARS * 365 * 86_400:
+            raise Misuse(f"a clock can be advanced by {MAX_YEARS} years in all", 409)
         self._base += round(seconds * _MICROSECONDS)
         self.run_due()
         self.on_change()

@@ -54,7 +54,7 @@ class Journal:
         size: int = 0,
         **details: Any,
     ) -> Entry:
-        """Add an entry that nobody changes afterwards. `size` is its length on the wire."""
+        """Add an entry that nobody changes afterwards. `size` is roughly its bytes."""
         self.cursor += 1
         entry = {
             "seq": self.cursor,
@@ -72,7 +72,7 @@ class Journal:
         self._entries.append(entry)
         self._sizes.append(size)
         self._bytes += size
-        while len(self._entries) > MAX_ENTRIES or self._bytes > MAX_BYTES:
+        while (kept := len(self._entries)) > MAX_ENTRIES or (self._bytes > MAX_BYTES and kept > 1):
             self._entries.popleft()
             self._bytes -= self._sizes.popleft()
         for observer in tuple(self.observers):

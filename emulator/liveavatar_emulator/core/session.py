@@ -1,4 +1,4 @@
-"""What the sessions of every vendor share: three states, timers, and a bounded store.
+"""What the sessions of every vendor share: three states, timers and a transcript.
 
 A session is `created` when it is ordered, `active` while the avatar is there, and then `ended`.
 `TRANSITIONS` lists the only moves, and `_move` is the only code that makes one. Timers set
@@ -6,10 +6,8 @@ through `later` belong to the session, and none outlives it.
 """
 
 from abc import ABC, abstractmethod
-from collections import OrderedDict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from enum import StrEnum
-from itertools import chain
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from liveavatar_emulator.core import script
@@ -20,11 +18,7 @@ from liveavatar_emulator.core.faults import Disruption, Fault
 if TYPE_CHECKING:
     from liveavatar_emulator.core.accounts import Account
 
-MAX_UNUSED_SESSIONS = 20_000
-MAX_ACTIVE_SESSIONS = 20_000
-MAX_ENDED_SESSIONS = 5_000
 MAX_TRANSCRIPT_LINES = 5_000
-_SESSION_BYTES = 1500
 
 
 class State(StrEnum):
@@ -58,6 +52,8 @@ class Session(ABC):
         self.ended_with_notice = True
         self.max_duration = 0
         self.audio_seconds = 0.0
+        # Roughly the bytes of its request, transcript and replies. The store keeps it.
+        self.size = 0
         # Role, text and time.
         self.transcript: list[tuple[str, str, float]] = []
         # What the script answered, for a scenario that repeats the session.
@@ -117,13 +113,21 @@ class Session(ABC):
         self.account.faults.reach(stage, self)
 
     def transcribe(self, role: str, text: str) -> None:
-        self.transcript.append((role, text, self.account.clock.now()))
-        del self.transcript[:-MAX_TRANSCRIPT_LINES]
+        store, lines = self.account.sessions, self.transcript
+        lines.append((role, text, self.account.clock.now()))
+        store.resize(self, len(text))
+        while len(lines) > MAX_TRANSCRIPT_LINES or (store.overfull and len(lines) > 1):
+            store.resize(self, -len(lines.pop(0)[1]))
+
+    def forget_transcript(self) -> None:
+        self.account.sessions.resize(self, -sum(len(text) for _, text, _ in self.transcript))
+        self.transcript.clear()
 
     def reply_to(self, said: str) -> str:
         reply = script.reply_to(said, self.account.settings)
-        if len(self.replies) < MAX_TRANSCRIPT_LINES:
+        if len(self.replies) < MAX_TRANSCRIPT_LINES and not self.account.sessions.overfull:
             self.replies.append(reply)
+            self.account.sessions.resize(self, len(reply))
         return reply
 
     def record_audio(self, pcm: bytes) -> float:
@@ -180,55 +184,3 @@ class Session(ABC):
         before, self.state = self.state, TRANSITIONS[self.state, event]
         self.account.sessions.file(self, before)
         self.note(event, **facts)
-
-
-class SessionStore:
-    """An account's sessions by state. The oldest unused and ended ones are forgotten."""
-
-    def __init__(self, account: "Account") -> None:
-        self._account = account
-        self._by_state: dict[State, OrderedDict[str, Session]] = {s: OrderedDict() for s in State}
-        self.active = self._by_state[State.ACTIVE]
-        # Slots that faults keep taken; None stands for all of them.
-        self.taken: dict[object, int | None] = {}
-
-    def __iter__(self) -> Iterator[Session]:
-        return chain.from_iterable(list(held.values()) for held in self._by_state.values())
-
-    def get(self, session_id: str) -> Session | None:
-        session_id = session_id.lower()
-        for held in self._by_state.values():
-            if session := held.get(session_id):
-                return session
-        return None
-
-    @property
-    def full(self) -> bool:
-        if None in self.taken.values():
-            return True
-        limit = self._account.settings.max_concurrency
-        used = len(self.active) + sum(filter(None, self.taken.values()))
-        return used >= MAX_ACTIVE_SESSIONS or (limit is not None and used >= limit)
-
-    @property
-    def weight(self) -> int:
-        """Roughly the bytes of memory that the records of its sessions take."""
-        return sum(map(len, self._by_state.values())) * _SESSION_BYTES
-
-    def forget_inactive(self) -> None:
-        for held in (self._by_state[State.CREATED], self._by_state[State.ENDED]):
-            while held:
-                self._account.release(held.popitem()[0])
-
-    def add(self, session: Session) -> None:
-        self._account.claim(session.id)
-        self.file(session, None)
-
-    def file(self, session: Session, before: State | None) -> None:
-        if before:
-            del self._by_state[before][session.id]
-        held = self._by_state[session.state]
-        held[session.id] = session
-        limit = MAX_ENDED_SESSIONS if session.state is State.ENDED else MAX_UNUSED_SESSIONS
-        if not session.active and len(held) > limit:
-            self._account.release(held.popitem(last=False)[0])

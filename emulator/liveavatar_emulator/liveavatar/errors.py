@@ -110,8 +110,10 @@ def missing_mode() -> Refusal:
 def invalid_request(violations: list[Violation]) -> Refusal:
     if any((v.path, v.keyword) == (("body", "mode"), "required") for v in violations):
         return missing_mode()
-    problems = [
-        (list(map(str, v.path)), _PYDANTIC.get(v.keyword, f"Input should be {v.expected}"))
-        for v in violations
-    ]
-    return unprocessable(*problems)
+    return unprocessable(*((list(map(str, v.path)), _wording(v)) for v in violations))
+
+
+def _wording(violation: Violation) -> str:
+    if violation.keyword == "json":
+        return f"Input should be JSON: {violation.got}"
+    return _PYDANTIC.get(violation.keyword, f"Input should be {violation.expected}")

@@ -18,6 +18,10 @@ from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.media.performance import Pose
 
 MAX_QUEUED_UTTERANCES = 1_000
+# Over four hours of speech.
+MAX_QUEUED_CHARACTERS = 250_000
+# Each repeats all that the user has said so far, so a long line gets one for several words.
+MAX_USER_CHUNKS = 200
 _WORD = re.compile(r"\s*\S+\s*")
 
 
@@ -105,8 +109,9 @@ class FullAvatar:
         text = text or script.next_user_line(self._session.account.settings)
         self._session.note("user.said", text=text)
         if self._session.dialect.chunks:
-            for word in _WORD.finditer(text):
-                self._emit("user.transcription.chunk", None, text=text[: word.end()].strip())
+            ends = [word.end() for word in _WORD.finditer(text.rstrip())]
+            for end in reversed(ends[:: -1 - len(ends) // MAX_USER_CHUNKS]):
+                self._emit("user.transcription.chunk", None, text=text[:end].strip())
         self._emit("user.speak_ended", None)
         if self._window is None:
             self._answer(text, None)
@@ -155,6 +160,9 @@ class FullAvatar:
             return
         if len(self._queue) >= MAX_QUEUED_UTTERANCES:
             self._session.note("limit.reached", queued_utterances=MAX_QUEUED_UTTERANCES)
+            return
+        if sum(len(each.text) for each in self._queue) + len(text) > MAX_QUEUED_CHARACTERS:
+            self._session.note("limit.reached", queued_characters=MAX_QUEUED_CHARACTERS)
             return
         self._queue.append(_Utterance(text, source))
         if not self._speaking:

@@ -37,7 +37,9 @@ class LiveAvatarSession(Session):
     service = "liveavatar"
     sample_rate = 24_000
 
-    def __init__(self, account: Account, request: dict[str, Any], api_key: str) -> None:
+    def __init__(
+        self, account: Account, request: dict[str, Any], api_key: str, size: int = 0
+    ) -> None:
         """Check a request that is valid against `token_request`, and file the session."""
         super().__init__(account, account.fresh(account.ids.uuid))
         self.request = request
@@ -51,7 +53,7 @@ class LiveAvatarSession(Session):
         self.expires_at = int(self.created_at) + TOKEN_SECONDS
         self.avatar: Avatar | None = None
         self._idle: Timer | None = None
-        account.sessions.add(self)
+        account.sessions.add(self, size)
         self.note("session.created", mode=self.mode, has_context=self.answers)
 
     @classmethod

@@ -21,7 +21,7 @@ class SessionRoutes:
         self._stages.check_token_request(call.body)
         if call.body["mode"] == "FULL" and (memory := call.body.get("memory")):
             account.part(Memories).check(memory)
-        session = LiveAvatarSession(account, call.body, call.api_key)
+        session = LiveAvatarSession(account, call.body, call.api_key, call.size)
         call.session_id = session.id
         data = {"session_id": session.id, "session_token": self._credentials.issue(session)}
         return success(data, "Session token created successfully")
@@ -87,7 +87,7 @@ class SessionRoutes:
         session = started_session(call, account)
         if session.id != named_session_id(call):
             raise errors.session_not_found()
-        session.transcript.clear()
+        session.forget_transcript()
         return success()
 
 

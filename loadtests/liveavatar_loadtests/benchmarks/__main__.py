@@ -25,11 +25,23 @@ from liveavatar_loadtests.benchmarks.memory import memory
 from liveavatar_loadtests.benchmarks.reports import proxy
 from liveavatar_loadtests.benchmarks.results import CannotMeasure, Result, Run, table
 from liveavatar_loadtests.benchmarks.rooms import rooms
+from liveavatar_loadtests.benchmarks.scaling import scaling
 from liveavatar_loadtests.benchmarks.suites import fixture, library
 
 Benchmark = Callable[[Run], Result | Awaitable[Result]]
 
-_ALL: list[Benchmark] = [tokens, start, memory, fixture, live, rooms, audio, proxy, library]
+_ALL: list[Benchmark] = [
+    tokens,
+    start,
+    memory,
+    fixture,
+    live,
+    rooms,
+    audio,
+    proxy,
+    library,
+    scaling,
+]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in _ALL}
 TIMEOUT_SECONDS = 240
 # A socket for each live session, and some to spare.

@@ -3,7 +3,7 @@
 import pytest
 
 from liveavatar_emulator.core import accounts as accounts_module
-from liveavatar_emulator.core import journal, session
+from liveavatar_emulator.core import journal, session_store
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.core.clock import Clock
 from liveavatar_emulator.core.refusal import Misuse
@@ -31,8 +31,8 @@ def test_large_entries_count_by_their_size(accounts):
 
 
 def test_unused_and_ended_sessions_are_forgotten_oldest_first(accounts, monkeypatch):
-    monkeypatch.setattr(session, "MAX_UNUSED_SESSIONS", 3)
-    monkeypatch.setattr(session, "MAX_ENDED_SESSIONS", 1)
+    monkeypatch.setattr(session_store, "MAX_UNUSED_SESSIONS", 3)
+    monkeypatch.setattr(session_store, "MAX_ENDED_SESSIONS", 1)
     account = accounts.open("a")
     made = [LiveAvatarSession(account, FULL, "a") for _ in range(4)]
     made[1].end("UNKNOWN")
@@ -75,3 +75,34 @@ def test_the_account_in_use_keeps_its_history_whatever_its_size(accounts, monkey
     made = LiveAvatarSession(accounts.open("a"), FULL, "a")
     for _ in range(accounts_module.USES_BETWEEN_SWEEPS):
         assert accounts.owner(made.id) is made.account
+
+
+def test_sessions_share_one_limit_on_their_text(accounts, monkeypatch):
+    monkeypatch.setattr(session_store, "MAX_TEXT_BYTES", 100)
+    account = accounts.open("a")
+    ended, unused, active = (LiveAvatarSession(account, FULL, "a", 30) for _ in range(3))
+    ended.end("UNKNOWN")
+    active.start()
+    active.transcribe("user", "a" * 20)
+    assert set(account.sessions) == {unused, active}
+    for letter in "bcd":
+        active.transcribe("user", letter * 30)
+    assert set(account.sessions) == {active}
+    assert [text[0] for _, text, _ in active.transcript] == ["c", "d"]
+    with pytest.raises(Misuse, match="active sessions hold the emulator's limit"):
+        LiveAvatarSession(account, FULL, "a", 30)
+    active.forget_transcript()
+    assert LiveAvatarSession(account, FULL, "a", 70) in set(account.sessions)
+
+
+def test_a_steered_account_is_the_last_to_lose_its_history(accounts, monkeypatch):
+    def with_history(key):
+        (made := LiveAvatarSession(accounts.open(key), FULL, key)).record_audio(bytes(100_000))
+        return made
+
+    steered, stranger, newest = map(with_history, ["steered", "stranger", "newest"])
+    steered.account.steered = True
+    monkeypatch.setattr(accounts_module, "MAX_IDLE_HISTORY_BYTES", 250_000)
+    for _ in range(accounts_module.USES_BETWEEN_SWEEPS):
+        accounts.open("newest")
+    assert [bool(accounts.owner(s.id)) for s in (steered, stranger, newest)] == [True, False, True]
