@@ -3,7 +3,7 @@ BIN := .venv/bin
 FRAMEWORKS := akool livekit-agents pipecat vision-agents
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: run test lint bench install pins
+.PHONY: run test lint wheel bench install pins
 
 run: install
 	$(BIN)/liveavatar-testkit run
@@ -16,8 +16,15 @@ lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/format_schemas.py --check
+
+# Builds the sdist, and the wheel from it, and tries the wheel outside the checkout.
+wheel: install
+	rm -rf dist
+	$(BIN)/python -m build --no-isolation
+	$(BIN)/python scripts/try_install.py dist/*.whl --constraint requirements/dev.txt
 
 # `make bench NAMES="tokens proxy"` runs only those.
 bench: install

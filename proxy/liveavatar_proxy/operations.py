@@ -14,7 +14,7 @@ from liveavatar_proxy.settings import Settings
 from liveavatar_proxy.storage import outbox, sessions
 from liveavatar_proxy.storage.connection import StorageError
 from liveavatar_proxy.storage.database import Database
-from liveavatar_proxy.transcript import Role, clean_text
+from liveavatar_proxy.transcript import MAX_TRANSCRIPT_BYTES, Role, clean_text
 from liveavatar_proxy.watcher import Watcher
 
 START_RETRY_WINDOW = 30.0
@@ -86,6 +86,9 @@ class Operations:
         )
         if outcome == "unknown":
             raise await self._no_such_session(customer_key)
+        if outcome == "too_much":
+            message = f"A session's transcript may take {MAX_TRANSCRIPT_BYTES // 1024} KiB."
+            raise Refusal(413, "transcript_too_large", message)
         if outcome == "too_late":
             raise _session_ended()
         self.courier.wake()

@@ -1,10 +1,16 @@
 """What is kept of a reported utterance, and the transcript that the backend gets. No I/O."""
 
+import json
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
 Role = Literal["user", "avatar"]
 
+MAX_TRANSCRIPT_BYTES = 900 * 1024
+"""For one session. A customer key is public, and a transcript travels as one request."""
+_LINE_BYTES = 64
+# A report that trails the session's end has the whole transcript sent again.
+_LATE_LINE_BYTES = 4096
 SENTENCE_ENDS = ".!?\u2026\u3002\uff01\uff1f\u061f\u0964"
 
 
@@ -28,6 +34,11 @@ def clean_text(role: Role, text: str) -> str:
 
 def _is_phrase(text: str) -> bool:
     return " " in text or text[-1] in SENTENCE_ENDS
+
+
+def weigh(text: str, *, late: bool) -> int:
+    """What a report counts towards `MAX_TRANSCRIPT_BYTES`."""
+    return len(json.dumps(text)) + (_LATE_LINE_BYTES if late else _LINE_BYTES)
 
 
 def completion(session_id: str, messages: Sequence[Message]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """A scenario's copy of its account's journal, which tells it when nothing is in flight."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from liveavatar_emulator.client import AsyncControl
@@ -18,6 +18,7 @@ class Journal:
         self._control = control
         self.entries: list[Entry] = []
         self.cursor = 0
+        self._selections: dict[tuple[object, ...], tuple[int, list[Entry]]] = {}
 
     async def refresh(self, wait: float = 0) -> None:
         """Fetch what is new, waiting a while, at most `wait` real seconds, if nothing is."""
@@ -42,9 +43,14 @@ class Journal:
             await self.refresh(wait=left)
         return True
 
-    def select(self, after: int = 0, **fields: Any) -> list[Entry]:
-        return [
-            entry
-            for entry in self.entries
-            if entry["seq"] > after and all(entry.get(k) == v for k, v in fields.items())
-        ]
+    def select(self, after: int = 0, **fields: Any) -> Sequence[Entry]:
+        """It grows as the journal does. Each step asks again, so only what is new is looked at."""
+        question = (after, *fields.items())
+        seen, found = self._selections.get(question, (0, []))
+        found += (e for e in self.entries[seen:] if e["seq"] > after and _has(e, fields))
+        self._selections[question] = len(self.entries), found
+        return found
+
+
+def _has(entry: Entry, fields: dict[str, Any]) -> bool:
+    return all(entry.get(name) == value for name, value in fields.items())

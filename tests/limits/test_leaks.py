@@ -89,7 +89,7 @@ class Caller:
             await self.control.add_fault(stage="now", effect=effect)
 
     async def delete_the_room(self, session):
-        token = jwt.sign({"iss": "devkey", "video": {"roomCreate": True}}, "secret")
+        token = jwt.sign({"iss": "devkey", "exp": 2**40, "video": {"roomCreate": True}}, "secret")
         path, bearer = "/twirp/livekit.RoomService/DeleteRoom", {"Authorization": f"Bearer {token}"}
         for room in [r for r in self.rooms.values() if r._listener._session.id == session["id"]]:
             await calls.Post(path, bearer, {"room": room.name}).send(self.http)

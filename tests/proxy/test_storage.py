@@ -1,4 +1,7 @@
 import asyncio
+import json
+import sqlite3
+import time
 
 import pytest
 
@@ -6,6 +9,8 @@ from liveavatar_proxy.storage import migrations, outbox, sessions
 from liveavatar_proxy.storage.connection import StorageError
 from liveavatar_proxy.storage.database import Database
 from liveavatar_proxy.storage.keyring import unlock
+from liveavatar_proxy.storage.sqlite import SqliteConnection
+from liveavatar_proxy.transcript import completion
 
 NEW = sessions.NewSession("row", "s", "alice", b"sealed", "token", "c-1", "lane", None)
 
@@ -112,8 +117,30 @@ async def test_an_ended_session_closes_to_reports_and_is_removed_once_delivered(
     late = sessions.LATE_REPORT_WINDOW + 1
     assert await at(late, sessions.report, "alice", "s", "user", "hi") == "too_late"
     assert await at(sessions.RETENTION + 1, sessions.purge) == 0
-    [completion] = await at(1, outbox.claim, 9)
-    await at(1, outbox.delivered, completion, go_on=True)
+    [last] = await at(1, outbox.claim, 9)
+    await at(1, outbox.delivered, last, go_on=True)
     assert await at(sessions.RETENTION - 1, sessions.purge) == 0
     assert await at(sessions.RETENTION + 1, sessions.purge) == 1
     assert await at(0, lambda db: db.run("SELECT id FROM outbox")) == []
+
+
+async def test_a_transcript_is_bounded_and_a_full_one_still_fits_a_request(at):
+    outcomes = [await at(1, sessions.report, "alice", "s", "user", "é" * 5000) for _ in range(32)]
+    assert outcomes == ["accepted"] * 30 + ["too_much"] * 2
+    await at(1, sessions.stop, "alice", "s", 1)
+    late = [await at(1, sessions.report, "alice", "s", "user", "a") for _ in range(6)]
+    assert late == ["accepted"] * 4 + ["too_much"] * 2
+    [delivery] = await at(1, outbox.claim, 9)
+    while following := await at(1, outbox.delivered, delivery, go_on=True):
+        delivery = following
+    assert len(delivery.messages) == 34
+    assert len(json.dumps(completion("s", delivery.messages))) < 900 * 1024
+
+
+def test_sqlite_waits_for_another_process_that_is_making_the_database(tmp_path, monkeypatch):
+    other = sqlite3.connect(tmp_path / "proxy.db", isolation_level=None)
+    other.execute("BEGIN IMMEDIATE")
+    monkeypatch.setattr(time, "sleep", lambda seconds: other.close())
+    connection = SqliteConnection(str(tmp_path / "proxy.db"))
+    assert connection.run("PRAGMA journal_mode") == [("wal",)]
+    connection.close()

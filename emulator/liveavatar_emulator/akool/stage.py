@@ -84,7 +84,8 @@ class Stage(RoomStage):
                 "agora_uid": uid,
                 "agora_app_id": ids.hex(32),
                 "agora_channel": self.name,
-                "agora_token": self.token(str(uid), AGORA_TOKEN_SECONDS),
+                # The door gives a token LiveKit's leeway, which Agora is not known to.
+                "agora_token": self.token(str(uid), AGORA_TOKEN_SECONDS - tokens.LEEWAY),
             }
         trtc = {
             "app_id": int("14" + ids.digits(8)),

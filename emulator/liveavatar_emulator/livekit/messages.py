@@ -12,7 +12,7 @@ from liveavatar_emulator.livekit.tracks import Track
 SERVER_VERSION = "1.9.0"
 PROTOCOL = 15
 PING_INTERVAL = 5
-PING_TIMEOUT = 20
+PING_TIMEOUT = 15
 
 _SERVER_INFO = models.ServerInfo(version=SERVER_VERSION, protocol=PROTOCOL)
 _CODECS = [models.Codec(mime=mime) for mime in ("audio/opus", "video/VP8", "video/H264")]

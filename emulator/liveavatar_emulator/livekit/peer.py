@@ -7,6 +7,7 @@ the aioice connection beneath it.
 
 import asyncio
 import contextlib
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -29,12 +30,14 @@ from liveavatar_emulator.livekit.descriptions import (
     read_description,
 )
 from liveavatar_emulator.livekit.ice import IceConnection
+from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
 from liveavatar_emulator.livekit.rtp import Inlet, Outlet, lossy
 from liveavatar_emulator.livekit.tracks import Feed, Track
 
 # A client may use a section again under a new name, and each name costs a transceiver.
 MAX_TRANSCEIVERS = 1024
 
+_MESSAGE_SIZE = re.compile(r"(?<=a=max-message-size:)\d+")
 _HOST_PRIORITY = 2130706431
 _DRAIN_POLL_SECONDS = 0.01
 
@@ -193,7 +196,9 @@ class Peer(RTCPeerConnection):
         return inlet
 
     def _lite_description(self) -> str:
-        return self.localDescription.sdp.replace("\r\nm=", "\r\na=ice-lite\r\nm=", 1)
+        # aiortc would invite packets four times as large as a room takes.
+        sdp = _MESSAGE_SIZE.sub(str(MAX_DATA_BYTES), self.localDescription.sdp)
+        return sdp.replace("\r\nm=", "\r\na=ice-lite\r\nm=", 1)
 
     def _RTCPeerConnection__createDtlsTransport(self) -> Any:
         # Overrides a private method by its mangled name. With max-bundle it runs once.

@@ -17,8 +17,8 @@ from liveavatar_emulator.media.performance import Performance
 
 MAX_PARTICIPANTS = 100
 MAX_DATA_BYTES = 64 * 1024
-# For a name, for metadata, and for all attributes together.
-MAX_METADATA_BYTES = 64_000
+# LiveKit's defaults. That of attributes is for all of them together.
+MAX_BYTES = {"name": 256, "metadata": 512 * 1024, "attributes": 64 * 1024}
 
 # Names from LiveKit's DisconnectReason.
 Reason = Literal[
@@ -172,7 +172,7 @@ class Room:
         self.listens = False
         # The share of outgoing media packets that is dropped.
         self.packet_loss = 0.0
-        self._emptied_at: float | None = None
+        self.emptied_at: float | None = None
         self._listener = listener
         self._on_closed = on_closed
         self._participants: dict[str, Participant] = {}
@@ -287,13 +287,13 @@ class Room:
         if participant.joined:
             self._tell(self._listener.on_left, participant.identity)
         if reason != "DUPLICATE_IDENTITY":
-            self._emptied_at = self.now()
+            self.emptied_at = self.now()
             self.close_if_abandoned()
 
     def close_if_abandoned(self) -> None:
         since, timeout = self.created_at, self.empty_timeout
-        if self._emptied_at is not None:
-            since, timeout = self._emptied_at, self.departure_timeout
+        if self.emptied_at is not None:
+            since, timeout = self.emptied_at, self.departure_timeout
         if not self._participants and timeout is not None and self.now() >= since + timeout:
             self.close()
 
@@ -331,5 +331,5 @@ class Room:
 
 
 def check_size(what: str, text: str) -> None:
-    if len(text.encode()) > MAX_METADATA_BYTES:
-        raise Refusal(400, f"{what}: over the limit of {MAX_METADATA_BYTES} bytes")
+    if len(text.encode()) > MAX_BYTES[what]:
+        raise Refusal(400, f"{what}: over the limit of {MAX_BYTES[what]} bytes")

@@ -18,8 +18,8 @@ MAX_CALLER_ROOMS = 2000
 # Names of ended sessions' rooms that are remembered, so that a late client cannot revive one.
 MAX_ENDED_ROOMS = 20_000
 MAX_REMOTE_VISITS = 32
-# Real seconds that a room waits for its first participant, as in LiveKit.
-EMPTY_TIMEOUT = 300
+# Real seconds that a room waits for its first participant and outlives its last, as in LiveKit.
+EMPTY_TIMEOUT, DEPARTURE_TIMEOUT = 300, 20
 
 
 class Rooms:
@@ -67,7 +67,9 @@ class Rooms:
         if name in self._ended:
             raise Refusal(404, "requested room does not exist")
         if len(self._of_callers) >= MAX_CALLER_ROOMS:
-            self.all()
+            for room in self.all():
+                if room.name in self._of_callers and room.emptied_at and not room.participants:
+                    room.close()
         if len(self._of_callers) >= MAX_CALLER_ROOMS:
             raise Refusal(503, f"the server is full: callers have made {MAX_CALLER_ROOMS} rooms")
         return self._blank(name)
@@ -138,7 +140,7 @@ class Rooms:
 
     def _blank(self, name: str) -> Room:
         room = Room(name, RoomListener(), time.time, self._forget)
-        room.empty_timeout, room.departure_timeout = EMPTY_TIMEOUT, 0
+        room.empty_timeout, room.departure_timeout = EMPTY_TIMEOUT, DEPARTURE_TIMEOUT
         return room
 
     def _forget(self, room: Room) -> None:

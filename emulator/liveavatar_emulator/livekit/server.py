@@ -19,7 +19,7 @@ from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.tokens import Refusal
 
 DOOR_PATH = "/_emulator/rooms/join"
-MAX_SIGNAL_BYTES = 256 * 1024
+MAX_SIGNAL_BYTES = 2 * 2**20
 # Real seconds. LiveKit clients ping every few.
 SIGNAL_SILENCE_TIMEOUT = 60.0
 # Real seconds that clients get to leave in good order when the server stops.

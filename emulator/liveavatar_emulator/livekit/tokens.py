@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from liveavatar_emulator import jwt
 
-# A token minted a moment ago on a machine whose clock is ahead must still work.
-NOT_BEFORE_LEEWAY = 60
+# Seconds by which a token may be early or late, as in LiveKit.
+LEEWAY = 60
 MAX_NAME_LENGTH = 256
 
 T = TypeVar("T")
@@ -41,9 +41,9 @@ class Grants:
 
     def check_times(self, now: float) -> None:
         """`now` is the room's clock, which may be frozen in the past of a freshly minted token."""
-        if now >= self.expires:
+        if now >= self.expires + LEEWAY:
             raise Refusal(401, "invalid token: token is expired (exp)")
-        if self.not_before > max(now, time.time()) + NOT_BEFORE_LEEWAY:
+        if self.not_before > max(now, time.time()) + LEEWAY:
             raise Refusal(401, "invalid token: token is not valid yet (nbf)")
 
 
@@ -101,6 +101,8 @@ def _verified_claims(token: str, api_key: str, api_secret: str) -> dict[str, Any
         raise Refusal(401, f"invalid token: {error}") from None
     if claims.get("iss") != api_key:
         raise Refusal(401, "invalid token: iss is not this server's API key")
+    if claims.get("exp") is None:
+        raise Refusal(401, "invalid token: it has no exp, which LiveKit requires")
     return claims
 
 

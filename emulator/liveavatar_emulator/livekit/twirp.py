@@ -22,9 +22,6 @@ from liveavatar_emulator.livekit.room import (
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.tokens import MAX_NAME_LENGTH, Refusal
 
-# Real seconds that a room outlives its last participant, as in LiveKit.
-DEPARTURE_TIMEOUT = 20
-
 _PROTOBUF, _JSON = "application/protobuf", "application/json"
 _CODES = {
     400: "invalid_argument",
@@ -43,7 +40,7 @@ def create_room(rooms: Rooms, call: calls.CreateRoomRequest) -> models.Room:
     if room is None:
         room = rooms.settle(rooms.draft(call.name))
         room.empty_timeout = call.empty_timeout or room.empty_timeout
-        room.departure_timeout = call.departure_timeout or DEPARTURE_TIMEOUT
+        room.departure_timeout = call.departure_timeout or room.departure_timeout
     room.max_participants = min(call.max_participants or room.max_participants, MAX_PARTICIPANTS)
     if call.metadata:
         room.set_metadata(call.metadata)

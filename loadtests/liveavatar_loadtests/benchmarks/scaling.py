@@ -1,11 +1,12 @@
 """Whether time and memory grow in step with the input: a large one, and one ten times as large."""
 
 import json
-import os
-import subprocess
-import sys
+import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
+
+import psutil
 
 from liveavatar_loadtests.benchmarks import calls
 from liveavatar_loadtests.benchmarks.results import CannotMeasure, Result, Row, Run
@@ -14,7 +15,8 @@ from liveavatar_loadtests.benchmarks.servers import TESTKIT
 # In step would be 10, and a cost that is squared 100.
 MOST_GROWTH = 20
 # Less than this is lost in the difference between two runs.
-_LEAST_SECONDS, _LEAST_MEBIBYTES = 0.1, 2
+_LEAST_SECONDS, _LEAST_MEBIBYTES = 0.5, 10
+_POLL_SECONDS = 0.01
 _TURN = f"""\
   - session.speak_response: {calls.SENTENCE}
   - expect.event: {{event_type: avatar.speak_ended}}
@@ -29,10 +31,6 @@ def _scenarios(count: int) -> str:
 def _turns(count: int) -> str:
     given = "given: {max_session_duration: 24h}"
     return f"name: A long talk\n{given}\nsteps:\n  - session.open:\n{_TURN * count}"
-
-
-def _config(count: int) -> str:
-    return "customers:\n" + "".join(f"  - {{api_key: SE_{number}}}\n" for number in range(count))
 
 
 def _har(count: int) -> str:
@@ -54,8 +52,7 @@ class Work(NamedTuple):
 
 
 _WORKS = [
-    Work("check", "scenarios in one file", "input.yaml", 1_000, _scenarios),
-    Work("check", "customers in a config", "input.yaml", 1_000, _config),
+    Work("check", "scenarios in one file", "input.yaml", 3_000, _scenarios),
     Work("check", "requests in a HAR file", "input.har", 10_000, _har),
     Work("run", "scenarios", "input.yaml", 100, _scenarios),
     Work("run", "turns in one scenario", "input.yaml", 100, _turns),
@@ -84,16 +81,17 @@ def scaling(run: Run) -> Result:
 
 def _cost(run: Run, work: Work, count: int) -> tuple[float, float]:
     """CPU seconds, and the most mebibytes."""
-    if sys.platform == "win32":
-        raise CannotMeasure("Windows does not tell what a process has cost")
     (run.folder / work.file).write_text(work.write(count), "utf-8")
+    seconds = peak = 0.0
     with (run.folder / "output").open("w+", encoding="utf-8") as output:
         command = [*TESTKIT, work.command, work.file]
-        process = subprocess.Popen(command, cwd=run.folder, stdout=output, stderr=output)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
+        process = psutil.Popen(command, cwd=run.folder, stdout=output, stderr=output)
+        # The peak that the system reports afterwards includes that of the parent.
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                seconds, peak = sum(process.cpu_times()[:2]), max(peak, process.memory_info().rss)
+            time.sleep(_POLL_SECONDS)
         if process.returncode:
             output.seek(0)
             raise CannotMeasure(f"{work.command} failed\n{output.read()[-2000:]}")
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit
+    return seconds, peak / 2**20

@@ -53,6 +53,7 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         "CREATE INDEX lanes_by_due ON lanes (due_at)",
     ),
     ("CREATE INDEX sessions_live ON sessions (customer) WHERE state IN ('starting', 'active')",),
+    ("ALTER TABLE sessions ADD COLUMN weight INTEGER NOT NULL DEFAULT 0",),
 )
 
 

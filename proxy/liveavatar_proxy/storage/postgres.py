@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import psycopg
+from psycopg.conninfo import conninfo_to_dict
 
 from liveavatar_proxy.storage.connection import StorageError
 
@@ -17,9 +18,19 @@ _BEGIN = f"""
     SET LOCAL statement_timeout = '{2 * TIMEOUT_SECONDS}s';
     SET LOCAL idle_in_transaction_session_timeout = '{TIMEOUT_SECONDS}s';
     SELECT set_config('synchronous_commit', 'on', true)
-        WHERE current_setting('synchronous_commit') = 'off';
-    SELECT pg_advisory_xact_lock({_LOCK})
+        WHERE current_setting('synchronous_commit') = 'off'
 """
+# By itself: before version 13, a timeout does not hold for the rest of the text that sets it.
+_TAKE_TURN = f"SELECT extract(epoch FROM clock_timestamp()) FROM pg_advisory_xact_lock({_LOCK})"
+# The URL may override these: a server that sleeps when idle can take longer to connect to.
+_DEFAULTS: dict[str, Any] = {
+    "connect_timeout": TIMEOUT_SECONDS,
+    "tcp_user_timeout": 2000 * TIMEOUT_SECONDS,
+    "keepalives_idle": TIMEOUT_SECONDS,
+    "keepalives_interval": 1,
+    "target_session_attrs": "read-write",
+    "fallback_application_name": "liveavatar-proxy",
+}
 
 
 class PostgresConnection:
@@ -56,7 +67,7 @@ class PostgresConnection:
             # A server that restarted while we were idle should cost no request.
             self.close()
             self.run(_BEGIN)
-        self.now = float(self.run("SELECT extract(epoch FROM clock_timestamp())")[0][0])
+        self.now = float(self.run(_TAKE_TURN)[0][0])
 
     def commit(self) -> None:
         self.run("COMMIT")
@@ -75,18 +86,10 @@ class PostgresConnection:
 
     def _connect(self) -> psycopg.Connection[tuple[Any, ...]]:
         try:
-            self._connection = psycopg.connect(
-                self._url,
-                autocommit=True,
-                connect_timeout=TIMEOUT_SECONDS,
-                tcp_user_timeout=2000 * TIMEOUT_SECONDS,
-                keepalives_idle=TIMEOUT_SECONDS,
-                keepalives_interval=1,
-                # Otherwise text comes back as bytes from a SQL_ASCII database.
-                client_encoding="utf8",
-                target_session_attrs="read-write",
-                fallback_application_name="liveavatar-proxy",
-            )
+            settings: dict[str, Any] = _DEFAULTS | conninfo_to_dict(self._url)
+            # Otherwise text comes back as bytes from a SQL_ASCII database.
+            settings["client_encoding"] = "utf8"
+            self._connection = psycopg.connect(autocommit=True, **settings)
         except psycopg.ProgrammingError:
             # Its message quotes the URL, password and all.
             raise StorageError("DATABASE_URL is not a valid PostgreSQL URL") from None

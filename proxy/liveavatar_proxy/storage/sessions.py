@@ -10,13 +10,12 @@ from typing import Literal, NamedTuple
 
 from liveavatar_proxy.storage import outbox
 from liveavatar_proxy.storage.connection import Transaction
-from liveavatar_proxy.transcript import Role
+from liveavatar_proxy.transcript import MAX_TRANSCRIPT_BYTES, Role, weigh
 
 TOKEN_LIFETIME = 3 * 3600.0
 LATE_REPORT_WINDOW = 600.0
 RETENTION = 7 * 24 * 3600.0
 PURGE_BATCH = 200
-_ACTIVITY_RESOLUTION = 1.0
 
 
 class Session(NamedTuple):
@@ -29,6 +28,8 @@ class Session(NamedTuple):
     stop_reason: str | None
     active_at: float
     ended_at: float | None
+    weight: int
+    """Of its reports so far."""
 
 
 class NewSession(NamedTuple):
@@ -107,14 +108,16 @@ def finish_start(db: Transaction, row: str, first_check_in: float) -> Session:
 
 def report(
     db: Transaction, customer: str, session_id: str, role: Role, text: str
-) -> Literal["accepted", "unknown", "too_late"]:
+) -> Literal["accepted", "unknown", "too_late", "too_much"]:
     session = _current(db, "session_id", session_id)
     if session is None or session.customer != customer:
         return "unknown"
     if session.ended_at is not None and db.now - session.ended_at > LATE_REPORT_WINDOW:
         return "too_late"
-    if db.now - session.active_at > _ACTIVITY_RESOLUTION:
-        db.run("UPDATE sessions SET active_at = ? WHERE id = ?", db.now, session.id)
+    weight = session.weight + (weigh(text, late=session.state == "ended") if session.lane else 0)
+    if weight > MAX_TRANSCRIPT_BYTES:
+        return "too_much"
+    db.run("UPDATE sessions SET active_at = ?, weight = ? WHERE id = ?", db.now, weight, session.id)
     if session.lane and text:
         outbox.append(db, session.id, session.lane, role, text)
         if session.state == "ended":

@@ -9,8 +9,8 @@ from typing import Any
 from liveavatar_proxy.storage.connection import StorageError
 
 LOCK_TIMEOUT = 5.0
+_RETRY_SECONDS = 0.01
 _PRAGMAS = (
-    "journal_mode = WAL",
     "synchronous = FULL",
     "fullfsync = ON",  # On macOS a plain fsync stops at the drive's cache.
     f"journal_size_limit = {16 * 1024 * 1024}",  # Or the log stays as large as it ever was.
@@ -59,6 +59,7 @@ class SqliteConnection:
             self._path, timeout=LOCK_TIMEOUT, isolation_level=None, check_same_thread=False
         )
         try:
+            _enter_wal_mode(connection)
             for pragma in _PRAGMAS:
                 connection.execute(f"PRAGMA {pragma}")
         except sqlite3.Error:
@@ -66,3 +67,16 @@ class SqliteConnection:
             raise
         self._connection = connection
         return connection
+
+
+def _enter_wal_mode(connection: sqlite3.Connection) -> None:
+    """For this one lock SQLite does not wait, so of two that start together one would fail."""
+    deadline = time.monotonic() + LOCK_TIMEOUT
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL")
+            return
+        except sqlite3.OperationalError as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY or time.monotonic() > deadline:
+                raise
+        time.sleep(_RETRY_SECONDS)

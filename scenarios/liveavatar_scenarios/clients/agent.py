@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import asyncio
+from bisect import bisect_left
+from collections.abc import Sequence
 from contextlib import suppress
-from itertools import takewhile
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING
 
 import aiohttp
 
@@ -64,7 +66,7 @@ class AgentClient(Client):
             raise _not_opened("the emulator never noted it in this session")
         self._opened_at = self.openings(before)[0]["seq"]
 
-    def openings(self, after: int) -> list[Entry]:
+    def openings(self, after: int) -> Sequence[Entry]:
         return self.stage.journal.select(after, name="socket.opened", session_id=self.session_id)
 
     async def _read(self, socket: aiohttp.ClientWebSocketResponse) -> None:
@@ -111,11 +113,13 @@ class AgentClient(Client):
             if self._has_ended():
                 return
 
-    def _entries(self, **fields: Any) -> list[Entry]:
-        """The session's entries from this socket's opening to the next one's."""
-        since = self.stage.journal.select(self._opened_at, session_id=self.session_id)
-        ours = takewhile(lambda entry: entry["name"] != "socket.opened", since)
-        return [entry for entry in ours if fields.items() <= entry.items()]
+    def _entries(self, direction: str) -> Sequence[Entry]:
+        """The session's messages from this socket's opening to the next one's."""
+        select = partial(self.stage.journal.select, self._opened_at, session_id=self.session_id)
+        since = select(wire="socket", direction=direction)
+        if later := select(name="socket.opened"):
+            return since[: bisect_left(since, later[0]["seq"], key=lambda entry: entry["seq"])]
+        return since
 
     def _has_ended(self) -> bool:
         later = self.stage.journal.select(self._opened_at, session_id=self.session_id, wire="state")
@@ -123,7 +127,7 @@ class AgentClient(Client):
 
     async def flush_sent(self) -> None:
         def arrived() -> bool:
-            seen = self._entries(wire="socket", direction="in")
+            seen = self._entries("in")
             return len(seen) >= self._sent or self._has_ended()
 
         if self._socket is None:
@@ -135,13 +139,12 @@ class AgentClient(Client):
     async def flush_received(self) -> None:
         if self._socket is None:
             return
-        due = [e for e in self._entries(wire="socket", direction="out") if e["delivered_to"]]
-        inbox, ended = self.inbox, self._has_ended()
+        inbox, due, ended = self.inbox, self.inbox.due, self._has_ended()
+        inbox.note_sent(self._entries("out"), lambda entry: entry["delivered_to"])
         await inbox.wait_until(
             lambda: inbox.closed or (len(inbox.events) >= len(due) and not ended), TRANSIT_TIMEOUT
         )
-        for event, entry in zip(inbox.events, due, strict=False):
-            event.t = entry["t"]
+        inbox.note_times()
         if len(inbox.events) < len(due) and self.close_code != DROPPED:
             label = f"{len(due)} were sent, and {len(inbox.events)} arrived"
             notes = [("first missing", due[len(inbox.events)]["name"])]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from itertools import count
 from typing import TYPE_CHECKING, Any
 
@@ -79,7 +80,7 @@ class AkoolSocketClient(AgentClient, AkoolClient):
         self.headers = {"api_key": self.stage.variables["api_key"]}
         await self.connect()
 
-    def openings(self, after: int) -> list[Entry]:
+    def openings(self, after: int) -> Sequence[Entry]:
         """The socket makes the session, so its id is learnt from the journal."""
         journal = self.stage.journal
         for refusal in journal.select(after, name="socket.refused", service=self.service):

@@ -1,9 +1,11 @@
 """The events that a client has received, from whatever source."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
+
+from liveavatar_scenarios.journal import Entry
 
 
 @dataclass(slots=True)
@@ -19,6 +21,9 @@ class Inbox:
         self.events: list[Received] = []
         self.connected = connected  # It has, or has had, a source.
         self.closed = False  # The source has gone.
+        self.due: list[Entry] = []  # The journal's word of each event that was sent here.
+        self.searched: dict[str, int] = {}  # By pattern: no event before this position will do.
+        self._read = self._timed = 0
         self._changed = asyncio.Event()
 
     @property
@@ -28,6 +33,16 @@ class Inbox:
     def put(self, data: Any, topic: str | None = None) -> None:
         self.events.append(Received(data, topic))
         self.notify()
+
+    def note_sent(self, sent: Sequence[Entry], is_ours: Callable[[Entry], object]) -> None:
+        """Take note of what is new in a growing selection of the journal."""
+        self.due += filter(is_ours, sent[self._read :])
+        self._read = len(sent)
+
+    def note_times(self) -> None:
+        while self._timed < min(len(self.events), len(self.due)):
+            self.events[self._timed].t = self.due[self._timed]["t"]
+            self._timed += 1
 
     def close(self) -> None:
         self.closed = True

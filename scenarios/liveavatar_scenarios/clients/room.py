@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
@@ -114,7 +115,7 @@ class RoomClient(Client):
             return True
         return self._cut_off()
 
-    def _entries(self, **fields: Any) -> list[Entry]:
+    def _entries(self, **fields: Any) -> Sequence[Entry]:
         return self.stage.journal.select(self._joined_after, session_id=self.session_id, **fields)
 
     async def _wait_for_journal(self, name: str) -> None:
@@ -138,14 +139,13 @@ class RoomClient(Client):
     async def flush_received(self) -> None:
         if self.connection is None:
             return
+        inbox, due, cut_off = self.inbox, self.inbox.due, self._cut_off()
         sent = self._entries(wire="room", direction="out")
-        due = [entry for entry in sent if self.identity in entry["delivered_to"]]
-        inbox, cut_off = self.inbox, self._cut_off()
+        inbox.note_sent(sent, lambda entry: self.identity in entry["delivered_to"])
         await inbox.wait_until(
             lambda: inbox.closed or (len(inbox.events) >= len(due) and not cut_off), TRANSIT_TIMEOUT
         )
-        for event, entry in zip(inbox.events, due, strict=False):
-            event.t = entry["t"]
+        inbox.note_times()
         if len(inbox.events) < len(due) and not cut_off:
             label = f"{len(due)} were sent, and {len(inbox.events)} arrived"
             notes = [("first missing", due[len(inbox.events)]["name"])]

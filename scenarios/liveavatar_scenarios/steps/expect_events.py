@@ -49,10 +49,16 @@ async def no_event(stage: Stage, fields: Fields) -> None:
 
 
 def _find(client: Client, pattern: Fields, start: int) -> int | None:
-    for position, received in enumerate(client.inbox.events[start:], start):
-        if not received.claimed and matches(pattern, received.data):
-            return position
-    return None
+    inbox, name = client.inbox, repr(pattern)
+    searched = inbox.searched.get(name, 0)
+    position = max(start, searched)
+    while position < len(inbox.events) and (
+        inbox.events[position].claimed or not matches(pattern, inbox.events[position].data)
+    ):
+        position += 1
+    if start <= searched:
+        inbox.searched[name] = position
+    return position if position < len(inbox.events) else None
 
 
 async def _claim(stage: Stage, fields: Fields, pattern: Fields, start: int, at: Path) -> int:

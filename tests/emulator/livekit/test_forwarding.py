@@ -109,7 +109,7 @@ async def test_attributes_and_metadata_need_their_grant(stage, pair):
     assert (late.attributes, late.metadata) == ({"b": "2"}, "notes")
 
     await agent.room.local_participant.set_attributes({"a": "1"})
-    await user.room.local_participant.set_metadata("x" * 64_001)
+    await user.room.local_participant.set_metadata("x" * (512 * 1024 + 1))
     assert stage.room.find("agent").grants.attributes == {}
     assert stage.room.find("user").grants.metadata == "notes"
 

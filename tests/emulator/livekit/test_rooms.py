@@ -75,7 +75,7 @@ def enter(rooms, name, identity="client"):
     return client
 
 
-def test_a_room_is_made_by_entering_and_goes_with_its_last_participant():
+def test_a_room_is_made_by_entering_and_goes_soon_after_its_last_participant():
     rooms = Rooms()
     rooms.admit(rooms.token("mine", "client", now=0, ttl=2**40))
     assert rooms.all() == []
@@ -84,6 +84,8 @@ def test_a_room_is_made_by_entering_and_goes_with_its_last_participant():
     assert first.room.participants == [successor, other]
     successor.leave()
     other.leave()
+    assert rooms.all() == [first.room]
+    first.room.emptied_at -= 20
     assert rooms.all() == []
     assert enter(rooms, "mine").present
 
@@ -106,3 +108,18 @@ def test_callers_rooms_are_bounded_and_an_unused_one_expires(monkeypatch):
     unused.created_at -= limits.EMPTY_TIMEOUT
     assert enter(rooms, "mine").present
     assert unused.closed
+
+
+def test_a_deserted_room_makes_way_at_the_limit(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CALLER_ROOMS", 1)
+    rooms = Rooms()
+    enter(rooms, "first").leave()
+    assert [enter(rooms, "second").room] == rooms.all()
+
+
+def test_a_token_works_for_a_minute_past_its_end():
+    rooms = Rooms()
+    open_room(rooms)
+    assert rooms.admit(rooms.token("stage", "client", now=-69, ttl=10))
+    with pytest.raises(Refusal, match="expired"):
+        rooms.admit(rooms.token("stage", "client", now=-70, ttl=10))

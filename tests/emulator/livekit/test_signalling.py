@@ -135,3 +135,8 @@ async def test_a_client_that_resumes_a_place_that_is_gone_is_told_to_join_afresh
 async def test_a_port_in_use_is_refused(stage, udp_host):
     with pytest.raises(OSError, match=r"in use|one usage"):
         await LiveKitServer(Rooms()).start(udp_host, stage.server.udp_port)
+
+
+async def test_the_offer_invites_no_larger_packet_than_a_room_takes(stage):
+    async with await stage.signal() as websocket:
+        assert "a=max-message-size:65536\r\n" in (await receive(websocket, "offer")).sdp

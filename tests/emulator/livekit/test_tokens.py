@@ -8,7 +8,12 @@ from liveavatar_emulator.livekit.room import MAX_PARTICIPANTS
 from liveavatar_emulator.livekit.server import DOOR_PATH
 from tests.emulator.livekit.conftest import SECRET
 
-GOOD = {"iss": "devkey", "sub": "client", "video": {"room": "stage", "roomJoin": True}}
+GOOD = {
+    "iss": "devkey",
+    "exp": 2**40,
+    "sub": "client",
+    "video": {"room": "stage", "roomJoin": True},
+}
 
 
 def signed(secret=SECRET, algorithm="HS256", **changes):
@@ -46,6 +51,7 @@ async def test_the_claims_are_those_seen_from_the_service(stage):
         ({"secret": None, "algorithm": "none"}, 401, "invalid token"),
         ({"iss": "another"}, 401, "API key"),
         ({"exp": 1}, 401, "expired"),
+        ({"exp": None}, 401, "no exp"),
         ({"exp": "never"}, 401, "'exp' must be a number"),
         ({"nbf": 2**40}, 401, "not valid yet"),
         ({"video": {"room": "stage"}}, 401, "roomJoin"),
@@ -74,7 +80,7 @@ async def test_what_is_no_token_is_refused(stage, token):
 
 async def test_a_token_expires_on_the_clock_of_its_room(stage):
     token = stage.rooms.token("stage", "client", now=stage.now, ttl=60)
-    stage.now += 58
+    stage.now += 118
     assert await validate(stage, token) == (200, "success")
     stage.now += 2
     assert (await validate(stage, token))[0] == 401
