@@ -10,13 +10,12 @@ import contextlib
 import secrets
 import socket
 import struct
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 MAX_QUEUED_DATAGRAMS = 1024
 MAX_ROUTES_PER_CONNECTION = 32
-MAX_UNSENT_BYTES = 1024 * 1024
 MAX_READS_A_TURN = 256
-RECEIVE_BUFFER_BYTES = 4 * 1024 * 1024
+BUFFER_BYTES = 4 * 1024 * 1024
 
 _LARGEST_DATAGRAM = 65_535
 _WILDCARDS = ("0.0.0.0", "::")
@@ -24,7 +23,7 @@ _LAST_STUN_BYTE = 3  # RFC 7983 tells the protocols on one port apart by their f
 
 
 class Route(NamedTuple):
-    transport: asyncio.DatagramTransport
+    udp: socket.socket
     address: Any
 
 
@@ -94,7 +93,7 @@ class IcePort:
         self.number = 0
         self.connections: dict[str, IceConnection] = {}
         self.routes: dict[Route, IceConnection] = {}
-        self._endpoints: dict[str, _Endpoint] = {}
+        self._endpoints: dict[str, tuple[socket.socket, asyncio.Task[None]]] = {}
 
     async def open(self, host: str, number: int) -> None:
         """Listen on every address of `host`. Raises OSError if the port is taken."""
@@ -104,12 +103,12 @@ class IcePort:
         self.number = number
         # IPv4 first: it is the one that must work, since IPv6 is often named but switched off.
         first, *others = sorted({str(entry[4][0]) for entry in found}, key=lambda a: ":" in a)
-        await self._listen(first)
+        self._listen(first)
         for address in others:
             with contextlib.suppress(OSError):
-                await self._listen(address)
+                self._listen(address)
 
-    async def answer_from(self, address: str) -> None:
+    def answer_from(self, address: str) -> None:
         """Make replies to datagrams sent to this local address come from it.
 
         A wildcard socket replies from whichever address the routing table prefers, and clients
@@ -118,7 +117,7 @@ class IcePort:
         wildcard = "::" if ":" in address else "0.0.0.0"
         if address not in self._endpoints and wildcard in self._endpoints:
             with contextlib.suppress(OSError):
-                await self._listen(address, beside_wildcard=True)
+                self._listen(address, beside_wildcard=True)
 
     def new_connection(self) -> IceConnection:
         connection = IceConnection(self)
@@ -127,9 +126,10 @@ class IcePort:
 
     async def close(self) -> None:
         endpoints, self._endpoints = list(self._endpoints.values()), {}
-        for endpoint in endpoints:
-            endpoint.transport.abort()
-            await endpoint.closed.wait()
+        for udp, reader in endpoints:
+            reader.cancel()
+            await asyncio.wait([reader])
+            udp.close()
 
     def receive(self, route: Route, datagram: bytes) -> None:
         if not datagram:
@@ -140,7 +140,7 @@ class IcePort:
         elif connection := self.routes.get(route):
             connection.receive(route, datagram)
 
-    async def _listen(self, address: str, *, beside_wildcard: bool = False) -> None:
+    def _listen(self, address: str, *, beside_wildcard: bool = False) -> None:
         family = socket.AF_INET6 if ":" in address else socket.AF_INET
         udp = socket.socket(family, socket.SOCK_DGRAM)
         try:
@@ -153,11 +153,26 @@ class IcePort:
         except OSError:
             udp.close()
             raise
-        with contextlib.suppress(OSError):
-            udp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, RECEIVE_BUFFER_BYTES)
+        for buffer in (socket.SO_RCVBUF, socket.SO_SNDBUF):
+            with contextlib.suppress(OSError):
+                udp.setsockopt(socket.SOL_SOCKET, buffer, BUFFER_BYTES)
+        udp.setblocking(False)
         self.number = udp.getsockname()[1]
-        endpoint = self._endpoints[address] = _Endpoint(self, udp)
-        await asyncio.get_running_loop().create_datagram_endpoint(lambda: endpoint, sock=udp)
+        self._endpoints[address] = udp, asyncio.create_task(self._read(udp))
+
+    async def _read(self, udp: socket.socket) -> None:
+        """Not asyncio's datagram transport, which reads one datagram a turn of a busy loop.
+
+        On Windows it also stops for good once a client has gone from the port that it sends to.
+        """
+        loop = asyncio.get_running_loop()
+        while True:
+            for _ in range(MAX_READS_A_TURN):
+                with contextlib.suppress(OSError):
+                    datagram, address = await loop.sock_recvfrom(udp, _LARGEST_DATAGRAM)
+                    # Called by the loop, so that no fault in one datagram can end the reading.
+                    loop.call_soon(self.receive, Route(udp, address), datagram)
+            await asyncio.sleep(0)
 
     def _answer_check(self, route: Route, datagram: bytes) -> None:
         from aioice import stun  # Slow to import; aiortc has loaded it once there is a connection.
@@ -181,32 +196,6 @@ class IcePort:
         connection.accept(route, nominated="USE-CANDIDATE" in request.attributes)
 
 
-class _Endpoint(asyncio.DatagramProtocol):
-    transport: asyncio.DatagramTransport
-
-    def __init__(self, port: IcePort, udp: socket.socket) -> None:
-        self.closed = asyncio.Event()
-        self._udp = udp
-        self._port = port
-
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        self.transport = cast(asyncio.DatagramTransport, transport)
-
-    def datagram_received(self, data: bytes, addr: Any) -> None:
-        self._port.receive(Route(self.transport, addr), data)
-        # asyncio reads one datagram a turn, and on a busy loop every client would queue for it.
-        for _ in range(MAX_READS_A_TURN - 1):
-            try:
-                data, addr = self._udp.recvfrom(_LARGEST_DATAGRAM)
-            except OSError:
-                return
-            self._port.receive(Route(self.transport, addr), data)
-
-    def connection_lost(self, exc: Exception | None) -> None:
-        self.closed.set()
-
-
 def _send(route: Route, datagram: bytes) -> None:
-    unsent = cast(asyncio.WriteTransport, route.transport).get_write_buffer_size()
-    if unsent < MAX_UNSENT_BYTES and not route.transport.is_closing():
-        route.transport.sendto(datagram, route.address)
+    with contextlib.suppress(OSError):  # What does not fit is lost, as it would be on the way.
+        route.udp.sendto(datagram, route.address)

@@ -167,7 +167,7 @@ class LiveKitServer:
                     addresses.append(str(named))
         for address in addresses:
             if self._public_host or address in (reached, "127.0.0.1"):
-                await self._port.answer_from(address)
+                self._port.answer_from(address)
         return list(dict.fromkeys(addresses))
 
 
