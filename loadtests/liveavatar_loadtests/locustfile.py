@@ -94,7 +94,8 @@ class Node:
         if self.conductor:
             self.conductor.receive(msg.data)
 
-    def _answer(self, msg: Any, **_: Any) -> None:
+    def _answer(self, environment: Any, msg: Any, **_: Any) -> None:
+        """Older releases of Locust pass these two by position."""
         if self.generator:
             self.generator.answer(msg.data)
 
