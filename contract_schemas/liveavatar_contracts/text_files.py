@@ -19,8 +19,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-# Western words have an accent here and there. Whole words of high bytes are another code page.
-_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{4}|[\xa1-\xff]{6}")
+# Western words have an accent here and there. Whole words of high bytes are another code page,
+# and so is a run of Shift JIS's pairs.
+_NOT_WESTERN = re.compile(rb"[\xc0-\xff]{4}|[\xa1-\xff]{6}|(?:[\x81-\x9f][\x40-\xfc]){3}")
 
 
 class Source:

@@ -200,6 +200,10 @@ def _explain_syntax(error: yaml.MarkedYAMLError, source: Source) -> Diagnostic:
     if tab := re.match(r"[ -]*\t", place.source_line):
         at_tab = source.place(offset - place.column + tab.end())
         return Diagnostic("a tab is used to indent", at_tab, "YAML indents with spaces only")
+    # Such a line is taken for the start of a long text, and only the next one fails.
+    line_before = source.text.rfind("\n", 0, max(0, offset - place.column)) + 1
+    if (glued := source.text.find(":\xa0", line_before, offset)) >= 0:
+        return Diagnostic(_NOT_YAML, source.place(glued + 1), "", [("hint", _PLAIN_SPACES)])
     notes = []
     if (opened_on := source.place(opened).line) < place.line:
         notes.append(("note", f"{context} that starts on line {opened_on}"))

@@ -40,6 +40,8 @@ class Node:
         self._plan: Plan | None = None
         self._timer: Any = None
         self.has_begun = False
+        # Or an older gevent counts the time that the imports took towards `--run-time`.
+        gevent.get_hub().loop.update_now()
         hooks = environment.events
         if not isinstance(self._runner, WorkerRunner):
             self._adopt_plan()
@@ -66,6 +68,7 @@ class Node:
     def _conduct(self, **_: Any) -> None:
         options, proxy_url = self._options, self._environment.host or ""
         options.liveavatar_run, self.has_begun = "", True
+        self._environment.process_exit_code = 1  # Until a report says otherwise.
         for url in (proxy_url, options.emulator_url):
             if refusal := refusal_of_target(url, options.allow_remote):
                 return self._give_up(2, refusal)

@@ -153,6 +153,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
         b"name: x\nnullable: \x81",
         "name: x\nnullable: Привет".encode("cp1251"),
         "name: x\nnullable: 你好朋友".encode("gbk"),
+        "name: x\nnullable: 僚反表キ".encode("cp932"),
     ],
 )
 def test_damaged_text_is_reported_not_guessed(tmp_path, content):
@@ -177,6 +178,7 @@ def test_a_missing_or_huge_file_is_named(tmp_path):
         ("name: x\nlines:\n\t- a\n", 3, "a tab is used to indent"),
         ("name: x\nany:\n  a: 1\n  \tb: 2\n", 4, "a tab is used to indent"),
         ("name: x\nany:\n\xa0\xa0a: 1\n", 3, "no-break space"),
+        ("name:\xa0x\nstrict: true\n", 1, "no-break space"),
         ("name: x\nany:\xa01\nstrict: true\n", 2, "no-break space"),
         ("```yaml\nname: x\n```\n", 1, "remove the Markdown fence"),
         ("name: x\nstrict: true\nname: y\n", 3, "first given on line 1"),
