@@ -20,7 +20,7 @@ import aiohttp
 from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.benchmarks.comparisons import start, tokens
 from liveavatar_loadtests.benchmarks.live_sessions import audio, live
-from liveavatar_loadtests.benchmarks.machine import describe_machine
+from liveavatar_loadtests.benchmarks.machine import Steal, describe_machine
 from liveavatar_loadtests.benchmarks.memory import memory
 from liveavatar_loadtests.benchmarks.reports import proxy
 from liveavatar_loadtests.benchmarks.results import CannotMeasure, Result, Run, table
@@ -59,14 +59,15 @@ def main() -> int:
     peers = None if options.no_peers else folder / "peers"
     results: dict[str, Result] = {}
     for name in options.names:
-        began = time.monotonic()
+        began, steal = time.monotonic(), Steal()
         # Not the system's temporary folder, which may be memory: the proxy's disk must be real.
         with tempfile.TemporaryDirectory(dir=folder) as scratch:
             try:
                 results[name] = _measure(BENCHMARKS[name], Run(Path(scratch), peers, options.scale))
             except _FAILURES as error:
                 print(f"error: {name}: {str(error) or 'it took too long'}", file=sys.stderr)
-        print(f"{name} took {time.monotonic() - began:.0f} s", file=sys.stderr)
+        seconds = time.monotonic() - began
+        print(f"{name} took {seconds:.0f} s, with {steal.share:.0%} steal time", file=sys.stderr)
     judged = options.scale == 1
     print(_page(machine, results, judged))
     if len(results) < len(options.names):

@@ -20,6 +20,22 @@ def describe_machine() -> str:
     )
 
 
+class Steal:
+    """How much of the processor time that a virtual machine asks for goes to others on its host."""
+
+    def __init__(self) -> None:
+        self._before = psutil.cpu_times()
+
+    @property
+    def share(self) -> float:
+        now = psutil.cpu_times()
+        stolen, user, system = (
+            getattr(now, name, 0.0) - getattr(self._before, name, 0.0)
+            for name in ("steal", "user", "system")
+        )
+        return stolen / (stolen + user + system) if stolen else 0.0
+
+
 def _processor() -> str:
     listing = Path("/proc/cpuinfo")
     found = listing.exists() and re.search(r"model name\s*: (.+)", listing.read_text())

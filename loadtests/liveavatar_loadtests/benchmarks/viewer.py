@@ -68,6 +68,8 @@ class Viewer:
     async def close(self) -> None:
         for task in self._tasks:
             task.cancel()
+        if self._tasks:
+            await self._socket.close()
         await self._publisher.close()
         await self._subscriber.close()
 
