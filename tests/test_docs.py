@@ -1,18 +1,21 @@
 """The docs' examples run, and their links lead somewhere."""
 
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
+from liveavatar_testkit.application import application
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+    return re.findall(rf"^ *```{language}\n(.*?)^ *```", page.read_text("utf-8"), re.M | re.S)
 
 
 def scenarios(page):
@@ -22,6 +25,7 @@ def scenarios(page):
 def python(*arguments, cwd):
     done = subprocess.run([sys.executable, *arguments], cwd=cwd, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout
 
 
 @pytest.mark.parametrize("page", list(filter(scenarios, PAGES)), ids=lambda page: page.name)
@@ -41,6 +45,46 @@ def test_scenarios_pass(page, tmp_path):
 def test_python_runs(code, tmp_path):
     (tmp_path / "example.py").write_text(code, "utf-8")
     python(*(["-m", "pytest"] if "def test_" in code else []), "example.py", cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "yaml")], ids=lambda page: page.name
+)
+def test_configs_and_plans_are_valid(page, tmp_path):
+    names = [f"{number}.yaml" for number, _ in enumerate(blocks(page, "yaml"))]
+    for name, block in zip(names, blocks(page, "yaml"), strict=True):
+        (tmp_path / name).write_text(block, "utf-8")
+    python("-m", "liveavatar_testkit", "check", *names, cwd=tmp_path)
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "console")], ids=lambda page: page.name
+)
+def test_commands_print_what_is_shown(page, tmp_path):
+    """`...` stands for any lines, and a time for any time."""
+    for example in re.split(r"(?m)^\$ ", "".join(blocks(page, "console")))[1:]:
+        command, _, shown = example.partition("\n")
+        printed = python("-m", "liveavatar_testkit", *shlex.split(command)[1:], cwd=tmp_path)
+        shown, printed = (re.sub(r"\d+\.\d s", "TIME", text) for text in (shown, printed))
+        assert re.fullmatch(".*".join(map(re.escape, shown.split("...\n"))), printed, re.S), printed
+
+
+def test_other_commands_have_real_options():
+    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    commands = [line for line in lines if line.lstrip().startswith("liveavatar-testkit ")]
+    assert len(commands) > 15
+    for line in commands:
+        _, name, *arguments = shlex.split(line.removesuffix("&"), comments=True)
+        application.get_command(None, name).make_context(name, arguments)
+
+
+def test_what_is_generated_is_current():
+    python("scripts/write_docs.py", "--check", cwd=ROOT)
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8")))
+    assert linked == {page.name for page in PAGES[1:]}
 
 
 def anchors(page):

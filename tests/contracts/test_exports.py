@@ -1,7 +1,5 @@
 import json
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import jsonschema_rs
@@ -71,9 +69,3 @@ def test_coverage_tells_what_is_not_emulated():
     emulated = dict(re.findall(r"(?m)^\| `?([^|`]+)`? \|[^|]+\| \**(yes|no)\b", page))
     assert emulated["POST /v1/sessions/token"] == emulated["agent.speak"] == "yes"
     assert emulated["POST /v1-alpha/avatars/image"] == emulated["agent.idle_started"] == "no"
-
-
-def test_the_coverage_page_is_current():
-    command = [sys.executable, ROOT / "scripts/write_coverage.py", "--check"]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")

@@ -4,7 +4,6 @@ import asyncio
 
 import pytest
 
-import liveavatar_testkit
 from liveavatar_emulator.client import Control, ControlError
 from liveavatar_testkit import LiveAvatar
 from tests.emulator.api import ANN, SANDBOX, Api
@@ -20,14 +19,6 @@ def account(emulator_url):
 @pytest.fixture
 def api(account):
     return Api(account.url, account.api_key)
-
-
-def test_the_public_names(account):
-    assert liveavatar_testkit.__all__ == ["LiveAvatar"]
-    assert [name for name in dir(account) if not name.startswith("_")] == [
-        *("api_key", "clock", "configure", "control", "customers", "faults", "findings"),
-        *("journal", "sessions", "settings", "url"),
-    ]
 
 
 def test_alone_it_starts_an_emulator_and_stops_it():

@@ -16,7 +16,7 @@ _INTRODUCTION = """\
 # Coverage
 
 What the emulator does of each service, on what evidence, and where it differs. Nothing has been
-checked against a live service. `scripts/write_coverage.py` generates this page from the
+checked against a live service. `scripts/write_docs.py` generates this page from the
 [schemas](schemas.md).
 """
 

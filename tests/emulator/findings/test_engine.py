@@ -1,6 +1,3 @@
-import runpy
-from pathlib import Path
-
 import pytest
 
 from liveavatar_emulator.client import ControlError
@@ -76,8 +73,3 @@ def test_a_full_table_forgets_its_oldest_row():
 
 def test_no_two_rules_share_a_name():
     assert len(rules()) == sum(len(kind.rules) for kind in watchers())
-
-
-def test_the_manual_lists_todays_rules():
-    script = runpy.run_path(Path(__file__).parents[3] / "scripts" / "write_findings_page.py")
-    assert script["PAGE"].read_text("utf-8") == script["page"](), "run write_findings_page.py"

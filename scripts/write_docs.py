@@ -1,0 +1,168 @@
+"""Writes the parts of the manual whose facts the code holds. With --check, names stale pages."""
+
+import re
+import sys
+from pathlib import Path
+
+from liveavatar_contracts import captures, documents, json_text, text_files, validation, yaml_tree
+from liveavatar_contracts.exports.coverage import coverage
+from liveavatar_contracts.registry import emulated_services
+from liveavatar_contracts.wires import routes
+from liveavatar_emulator import gateway, listener, options, server
+from liveavatar_emulator.backend import conversations, customers
+from liveavatar_emulator.core import (
+    accounts,
+    audio,
+    channel,
+    clock,
+    faults,
+    journal,
+    script,
+    session,
+    session_store,
+)
+from liveavatar_emulator.liveavatar import full, shelves
+from liveavatar_emulator.rulebook import watchers
+from liveavatar_emulator.staging import websocket
+from liveavatar_testkit import tls_front
+
+DOCS = Path(__file__).parents[1] / "docs"
+# A part stands between `<!-- generated: NAME -->` and `<!-- end -->`.
+PART = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.S)
+
+
+def table(heading, rows):
+    lines = [heading, ["---"] * len(heading), *rows]
+    return "".join(f"| {' | '.join(map(cell, line))} |\n" for line in lines)
+
+
+def cell(value):
+    return value if isinstance(value, str) else f"{value:,}"
+
+
+def size(count):
+    return f"{count >> 20} MiB" if count >= 2**20 else f"{count >> 10} KiB"
+
+
+def limits(*rows):
+    return table(["Of", "Limit", "Past it"], rows)
+
+
+def rules():
+    heading = ["Rule", "Severity", "Raised when", "Fix"]
+    return "\n".join(
+        f"### {kind.title}\n\n"
+        + table(heading, [(f"`{r.name}`", r.severity, r.summary, r.fix) for r in kind.rules])
+        for kind in watchers()
+    )
+
+
+def session_states():
+    moves = (f"    {old} --> {new}: {why}\n" for (old, why), new in session.TRANSITIONS.items())
+    return (
+        f"```mermaid\nstateDiagram-v2\n    direction LR\n    [*] --> created\n{''.join(moves)}```\n"
+    )
+
+
+def file_limits():
+    listed = f"{validation.MAX_VIOLATIONS} for a document, {documents.MAX_DIAGNOSTICS} for a file"
+    return limits(
+        ("A scenario, config or plan file", size(text_files.MAX_FILE_BYTES), "Refused"),
+        ("Its levels of nesting", yaml_tree.MAX_DEPTH, "Refused"),
+        ("Its values, with aliases expanded", yaml_tree.MAX_VALUES, "Refused"),
+        ("Its characters, likewise", yaml_tree.MAX_EXPANDED_CHARACTERS, "Refused"),
+        ("A HAR file or journal", size(captures.MAX_CAPTURE_BYTES), "Refused"),
+        ("Mistakes that are listed", listed, "The rest show once those are mended"),
+    )
+
+
+def wire_limits():
+    spare = f"{listener.RESERVED_FILES} fewer than the process may have open files"
+    request, idle = f"{options.REQUEST_TIMEOUT:g} s", f"{options.IDLE_TIMEOUT:g} s"
+    return limits(
+        ("A request's body, once decompressed", size(gateway.MAX_BODY_BYTES), "413"),
+        ("A header, or a URL", size(server.MAX_HEADER_BYTES), "400"),
+        ("Levels of nesting in any JSON", json_text.MAX_DEPTH, "Treated as not JSON"),
+        ("Characters of an API key", accounts.MAX_KEY_LENGTH, "Refused as a wrong key"),
+        ("A frame on a session's websocket", size(websocket.MAX_FRAME_BYTES), "Close code 1009"),
+        ("Frames that its client has not read", websocket.MAX_BACKLOG_FRAMES, "No more are sent"),
+        (
+            "Open connections",
+            f"{options.MAX_CONNECTIONS:,}, or {spare}",
+            f"503, to {listener.MAX_REFUSING} clients at once; any more are closed",
+        ),
+        ("Those to `serve`'s proxy over https", tls_front.MAX_CONNECTIONS, "Closed"),
+        ("A TLS handshake; the head of the first request", request, "Closed"),
+        ("The wait for a request's body", request, "408"),
+        ("From a reply to the next request", idle, "Closed. A websocket may stay quiet"),
+    )
+
+
+def account_limits():
+    forgotten, noted = "The oldest are forgotten", "Ignored; the journal has `limit.reached`"
+    queue = f"{full.MAX_QUEUED_UTTERANCES:,} utterances, {full.MAX_QUEUED_CHARACTERS:,} characters"
+    catalogue = f"{shelves.MAX_ITEMS_OF_A_KIND:,} of a kind, {size(shelves.MAX_CHARACTERS)}"
+    return limits(
+        ("Active sessions", session_store.MAX_ACTIVE_SESSIONS, "The service's concurrency error"),
+        ("Unused tokens", session_store.MAX_UNUSED_SESSIONS, forgotten),
+        ("Ended sessions", session_store.MAX_ENDED_SESSIONS, forgotten),
+        (
+            "The requests and transcripts of them all",
+            size(session_store.MAX_TEXT_BYTES),
+            "Ended sessions go, then unused ones; then transcripts are cut, and a token gets 503",
+        ),
+        ("Lines of one transcript", session.MAX_TRANSCRIPT_LINES, forgotten),
+        ("Speech that waits in one session", queue, noted),
+        ("Characters of a scripted reply", script.MAX_REPLY_CHARACTERS, "Cut"),
+        ("Commands that a fault delays in one session", size(channel.MAX_DELAYED_BYTES), noted),
+        ("Recorded audio", size(audio.MAX_RECORDED_BYTES), "The oldest is forgotten"),
+        (
+            "The journal",
+            f"{journal.MAX_ENTRIES:,} entries, {size(journal.MAX_BYTES)}",
+            "The oldest go, and `dropped` counts them",
+        ),
+        ("The catalogue", catalogue, "409"),
+        ("Faults", faults.MAX_FAULTS, "409"),
+        ("Years that the clock is advanced", clock.MAX_YEARS, "409"),
+        ("Backend customers", customers.MAX_CUSTOMERS, "409"),
+        ("One customer's visitors", customers.MAX_VISITORS, forgotten),
+        ("One customer's conversations", conversations.MAX_CONVERSATIONS, forgotten),
+        ("All conversations", size(conversations.MAX_BYTES), "The writer's oldest go; then 413"),
+        ("Messages in one", conversations.MAX_MESSAGES, "413"),
+    )
+
+
+def shared_limits():
+    return limits(
+        ("Accounts", accounts.MAX_ACCOUNTS, "An idle one is closed; with none idle, 503"),
+        (
+            "What idle accounts remember between them",
+            size(accounts.MAX_IDLE_HISTORY_BYTES),
+            "Some lose their journal, audio, unused tokens and ended sessions",
+        ),
+    )
+
+
+PARTS = [rules, session_states, file_limits, wire_limits, account_limits, shared_limits]
+
+
+def written(page):
+    if page.name == "coverage.md":
+        return coverage(sorted(emulated_services(), key=lambda service: -len(routes(service))))
+    parts = {part.__name__: part for part in PARTS}
+    return PART.sub(lambda m: f"{m[1]}\n{parts[m[2]]()}\n{m[3]}", page.read_text("utf-8"))
+
+
+def main(arguments):
+    if arguments not in ([], ["--check"]):
+        return __doc__
+    stale = [page for page in DOCS.glob("*.md") if page.read_text("utf-8") != written(page)]
+    if arguments and stale:
+        return f"run scripts/write_docs.py: {', '.join(page.name for page in stale)} stale"
+    for page in stale:
+        page.write_text(written(page), "utf-8", newline="\n")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
