@@ -3,6 +3,7 @@ import os
 import re
 import signal
 import socket
+from contextlib import contextmanager
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
@@ -28,9 +29,31 @@ def test_the_urls_it_prints_answer_without_the_media_stack(testkit):
     assert testkit.finish(process).stderr == "Stopped.\n"
 
 
+@contextmanager
+def hanging_up(handler):
+    """A child inherits it, and the tests themselves may run under nohup."""
+    before = signal.signal(signal.SIGHUP, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGHUP, before)
+
+
+def test_under_nohup_it_and_its_proxy_outlive_the_terminal(testkit):
+    with hanging_up(signal.SIG_IGN):
+        process, urls = serve(testkit, "--with-proxy")
+    os.killpg(process.pid, signal.SIGHUP)
+    headers = {"X-API-Key": "SE_shop", "Content-Type": "application/json"}
+    assert urlopen(Request(f"{urls['Proxy']}/v1/sessions/token", b"{}", headers)).status == 200
+    process.terminate()
+    assert testkit.finish(process).returncode == 0
+    testkit.assert_nothing_left()
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_stops_it_and_its_proxy_with_one_line(testkit, number):
-    process, _ = serve(testkit, "--with-proxy")
+    with hanging_up(signal.SIG_DFL):
+        process, _ = serve(testkit, "--with-proxy")
     assert len(testkit.processes()) > 1
     os.killpg(process.pid, number)  # As a terminal does.
     result = testkit.finish(process)
