@@ -3,7 +3,11 @@
 import asyncio
 import gc
 import itertools
+import logging
+import subprocess
+import sys
 from collections import Counter
+from pathlib import Path
 
 import psutil
 
@@ -124,12 +128,20 @@ def held():
     return {
         "tasks": asyncio.all_tasks(),
         "timers": {timer for timer in loop._scheduled if not timer.cancelled()},
-        "sockets": {each.fd for each in psutil.Process().net_connections("all")},
+        "sockets": {each[:5] for each in psutil.Process().net_connections("all")},
         "rooms": {id(each) for each in gc.get_objects() if type(each) is Room},
     }
 
 
-async def test_no_task_socket_or_timer_is_left(caplog):
+def test_no_task_socket_or_timer_is_left():
+    """In a process of its own: in this one, other tests' servers accept sockets at any time."""
+    command = [sys.executable, "-m", "tests.limits.test_leaks"]
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, ""), done.stderr
+    assert done.stdout == f"{SESSIONS} sessions left nothing\n"
+
+
+async def end_them_all():
     everyday = itertools.cycle(itertools.product(WAYS_IN, WAYS_OUT))
     ways = [(Caller.webrtc, way_out) for way_out in WAYS_OUT]
     ways += itertools.islice(everyday, SESSIONS - len(ways))
@@ -156,9 +168,14 @@ async def test_no_task_socket_or_timer_is_left(caplog):
                     await asyncio.wait(others)
             await asyncio.sleep(0)  # A transport closes its socket on the next turn.
             left = {kind: now - before[kind] for kind, now in held().items()}
-            assert left == {"tasks": set(), "timers": set(), "sockets": set(), "rooms": set()}
+            assert not any(left.values()), left
             assert sum(account.clock.pending_timers for account in emulator.accounts) == 0
 
     named = {*schema("liveavatar.end_reason")["enum"], *schema("akool.end_reason")["enum"]}
-    assert reasons.keys() == named
-    assert [record for record in caplog.records if record.levelname == "ERROR"] == []
+    assert reasons.keys() == named, reasons
+    print(f"{len(ways)} sessions left nothing")
+
+
+if __name__ == "__main__":
+    logging.basicConfig(level=logging.ERROR)
+    asyncio.run(end_them_all())
