@@ -43,7 +43,8 @@ class Courier:
         self._draining = True
         self.wake()
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._loop, timeout)
+            async with asyncio.timeout(timeout):
+                await self._loop
         unfinished = dict(self._lanes)
         for task in unfinished.values():
             task.cancel()

@@ -95,7 +95,8 @@ async def _run_locust(plan: Plan, options: list[str], workers: int) -> dict[str,
         try:
             with suppress(TimeoutError):
                 limit = plan.duration + 20 * plan.settle + MAX_OVERTIME
-                await asyncio.wait_for(processes[0].wait(), limit)
+                async with asyncio.timeout(limit):
+                    await processes[0].wait()
         finally:
             await asyncio.gather(*(process.stop() for process in processes))
             if sys.stderr.isatty():

@@ -144,7 +144,8 @@ def _http_url(host: str, port: int) -> str:
 
 async def _accepts_connections(host: str, port: int) -> bool:
     try:
-        _, writer = await asyncio.wait_for(asyncio.open_connection(host, port), _CONNECT_TIMEOUT)
+        async with asyncio.timeout(_CONNECT_TIMEOUT):
+            _, writer = await asyncio.open_connection(host, port)
     except (OSError, UnicodeError):
         return False
     writer.close()

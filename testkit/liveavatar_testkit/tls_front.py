@@ -59,7 +59,11 @@ async def tls_front(
 async def _copy(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
     try:
         with suppress(OSError):
-            while data := await asyncio.wait_for(reader.read(_CHUNK_BYTES), IDLE_TIMEOUT):
+            while True:
+                async with asyncio.timeout(IDLE_TIMEOUT):
+                    data = await reader.read(_CHUNK_BYTES)
+                if not data:
+                    break
                 writer.write(data)
                 await writer.drain()
     finally:

@@ -1,9 +1,15 @@
 """The service is always a second emulator, on loopback."""
 
+import asyncio
 import signal
 
 import pytest
 
+from liveavatar_scenarios.clients.doors import WebsocketConnection
+from liveavatar_scenarios.drift.calls import Target
+from liveavatar_scenarios.drift.player import SCENARIOS, play
+from liveavatar_scenarios.events import Door
+from liveavatar_scenarios.loader import load
 from liveavatar_testkit.commands.drift import travels_in_the_clear
 
 
@@ -90,3 +96,21 @@ def test_plain_http_is_only_for_this_machine():
     assert travels_in_the_clear("http://service.example")
     for url in ("https://service.example", "http://localhost:1", "http://[::1]:1"):
         assert not travels_in_the_clear(url)
+
+
+async def test_ctrl_c_just_as_a_command_goes_out_is_not_lost(control, monkeypatch):
+    publish = WebsocketConnection.publish
+
+    async def publish_then_interrupt(*arguments):
+        await publish(*arguments)
+        playing.cancel()
+
+    monkeypatch.setattr(WebsocketConnection, "publish", publish_then_interrupt)
+    scenario = next(
+        each for each in load([SCENARIOS]) if "session.speak_text" in (s.name for s in each.steps)
+    )
+    target = Target(control.url, control.api_key, Door.WEBSOCKET, 5, pytest.fail)
+    playing = asyncio.create_task(play(scenario, target))
+    await asyncio.wait([playing])
+    assert playing.cancelled()
+    assert_only_stopped_sandbox_sessions(control)

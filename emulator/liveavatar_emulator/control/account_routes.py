@@ -91,7 +91,8 @@ async def _next_match(account: Account, after: int, wanted: dict[str, str], wait
     account.on_close.append(over.set)
     try:
         with suppress(TimeoutError):
-            await asyncio.wait_for(over.wait(), wait)
+            async with asyncio.timeout(wait):
+                await over.wait()
     finally:
         account.journal.observers.remove(observe)
         account.on_close.remove(over.set)

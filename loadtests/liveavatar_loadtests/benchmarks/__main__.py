@@ -107,8 +107,13 @@ def _allow_open_files() -> None:
 def _measure(benchmark: Benchmark, run: Run) -> Result:
     result = benchmark(run)
     if inspect.isawaitable(result):
-        return asyncio.run(asyncio.wait_for(result, TIMEOUT_SECONDS))
+        return asyncio.run(_in_time(result))
     return result
+
+
+async def _in_time(result: Awaitable[Result]) -> Result:
+    async with asyncio.timeout(TIMEOUT_SECONDS):
+        return await result
 
 
 def _page(machine: str, results: dict[str, Result], judged: bool) -> str:

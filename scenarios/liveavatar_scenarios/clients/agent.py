@@ -94,7 +94,8 @@ class AgentClient(Client):
             if self.close_code is None:
                 self.close_code = int(aiohttp.WSCloseCode.OK)
             with suppress(TimeoutError):
-                await asyncio.wait_for(socket.close(), TRANSIT_TIMEOUT)
+                async with asyncio.timeout(TRANSIT_TIMEOUT):
+                    await socket.close()
             await self._reader
 
     async def send(self, *frames: str) -> None:

@@ -70,7 +70,8 @@ class RoomClient(Client):
         connection, self.connection = self.connection, None
         if connection is not None:
             with suppress(TimeoutError):
-                await asyncio.wait_for(connection.disconnect(), TRANSIT_TIMEOUT)
+                async with asyncio.timeout(TRANSIT_TIMEOUT):
+                    await connection.disconnect()
             self.inbox.close()
 
     async def send(self, data: Any, topic: str = COMMAND_TOPIC) -> None:

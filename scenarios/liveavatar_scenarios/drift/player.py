@@ -85,7 +85,8 @@ class _Player:
         await self._calls.stop_the_rest()
         if self._connection:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._connection.disconnect(), LAST_WORDS)
+                async with asyncio.timeout(LAST_WORDS):
+                    await self._connection.disconnect()
 
     def _note(self, call: str, answer: Answer) -> Answer:
         self.trace.calls[f"{self._step}, {call}"] = answer
@@ -125,7 +126,8 @@ class _Player:
             address = self._text("livekit_url"), self._text("livekit_client_token")
             self._connection = self._room()
         try:
-            await asyncio.wait_for(self._connection.connect(*address), self._target.timeout)
+            async with asyncio.timeout(self._target.timeout):
+                await self._connection.connect(*address)
         except (aiohttp.ClientError, OSError, ValueError) as error:
             # Its own text may quote the address, credential and all.
             raise StepFailed(f"no connection could be made ({type(error).__name__})") from None
@@ -174,8 +176,8 @@ class _Player:
         assert self._connection
         command.setdefault("event_id", str(uuid.uuid4()))
         try:
-            sending = self._connection.publish(COMMAND_TOPIC, command)
-            await asyncio.wait_for(sending, self._target.timeout)
+            async with asyncio.timeout(self._target.timeout):
+                await self._connection.publish(COMMAND_TOPIC, command)
         except OSError:
             raise StepFailed("the command could not be sent") from None
 

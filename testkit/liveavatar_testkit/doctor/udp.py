@@ -51,7 +51,8 @@ async def _answers(host: str, port: int, sdp: str) -> bool:
         for _ in range(MAX_CHECKS):
             udp.send(bytes(request))
             with suppress(TimeoutError):
-                reply = await asyncio.wait_for(loop.sock_recv(udp, 2048), RESEND_INTERVAL)
+                async with asyncio.timeout(RESEND_INTERVAL):
+                    reply = await loop.sock_recv(udp, 2048)
                 if request.transaction_id in reply:
                     return True
     return False

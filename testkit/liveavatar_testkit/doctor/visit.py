@@ -116,7 +116,8 @@ async def _join(http: aiohttp.ClientSession, url: str, token: str, *, webrtc: bo
         return Verdict("problem", "join", f"the room at {url} failed: {cause}", fix)
     finally:
         with suppress(TimeoutError):
-            await asyncio.wait_for(connection.disconnect(), CALL_TIMEOUT)
+            async with asyncio.timeout(CALL_TIMEOUT):
+                await connection.disconnect()
     if webrtc:
         return Verdict("ok", "join", "LiveKit's SDK joined over WebRTC, and the avatar answered")
     message = "the avatar answered through the websocket door; WebRTC was not tried"
