@@ -6,7 +6,7 @@ from livekit import api, rtc
 from livekit.agents import Agent, AgentSession
 from livekit.agents.utils import http_context
 from livekit.plugins import liveavatar
-from remote import API_KEY, AVATAR_ID, URL, audio_frames, commands, report, viewer
+from remote import API_KEY, AVATAR_ID, URL, audio_frames, commands, report, run, viewer
 
 LIVEKIT_URL, LIVEKIT_KEY, LIVEKIT_SECRET = URL.replace("http", "ws", 1), "devkey", "secret"
 TURNS = {"turn_detection": "manual", "interruption": {"resume_false_interruption": False}}
@@ -64,4 +64,4 @@ async def main():
     await room.disconnect()
 
 
-asyncio.run(main())
+run(main())

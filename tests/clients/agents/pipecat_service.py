@@ -1,14 +1,12 @@
 """A Pipecat pipeline with the LiveAvatar video service."""
 
-import asyncio
-
 import aiohttp
 from pipecat.frames import frames
 from pipecat.services.heygen.video import HeyGenVideoService
 from pipecat.transports.base_output import BaseOutputTransport
 from pipecat.transports.base_transport import TransportParams
 from pipecat_pipeline import SETTINGS, obey
-from remote import Senses
+from remote import Senses, run
 
 
 class Screen(BaseOutputTransport):
@@ -36,4 +34,4 @@ async def main():
         await obey(HeyGenVideoService(session=http, **SETTINGS), Screen())
 
 
-asyncio.run(main())
+run(main())

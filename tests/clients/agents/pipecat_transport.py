@@ -10,7 +10,7 @@ from pipecat.frames import frames
 from pipecat.processors.frame_processor import FrameProcessor
 from pipecat.transports.heygen.transport import HeyGenParams, HeyGenTransport
 from pipecat_pipeline import SETTINGS, obey
-from remote import SAMPLE_RATE, Senses, audio_frames, report, viewer
+from remote import SAMPLE_RATE, Senses, audio_frames, report, run, viewer
 
 
 class Ear(FrameProcessor):
@@ -55,4 +55,4 @@ async def main():
     await room.disconnect()
 
 
-asyncio.run(main())
+run(main())

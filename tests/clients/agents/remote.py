@@ -7,6 +7,7 @@ both as lines of JSON. Its arguments are the emulator's URL and an API key.
 import asyncio
 import json
 import logging
+import os
 import re
 import sys
 
@@ -116,3 +117,13 @@ def _stay_offline(event, arguments):
 
 sys.addaudithook(_stay_offline)
 logging.getLogger().addHandler(Complaints())
+
+
+def run(main):
+    """Exits 0 only if `main` returns, and does not wait for Python to shut down.
+
+    LiveKit's native threads abort the process if they call back into Python during that.
+    """
+    asyncio.run(main)
+    sys.stderr.flush()
+    os._exit(0)

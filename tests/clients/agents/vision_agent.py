@@ -3,7 +3,7 @@
 import asyncio
 
 from getstream.video.rtc.track_util import AudioFormat, PcmData
-from remote import API_KEY, AVATAR_ID, SAMPLE_RATE, URL, Senses, commands, report, tone
+from remote import API_KEY, AVATAR_ID, SAMPLE_RATE, URL, Senses, commands, report, run, tone
 from vision_agents.core.agents.inference import AudioOutputChunk, AudioOutputStream
 from vision_agents.plugins import liveavatar
 
@@ -40,4 +40,4 @@ async def main():
         await avatar.close()
 
 
-asyncio.run(main())
+run(main())
