@@ -4,7 +4,8 @@ import re
 import sys
 from pathlib import Path
 
-from liveavatar_contracts import captures, documents, json_text, text_files, validation, yaml_tree
+from liveavatar_contracts import documents, json_text, text_files, validation, yaml_tree
+from liveavatar_contracts.captures import archives
 from liveavatar_contracts.exports.coverage import coverage
 from liveavatar_contracts.registry import emulated_services
 from liveavatar_contracts.wires import routes
@@ -22,9 +23,9 @@ from liveavatar_emulator.core import (
     session_store,
 )
 from liveavatar_emulator.liveavatar import full, shelves
+from liveavatar_emulator.proxy import relay
 from liveavatar_emulator.rulebook import watchers
 from liveavatar_emulator.staging import websocket
-from liveavatar_testkit import tls_front
 
 DOCS = Path(__file__).parents[1] / "docs"
 # A part stands between `<!-- generated: NAME -->` and `<!-- end -->`.
@@ -71,7 +72,11 @@ def file_limits():
         ("Its levels of nesting", yaml_tree.MAX_DEPTH, "Refused"),
         ("Its values, with aliases expanded", yaml_tree.MAX_VALUES, "Refused"),
         ("Its characters, likewise", yaml_tree.MAX_EXPANDED_CHARACTERS, "Refused"),
-        ("A HAR file or journal", size(captures.MAX_CAPTURE_BYTES), "Refused"),
+        (
+            "A HAR file with its attached bodies, unpacked; or a journal",
+            size(archives.MAX_CAPTURE_BYTES),
+            "Refused",
+        ),
         ("Mistakes that are listed", listed, "The rest show once those are mended"),
     )
 
@@ -91,7 +96,8 @@ def wire_limits():
             f"{options.MAX_CONNECTIONS:,}, or {spare}",
             f"503, to {listener.MAX_REFUSING} clients at once; any more are closed",
         ),
-        ("Those to `serve`'s proxy over https", tls_front.MAX_CONNECTIONS, "Closed"),
+        ("Those to `serve`'s proxy", relay.MAX_CONNECTIONS, "The same"),
+        ("A reply of that proxy", f"{size(relay.MAX_REPLY_BYTES)}, {relay.REPLY_TIMEOUT} s", "502"),
         ("A TLS handshake; the head of the first request", request, "Closed"),
         ("The wait for a request's body", request, "408"),
         ("From a reply to the next request", idle, "Closed. A websocket may stay quiet"),

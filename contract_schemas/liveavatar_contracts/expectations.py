@@ -57,6 +57,13 @@ class Expectation:
         constants = [schema["const"] for schema in self._schemas if "const" in schema]
         return constants + [choice for schema in self._schemas for choice in schema.get("enum", ())]
 
+    @cached_property
+    def is_closed(self) -> bool:
+        """Whether text can only be one of the `choices`."""
+        listed = ("enum", "const", "$ref")
+        free = (s for s in self._schemas if not any(keyword in s for keyword in listed))
+        return bool(self.choices) and not any("string" in _named_types(each) for each in free)
+
     def annotation(self, keyword: str) -> str | None:
         """The nearest wording under a keyword such as `description`."""
         return next((schema[keyword] for schema in self._schemas if keyword in schema), None)

@@ -25,7 +25,7 @@ def _finite(text: str) -> float:
 _decode = json.JSONDecoder(parse_float=_finite, parse_constant=_finite).decode
 
 
-def parse_json(data: bytes | str) -> Any:
+def parse_json(data: bytes | bytearray | str) -> Any:
     """Read UTF-8, -16 or -32, with or without a BOM.
 
     Half a surrogate pair, which JavaScript sends when it cuts an emoji, becomes U+FFFD: it
@@ -47,6 +47,23 @@ def parse_json(data: bytes | str) -> Any:
     if text.count("[") + text.count("{") > MAX_DEPTH or _SURROGATE_ESCAPE.search(text):
         return _checked(value, MAX_DEPTH)
     return value
+
+
+def parse_json_lines(data: bytes | bytearray) -> list[Any]:
+    """One value on each line, as `jq -c` writes them."""
+    try:
+        lines = data.decode(json.detect_encoding(data)).split("\n")
+    except UnicodeDecodeError as error:
+        raise JsonError(f"not {error.encoding.upper()} at byte {error.start}") from None
+    values = []
+    for number, line in enumerate(lines, 1):
+        try:
+            values += [parse_json(line)] if line.strip() else []
+        except JsonError as error:
+            raise JsonError(
+                f"{str(error).replace(' at line 1,', ' at')} of line {number}"
+            ) from None
+    return values
 
 
 def footprint(data: bytes | str) -> int:

@@ -58,6 +58,11 @@ def emulated_services() -> tuple[str, ...]:
     return tuple(service for service in services() if "error_name" in definitions(service))
 
 
+def traffic_services() -> tuple[str, ...]:
+    """Those whose calls and messages a journal can hold."""
+    return (*emulated_services(), "proxy")
+
+
 def names() -> list[str]:
     """The name of every schema."""
     return [f"{service}.{name}" for service in services() for name in definitions(service)]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bisect
 import codecs
 import re
+import warnings
 from pathlib import Path
 
 from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile, Place, short_path
@@ -22,6 +23,12 @@ _MARKS = (
 # Western words have an accent here and there. Whole words of high bytes are another code page,
 # and so is a run of Shift JIS's pairs.
 _NOT_WESTERN = re.compile(rb"[\xc0-\xff]{4}|[\xa1-\xff]{6}|(?:[\x81-\x9f][\x40-\xfc]){3}")
+# Central European, Turkish and Baltic.
+_OTHER_LATIN = ("windows-1250", "windows-1254", "windows-1257")
+
+
+class GuessedEncoding(UserWarning):
+    """A file was read in an encoding that it may not be in."""
 
 
 class Source:
@@ -55,13 +62,32 @@ def read_text(path: Path) -> str:
         raise InvalidFile([Diagnostic(title, None, notes=[("hint", "split it into several")])])
     encoding = _detect_encoding(content)
     try:
-        return content.decode(encoding).removeprefix("\ufeff")
+        text = content.decode(encoding).removeprefix("\ufeff")
     except UnicodeDecodeError as error:
         offset = len(Source(content[: error.start].decode(encoding, "replace"), path).text)
         place = Source(content.decode(encoding, "replace"), path).place(offset)
         label = f"byte 0x{content[error.start]:02X} is not valid {encoding} here"
         hint = ("hint", "save the file as UTF-8")
         raise InvalidFile([Diagnostic("the text cannot be read", place, label, [hint])]) from None
+    if encoding == "windows-1252":
+        _warn_if_ambiguous(content, text, path)
+    return text
+
+
+def _warn_if_ambiguous(content: bytes, text: str, path: Path) -> None:
+    """Nothing in a file tells the Latin code pages apart, so say where it would matter."""
+    for code_page in _OTHER_LATIN:
+        pairs = enumerate(zip(text, content.decode(code_page, "replace"), strict=True))
+        for offset in (n for n, (ours, theirs) in pairs if ours != theirs and theirs.isalpha()):
+            word = re.split(r"\s", text[:offset])[-1] + re.split(r"\s", text[offset:])[0]
+            line = text.count("\n", 0, offset) + 1
+            message = (
+                f"{short_path(path)} is not UTF-8, and was read as Windows-1252, which gives "
+                f"{word[:40]!r} in line {line}. If it is in another encoding, such as "
+                f"{code_page.capitalize()}, save it as UTF-8"
+            )
+            warnings.warn(message, GuessedEncoding, stacklevel=1)
+            return
 
 
 def _detect_encoding(content: bytes) -> str:

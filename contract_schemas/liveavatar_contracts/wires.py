@@ -30,6 +30,7 @@ class Route:
     # The clause of the plugin contract that defines the route.
     clause: str | None = None
     response: str | None = None
+    media_type: str = "application/json"  # Of a successful reply.
     error: str | None = None
     evidence: str = "guess"
     differences: str = ""
@@ -170,7 +171,8 @@ def read_query(name: str, texts: Mapping[str, str]) -> tuple[dict[str, Any], lis
     """A query string's values, with numbers where the named schema wants them."""
     query: dict[str, Any] = {}
     for field, text in texts.items():
-        numeric = query_fields(name).get(field, {}).get("type") in ("integer", "number")
+        shape = query_fields(name).get(field, {})
+        numeric = shape.get("type") in ("integer", "number") or "x-duration" in shape
         if numeric and _NUMBER.fullmatch(text):
             query[field] = int(number) if (number := float(text)).is_integer() else number
         else:

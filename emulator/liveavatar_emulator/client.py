@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 from urllib.parse import quote, urlencode, urlsplit
 
 from liveavatar_contracts.addresses import read_base_url
+from liveavatar_contracts.durations import parse_duration
 
 if TYPE_CHECKING:
     import aiohttp
@@ -53,11 +54,12 @@ class _Operations(ABC, Generic[Result]):
     def set_rate(self, rate: float) -> Result:
         return self.call("PATCH", "clock", body={"rate": rate})
 
-    def advance(self, seconds: float) -> Result:
+    def advance(self, seconds: float | str) -> Result:
         return self.call("POST", "clock", "advance", body={"seconds": seconds})
 
-    def journal(self, after: int = 0, wait: float = 0, **filters: str | int | None) -> Result:
+    def journal(self, after: int = 0, wait: float | str = 0, **filters: str | int | None) -> Result:
         """Entries past the cursor `after`, waiting up to `wait` real seconds for the first."""
+        wait = parse_duration(wait) if isinstance(wait, str) else wait
         return self.call(
             "GET", "journal", query={"after": after, "wait": round(wait, 3), **filters}
         )
@@ -78,6 +80,17 @@ class _Operations(ABC, Generic[Result]):
     def end_session(self, session_id: str, reason: str | None = None) -> Result:
         body = {"reason": reason} if reason else {}
         return self.call("POST", "sessions", session_id, "end", body=body)
+
+    def claim_session(self, session_id: str) -> Result:
+        """Move a session that has not started into this account, whichever key made it."""
+        return self.call("POST", "sessions", session_id, "claim")
+
+    def claim_tokens(self, seconds: float | str = 60) -> Result:
+        """For so much real time, take in the token requests that are made with other keys."""
+        return self.call("POST", "tokens", "claim", body={"seconds": seconds})
+
+    def release_tokens(self) -> Result:
+        return self.call("DELETE", "tokens", "claim")
 
     def add_fault(self, **fault: Any) -> Result:
         return self.call("POST", "faults", body=fault)

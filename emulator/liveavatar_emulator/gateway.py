@@ -27,6 +27,7 @@ from liveavatar_emulator.http_faults import NamedErrors
 
 MAX_BODY_BYTES = 2**20
 _METHODS = ("GET", "POST", "PATCH", "PUT", "DELETE")
+_FROM_PROXY: dict[str, Any] = {"from": "proxy"}
 _NO_FAULTS: dict[str, Fault] = {}
 _compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, check_circular=False).encode
 
@@ -36,6 +37,8 @@ class Gateway:
         self._accounts = accounts
         self._public_url = public_url
         self._request_ids = Ids("requests")
+        # Only a proxy knows the emulator by one of these.
+        self.proxy_hosts: set[str] = set()
 
     def mount(self, app: web.Application, service: Service, errors: NamedErrors) -> None:
         """`errors` are those of the service that a fault can ask for."""
@@ -95,6 +98,7 @@ class Gateway:
             query=query,
             body=None,
             violations=violations,
+            from_proxy=bool(self.proxy_hosts) and request.headers.get("Host") in self.proxy_hosts,
         )
 
 
@@ -168,6 +172,7 @@ def _record(
         reply=reply and reply.body,
         reply_violations=list(map(str, broken)),
         **marks(struck),
+        **(_FROM_PROXY if call.from_proxy else {}),
     )
 
 

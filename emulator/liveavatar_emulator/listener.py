@@ -52,8 +52,8 @@ class Listener:
     def __init__(self, server: web.Server, options: ServerOptions, **settings: Any) -> None:
         files = allow_open_files(options.max_connections + RESERVED_FILES)
         self.limit = max(files - RESERVED_FILES, min(options.max_connections, files // 4))
-        # Requests that name one of these hosts count as made to its https host instead.
-        self.aliases: dict[str, str] = {}
+        # Requests that name one of these hosts count as made to its scheme and host instead.
+        self.aliases: dict[str, tuple[str, str]] = {}
         self._loop = asyncio.get_running_loop()
         self._timeout = options.request_timeout
         self._connection = partial(
@@ -145,8 +145,8 @@ class Listener:
             connection.deadline = self._loop.call_later(self._timeout, self._give_up, connection)
             body.on_eof(connection.cancel_deadline)
         request = self._make_request(message, body, connection, *rest)
-        if self.aliases and (host := self.aliases.get(request.host)):
-            return request.clone(scheme="https", host=host)
+        if self.aliases and (alias := self.aliases.get(request.host)):
+            return request.clone(scheme=alias[0], host=alias[1])
         return request
 
     def _give_up(self, connection: "_Connection") -> None:

@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from liveavatar_emulator.backend.customers import Customers, customer_claim
+from liveavatar_contracts.durations import DurationError, in_seconds
+from liveavatar_emulator.backend.customers import Customers, customer_name
 from liveavatar_emulator.core.accounts import MAX_KEY_LENGTH, Account, Accounts, is_usable_key
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.liveavatar.catalogue import Catalogue
@@ -71,7 +72,12 @@ class Seeding:
         if base:
             seed.settings, seed.faults = base.settings, list(base.faults)
             seed.catalogue.copy_from(base.catalogue)
-        seed.settings = seed.settings | given.get("settings", {})
+        try:
+            seed.settings = seed.settings | in_seconds(
+                "control.settings", given.get("settings", {})
+            )
+        except DurationError as error:
+            self.problems.append(((*path, "settings", error.field), str(error)))
         with self._at((*path, "catalogue")):
             seed.catalogue.stock(given.get("catalogue", {}))
         for fault in seed.faults:
@@ -83,9 +89,9 @@ class Seeding:
         return seed
 
     def _house(self, customer: Json, key: str, path: Path) -> None:
-        if (claim := customer_claim(customer["api_key"])) in self._homes:
+        if (name := customer_name(customer["api_key"])) in self._homes:
             self.problems.append((path, "another customer has this key"))
-        self._homes[claim] = key
+        self._homes[name] = key
         self._named[key].customers.append(customer)
 
     def _check_key(self, key: str, path: Path) -> None:

@@ -94,12 +94,13 @@ class Emulator:
         return self
 
     async def open_plain_port(self) -> str:
-        """With TLS, an http URL on loopback for a proxy that would not trust the certificate.
+        """An http URL on loopback for a proxy, which would not trust a certificate.
 
-        The URLs that are handed out there are still the https ones.
+        Calls to it are journalled as the proxy's. The URLs that it hands out are the usual ones.
         """
         host = f"127.0.0.1:{await self._listener.listen('127.0.0.1', 0)}"
-        self._listener.aliases[host] = urlsplit(self.url).netloc
+        self._listener.aliases[host] = urlsplit(self.url)[:2]
+        self._gateway.proxy_hosts.add(host)
         return f"http://{host}"
 
     async def __aexit__(self, *exception: object) -> None:
@@ -113,7 +114,7 @@ class Emulator:
         app = web.Application(client_max_size=MAX_BODY_BYTES)
         self._livekit.add_routes(app)
         mount_control(app, self.accounts, self.options)
-        gateway = Gateway(self.accounts, self.options.public_url)
+        gateway = self._gateway = Gateway(self.accounts, self.options.public_url)
         gateway.mount(app, Backend(self.accounts), BACKEND_ERRORS)
         for vendor in vendor_modules("serving"):
             vendor.mount(app, gateway, self.accounts, self._rooms)

@@ -7,7 +7,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-Line = tuple[str, str]  # role, text
+from liveavatar_contracts.conversations import Line, written_records
+
 Conversation = dict[str, Any]
 
 _DEFECTS = ("lost", "doubled", "out_of_order", "stray")
@@ -26,15 +27,9 @@ class Visit:
 
 
 def judge(visit: Visit, held: Conversation | None) -> dict[str, list[Line]]:
-    """The lines with each defect.
-
-    A proxy may post messages one by one, or as a final transcript, or both. Whichever of the two
-    it writes must be right; a line that is wrong in both counts once.
-    """
-    written = (held["messages"], held["transcript"]) if held else ()
-    records = [[(line["role"], line["text"]) for line in lines] for lines in written if lines]
+    """The lines with each defect. A line that is wrong in both records counts once."""
     found: dict[str, Counter[Line]] = {name: Counter() for name in _DEFECTS}
-    for record in records or [[]]:
+    for record in written_records(held).values():
         for name, lines in zip(_DEFECTS, _compare(visit, record), strict=True):
             found[name] |= lines
     return {name: list(lines.elements()) for name, lines in found.items()}

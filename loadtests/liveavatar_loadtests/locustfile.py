@@ -116,7 +116,9 @@ class Node:
             self.conductor, self.has_begun = None, self._options.headless
             # Left alone, Locust exits 1 for any failed request, whatever the thresholds allow.
             self._environment.process_exit_code = 0 if report["passed"] else 1
-            print(render_text(report), flush=True)
+            # With --json, standard output is Locust's, and must stay JSON.
+            stream = sys.stderr if self._options.json else sys.stdout
+            print(render_text(report), file=stream, flush=True)
             if self._options.load_report:
                 self._save(report, Path(self._options.load_report))
 

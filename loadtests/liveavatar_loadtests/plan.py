@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from liveavatar_contracts.documents import Diagnostic, Document, InvalidFile, read_documents
-from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.durations import DurationError, in_seconds, parse_duration
 
 SCHEMA = "load.plan"
 MAX_SECONDS = 7 * 86_400
@@ -52,7 +52,7 @@ class Plan:
         self.users = int(data.get("users", users))
         self.duration = parse_duration(data.get("duration", seconds))
         self.trial = parse_duration(data.get("trial", max(MIN_TRIAL, self.duration / TRIALS)))
-        self.settings: Json = data.get("settings", {})
+        self.settings = in_seconds("control.settings", data.get("settings", {}))
         self.faults = [self._timed(entry) for entry in data.get("faults", [])]
         # After an outage, a proxy may well wait half a minute before it tries again.
         self.settle = parse_duration(data.get("settle", 35 if self.faults else 10))
@@ -116,6 +116,10 @@ def read_plan(path: Path) -> tuple[Plan, Document]:
 
 
 def _bad_durations(data: Json) -> Iterator[tuple[Where, str]]:
+    try:
+        in_seconds("control.settings", data.get("settings", {}))
+    except DurationError as error:
+        yield ("settings", error.field), str(error)
     for where, value in _durations(data):
         try:
             if parse_duration(value) > MAX_SECONDS:

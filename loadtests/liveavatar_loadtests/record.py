@@ -88,6 +88,11 @@ class Record:
         problems = list(self.problems)
         if not counts["acknowledged"] + counts["agents"]:
             problems.append("no conversation took place, so nothing was tested")
+        if counts["unclaimed"]:
+            problems.append(
+                f"leaks and credits were not judged: {counts['unclaimed']} of the proxy's replies "
+                "named a session that it had not just got from this emulator"
+            )
         search = None
         if self._search is None:
             checks = list(speed_checks(plan, operations))

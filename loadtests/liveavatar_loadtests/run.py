@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from liveavatar_contracts.addresses import is_loopback, read_base_url
-from liveavatar_emulator.client import Control
+from liveavatar_emulator.client import Control, ControlError
 from liveavatar_loadtests.plan import Plan
 
 CALL_TIMEOUT = 15.0
@@ -52,6 +52,19 @@ class Run:
     def control(self, customer: int) -> Control:
         """Of the account that holds this customer."""
         return Control(self.emulator_url, f"load-{self.id}-{customer // CUSTOMERS_PER_ACCOUNT}")
+
+    def claim(self, customer: int, session_id: str) -> bool:
+        """Bring a session into its customer's account, where it is timed, billed and audited.
+
+        Says whether it is there. If a proxy's token requests do not show whose they are, the run
+        claims them all from then on, so that faults meet them and no unused session is missed.
+        """
+        try:
+            if self.control(customer).claim_session(session_id)["moved"]:
+                self.control(0).claim_tokens(self.plan.duration + CALL_TIMEOUT)
+        except ControlError:
+            return False
+        return True
 
     def controls(self) -> list[Control]:
         return [self.control(n) for n in range(0, self.customers, CUSTOMERS_PER_ACCOUNT)]

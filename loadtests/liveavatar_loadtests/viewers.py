@@ -31,7 +31,8 @@ class _Failed(Exception):
 class _Viewer:
     def __init__(self, run: Run, http: aiohttp.ClientSession, over: asyncio.Event) -> None:
         self._run, self._http, self._over = run, http, over
-        self._key = {"X-Api-Key": run.customer_key(random.randrange(run.customers))}
+        self._customer = random.randrange(run.customers)
+        self._key = {"X-Api-Key": run.customer_key(self._customer)}
 
     async def live(self) -> None:
         while True:
@@ -45,6 +46,7 @@ class _Viewer:
             async with _timing("viewer_session"):
                 token = await self._post("token", self._key, {"conversation_id": None})
                 running.append(token["session_id"])
+                await asyncio.to_thread(self._run.claim, self._customer, token["session_id"])
                 bearer = {"Authorization": f"Bearer {token['session_token']}"}
                 started = await self._post("start", bearer, None)
             with suppress(_Failed):

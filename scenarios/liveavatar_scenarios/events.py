@@ -2,7 +2,8 @@
 
 A run emits `RunStarted`, then a `ScenarioStarted` and later a `ScenarioFinished` for each scenario
 in each dialect, then `RunFinished`. Scenarios run side by side, so their events interleave;
-`index` gives the order in which they were loaded.
+`index` gives the order in which they were loaded. A scenario that was not asked for is added at the
+end if it shows what blocked another. `RunAborted` may come at any time, even first or last.
 """
 
 from collections.abc import Callable, Mapping
@@ -17,6 +18,7 @@ class Outcome(StrEnum):
     PASSED = "passed"
     FAILED = "failed"
     WARNED = "warned"  # It failed, in a profile that is only advice in this run.
+    NOT_JUDGED = "not_judged"  # What its check depends on did not happen.
 
 
 class Door(StrEnum):
@@ -42,16 +44,28 @@ class Exchange:
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
+class Cause:
+    """One thing that went wrong, however many scenarios it affects."""
+
+    id: str
+    title: str
+    clause: str | None = None  # The clause that it breaks; None if the proxy is not to blame.
+    contract: str = ""  # What is required.
+    fix: str = ""  # The call or reply that would be right.
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
 class Summary:
     passed: int = 0
     failed: int = 0
     warned: int = 0
+    not_judged: int = 0
     unreachable: int = 0  # How many of the failures were a target that could not be reached.
     duration: float = 0.0
 
     @property
     def total(self) -> int:
-        return self.passed + self.failed + self.warned
+        return self.passed + self.failed + self.warned + self.not_judged
 
     @property
     def exit_status(self) -> int:
@@ -59,6 +73,8 @@ class Summary:
             return 3
         if self.failed:
             return 1
+        if self.not_judged:
+            return 4
         return 0 if self.total else 2  # Running nothing is not a pass.
 
 
@@ -91,6 +107,9 @@ class ScenarioFinished:
     duration: float  # Real seconds.
     repeat_command: str
     diagnostics: tuple[Diagnostic, ...] = ()  # Empty when it passed.
+    causes: tuple[Cause, ...] = ()  # One for each diagnostic. If not judged, what blocked it.
+    unreachable: bool = False
+    stopped_at: float | None = None  # When its first diagnostic arose, in real Unix time.
     profile: str | None = None
     clause: str | None = None
     door: Door | None = None  # None when it joined no room.
@@ -99,11 +118,25 @@ class ScenarioFinished:
     # The calls that a proxy made in its own time: entries with an `after_seq` in place of `seq`.
     background: tuple[Mapping[str, Any], ...] = ()
 
+    @property
+    def verdict(self) -> Outcome:
+        """The outcome as people are told it. A target that is not there has broken no clause."""
+        return Outcome.NOT_JUDGED if self.unreachable else self.outcome
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class RunFinished:
     summary: Summary
 
 
-Event = RunStarted | ScenarioStarted | ScenarioFinished | RunFinished
+@dataclass(frozen=True, slots=True, kw_only=True)
+class RunAborted:
+    """The run could not begin or end as it should, as when the proxy has exited."""
+
+    message: str
+    details: str = ""
+    exit_status: int = 3
+
+
+Event = RunStarted | ScenarioStarted | ScenarioFinished | RunFinished | RunAborted
 Reporter = Callable[[Event], None]

@@ -5,31 +5,23 @@ from liveavatar_scenarios.failures import Note, StepFailed, show, show_lines
 from liveavatar_scenarios.journal import Entry
 from liveavatar_scenarios.stage import Stage
 
-_WRONG_IDS = (
-    "this token request names none of the customer's ids; the avatar, voice and context must be "
-    "those that the backend's config gives for the customer's key"
-)
 
-
-async def evidence(stage: Stage, failure: StepFailed) -> list[Note]:
+def evidence(stage: Stage, failure: StepFailed) -> list[Note]:
     calls = [call for call in stage.web.exchanges if call.target == "proxy"]
     if not calls:
         return []
     notes: list[Note] = []
     if "request" not in dict(failure.notes):
         notes.append(("proxy calls", show_lines(map(_quote_exchange, calls))))
-    refused = [
-        entry
-        for entry in stage.journal.select(wire="http")
-        if (entry["status"] or 0) >= 400 and not entry.get("fault")
-    ]
-    if refused:
+    if refused := refused_calls(stage):
         notes.append(("refused", show_lines(dict.fromkeys(map(quote_entry, refused)))))
-    replies = "".join(reply.text for reply in stage.web.proxy_replies)
-    for stray in await stage.strays.take():
-        if stray["session_id"] and stray["session_id"] in replies:
-            notes += [("upstream", quote_entry(stray)), ("hint", _WRONG_IDS)]
     return notes
+
+
+def refused_calls(stage: Stage) -> list[Entry]:
+    """Those that a service turned down of its own accord, and not for a fault."""
+    calls = stage.journal.select(wire="http")
+    return [entry for entry in calls if (entry["status"] or 0) >= 400 and not entry.get("fault")]
 
 
 def quote_entry(entry: Entry) -> str:

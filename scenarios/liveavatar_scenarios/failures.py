@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 from liveavatar_contracts.masking import mask
 
@@ -13,8 +13,20 @@ Path = tuple[str | int, ...]
 Note = tuple[str, str]
 
 
+class Symptom(NamedTuple):
+    """What went wrong, in terms that are the same in every scenario that it goes wrong in."""
+
+    kind: str
+    detail: str = ""
+
+
 class StepFailed(Exception):
     """A step did not get what it expected. `at` leads from the step's value to the culprit."""
+
+    # All that is wrong, if all of it can be told as symptoms.
+    symptoms: tuple[Symptom, ...] = ()
+    # The operation that only had to work, for the scenario to get on to its own check.
+    operation: str | None = None
 
     def __init__(
         self,
@@ -30,6 +42,14 @@ class StepFailed(Exception):
         self.label = label
         self.at = at
         self.notes = [*notes, ("hint", hint)] if hint else list(notes)
+
+    def showing(self, *symptoms: Symptom, operation: str | None = None) -> Self:
+        self.symptoms, self.operation = symptoms, operation
+        return self
+
+
+class NotJudged(StepFailed):
+    """What a check depends on did not happen, so it could have passed only for that reason."""
 
 
 class Unreachable(StepFailed):

@@ -3,22 +3,19 @@
 import asyncio
 import hashlib
 import json
+import secrets
 import time
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-
-import aiohttp
+from functools import cache
 
 from liveavatar_contracts.diagnostics import Diagnostic
-from liveavatar_emulator.client import AsyncControl, ControlError
-from liveavatar_scenarios.audit import audit
-from liveavatar_scenarios.background import Record, set_apart
 from liveavatar_scenarios.clients.doors import choose_door
-from liveavatar_scenarios.clients.web import Web
+from liveavatar_scenarios.conformance.claims import follows_the_config
+from liveavatar_scenarios.conformance.requirements import BASICS
+from liveavatar_scenarios.conformance.verdicts import Verdict, judge, needs_basics
 from liveavatar_scenarios.events import (
-    Door,
     Event,
     Outcome,
     Reporter,
@@ -28,48 +25,18 @@ from liveavatar_scenarios.events import (
     ScenarioStarted,
     Summary,
 )
-from liveavatar_scenarios.evidence import evidence
-from liveavatar_scenarios.failures import Excused, StepFailed, Unreachable
-from liveavatar_scenarios.given import set_up
-from liveavatar_scenarios.journal import Journal
-from liveavatar_scenarios.references import resolve
+from liveavatar_scenarios.failures import Unreachable
+from liveavatar_scenarios.loader import bundled, load
+from liveavatar_scenarios.options import RunOptions
+from liveavatar_scenarios.play import Played, Shared, play, runs_alone
 from liveavatar_scenarios.scenario import Scenario
-from liveavatar_scenarios.stage import Stage
-from liveavatar_scenarios.steps.expect_findings import FindingAudit
-from liveavatar_scenarios.steps.registry import verbs
-from liveavatar_scenarios.strays import Strays
 
 __all__ = ["RunOptions", "run"]
 
 # A WebRTC client repeats its checks until they are answered. Many at once on a busy machine
 # send them faster than the emulator reads them, and then none gets in.
 MAX_HANDSHAKES = 2
-
-_CONTROL_ERRORS = (ControlError, aiohttp.ClientError, OSError)
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    emulator_url: str
-    proxy_url: str | None = None
-    seed: int = 0
-    dialects: tuple[str, ...] = ("documented",)
-    jobs: int = 16
-    # A failure in one of these profiles is a warning.
-    advisory_profiles: frozenset[str] = frozenset()
-    repeat_command: Callable[[Scenario, str], str] = lambda scenario, dialect: ""
-    door: Door | None = None  # None: WebRTC wherever it can work.
-    service_secret: str | None = None
-    proxy_api_key: str | None = None  # The key that the proxy sends to LiveAvatar.
-    patience: float = 1.0  # Multiplies the real time that a proxy is given.
-
-    @property
-    def secrets(self) -> dict[str, str]:
-        known = {
-            "LIVEAVATAR_API_KEY": self.proxy_api_key,
-            "AVATAR_SERVICE_SECRET": self.service_secret,
-        }
-        return {name: secret for name, secret in known.items() if secret}
+_CUTTING_EFFECTS = ("hang", "reset", "lose_reply")
 
 
 async def run(
@@ -79,62 +46,61 @@ async def run(
     return await _Run(options, list(reporters)).all(scenarios)
 
 
-def _account_key(scenario: Scenario, seed: int, dialect: str) -> str:
-    """The same wherever the file lies and whatever runs beside it, so that a run repeats."""
-    identity = json.dumps([seed, scenario.place.path.name, scenario.name, dialect])
-    return "scenario-" + hashlib.sha256(identity.encode()).hexdigest()[:24]
+@dataclass(slots=True, eq=False)
+class _Case:
+    scenario: Scenario
+    dialect: str
+    key: str
+    index: int | None  # None for a basic scenario that was not asked for, until it is reported.
+    playing: "asyncio.Task[Played] | None" = None
 
 
-def _runs_alone(scenario: Scenario) -> bool:
-    return any(verbs()[step.name].alone for step in scenario.steps)
+@cache
+def _basic_scenarios() -> list[Scenario]:
+    suite = load([bundled() / "contract"])
+    return [next(each for each in suite if each.requirement == name) for name in BASICS]
 
 
-def _waits_for_a_timeout(scenario: Scenario) -> bool:
-    """Such scenarios start first, so that the others run while they wait."""
+def _has_fault(scenario: Scenario, *effects: str) -> bool:
     faults = (step.value for step in scenario.steps if step.name == "fault.add")
-    return any(fault.get("effect") == "hang" for fault in faults)
+    return any(fault.get("effect") in effects for fault in faults)
 
 
 class _Run:
     def __init__(self, options: RunOptions, reporters: list[Reporter]) -> None:
         self._options = options
         self._reporters = reporters
-        self._door, self._door_reason = choose_door(options.door)
         self._slots = asyncio.Semaphore(max(1, options.jobs))
-        self._handshakes = asyncio.Semaphore(MAX_HANDSHAKES)
-        # Namesakes get the same key, so they take turns.
-        self._accounts: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._group = asyncio.TaskGroup()
+        self._cases: list[_Case] = []
+        self._basics: dict[str, list[_Case]] = {}
+        self._keys: Counter[str] = Counter()
         self._counts: Counter[str] = Counter()
 
     async def all(self, scenarios: Sequence[Scenario]) -> Summary:
         options, began = self._options, time.monotonic()
-        cases = [
-            (scenario, dialect)
-            for scenario in scenarios
-            for dialect in options.dialects
-            if scenario.dialects is None or dialect in scenario.dialects
-        ]
+        for scenario in scenarios:
+            for dialect in options.dialects:
+                if scenario.dialects is None or dialect in scenario.dialects:
+                    key = self._account_key(scenario, dialect, options.salt)
+                    self._cases.append(_Case(scenario, dialect, key, len(self._cases)))
+        door, door_reason = choose_door(options.door)
         self._emit(
             RunStarted(
-                total=len(cases),
+                total=len(self._cases),
                 seed=options.seed,
                 dialects=tuple(options.dialects),
                 emulator_url=options.emulator_url,
                 proxy_url=options.proxy_url,
-                door=self._door,
-                door_reason=self._door_reason,
+                door=door,
+                door_reason=door_reason,
             )
         )
-        for index, (scenario, dialect) in enumerate(cases):
-            if _runs_alone(scenario):
-                await self._one(index, scenario, dialect)
+        handshakes = asyncio.Semaphore(MAX_HANDSHAKES)
+        self._shared = Shared(options, door, handshakes, await self._token_turns())
         try:
-            async with asyncio.TaskGroup() as group:
-                for index, (scenario, dialect) in sorted(
-                    enumerate(cases), key=lambda case: not _waits_for_a_timeout(case[1][0])
-                ):
-                    if not _runs_alone(scenario):
-                        group.create_task(self._one(index, scenario, dialect))
+            async with self._group:
+                await self._play_all()
         except ExceptionGroup as errors:
             # Such as a reporter's closed pipe, which the caller must be able to catch as itself.
             raise errors.exceptions[0] from None
@@ -142,133 +108,110 @@ class _Run:
         self._emit(RunFinished(summary=summary))
         return summary
 
+    async def _play_all(self) -> None:
+        for case in self._cases:
+            if runs_alone(case.scenario):
+                await self._played(case)
+        # Those that wait for a timeout start first, so that the others run meanwhile.
+        cases = sorted(self._cases, key=lambda case: not _has_fault(case.scenario, "hang"))
+        risky = _CUTTING_EFFECTS if self._options.spare_proxy else ()
+        for last in (False, True):
+            turn = [case for case in cases if _has_fault(case.scenario, *risky) is last]
+            await asyncio.gather(*(self._group.create_task(self._finish(case)) for case in turn))
+
+    def _account_key(self, scenario: Scenario, dialect: str, salt: str) -> str:
+        """The same wherever the file lies and whatever runs beside it, so that a run repeats."""
+        identity = json.dumps(
+            [self._options.seed, scenario.place.path.name, scenario.name, dialect]
+        )
+        # A proxy would take a namesake's ids for those of the first.
+        namesakes = self._keys[identity + salt]
+        self._keys[identity + salt] += 1
+        identity += salt + (f" {namesakes}" if namesakes else "")
+        return "scenario-" + hashlib.sha256(identity.encode()).hexdigest()[:24]
+
+    async def _token_turns(self) -> asyncio.Lock | None:
+        options = self._options
+        if options.proxy_url is None or not any(each.scenario.uses_proxy for each in self._cases):
+            return None
+        follows = await follows_the_config(
+            options.emulator_url, options.proxy_url, options.patience
+        )
+        return None if follows else asyncio.Lock()
+
     def _emit(self, event: Event) -> None:
         for reporter in self._reporters:
             reporter(event)
 
-    async def _one(self, index: int, scenario: Scenario, dialect: str) -> None:
-        options, name, place = self._options, scenario.name, scenario.place
-        key = _account_key(scenario, options.seed, dialect)
-        async with self._accounts[key], self._slots:
-            began = time.monotonic()
-            self._emit(ScenarioStarted(index=index, name=name, place=place, dialect=dialect))
-            async with AsyncControl(options.emulator_url, key) as control:
-                journal = Journal(control)
-                strays = Strays(options.emulator_url, options.proxy_api_key)
-                web = Web(options.emulator_url, options.proxy_url, options.secrets)
-                async with web:
-                    first = scenario.steps[0]
-                    stage = Stage(
-                        control,
-                        journal,
-                        web,
-                        self._door,
-                        first,
-                        strays,
-                        self._handshakes,
-                        options.patience,
-                    )
-                    stage.variables |= {"api_key": key, "service_secret": options.service_secret}
-                    try:
-                        failure = await _play(stage, scenario, options, dialect)
-                    finally:
-                        await stage.close()
-                        with suppress(*_CONTROL_ERRORS):
-                            await control.delete_account()
-        record = Record(tuple(journal.entries), tuple(web.exchanges))
-        if scenario.uses_proxy:
-            record = set_apart(record.journal, record.exchanges)
+    def _played(self, case: _Case) -> "asyncio.Task[Played]":
+        """Each case is played once, however many ask."""
+        case.playing = case.playing or self._group.create_task(self._play(case))
+        return case.playing
+
+    async def _play(self, case: _Case) -> Played:
+        async with self._slots:
+            if case.index is not None:
+                self._announce(case)
+            return await play(case.scenario, case.dialect, case.key, self._shared)
+
+    def _announce(self, case: _Case) -> None:
+        assert case.index is not None
+        name, place = case.scenario.name, case.scenario.place
+        self._emit(ScenarioStarted(index=case.index, name=name, place=place, dialect=case.dialect))
+
+    def _basic_cases(self, dialect: str) -> list[_Case]:
+        if dialect not in self._basics:
+            asked = {(c.scenario.requirement, c.scenario.name, c.dialect): c for c in self._cases}
+            self._basics[dialect] = [
+                asked.get((basic.requirement, basic.name, dialect))
+                # With a key of its own each time, since many runs may play it against one proxy.
+                or _Case(basic, dialect, f"basic-{secrets.token_hex(12)}", None)
+                for basic in _basic_scenarios()
+            ]
+        return self._basics[dialect]
+
+    async def _finish(self, case: _Case) -> None:
+        played = await self._played(case)
+        diagnoses = self._options.diagnose and needs_basics(played)
+        cases = self._basic_cases(case.dialect) if diagnoses else []
+        basics = await asyncio.gather(*map(self._played, cases))
+        verdict = judge(played, basics)
+        self._report(case, played, verdict)
+        for basic, result in zip(cases, basics, strict=True):
+            if result is verdict.blocker and basic.index is None:
+                basic.index = len(self._cases)
+                self._cases.append(basic)
+                self._announce(basic)
+                self._report(basic, result, judge(result, basics))
+
+    def _report(self, case: _Case, played: Played, verdict: Verdict) -> None:
+        assert case.index is not None
+        options, scenario, outcome = self._options, case.scenario, verdict.outcome
+        problems = [problem for problem, _ in verdict.problems if problem]
+        unreachable = any(isinstance(each.failure, Unreachable) for each in problems)
+        advisory = scenario.profile in options.advisory_profiles and not unreachable
+        outcome = Outcome.WARNED if advisory and outcome is Outcome.FAILED else outcome
+        self._counts[outcome.value] += 1
+        self._counts["unreachable"] += unreachable
+        vacuous = Diagnostic("its check held, but could not have failed", scenario.place)
         self._emit(
             ScenarioFinished(
-                index=index,
-                name=name,
-                place=place,
-                dialect=dialect,
-                outcome=self._count(scenario, failure[0] if failure else None),
-                duration=time.monotonic() - began,
-                repeat_command=options.repeat_command(scenario, dialect),
-                diagnostics=(failure[1],) if failure else (),
+                index=case.index,
+                name=scenario.name,
+                place=scenario.place,
+                dialect=case.dialect,
+                outcome=outcome,
+                duration=played.duration,
+                repeat_command=options.repeat_command(scenario, case.dialect),
+                diagnostics=tuple(p.diagnostic if p else vacuous for p, _ in verdict.problems),
+                causes=tuple(cause for _, cause in verdict.problems),
+                unreachable=unreachable,
+                stopped_at=problems[0].at if problems else None,
                 profile=scenario.profile,
                 clause=scenario.clause,
-                door=self._door if stage.joined_room else None,
-                journal=record.journal,
-                exchanges=record.exchanges,
-                background=record.background,
+                door=self._shared.door if played.joined_room else None,
+                journal=played.record.journal,
+                exchanges=played.record.exchanges,
+                background=played.record.background,
             )
         )
-
-    def _count(self, scenario: Scenario, failure: StepFailed | None) -> Outcome:
-        outcome = Outcome.FAILED
-        if failure is None:
-            outcome = Outcome.PASSED
-        elif isinstance(failure, Unreachable):
-            self._counts["unreachable"] += 1
-        elif scenario.profile in self._options.advisory_profiles:
-            outcome = Outcome.WARNED
-        self._counts[outcome.value] += 1
-        return outcome
-
-
-async def _play(
-    stage: Stage, scenario: Scenario, options: RunOptions, dialect: str
-) -> tuple[StepFailed, Diagnostic] | None:
-    try:
-        # A run that was killed may have left this account behind.
-        await stage.control.delete_account()
-        stage.variables |= await set_up(
-            stage.control,
-            scenario.given,
-            seed=options.seed,
-            dialect=dialect,
-            secret=options.service_secret,
-        )
-        if _runs_alone(scenario):
-            await stage.strays.take()
-    except _CONTROL_ERRORS as error:
-        failure = _as_failure(error)
-        place = scenario.document.place(["given" if scenario.given else "name"], key=True)
-        return failure, Diagnostic(failure.title, place, failure.label, failure.notes)
-    try:
-        await _perform_all(stage, scenario)
-    except (StepFailed, *_CONTROL_ERRORS) as error:
-        failure, step = _as_failure(error), stage.step
-        with suppress(StepFailed, *_CONTROL_ERRORS):
-            await stage.journal.refresh()
-            failure.notes += await evidence(stage, failure)
-        notes = [("step", f"{step.index + 1} of {len(scenario.steps)}, {step.name}")]
-        place = scenario.place_of(step, failure.at)
-        return failure, Diagnostic(failure.title, place, failure.label, notes + failure.notes)
-    return None
-
-
-async def _perform_all(stage: Stage, scenario: Scenario) -> None:
-    findings = FindingAudit(scenario)
-    for stage.step in scenario.steps:
-        excused = await _perform(stage)
-        findings.note_step(stage)
-        if excused:
-            break
-    await findings.judge(stage)
-
-
-async def _perform(stage: Stage) -> bool:
-    """Do one step, and say whether it excuses the scenario from the rest."""
-    verb, audited = verbs()[stage.step.name], len(stage.journal.entries)
-    fields = resolve(verb.fields(stage.step.value), stage.variables)
-    stage.malformed = fields.pop("malformed", False)
-    excused = False
-    try:
-        await verb.perform(stage, fields)
-    except Excused:
-        excused = True
-    await stage.settle()
-    audit(stage.journal.entries[audited:], malformed=stage.malformed)
-    return excused
-
-
-def _as_failure(error: Exception) -> StepFailed:
-    if isinstance(error, StepFailed):
-        return error
-    if isinstance(error, ControlError) and error.status:
-        return StepFailed("the emulator refused this", error.message)
-    return Unreachable("the emulator cannot be reached", str(error) or type(error).__name__)

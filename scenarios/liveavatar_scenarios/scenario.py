@@ -22,6 +22,7 @@ class Scenario:
     place: Place
     profile: str | None
     clause: str | None
+    requirement: str | None
     dialects: tuple[str, ...] | None  # None: it holds in every dialect.
     uses_proxy: bool
     given: Mapping[str, Any]

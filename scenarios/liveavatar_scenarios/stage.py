@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from liveavatar_emulator.client import AsyncControl
     from liveavatar_scenarios.clients.web import Web
     from liveavatar_scenarios.events import Door
+    from liveavatar_scenarios.faults import AddedFault
     from liveavatar_scenarios.journal import Journal
     from liveavatar_scenarios.scenario import Step
-    from liveavatar_scenarios.strays import Strays
 
 AnyClient = TypeVar("AnyClient", bound=Client)
 
@@ -28,7 +28,6 @@ class Stage:
     web: Web
     door: Door
     step: Step
-    strays: Strays
     # Held while joining a room; the scenarios of a run share it.
     handshakes: asyncio.Semaphore
     # Multiplies the real time that a proxy is given.
@@ -42,6 +41,7 @@ class Stage:
     # Set by a step that breaks a schema on purpose; it lasts for that step.
     malformed: bool = False
     joined_room: bool = False
+    faults: list[AddedFault] = field(default_factory=list)
 
     def add(self, name: str, client: AnyClient) -> AnyClient:
         self.named.pop(name, None)

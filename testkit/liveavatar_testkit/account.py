@@ -4,11 +4,9 @@ import secrets
 from contextlib import ExitStack, suppress
 from typing import Any, Self
 
-from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.durations import in_seconds
 from liveavatar_emulator.client import Control, ControlError
 from liveavatar_testkit.views import Clock, Customers, Faults, Findings, Journal, Sessions
-
-_DURATIONS = ("idle_timeout", "max_session_duration")
 
 
 class LiveAvatar:
@@ -63,10 +61,7 @@ class LiveAvatar:
         return self.control.account()
 
     def configure(self, **settings: Any) -> None:
-        for name in _DURATIONS:
-            if isinstance(settings.get(name), str):
-                settings[name] = parse_duration(settings[name])
-        self.control.configure(**settings)
+        self.control.configure(**in_seconds("control.settings", settings))
 
     def _forget(self) -> None:
         with suppress(ControlError):

@@ -5,21 +5,24 @@ from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from liveavatar_contracts.captures import Capture
+from liveavatar_contracts.captures.reading import Capture
 from liveavatar_contracts.diagnostics import short_path
 from liveavatar_contracts.masking import mask
 from liveavatar_contracts.terminal import printable
 from liveavatar_emulator.rulebook import judge
 from liveavatar_scenarios.reports.wording import count
+from liveavatar_testkit.exits import ExitStatus
 from liveavatar_testkit.finding_text import describe_finding
 
 MAX_SHOWN_VIOLATIONS = 50
+# These rules only repeat a violation, and `check` lists those anyway.
+_RESTATING = ("invalid_proxy_request", "invalid_proxy_reply")
 
 
 @dataclass(frozen=True)
 class Verdict:
     text: str
-    passed: bool
+    status: ExitStatus
 
 
 def check_capture(capture: Capture, path: Path, ignore: Collection[str]) -> Verdict:
@@ -39,8 +42,9 @@ def check_capture(capture: Capture, path: Path, ignore: Collection[str]) -> Verd
     ]
     if len(first) > MAX_SHOWN_VIOLATIONS:
         blocks.append(f"({len(first) - MAX_SHOWN_VIOLATIONS} more violations are not shown)")
-    findings = judge(capture.entries, captured=capture.is_har, ignore=ignore)
+    findings = judge(capture.entries, captured=capture.is_har, ignore=(*ignore, *_RESTATING))
     blocks += [describe_finding(asdict(finding), f"{name},") for finding in findings]
+    blocks += _not_judged(capture, name)
     errors = sum(finding.severity == "error" for finding in findings)
     messages = sum(entry["wire"] != "state" for entry in capture.entries)
     totals = (
@@ -48,5 +52,22 @@ def check_capture(capture: Capture, path: Path, ignore: Collection[str]) -> Verd
         count(len(first), "violation"),
         count(errors, "error finding"),
         count(len(findings) - errors, "warning"),
+        *[f"{len(capture.missing)} not judged"] * bool(capture.missing),
     )
-    return Verdict("\n\n".join([*blocks, f"{name}: {', '.join(totals)}."]), not (first or errors))
+    status = ExitStatus.NOT_JUDGED if capture.missing else ExitStatus.PASSED
+    text = "\n\n".join([*blocks, f"{name}: {', '.join(totals)}."])
+    return Verdict(text, ExitStatus.FAILED if first or errors else status)
+
+
+def _not_judged(capture: Capture, name: str) -> list[str]:
+    if not capture.missing:
+        return []
+    entries: dict[str, list[int]] = {}
+    for seq, part in capture.missing:
+        entries.setdefault(part, []).append(seq)
+    lines = [
+        f"  --> {name}, entry {found[0]}{f', {len(found)} times' * (len(found) > 1)}: {part}"
+        for part, found in entries.items()
+    ]
+    hint = "   = hint: record in full, with content; keep attached files in the HAR file's folder"
+    return ["\n".join(["not judged: the capture does not hold these", *lines, hint])]

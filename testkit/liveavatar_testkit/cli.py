@@ -4,7 +4,8 @@ import gc
 import io
 import os
 import sys
-from typing import NoReturn
+import warnings
+from typing import Any, NoReturn
 
 from liveavatar_testkit.exits import CommandError, ExitStatus, Interrupted
 from liveavatar_testkit.options import PROGRAM
@@ -21,6 +22,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # Whoever pipes `serve` waits for its URLs, and not every console holds every name.
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    warnings.formatwarning = _one_line
     try:
         raise_on_signals()
         # Imported only now, so that Ctrl-C during the import is one line too.
@@ -43,6 +45,12 @@ def main() -> None:
         _leave(ExitStatus.BAD_USAGE, str(error))
     finally:
         _drop_unread_output()
+
+
+def _one_line(message: Warning | str, *where: Any, **more: Any) -> str:
+    from liveavatar_contracts.terminal import printable
+
+    return f"warning: {printable(str(message))}\n"
 
 
 def _drop_unread_output() -> None:

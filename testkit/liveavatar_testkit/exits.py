@@ -8,6 +8,7 @@ class ExitStatus(IntEnum):
     FAILED = 1
     BAD_USAGE = 2
     UNREACHABLE = 3
+    NOT_JUDGED = 4
 
 
 class CommandError(Exception):

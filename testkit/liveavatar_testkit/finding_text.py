@@ -26,7 +26,7 @@ def call_succeeded(entry: Mapping[str, Any]) -> bool:
 
 def describe_entry(entry: Mapping[str, Any]) -> str:
     arrow = {"in": "->", "out": "<-"}.get(entry["direction"], "")
-    words = [entry["name"]]
+    words = ["to the proxy:"] * (entry["service"] == "proxy") + [entry["name"]]
     if entry["wire"] == "http":
         words.append(str(entry["status"] or "(no reply)"))
     if "fault" in entry:

@@ -36,6 +36,17 @@ def whole(
     return text(flag, metavar, help, type=kind, default=default, show_default=True)
 
 
+def duration(flag: str, least: int, most: int, help: str, default: int) -> Option:
+    def seconds(given: str) -> float:
+        from liveavatar_contracts.durations import parse_duration
+
+        if not least <= (value := parse_duration(given)) <= most:
+            raise ValueError(f"{given} is not in the range of {least} to {most} seconds")
+        return value
+
+    return text(flag, "SECONDS", help, type=seconds, default=str(default), show_default=True)
+
+
 def port(flag: str, help: str, default: int | None = None, least: int = 0) -> Option:
     return whole(flag, least, MAX_PORT, help, default, "PORT")
 

@@ -32,6 +32,7 @@ _QUICK_CHECKS = {
     "SESSION_CHECKS_PER_SECOND": "40",
     "UPSTREAM_TIMEOUT": "3",
 }
+_HOST = "127.0.0.1"
 _CONNECT_TIMEOUT = 2.0
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
@@ -66,16 +67,14 @@ async def running_proxy(
     variables: Mapping[str, str],
     command: str | None = None,
     *,
-    host: str = "127.0.0.1",
-    port: int = 0,
     timeout: float = START_TIMEOUT,
 ) -> AsyncIterator[RunningProxy]:
     """A proxy that accepts connections: `command` in a shell, or else the reference proxy.
 
-    Ours gets a database that is thrown away, unless `variables` names one. Port 0 picks a free
-    one. Raises `CommandError`, with the proxy's output, if it does not start.
+    Ours gets a database that is thrown away, unless `variables` names one.
+    Raises `CommandError`, with the proxy's output, if it does not start.
     """
-    port = _claim_port(host, port)
+    port = _free_port()
     # A proxy that honours HTTP_PROXY would otherwise send its calls to the emulator elsewhere.
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     direct = ",".join(filter(None, [direct, "127.0.0.1", "localhost"]))
@@ -84,7 +83,7 @@ async def running_proxy(
         if command is None:
             folder = tempfile.TemporaryDirectory(prefix="liveavatar-", ignore_cleanup_errors=True)
             database = Path(stack.enter_context(folder), "proxy.db")
-            environment |= {"HOST": host, "DATABASE_URL": f"sqlite:///{database.as_posix()}"}
+            environment |= {"HOST": _HOST, "DATABASE_URL": f"sqlite:///{database.as_posix()}"}
             environment = _QUICK_CHECKS | environment
         # -P keeps the user's own modules, in the working directory, from shadowing ours.
         process = ProcessGroup(
@@ -92,7 +91,7 @@ async def running_proxy(
             {**environment, **variables, "PORT": str(port)},
         )
         stack.push_async_callback(process.stop)
-        address = await _wait_for_port(process, host, port, timeout)
+        address = await _wait_for_port(process, port, timeout)
         if address is not None:
             yield RunningProxy(_http_url(address, port), process)
             return
@@ -152,10 +151,9 @@ async def _accepts_connections(host: str, port: int) -> bool:
     return True
 
 
-async def _wait_for_port(process: ProcessGroup, host: str, port: int, timeout: float) -> str | None:
+async def _wait_for_port(process: ProcessGroup, port: int, timeout: float) -> str | None:
     # Node resolves "localhost" to ::1 on many machines.
-    loopback = ["127.0.0.1", "::1"]
-    addresses = loopback if host in ("127.0.0.1", "0.0.0.0", "::") else [host]
+    addresses = [_HOST, "::1"]
     deadline = time.monotonic() + timeout
     while process.exit_status is None and time.monotonic() < deadline:
         for address in addresses:
@@ -165,16 +163,15 @@ async def _wait_for_port(process: ProcessGroup, host: str, port: int, timeout: f
     return None
 
 
-def _claim_port(host: str, port: int) -> int:
-    """Bind it once, so that another program on the port is never taken for the proxy."""
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        with socket.create_server((host, port), family=family) as probe:
-            return int(probe.getsockname()[1])
-    except OSError as error:
-        cause = os.strerror(error.errno) if error.errno else error
-        message = f"the proxy cannot listen on {host} port {port}: {cause}"
-        raise CommandError(ExitStatus.UNREACHABLE, message) from None
+def _free_port() -> int:
+    with socket.create_server((_HOST, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def cannot_listen(host: str, port: int, error: OSError) -> CommandError:
+    cause = os.strerror(error.errno) if error.errno else error
+    message = f"the proxy cannot listen on {host} port {port}: {cause}"
+    return CommandError(ExitStatus.UNREACHABLE, message)
 
 
 def _how_it_ended(status: int) -> str:

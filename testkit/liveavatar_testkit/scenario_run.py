@@ -2,17 +2,25 @@
 
 import re
 import sys
-from collections.abc import Sequence
-from contextlib import AsyncExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import AsyncExitStack, contextmanager
 from dataclasses import dataclass
 
+from liveavatar_contracts.diagnostics import InvalidFile
 from liveavatar_contracts.terminal import printable
 from liveavatar_emulator.options import SERVICE_SECRET, ServerOptions
-from liveavatar_scenarios.events import Event, Outcome, Reporter, ScenarioFinished, Summary
+from liveavatar_scenarios.events import (
+    Event,
+    Outcome,
+    Reporter,
+    RunAborted,
+    ScenarioFinished,
+    Summary,
+)
 from liveavatar_scenarios.loader import Scenario
-from liveavatar_scenarios.reports.console import ConsoleReport
 from liveavatar_scenarios.runner import RunOptions, run
 from liveavatar_testkit.emulator_start import running_emulator
+from liveavatar_testkit.exits import CommandError, ExitStatus, Interrupted
 from liveavatar_testkit.options import DIALECTS, PROGRAM, Profile, ProxyChoice
 from liveavatar_testkit.proxy_process import PROXY_API_KEY, proxy_under_test
 from liveavatar_testkit.selection import target_of
@@ -47,6 +55,7 @@ class RunPlan:
             dialects=self.dialects,
             advisory_profiles=frozenset({Profile.HARDENING.value} if advisory else ()),
             repeat_command=self.repeat_command,
+            spare_proxy=self.proxy.is_users,
         )
 
     def repeat_command(self, scenario: Scenario, dialect: str) -> str:
@@ -64,6 +73,28 @@ class RunPlan:
         for name, value in options.items():
             words += [] if value is None else [name, str(value)]
         return command_line(words)
+
+
+@contextmanager
+def reporting_aborts(reporters: Sequence[Reporter]) -> Iterator[None]:
+    """Let the reports say why a run did not begin, or did not end as it should."""
+    try:
+        yield
+    except (CommandError, InvalidFile, Interrupted) as error:
+        if isinstance(error, CommandError):
+            aborted = RunAborted(
+                message=str(error), details=error.details, exit_status=error.status
+            )
+        elif isinstance(error, Interrupted):
+            aborted = RunAborted(message="the run was interrupted", exit_status=error.status)
+        else:
+            status = ExitStatus.BAD_USAGE
+            aborted = RunAborted(
+                message="a file is invalid", details=str(error), exit_status=status
+            )
+        for reporter in reporters:
+            reporter(aborted)
+        raise
 
 
 async def run_scenarios(
@@ -85,7 +116,7 @@ async def run_scenarios(
             url, proxy = await stack.enter_async_context(proxy_under_test(plan.proxy, emulator.url))
         elif plan.proxy.is_users:
             print("warning: none of these scenarios uses the proxy", file=sys.stderr)
-        reporters: list[Reporter] = [ConsoleReport(sys.stdout), note_failure, *reports]
+        reporters: list[Reporter] = [note_failure, *reports]
         summary = await run(scenarios, plan.options(emulator.url, url), reporters)
         # The output of one that has died comes with that error.
         lives = proxy is not None and proxy.process.exit_status is None

@@ -5,16 +5,18 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile, closest, short_path
-from liveavatar_scenarios.loader import Scenario, bundled, load
+from liveavatar_contracts.folding import fold
+from liveavatar_scenarios.loader import Scenario, bundled
 from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.options import Profile
+from liveavatar_testkit.scenario_checks import load_scenarios
 
 _FILE_AND_LINE = re.compile(r"(.+?):([0-9]{1,9})(?::[0-9]+)?")
 
 
 def select(
     targets: Sequence[str],
-    keyword: str | None,
+    keywords: Sequence[str],
     profile: Profile | None,
     *,
     users_proxy: bool = False,
@@ -23,8 +25,10 @@ def select(
     scenarios = load_targets(targets)
     if users_proxy and not targets:
         scenarios = [scenario for scenario in scenarios if scenario.uses_proxy]
-    if keyword is not None:
-        scenarios = _matching(scenarios, keyword)
+    if keywords:
+        # Each must match something, or a typo beside a good one would go unnoticed.
+        chosen = {id(each) for text in keywords for each in _matching(scenarios, text)}
+        scenarios = [scenario for scenario in scenarios if id(scenario) in chosen]
     if profile is Profile.CONTRACT:
         scenarios = [scenario for scenario in scenarios if scenario.profile != Profile.HARDENING]
     if not scenarios:
@@ -52,7 +56,7 @@ def load_targets(targets: Sequence[str]) -> list[Scenario]:
 
 def _matching(scenarios: Sequence[Scenario], text: str) -> list[Scenario]:
     """Those with `text` in their name, or their file's or its folder's, whatever the case."""
-    wanted = text.casefold()
+    wanted = fold(text)
     found = [scenario for scenario in scenarios if any(wanted in n for n in _names(scenario))]
     if not found:
         words = {word for each in scenarios for word in re.findall(r"\w+", each.name.casefold())}
@@ -70,13 +74,13 @@ def target_of(scenario: Scenario) -> str:
 
 def _names(scenario: Scenario) -> tuple[str, str]:
     path = scenario.place.path
-    return scenario.name.casefold(), f"{path.parent.name}/{path.name}".casefold()
+    return fold(scenario.name), fold(f"{path.parent.name}/{path.name}")
 
 
 def _load_target(target: str) -> list[Scenario]:
     located = _FILE_AND_LINE.fullmatch(target)
     if located is None or not Path(located[1]).is_file():
-        return load([Path(target)])
-    scenarios = load([Path(located[1])])
+        return load_scenarios([Path(target)])
+    scenarios = load_scenarios([Path(located[1])])
     begun = [each for each in scenarios if each.document.place().line <= int(located[2])]
     return begun[-1:] or scenarios[:1]

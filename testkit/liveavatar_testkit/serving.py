@@ -1,4 +1,4 @@
-"""Runs the emulator, and perhaps the reference proxy, for `serve`."""
+"""Runs the emulator, and perhaps a proxy, for `serve`."""
 
 from __future__ import annotations
 
@@ -29,6 +29,7 @@ async def serve(
     *,
     seeding: Seeding | None,
     proxy_port: int | None,
+    proxy_command: str | None,
     certificate: Path | None,
     quiet: bool,
 ) -> None:
@@ -42,7 +43,7 @@ async def serve(
         print_findings(emulator.accounts, findings)
         proxy, proxy_url = None, None
         if proxy_port is not None:
-            proxy, proxy_url = await _start_proxy(emulator, proxy_port, stack)
+            proxy, proxy_url = await _start_proxy(emulator, proxy_command, proxy_port, stack)
             if not quiet:
                 _relay_log(proxy, stack)
         made = bool(emulator.options.admin_token and not options.admin_token)
@@ -57,21 +58,20 @@ async def serve(
 
 
 async def _start_proxy(
-    emulator: Emulator, port: int, stack: AsyncExitStack
+    emulator: Emulator, command: str | None, port: int, stack: AsyncExitStack
 ) -> tuple[RunningProxy, str]:
-    from liveavatar_testkit.proxy_process import proxy_variables, running_proxy
-    from liveavatar_testkit.tls_front import tls_front
+    """The proxy gets a port of its own on loopback, and the relay takes its place on `port`."""
+    from liveavatar_emulator.proxy.relay import relay
+    from liveavatar_testkit.proxy_process import cannot_listen, proxy_variables, running_proxy
 
     options = emulator.options
-    upstream = await emulator.open_plain_port() if options.tls else emulator.url
-    variables = proxy_variables(upstream, options.service_secret)
+    variables = proxy_variables(await emulator.open_plain_port(), options.service_secret)
     variables |= {name: os.environ.get(name) or usual for name, usual in _PROXY_DEFAULTS.items()}
-    if not options.tls:
-        running = running_proxy(variables, host=options.host, port=port)
-        proxy = await stack.enter_async_context(running)
-        return proxy, proxy.url
-    proxy = await stack.enter_async_context(running_proxy(variables))
-    port = await stack.enter_async_context(tls_front(proxy.url, options.host, port, options.tls))
+    proxy = await stack.enter_async_context(running_proxy(variables, command))
+    try:
+        port = await stack.enter_async_context(relay(emulator.accounts, proxy.url, options, port))
+    except OSError as error:
+        raise cannot_listen(options.host, port, error) from None
     return proxy, f"{emulator.url.rpartition(':')[0]}:{port}"
 
 

@@ -8,8 +8,10 @@ from typing import Any, overload
 
 from liveavatar_contracts.diagnostics import closest
 from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.journal_names import known
 from liveavatar_emulator.client import Control, Json
 from liveavatar_emulator.rulebook import unknown_rule
+from liveavatar_scenarios.checks.patterns import impossible_entry
 from liveavatar_scenarios.matching import matches, mismatches
 from liveavatar_testkit.finding_text import describe_entry, describe_finding
 
@@ -159,10 +161,15 @@ class Journal(_LiveList):
         return list(self._control.journal()["entries"])
 
     def find(self, name: str | None = None, **fields: Any) -> list[Json]:
-        """Every such entry so far."""
-        return [e for e in self._control.journal(name=name)["entries"] if matches(fields, e)]
+        """Every such entry so far. Raises `ValueError` for what no entry could ever have."""
+        __tracebackhide__ = True
+        entries = [entry for entry in self._read() if name in (None, entry["name"])]
+        if not (found := [entry for entry in entries if matches(fields, entry)]):
+            # A client may have sent a message of any name.
+            _refuse_impossible(fields if entries or name is None else fields | {"name": name})
+        return found
 
-    def wait(self, name: str | None = None, *, timeout: float = 5, **fields: Any) -> Json:
+    def wait(self, name: str | None = None, *, timeout: float | str = 5, **fields: Any) -> Json:
         """The first such entry that no earlier wait returned, within `timeout` real seconds."""
         __tracebackhide__ = True
         search = _Search(self._control, name, fields, timeout)
@@ -171,7 +178,7 @@ class Journal(_LiveList):
         return entry
 
     async def wait_async(
-        self, name: str | None = None, *, timeout: float = 5, **fields: Any
+        self, name: str | None = None, *, timeout: float | str = 5, **fields: Any
     ) -> Json:
         """As `wait`, but the event loop keeps running, and with it the code under test."""
         __tracebackhide__ = True
@@ -199,8 +206,19 @@ class Journal(_LiveList):
         return None
 
 
+def _refuse_impossible(pattern: Json) -> None:
+    __tracebackhide__ = True
+    for found in impossible_entry(pattern):
+        raise ValueError(f"{found.path[0]}: {found}")
+
+
 class _Search:
-    def __init__(self, control: Control, name: str | None, fields: Json, timeout: float) -> None:
+    def __init__(
+        self, control: Control, name: str | None, fields: Json, timeout: float | str
+    ) -> None:
+        __tracebackhide__ = True
+        _refuse_impossible(fields)
+        timeout = parse_duration(timeout) if isinstance(timeout, str) else timeout
         self.deadline = time.monotonic() + timeout
         self._control, self._name, self._fields, self._timeout = control, name, fields, timeout
         self._cursor = 0
@@ -208,9 +226,10 @@ class _Search:
     def poll(self) -> list[Json]:
         """The fitting entries that are new since the last poll."""
         wait = max(0, min(_LONGEST_POLL, self.deadline - time.monotonic()))
-        page = self._control.journal(self._cursor, wait, name=self._name)
+        page = self._control.journal(self._cursor, wait)
         self._cursor = page["cursor"]
-        return [entry for entry in page["entries"] if matches(self._fields, entry)]
+        named = (entry for entry in page["entries"] if self._name in (None, entry["name"]))
+        return [entry for entry in named if matches(self._fields, entry)]
 
     def failure(self, entries: list[Json]) -> str:
         text = f"no {self._name or 'such entry'} arrived within {self._timeout:g} s"
@@ -218,5 +237,7 @@ class _Search:
             nearest = min(reversed(named), key=lambda entry: len(mismatches(self._fields, entry)))
             why = "; ".join(map(str, mismatches(self._fields, nearest)))
             return f"{text}. Entry {nearest['seq']} is nearest: {why or 'an earlier wait took it'}"
-        guess = closest(self._name or "", {entry["name"] for entry in entries})
+        names = {entry["name"] for entry in entries}
+        names.update(() if self._name in known("name") else known("name"))
+        guess = closest(self._name or "", names)
         return f"{text}. The nearest name is {guess}" if guess else text

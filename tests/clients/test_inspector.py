@@ -289,7 +289,15 @@ def test_the_html_report_puts_failures_first_and_draws_each_scenario(page, tmp_p
     expect(failed).to_contain_text(f"failed</script>{MARKUP}")
     expect(failed).to_contain_text("two.yaml:10")
     expect(failed.locator(".lanes")).to_contain_text("Proxy")
-    row(failed, "").first.click()
+    expect(page.locator(".cause").first).to_contain_text("an unwanted event arrived")
+    mark = failed.locator(".row.verdict")
+    expect(mark).to_have_attribute("aria-selected", "true")
+    expect(mark).to_contain_text("failedan unwanted event arrived")
+    page.set_viewport_size({"width": 400, "height": 700})
+    overflowing = "all => all.filter(pre => pre.scrollWidth > pre.clientWidth).length"
+    assert page.locator("pre").evaluate_all(overflowing) == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 400
+    failed.locator(".rows").press("Home")
     expect(failed.locator(".detail")).to_contain_text('"conversation_id": "c"')
     passed.locator("summary").click()
     expect(row(passed, "session.stopped")).to_be_visible()

@@ -1,4 +1,4 @@
-"""A small correct proxy, into which one named defect can be planted.
+"""A small correct proxy, into which named defects can be planted.
 
 It posts each message by itself and sends no transcript, which is a third reading of the contract.
 """
@@ -16,9 +16,11 @@ from aiohttp.test_utils import TestServer
 from yarl import URL
 
 API_KEY = "key-of-the-planted-proxy"
+OWN_KEY = "a-key-that-the-harness-never-gave"
 TIMEOUT = 3
 PAUSE = 0.1
 DEFAULT_AVATAR = "00000000-0000-4000-8000-000000000001"
+DEFAULT_CONTEXT = "00000000-0000-4000-8000-000000000002"
 
 
 class Refusal(Exception):
@@ -33,15 +35,17 @@ class Session:
     key: str
     conversation: str | None
     intro: str | None
+    started: bool = False
     ended: bool = False
     said: list = field(default_factory=list)
+    transcript: list = field(default_factory=list)
     in_turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
 @asynccontextmanager
-async def planted_proxy(emulator_url, secret, defect=None):
+async def planted_proxy(emulator_url, secret, *defects):
     async with aiohttp.ClientSession() as http:
-        proxy = Proxy(http, emulator_url, secret, defect)
+        proxy = Proxy(http, emulator_url, secret, set(defects))
         app = web.Application()
         app.router.add_route("*", "/{path:.*}", proxy.serve)
         try:
@@ -54,20 +58,24 @@ async def planted_proxy(emulator_url, secret, defect=None):
 
 
 class Proxy:
-    def __init__(self, http, url, secret, defect):
-        self.http, self.url, self.secret, self.defect = http, url, secret, defect
+    def __init__(self, http, url, secret, defects):
+        self.http, self.url, self.secret, self.defects = http, url, secret, defects
+        self.key = OWN_KEY if self.has("has a key of its own") else API_KEY
         self.sessions, self.tokens, self.tasks = {}, {}, []
         self.configs = []
 
     def has(self, defect):
-        return self.defect == defect
+        return defect in self.defects
 
     def spawn(self, coroutine):
         self.tasks.append(asyncio.create_task(coroutine))
 
     async def serve(self, request):
         if request.method == "OPTIONS":
-            response = web.Response(status=401 if self.has("preflight needs a key") else 200)
+            asks_for_get = request.headers.get("Access-Control-Request-Method") == "GET"
+            refuses_get = asks_for_get and self.has("preflight only for POST")
+            status = 401 if self.has("preflight needs a key") else 405 if refuses_get else 200
+            response = web.Response(status=status)
         else:
             try:
                 response = await self.route(request)
@@ -75,7 +83,7 @@ class Proxy:
                 response = self.refuse(refusal)
         if response.status < 400 or not self.has("no CORS on errors"):
             response.headers["Access-Control-Allow-Origin"] = "*"
-        methods = "POST" if self.has("CORS allows only POST") else "GET,POST,OPTIONS"
+        methods = "POST" if self.has("lists only POST") else "GET,POST,OPTIONS"
         names = "*" if self.has("CORS leaves out Authorization") else "*,authorization"
         response.headers["Access-Control-Allow-Methods"] = methods
         response.headers["Access-Control-Allow-Headers"] = names
@@ -104,7 +112,7 @@ class Proxy:
         if name == "token":
             return await self.token(key, body)
         session = self.sessions.get(body.get("session_id"))
-        anyone = self.defect in ("no key needed", "any key will do", f"no owner for {name}")
+        anyone = self.defects & {"no key needed", "any key will do", f"no owner for {name}"}
         if not session or (session.key != key and not anyone):
             raise Refusal(404)
         if name == "stop":
@@ -113,8 +121,8 @@ class Proxy:
             await self.report(session, name == "user_message", body["text"])
         return web.Response(status=204)
 
-    async def call(self, path, headers, body=None):
-        patient = self.has("no timeout") or (self.has("no timeout on start") and "start" in path)
+    async def call(self, path, headers, body=None, patient=False):
+        patient |= self.has("no timeout") or (self.has("no timeout on start") and "start" in path)
         try:
             async with self.http.request(
                 "GET" if body is None else "POST",
@@ -131,7 +139,10 @@ class Proxy:
         except TimeoutError:
             raise Refusal(504, headers) from None
         except (aiohttp.ClientError, ValueError):
-            raise Refusal(500 if self.has("an outage is a 500") else 502, headers) from None
+            raise Refusal(self.outage_status(), headers) from None
+
+    def outage_status(self):
+        return 400 if self.has("an outage is a 400") else 503 if self.has("answers 503") else 502
 
     async def upstream(self, path, headers, body, *names):
         data = (await self.call(f"/v1/sessions/{path}", headers, body)).get("data") or {}
@@ -143,7 +154,7 @@ class Proxy:
         if self.has("token before the key is checked"):
             with suppress(Refusal):
                 request = {"mode": "FULL", "avatar_id": DEFAULT_AVATAR, "avatar_persona": {}}
-                await self.upstream("token", {"X-API-KEY": API_KEY}, request)
+                await self.upstream("token", {"X-API-KEY": self.key}, request)
         try:
             self.configs.append(await self.call("/api/v1/avatar/config", {"X-Api-Key": key}))
         except Refusal as refusal:
@@ -152,9 +163,11 @@ class Proxy:
             if self.has("default avatar in an outage") and refusal.status != 401:
                 return {"avatarId": DEFAULT_AVATAR}
             raise
-        if self.has("one avatar for all"):
-            return {"avatarId": DEFAULT_AVATAR}
         config = self.configs[0 if self.has("config cached for all") else -1]
+        if self.has("one avatar for all"):
+            config = config | {"avatarId": DEFAULT_AVATAR}
+        if self.has("one config for all"):
+            config = {"avatarId": DEFAULT_AVATAR, "knowledgeBaseId": DEFAULT_CONTEXT}
         if "avatarId" not in config:
             raise Refusal(502)
         return config
@@ -173,7 +186,7 @@ class Proxy:
         request = {"mode": "FULL", "avatar_id": config["avatarId"], "avatar_persona": persona}
         if self.has("body overrides the avatar"):
             request |= {name: body[name] for name in request.keys() & body.keys()}
-        own = {"X-API-KEY": key if self.has("customer key goes upstream") else API_KEY}
+        own = {"X-API-KEY": key if self.has("customer key goes upstream") else self.key}
         data = await self.upstream("token", own, request, "session_id", "session_token")
         session = Session(data["session_id"], key, conversation, config.get("intro"))
         self.sessions[session.id] = self.tokens[f"Bearer {data['session_token']}"] = session
@@ -193,6 +206,7 @@ class Proxy:
             data["url"] = data.pop("livekit_url")
         if self.has("wrong room token"):
             data["livekit_client_token"] = bearer.removeprefix("Bearer ")
+        session.started = True
         if not self.has("never polls"):
             self.spawn(self.watch(session))
         return web.json_response({"data": data})
@@ -200,20 +214,21 @@ class Proxy:
     async def watch(self, session):
         while await asyncio.sleep(PAUSE * 3, result=True) and not session.ended:
             with suppress(Refusal):
-                reply = await self.call(f"/v1/sessions/{session.id}", {"X-API-KEY": API_KEY})
+                reply = await self.call(f"/v1/sessions/{session.id}", {"X-API-KEY": self.key})
                 reason = reply["data"].get("end_reason")
                 if reason and (reason == "IDLE_TIMEOUT" or not self.has("notices only idling")):
                     self.end(session)
 
     async def stop(self, session):
         was_live = not session.ended
-        for each in list(self.sessions.values()) if self.has("stop ends all") else [session]:
+        running = [each for each in self.sessions.values() if each.started and not each.ended]
+        for each in running if self.has("stop ends all") else [session]:
             if not self.has("no upstream stop"):
                 with suppress(*[Refusal] * self.has("a failed stop is a success")):
                     own = {
                         "X-API-KEY": session.key
                         if self.has("customer key goes upstream")
-                        else API_KEY
+                        else self.key
                     }
                     await self.upstream("stop", own, {"session_id": each.id})
         if self.has("each stop completes") or (self.has("stops race") and was_live):
@@ -222,7 +237,10 @@ class Proxy:
 
     def end(self, session):
         if not session.ended and not self.has("never completes"):
-            self.deliver(session, "status", {"sessionId": session.id, "status": "completed"})
+            status = {"sessionId": session.id, "status": "completed"}
+            if self.has("sends a transcript too"):
+                status["transcript"] = session.transcript
+            self.deliver(session, "status", status)
         session.ended = True
 
     async def report(self, session, from_user, text):
@@ -242,11 +260,12 @@ class Proxy:
             "drops late reports": session.ended,
         }
         session.said.append(text)
+        role = "user" if from_user else "avatar"
+        session.transcript.append({"role": role, "transcript": text, "timestamp": 0})
         body = {"content": text, "isFromUser": from_user != self.has("roles are swapped")}
         if self.has("a report waits for ever"):
-            self.defect = "no timeout"
-            await self.send(session, "messages", body)
-        elif not dropped.get(self.defect):
+            await self.send(session, "messages", body, patient=True)
+        elif not any(map(dropped.get, self.defects)):
             for _ in range(2 if self.has("posts twice") else 1):
                 self.deliver(session, "messages", body)
 
@@ -254,7 +273,7 @@ class Proxy:
         if session.conversation is not None:
             self.spawn(self.send(session, route, body))
 
-    async def send(self, session, route, body):
+    async def send(self, session, route, body, patient=False):
         if self.has("conversations are keyed by id alone"):
             session = next(
                 s for s in self.sessions.values() if s.conversation == session.conversation
@@ -266,7 +285,7 @@ class Proxy:
             while True:
                 with suppress(Refusal):
                     return await self.call(
-                        f"/api/v1/avatar/conversations/{segment}/{route}", headers, body
+                        f"/api/v1/avatar/conversations/{segment}/{route}", headers, body, patient
                     )
                 if self.has(f"no retry for {route}"):
                     return None

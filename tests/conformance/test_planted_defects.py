@@ -7,7 +7,7 @@ from liveavatar_emulator.options import ServerOptions
 from liveavatar_scenarios.events import Door, Outcome, ScenarioFinished
 from liveavatar_scenarios.loader import bundled, load
 from liveavatar_scenarios.runner import RunOptions, run
-from tests.conformance.planted_proxy import API_KEY, planted_proxy
+from tests.conformance.planted_proxy import API_KEY, DEFAULT_AVATAR, planted_proxy
 
 SECRET = ServerOptions().service_secret
 
@@ -18,11 +18,11 @@ DEFECTS = [
         "An unknown key is refused",
         "a token that is for no customer",
     ),
-    ("one avatar for all", "come from the backend's config", "names none of the customer's ids"),
+    ("one avatar for all", "come from the backend's config", f'got "{DEFAULT_AVATAR}"'),
     ("no key needed", "Reports and stop need", "expected 4xx, got 204"),
     ("any key will do", "An unknown key cannot report", "expected 4xx, got 204"),
     ("start needs no token", "Start needs the session token", "expected 4xx, got 200"),
-    ("config cached for all", "tells customers apart", "the session is not as expected"),
+    ("config cached for all", "gets their own avatar", "the session is not as expected"),
     ("context is left out", "come from the backend's config", "the call is not as expected"),
     ("a voice is required", "no voice, context or intro", "expected 2xx, got 500"),
     ("no envelope", "The token reply has", "breaks the schema of POST /v1/sessions/token"),
@@ -37,12 +37,12 @@ DEFECTS = [
     ("roles are swapped", "once, in order", 'posted: {"user": "Hello and welcome'),
     ("posts twice", "once, in order", "the conversation is not as expected"),
     ("no upstream stop", "Stop ends the session upstream", "expected call was not made"),
-    ("never completes", "Stop ends the session upstream", 'expected "completed", got "active"'),
-    ("wrong service secret", "Stop ends the session upstream", "Invalid service secret"),
+    ("never completes", "Stop completes the", "the backend has no such conversation"),
+    ("wrong service secret", "Stop completes the", "Invalid service secret"),
     ("stop ends all", "only the session that it names", 'expected "active", got "ended"'),
     ("preflight needs a key", "the browser's preflight", "expected 2xx, got 401"),
-    ("CORS leaves out Authorization", "the browser's preflight", "(?=.*authorization)"),
-    ("CORS allows only POST", "GET and OPTIONS", 'got "POST"'),
+    ("CORS leaves out Authorization", "the browser's preflight", "must name authorization"),
+    ("preflight only for POST", "GET is allowed", "expected 2xx, got 405"),
     ("no CORS on errors", "may read every reply", "reply: 401"),
     ("errors are HTML", "A bad session token", "the proxy's error is not JSON"),
     ("errors are 200", "names no session", "expected 4xx, got 200"),
@@ -68,22 +68,23 @@ DEFECTS = [
     ("drops late reports", "just after stop", 'expected {"avatar": "Come again soon."}'),
     ("never polls", "tab was closed", 'expected "completed", got "active"'),
     ("notices only idling", "its time limit", 'expected "completed", got "active"'),
-    ("an outage is a 500", "A token is a 502 or 504 while LiveAvatar is down", "got 500"),
-    ("passes a 401 on", "proxy's own key", "expected 502 or 504, got 401"),
+    ("an outage is a 400", "A token is a 5xx while LiveAvatar is down", "got 400"),
+    ("passes a 401 on", "proxy's own key", "expected 5xx, got 401"),
     (
         "nonsense is passed on",
-        "A start is a 502 or 504 when",
+        "A start is a 5xx when",
         "the proxy's reply breaks the schema",
     ),
-    ("no timeout", "A token is a timely 502 or 504 while the backend", "did not answer"),
+    ("no timeout", "A token is a timely 5xx while the backend", "did not answer"),
     ("no timeout on start", "A start is a timely", "did not answer"),
     ("a report waits for ever", "A report gets a timely answer", "did not answer"),
-    ("a failed stop is a success", "did not take", "expected 200, got 503"),
-    ("backend outage is a 401", "while the backend is down", "expected 502 or 504, got 401"),
-    ("default avatar in an outage", "while the backend is down", "expected 502 or 504, got 200"),
+    ("a failed stop is a success", "did not take", "none was made after them"),
+    ("backend outage is a 401", "while the backend is down", "expected 5xx, got 401"),
+    ("default avatar in an outage", "while the backend is down", "expected 5xx, got 200"),
     ("no retry for messages", "No message is lost", "During the outage."),
     ("no retry for status", "ends during a backend outage", "c-1/status -> 503"),
 ]
+CLAIMING = ("token before the key is checked", "one avatar for all", "config cached for all")
 
 
 @cache
@@ -91,9 +92,9 @@ def suite():
     return load([bundled() / "contract", bundled() / "hardening"])
 
 
-async def play(emulator_url, scenarios, defect, **options):
+async def play(emulator_url, scenarios, *defects, **options):
     events = []
-    async with planted_proxy(emulator_url, SECRET, defect) as url:
+    async with planted_proxy(emulator_url, SECRET, *defects) as url:
         options |= {"door": Door.WEBSOCKET, "service_secret": SECRET, "proxy_api_key": API_KEY}
         await run(scenarios, RunOptions(emulator_url, url, **options), [events.append])
     return [event for event in events if isinstance(event, ScenarioFinished)]
@@ -104,7 +105,7 @@ def printed(results):
 
 
 async def test_with_no_defect_it_passes_both_profiles(emulator_url):
-    results = await play(emulator_url, suite(), None)
+    results = await play(emulator_url, suite())
     assert printed(results) == ""
     assert len(results) == len(suite())
 
@@ -116,13 +117,18 @@ async def catch_all(emulator_url):
     async def catch(seed, defect, name):
         [scenario] = [each for each in suite() if name in each.name]
         async with slots:
-            [result] = await play(emulator_url, [scenario], defect, seed=seed, patience=0.4)
+            [result] = await play(
+                emulator_url, [scenario], defect, seed=seed, patience=0.4, diagnose=False
+            )
         return defect, result
 
     runs = [catch(seed, defect, name) for seed, (defect, name, _) in enumerate(DEFECTS, 100)]
-    # The first two look at the account of the proxies' key, which all of them share.
+    # Only one account of an emulator can claim token requests at a time.
+    claims = [name in CLAIMING for name, _, _ in DEFECTS]
+    alone = [await each for each, claim in zip(runs, claims, strict=True) if claim]
+    together = [each for each, claim in zip(runs, claims, strict=True) if not claim]
     # The last wait longest, so they start first.
-    return dict([await runs[0], await runs[1], *await asyncio.gather(*reversed(runs[2:]))])
+    return dict([*alone, *await asyncio.gather(*reversed(together))])
 
 
 async def test_each_defect_is_caught(emulator_url):

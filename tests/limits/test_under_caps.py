@@ -46,6 +46,19 @@ def test_a_file_is_refused(tmp_path, name, content, words):
     assert len(done.stderr) < 20_000
 
 
+def test_a_capture_that_does_not_fit_in_memory_is_refused(tmp_path):
+    headers = json.dumps(
+        [{"name": f"h{n}", "value": "\u4e00"} for n in range(40)], ensure_ascii=False
+    )
+    entry = '{"startedDateTime": "", "response": {"status": 200}, "request": {"headers": %s}}'
+    entries = ",".join([entry % headers] * 80_000)
+    (tmp_path / "big.har").write_text(f'{{"log": {{"entries": [{entries}]}}}}', "utf-8")
+    done = subprocess.run(
+        [*COMMAND, "check", "big.har"], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert (done.returncode, "too large for the memory" in done.stderr) == (2, True), done.stderr
+
+
 def test_a_capture_is_refused_by_its_size_alone(tmp_path):
     with (tmp_path / "huge.har").open("wb") as file:
         file.truncate(2**32)

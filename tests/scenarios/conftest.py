@@ -48,6 +48,7 @@ def play(emulator_url, proxy_url, tmp_path):
         scenarios = [scenario for scenario in load([source]) if only in scenario.name]
         await run(scenarios, RunOptions(**defaults | options), [events.append, *reporters])
         finished = [event for event in events if isinstance(event, ScenarioFinished)]
-        return sorted(finished, key=lambda event: event.index)
+        # The rest are basic scenarios, added to show what blocked these.
+        return sorted(finished, key=lambda event: event.index)[: events[0].total]
 
     return play

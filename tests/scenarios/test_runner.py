@@ -91,7 +91,7 @@ async def test_the_account_is_deleted_even_after_a_failure(play, emulator_url):
     async with serve(remember) as proxy:
         [result] = await play(text, proxy_url=str(proxy.make_url("")))
     assert result.outcome is Outcome.FAILED
-    async with AsyncControl(emulator_url, seen[0]) as control:
+    async with AsyncControl(emulator_url, seen[-1]) as control:
         assert (await control.journal())["entries"] == []
 
 
@@ -163,7 +163,7 @@ async def test_with_only_loopback_the_door_is_the_websocket_and_the_run_says_why
             200,
             '{"data": {"session_id": "s", "session_token": "t", "livekit_url": "ws://127.0.0.1",'
             ' "livekit_client_token": "t"}}',
-            "the proxy did not start a session for this customer",
+            "LiveAvatar has not started the session that the proxy's reply names",
         ),
     ],
 )

@@ -3,13 +3,15 @@
 import base64
 import copy
 import json
+import zipfile
 from contextlib import suppress
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from liveavatar_contracts.captures import read_capture
+from liveavatar_contracts.captures import archives
+from liveavatar_contracts.captures.reading import read_capture
 from liveavatar_contracts.diagnostics import InvalidFile
 from liveavatar_testkit.capture_check import check_capture
 from tests.emulator.api import ANN, FULL, UNKNOWN, Api
@@ -117,7 +119,7 @@ def test_a_correct_page_is_clean_though_the_browser_left_out_its_token(
     speech = socket({"type": "agent.speak", "audio": "AAAAAAAA"}, {"type": "agent.speak_end"})
     stop = STOP | {"response": STOP["response"] | {"status": stop_status}}
     verdict = check(har(START, speech, stop), encoding)
-    assert verdict.passed
+    assert verdict.status == 0
     assert verdict.text.endswith(": 5 messages, 0 violations, 0 error findings, 0 warnings.")
 
 
@@ -192,3 +194,76 @@ def test_a_damaged_file_gets_a_verdict_or_a_refusal(check, control, kind):
             assert "\x1b" not in check(value).text
 
     damage()
+
+
+def with_frames(*frames, **more):
+    return har(START, call(SOCKET, status=101) | {"_webSocketMessages": list(frames)} | more, STOP)
+
+
+def frame(kind, time, message):
+    return {"type": kind, "time": time, "opcode": 1, "data": json.dumps(message)}
+
+
+@pytest.mark.parametrize("unit", [1, 1000], ids=["seconds", "milliseconds"])
+def test_a_frame_is_timed_as_chromium_or_as_playwright_does(check, unit):
+    for seconds, late in ((2, False), (20, True)):
+        sent = frame("send", (NOON + seconds) * unit, {"type": "agent.interrupt"})
+        verdict = check(with_frames(frame("receive", (NOON + 1) * unit, CONNECTED), sent))
+        assert ("command_after_end" in verdict.text) is late
+
+
+def test_frames_with_no_time_are_checked_and_their_timing_is_not_judged(check):
+    verdict = check(with_frames(frame("receive", -1, CONNECTED)))
+    assert (verdict.status, "times of the LITE socket's" in verdict.text) == (4, True)
+    bad = frame("send", -1, {"type": "agent.speak", "audio": "!"})
+    assert check(with_frames(frame("receive", -1, CONNECTED), bad)).status == 1
+
+
+def attached(name):
+    token = call(f"{API}/v1/sessions/token", TOKEN)
+    token["request"]["postData"] = {"mimeType": "application/json", "text": "", "_file": name}
+    return har(token)
+
+
+@pytest.mark.parametrize(
+    "name", ["../body.json", "link.json", "gone.json", "{root}/body.json", "."]
+)
+def test_a_body_is_read_only_from_the_captures_own_folder(tmp_path, name):
+    (tmp_path / "body.json").write_text('{"mode": "secret"}')
+    (folder := tmp_path / "capture").mkdir()
+    (folder / "link.json").symlink_to(tmp_path / "body.json")
+    (path := folder / "a.har").write_text(json.dumps(attached(name.format(root=tmp_path))))
+    verdict = check_capture(read_capture(path), path, ())
+    assert (verdict.status, "secret" in verdict.text) == (4, False)
+    assert "entry 1: the body of POST /v1/sessions/token" in verdict.text
+
+
+def test_a_zip_file_is_read_within_the_limit(tmp_path, monkeypatch):
+    with zipfile.ZipFile(path := tmp_path / "a.har.zip", "w", zipfile.ZIP_DEFLATED) as zipped:
+        zipped.writestr("har.har", json.dumps(attached("body.json")))
+        zipped.writestr("body.json", '{"mode": "full"}' + " " * 10_000)
+    assert 'got "full"' in check_capture(read_capture(path), path, ()).text
+    monkeypatch.setattr(archives, "MAX_CAPTURE_BYTES", 5_000)
+    with pytest.raises(InvalidFile, match="larger than the limit"):
+        read_capture(path)
+    path.write_bytes(path.read_bytes()[:-30])
+    with pytest.raises(InvalidFile, match="a zip file that cannot be unpacked"):
+        read_capture(path)
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("a.jsonl", "utf-8"), ("a.json", "utf-16")])
+def test_a_journal_may_be_json_lines(testkit, control, name, encoding):
+    Api(control.url, control.api_key).token(FULL | {"speed": 1})
+    lines = "".join(json.dumps(entry) + "\r\n" for entry in control.journal()["entries"])
+    (testkit.folder / name).write_text(lines, encoding)
+    assert (
+        "1 message, 0 violations, 0 error findings, 1 warning" in testkit.run("check", name).stdout
+    )
+    (testkit.folder / name).write_text(lines + "{\n", encoding)
+    assert "of line 3" in testkit.run("check", name).stderr
+
+
+def test_a_misspelt_field_in_a_call_to_a_proxy_is_found(check):
+    url = "https://avatar.example/v1/sessions/token"
+    verdict = check(har(call(url, TOKEN, {"conversationId": "c-1"}, X_Api_Key="SE_shop")))
+    assert "no field `conversationId`, so a proxy ignores it. Did you mean `conver" in verdict.text

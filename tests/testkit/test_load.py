@@ -7,6 +7,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+import pytest
 from aiohttp import web
 
 from liveavatar_loadtests.plan import DEFECTS
@@ -135,3 +136,46 @@ def test_check_reads_plans(testkit):
     for name, message, error in zip(names, bad.values(), done.stderr.split("\n\n"), strict=True):
         assert f"--> {name}:" in error
         assert message in error
+
+
+async def load_against(testkit, emulator_url, plan, *defects):
+    async with planted.planted_proxy(emulator_url, "secret", "never polls", *defects) as url:
+        targets = ["--proxy-url", url, "--emulator-url", emulator_url, "--json", "report.json"]
+        done = await asyncio.to_thread(testkit.run, "load", testkit.write("p.yaml", plan), *targets)
+    return done.returncode, report_of(testkit)
+
+
+@pytest.mark.parametrize(
+    "defects", [(), ("one config for all", "has a key of its own"), ("config cached for all",)]
+)
+async def test_leaks_and_credits_are_counted_whatever_the_proxy_sends(
+    testkit, emulator_url, defects
+):
+    plan = QUICK % "close_tab: 0" + "settle: 1\nshape: smoke\nusers: 4\nduration: 2"
+    status, report = await load_against(testkit, emulator_url, plan, "no upstream stop", *defects)
+    visits = report["audit"]["visits"]
+    assert visits >= 4
+    # Each runs on to the idle timeout, which is in its sixth minute.
+    assert (status, report["audit"]["leaked"], report["credits"]) == (1, visits, 12 * visits)
+
+
+async def test_a_whole_transcript_does_not_make_up_for_lost_posts(testkit, emulator_url):
+    plan = QUICK % "close_tab: 0" + "settle: 1\nshape: smoke\nusers: 4\nduration: 2\nfaults:\n"
+    plan += "  - {at: 0, fault: {route: add_message, effect: reply, status: 503, times: 1}}\n"
+    plan += "  - {at: 0, fault: {route: list_voices, effect: hang}}\n"
+    defects = "no retry for messages", "sends a transcript too"
+    status, report = await load_against(testkit, emulator_url, plan, *defects)
+    assert (status, report["audit"]["lost"]) == (1, 1)
+    [problem] = report["problems"]
+    assert problem.startswith("not judged: nothing triggered the fault at 0 s (route: list_voices")
+
+
+async def test_with_json_the_output_of_plain_locust_is_json(testkit, emulator_url):
+    testkit.write("locustfile.py", "from liveavatar_loadtests.locustfile import Visitor")
+    async with planted.planted_proxy(emulator_url, "secret") as url:
+        command = [sys.executable, "-m", "locust", "--host", url, "--emulator-url", emulator_url]
+        command += ["--headless", "--users", "1", "--run-time", "2", "--json"]
+        options = {"cwd": testkit.folder, "capture_output": True, "text": True, "timeout": 90}
+        done = await asyncio.to_thread(subprocess.run, command, stdin=subprocess.DEVNULL, **options)
+    assert "create_token" in {row["name"] for row in json.loads(done.stdout)}
+    assert "The backend held" in done.stderr

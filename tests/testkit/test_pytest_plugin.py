@@ -201,3 +201,29 @@ def test_a_proxy_that_does_not_start_fails_its_scenarios(tmp_path):
     files = {"a.scenario.yaml": SCENARIOS}
     output = run_pytest(tmp_path, files, "--liveavatar-proxy-cmd=exit 9", "-k", "Through")
     assert_lines(output, ["the proxy * 9 before it listened *", "*= 1 failed, 1 deselected in *"])
+
+
+NAMESAKES = """
+name: A start
+steps: [http.post: {path: /v1/sessions/start, expect: {status: 403}}]
+---
+name: A start
+steps: [http.post: {path: /v1/sessions/start, expect: {status: 201}}]
+"""
+
+
+def test_namesakes_both_run_under_xdist(tmp_path):
+    output = run_pytest(tmp_path, {"a.scenario.yaml": NAMESAKES}, "-n2", "--dist", "loadfile")
+    assert "FAILED a.scenario.yaml::A start (2)" in output
+    assert "1 failed, 1 passed" in output
+
+
+def test_one_scenario_runs_twice_at_once_on_a_shared_emulator(tmp_path, emulator_url):
+    steps = (
+        "session.create: null, session.start: null"
+        + ", clock.advance: 1s" * 150
+        + ", expect.clock: 150s"
+    )
+    files = {"a.scenario.yaml": f"name: A\nsteps: [{steps}]"}
+    options = ["--dist", "each", "--tx", "2*popen", "--liveavatar-url", emulator_url]
+    assert "2 passed" in run_pytest(tmp_path, files, *options)

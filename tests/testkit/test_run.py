@@ -181,3 +181,51 @@ def test_the_proxy_ends_even_if_the_run_is_killed(testkit):
     process.kill()
     psutil.wait_procs(others, timeout=5)
     assert testkit.processes() == []
+
+
+DYING_PROXY = """\
+import os, socket
+server = socket.create_server(("127.0.0.1", int(os.environ["PORT"])))
+while b"c-1" not in (connection := server.accept()[0]).recv(9999):
+    connection.close()
+print("out of luck", flush=True)
+os._exit(7)
+"""
+
+
+@pytest.mark.parametrize("when", ["at once", "in mid-run"])
+def test_a_proxy_that_exits_is_an_error_in_every_report(testkit, when):
+    command = "exit 7" if when == "at once" else testkit.python(DYING_PROXY)
+    reports = ["--junit", "a.xml", "--json", "a.json", "--html", "a.html"]
+    in_actions = {"GITHUB_ACTIONS": "true", "GITHUB_STEP_SUMMARY": "summary.md"}
+    done = testkit.run("run", "--proxy-cmd", command, "-k", "stop.yaml", *reports, **in_actions)
+    assert done.returncode == 3, done.stdout + done.stderr
+    root = ElementTree.parse(testkit.folder / "a.xml").getroot()
+    assert (root.get("failures"), root.get("errors")) == ("0", root.get("tests"))
+    assert next(root.iter("error")).get("message").startswith("the proxy exited with status 7")
+    report = json.loads((testkit.folder / "a.json").read_text())
+    assert report["summary"]["exit_status"] == 3
+    for name in ("a.json", "a.html", "summary.md"):
+        assert "the proxy exited with status 7" in (testkit.folder / name).read_text()
+
+
+def test_junit_names_the_library_wherever_it_is_installed(testkit):
+    assert testkit.run("run", "-k", "contract/token.yaml", "--junit", "a.xml").returncode == 0
+    [suite] = ElementTree.parse(testkit.folder / "a.xml").iter("testsuite")
+    assert suite.get("name") == suite.find("testcase").get("file") == "library/contract/token.yaml"
+
+
+def test_a_run_with_a_check_that_was_not_judged_exits_4(testkit):
+    testkit.write("a.yaml", "name: A\nsteps: [fault.add: {route: create_token, effect: hang}]")
+    done = testkit.run("run", "a.yaml")
+    assert done.returncode == 4
+    assert "????  The fault on the route `create_token` never fired\n" in done.stdout
+
+
+def test_faults_that_could_end_a_users_proxy_come_last(testkit):
+    hang = "name: Hang\nsteps: [fault.add: {route: get_config, effect: reset}, plugin.start: null]"
+    testkit.write("a.yaml", f"{hang}\n---\n{PLUGIN}  - clock.advance: 1m\n")
+    testkit.run("run", "a.yaml", "--proxy-cmd", testkit.python(OUR_PROXY), "--json", "a.json")
+    risky, plain = json.loads((testkit.folder / "a.json").read_text())["scenarios"]
+    assert plain["outcome"] == "passed"
+    assert risky["exchanges"][0]["at"] > plain["exchanges"][-1]["at"]

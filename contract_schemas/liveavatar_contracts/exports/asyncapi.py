@@ -15,8 +15,9 @@ def asyncapi(service: str, version: str) -> Json:
     for message in messages(service):
         name, wire = f"{message.wire}_{message.direction}s", wires.get(message.wire, {})
         if name not in channels:
+            address = wire.get(message.direction)
             channels[name] = {
-                "address": wire.get(message.direction),
+                **({"address": address} if address else {}),
                 "description": wire.get("summary", message.wire),
                 "messages": {},
             }

@@ -11,6 +11,7 @@ from liveavatar_contracts.exports.parts import (
     reference,
     relocated,
 )
+from liveavatar_contracts.exports.plain_fields import with_plain_fields
 from liveavatar_contracts.registry import schema, table
 from liveavatar_contracts.validation import validate
 from liveavatar_contracts.wires import Route, query_fields, routes
@@ -26,6 +27,8 @@ _SCHEMES: Json = {
         "x-additional": True,
     },
 }
+_EMULATOR = {"url": "http://127.0.0.1:8700", "description": "`liveavatar-testkit serve`"}
+_PROXY = {"url": "http://127.0.0.1:8701", "description": "`liveavatar-testkit serve --with-proxy`"}
 
 
 def openapi(service: str, version: str) -> Json:
@@ -34,13 +37,14 @@ def openapi(service: str, version: str) -> Json:
     paths: Json = {}
     for route in rows:
         paths.setdefault(route.path, {})[route.method.lower()] = _operation(route, schemes)
-    shapes = (name for r in rows for name in (r.request, r.query, r.response, r.error) if name)
+    shapes = (name for r in rows for name in (r.request, r.response, r.error) if name)
     return {
         "openapi": "3.1.0",
         "info": info(service, version),
+        "servers": [_PROXY if service == "proxy" else _EMULATOR],
         "paths": paths,
         "components": {
-            "schemas": components(set(shapes)),
+            "schemas": with_plain_fields(components(set(shapes))),
             "securitySchemes": {name: schemes[name] for route in rows for name in route.auth},
         },
     }
@@ -55,8 +59,10 @@ def _operation(route: Route, schemes: Json) -> Json:
         required = bool(validate(route.request, None))
         operation["requestBody"] = {"required": required, **_content(route.request)}
     success = "2XX" if route.any_success else str(route.status)
+    is_json = route.media_type == "application/json"
+    reply = _content(route.response) if is_json else {"content": {route.media_type: {}}}
     operation["responses"] = {
-        success: {"description": HTTPStatus(route.status).phrase, **_content(route.response)},
+        success: {"description": HTTPStatus(route.status).phrase, **reply},
         "4XX": {"description": "Refused", **_content(route.error)},
         "5XX": {"description": "Failed", **_content(route.error)},
     }
@@ -64,9 +70,11 @@ def _operation(route: Route, schemes: Json) -> Json:
 
 
 def _security(route: Route, schemes: Json) -> list[Json]:
-    """Any one credential will do, but an additional one is needed beside it."""
+    """Any one credential will do, but an additional one is needed beside it, or may be."""
+    optional: Json = {name: [] for name in route.auth if schemes[name].get("x-optional")}
     additional: Json = {name: [] for name in route.auth if schemes[name].get("x-additional")}
-    return [{name: [], **additional} for name in route.auth if name not in additional]
+    ways = [{name: [], **additional} for name in route.auth if name not in additional | optional]
+    return ways + [way | optional for way in ways if optional]
 
 
 def _parameters(route: Route) -> list[Json]:

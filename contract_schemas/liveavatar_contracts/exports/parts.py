@@ -29,6 +29,8 @@ def info(service: str, version: str) -> Json:
         "As liveavatar-testkit has it. This is not the vendor's document, and nothing in it has "
         f"been checked against the live service. `x-evidence` grades each part. {grades}."
     )
+    if service == "control":
+        description = "How a test steers and observes the emulator of liveavatar-testkit."
     return {"title": title(service), "version": version, "description": description}
 
 

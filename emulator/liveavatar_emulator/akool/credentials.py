@@ -23,7 +23,7 @@ class Credentials:
 
     def issue(self, account: Account) -> str:
         user = f"akool-{_digest(account.key)}"
-        account.claim(user)
+        account.register(user)
         expires = int(account.clock.now()) + TOKEN_SECONDS
         return jwt.sign({"iss": _ISSUER, "sub": user, "exp": expires}, self._secret)
 

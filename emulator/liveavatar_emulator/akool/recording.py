@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
+from liveavatar_contracts.masking import mask
+from liveavatar_contracts.unknown_fields import unknown_fields
+from liveavatar_contracts.wires import find_message
 from liveavatar_emulator.akool.catalogue import STOCK_AVATAR
 from liveavatar_emulator.akool.session import SOCKET, AkoolSession
 from liveavatar_emulator.core.findings import field
 from liveavatar_emulator.core.journal import Entry
-from liveavatar_emulator.core.recording import Recorder, Step, literal
+from liveavatar_emulator.core.recording import Recorder, Step, literal, step_fields
 
-_KEPT_OF_REQUEST = ("stream_type", "duration", "mode_type", "language", "scene_mode")
 _KEPT_OF_EVENT = ("from", "text", "cmd", "code", "event", "status", "error_code")
 _LONGEST_TONE = 300
 # What `akool.chat` sends in one chunk.
@@ -18,6 +20,14 @@ _SHORT_TEXT = 150
 
 class AkoolRecorder(Recorder):
     session: AkoolSession
+    operations = ("create_session", "close_session")
+    repeatable_rules = (
+        "bad_parameter",
+        "invalid_message",
+        "missing_mid",
+        "missing_version",
+        "undocumented_field",
+    )
 
     def __init__(self, session: AkoolSession, entries: Sequence[Entry]) -> None:
         super().__init__(session, entries)
@@ -38,6 +48,18 @@ class AkoolRecorder(Recorder):
             self._change(entry["t"], entry["name"], entry["body"])
         elif entry["wire"] != "http" and "dropped" not in entry:
             self._message(entry)
+        elif entry["wire"] == "http" and entry["operation"] in self.operations:
+            self._call(entry)
+
+    def _call(self, entry: Entry) -> None:
+        """A call that worked has its step from the change of state that it made."""
+        creates = entry["operation"] == "create_session"
+        if self.was_spoiled(entry):
+            body = _without_credentials(entry["body"]) if creates else {"id": "${akool.session_id}"}
+            call = {"to": "akool", "path": entry["path"], "api_key": "${api_key}", "json": body}
+            self.repeat_call(entry, call, "akool.close")
+        elif creates:
+            self.repeated.add(entry["seq"])
 
     def _change(self, t: float, name: str, body: dict[str, Any]) -> None:
         match name:
@@ -63,10 +85,12 @@ class AkoolRecorder(Recorder):
         if self.session.stream_type == SOCKET:
             self.act(t, "akool.connect", request)
             return
-        request |= {name: literal(sent[name]) for name in _KEPT_OF_REQUEST if sent.get(name)}
-        request["stream_type"] = self.session.stream_type
-        if speed := sent.get("voice_params", {}).get("speed"):
-            request["voice_params"] = {"speed": speed}
+        rest = {k: v for k, v in _without_credentials(sent).items() if k != "avatar_id"}
+        if any(name.endswith("_id") for name in rest):
+            self.given["strict"] = False
+        self.left_out += ["the field credentials"] * ("credentials" in sent)
+        request |= rest | {"stream_type": self.session.stream_type}
+        request = step_fields("scenario.akool_request", request)
         # Who joins the caller's own room is not journalled, so one client is there throughout.
         visiting = field(sent.get("credentials"), "livekit_url")
         self.act(t, "akool.open" if visiting else "akool.create", request)
@@ -90,6 +114,12 @@ class AkoolRecorder(Recorder):
             step = (name.replace("-", "_"), pld["data"]) if _is_plain(pld) else None
         else:
             step = name, None
+        # A step of the command's own name sends a sound message, which raises nothing.
+        message = find_message("akool", entry["wire"], "command", entry["body"])
+        if step and message and unknown_fields(message.schema, entry["body"]):
+            step = None
+        if step is None:
+            self.repeated.add(entry["seq"])
         verb, value = step or ("send", {"data": body, "malformed": True})
         self.act(t, f"akool.{verb}", value)
 
@@ -102,11 +132,15 @@ class AkoolRecorder(Recorder):
             self.act(t, "akool.speak", {"for": round(seconds, 6)})
 
 
+def _without_credentials(request: Any) -> Any:
+    """They lead to the caller's own room."""
+    if not isinstance(request, dict):
+        return literal(request)
+    return {name: literal(value) for name, value in mask(request).items() if name != "credentials"}
+
+
 def _is_plain(pld: dict[str, Any]) -> bool:
     """Whether the step of the command's own name takes all of it."""
     known = {"vid", "vurl", "lang", "mode", "bgurl", "vparams"}
     known = known if pld["cmd"] == "set-params" else {"action", "expression"}
     return pld.keys() == {"cmd", "data"} and bool(pld["data"]) and pld["data"].keys() <= known
-
-
-RECORDER = AkoolRecorder

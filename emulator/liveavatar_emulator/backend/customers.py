@@ -13,8 +13,8 @@ MAX_VISITORS = 100_000
 DEFAULT_INTRO = "Hello and welcome. How can I help you today?"
 
 
-def customer_claim(api_key: str) -> str:
-    """The name under which an account claims a customer's key."""
+def customer_name(api_key: str) -> str:
+    """The name under which an account registers a customer's key."""
     return f"customer {api_key}"
 
 
@@ -79,6 +79,7 @@ class Customers:
             given[f"{kind}_id"] if f"{kind}_id" in given else account.lend(kind)
             for kind in ("avatar", "voice", "context")
         )
+        account.customer_ids |= {each.lower() for each in (avatar_id, voice_id, context_id) if each}
         intro, domains = given.get("intro", DEFAULT_INTRO), given.get("allowed_domains", [])
         customer = Customer(
             key, avatar_id, voice_id, context_id, intro, domains, Conversations(self._usage)
@@ -86,5 +87,5 @@ class Customers:
         if known := self.by_key.get(key):
             customer.conversations, customer.visitors = known.conversations, known.visitors
         self.by_key[key] = customer
-        account.claim(customer_claim(key))
+        account.register(customer_name(key))
         return customer

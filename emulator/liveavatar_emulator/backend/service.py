@@ -2,7 +2,7 @@
 
 from liveavatar_contracts.wires import Route
 from liveavatar_emulator.backend import errors, plugin_routes, proxy_routes
-from liveavatar_emulator.backend.customers import Customers, customer_claim
+from liveavatar_emulator.backend.customers import Customers, customer_name
 from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
 from liveavatar_emulator.core.calls import Call, Reply
 from liveavatar_emulator.core.refusal import Refusal
@@ -18,14 +18,9 @@ class Backend:
         self._accounts = accounts
 
     def identify(self, call: Call) -> Account | None:
-        key = _customer_key(call)
         if isinstance(call.body, dict) and isinstance(call.body.get("sessionId"), str):
             call.session_id = call.body["sessionId"]
-        account = self._accounts.owner(customer_claim(key))
-        if not account and key.startswith(ADOPTED_PREFIX) and is_usable_key(key):
-            account = self._accounts.open(key)
-            account.part(Customers).add({"api_key": key})
-        return account
+        return customer_account(self._accounts, _customer_key(call))
 
     def handle(self, route: Route, call: Call, account: Account | None) -> Reply:
         if not account:
@@ -43,6 +38,15 @@ class Backend:
 
     def refusal(self, status: int, message: str) -> Refusal:
         return errors.error(status, message)
+
+
+def customer_account(accounts: Accounts, key: str) -> Account | None:
+    """The account of the customer with this key, who is adopted if the key looks like one."""
+    account = accounts.owner(customer_name(key))
+    if not account and key.startswith(ADOPTED_PREFIX) and is_usable_key(key):
+        account = accounts.open(key)
+        account.part(Customers).add({"api_key": key})
+    return account
 
 
 def _customer_key(call: Call) -> str:

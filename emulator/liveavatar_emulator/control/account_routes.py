@@ -6,10 +6,12 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
+from liveavatar_contracts.journal_names import never_journalled
 from liveavatar_contracts.masking import mask_secret
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.core.accounts import Account
-from liveavatar_emulator.core.journal import Entry, matches
+from liveavatar_emulator.core.journal import Entry, Journal, matches
+from liveavatar_emulator.core.refusal import Misuse
 
 route = ControlRoutes()
 
@@ -76,8 +78,18 @@ async def read_journal(call: ControlCall) -> Any:
     if wait and not any(journal.read(after, **wanted)):
         await _next_match(call.account, after, wanted, wait)
     entries = list(islice(journal.read(after, **wanted), limit))
+    if not entries:
+        _refuse_misspelt(journal, wanted)
     cursor = entries[-1]["seq"] if len(entries) == limit else journal.cursor
     return {"entries": entries, "cursor": cursor, "dropped": journal.dropped}
+
+
+def _refuse_misspelt(journal: Journal, wanted: dict[str, str]) -> None:
+    """An empty reply to a misspelt name would pass a test that something did not happen."""
+    for field in wanted.keys() & {"name", "operation", "service"}:
+        problem = never_journalled(field, wanted[field])
+        if problem and not any(entry.get(field) == wanted[field] for entry in journal.unmasked()):
+            raise Misuse(problem)
 
 
 async def _next_match(account: Account, after: int, wanted: dict[str, str], wait: float) -> None:

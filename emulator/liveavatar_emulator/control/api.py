@@ -9,6 +9,7 @@ from typing import Any
 from aiohttp import web
 
 from liveavatar_contracts import Violation, validate
+from liveavatar_contracts.durations import DurationError, in_seconds
 from liveavatar_contracts.json_text import JsonError, parse_json
 from liveavatar_contracts.wires import read_query
 from liveavatar_emulator.control.guard import check_admin, check_caller
@@ -62,12 +63,12 @@ class ControlCall:
         except (JsonError, web.RequestPayloadError) as error:
             raise Misuse(f"the body is not JSON: {error}") from None
         _refuse(validate(schema_name, body))
-        return body
+        return _in_seconds(schema_name, body)
 
     def query(self, schema_name: str) -> dict[str, Any]:
         query, violations = read_query(schema_name, self.request.query)
         _refuse(violations)
-        return query
+        return _in_seconds(schema_name, query)
 
 
 Handler = Callable[[ControlCall], Awaitable[Any]]
@@ -114,6 +115,13 @@ async def _serve(
         response.headers["Access-Control-Allow-Methods"] = "GET, POST, PATCH, DELETE"
         response.headers["Access-Control-Allow-Headers"] = "Content-Type, X-API-KEY, X-Admin-Token"
     return response
+
+
+def _in_seconds(schema_name: str, value: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return in_seconds(schema_name, value)
+    except DurationError as error:
+        raise Misuse(str(error)) from None
 
 
 def _refuse(violations: list[Violation]) -> None:

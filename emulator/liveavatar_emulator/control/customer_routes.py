@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from liveavatar_emulator.backend.customers import Customer, Customers, customer_claim
+from liveavatar_emulator.backend.customers import Customer, Customers, customer_name
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.core.refusal import Misuse
 
@@ -12,7 +12,7 @@ route = ControlRoutes()
 @route("POST", "/customers")
 async def add_customer(call: ControlCall) -> Any:
     given = await call.body("control.customer")
-    if call.accounts.owner(customer_claim(given.get("api_key", ""))) not in (None, call.account):
+    if call.accounts.owner(customer_name(given.get("api_key", ""))) not in (None, call.account):
         raise Misuse("api_key: another account already has a customer with this key", 409)
     return call.account.part(Customers).add(given).describe()
 

@@ -1,20 +1,21 @@
 """The inspector page, and what it reads beyond the rest of the control API."""
 
 import heapq
-import importlib
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from aiohttp import web
 
 from liveavatar_contracts.masking import mask_secret
+from liveavatar_emulator.akool.session import AkoolSession
 from liveavatar_emulator.backend.customers import Customers
 from liveavatar_emulator.control.account_routes import get_account, get_clock
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes, handle_of
 from liveavatar_emulator.control.session_routes import session_of
 from liveavatar_emulator.core.accounts import ANONYMOUS
 from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.rulebook import findings_of, judge
 
 ASSETS = Path(__file__).with_name("inspector")
@@ -101,15 +102,18 @@ async def transcript(call: ControlCall) -> Any:
 
 @route("GET", "/sessions/{session_id}/scenario")
 async def scenario(call: ControlCall) -> Any:
+    from liveavatar_emulator.akool.recording import AkoolRecorder
+    from liveavatar_emulator.core.recording import entries_of
+    from liveavatar_emulator.liveavatar.recording_proxied import recorder as liveavatar_recorder
+
     session = session_of(call)
-    entries = list(call.account.journal.read(session_id=session.id))
-    if not entries or entries[0]["seq"] > session.number + 1:
+    if call.account.journal.dropped > session.number:
         raise Misuse("the journal no longer holds the start of this session", 409)
-    vendor = importlib.import_module(f"liveavatar_emulator.{session.service}.recording")
-    # The scenario makes its own HTTP calls, so only the mistakes in messages come back.
-    calls = {entry["seq"] for entry in entries if entry["wire"] == "http"}
-    errors = sorted(
-        {f.rule for f in judge(entries) if f.severity == "error" and f.seq not in calls}
+    entries = entries_of(session, call.account.journal.read())
+    recorder = (
+        AkoolRecorder(session, entries)
+        if isinstance(session, AkoolSession)
+        else liveavatar_recorder(cast(LiveAvatarSession, session), entries)
     )
-    name = f"Session {session.id[:8]}, as recorded"
-    return {"yaml": vendor.RECORDER(session, entries).yaml(name, errors)}
+    findings = [each for each in judge(entries) if each.session_id == session.id]
+    return {"yaml": recorder.yaml(f"Session {session.id[:8]}, as recorded", findings)}

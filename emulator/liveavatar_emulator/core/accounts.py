@@ -43,10 +43,12 @@ class Account:
         self.steered = False
         # Catalogue ids made for backend customers, with their kinds. See `lend`.
         self.lent: dict[str, str] = {}
+        # Every catalogue id that its backend customers have, lent or given.
+        self.customer_ids: set[str] = set()
         self.on_close: list[Callable[[], None]] = []
         self._parts: dict[object, Any] = {}
         self._owners = owners
-        self._claims: set[str] = set()
+        self._names: set[str] = set()
         self._lingering: dict[Timer, Callable[[], None]] = {}
 
     def part(self, kind: Callable[["Account"], Part]) -> Part:
@@ -69,13 +71,13 @@ class Account:
             pass
         return made
 
-    def claim(self, name: str) -> None:
+    def register(self, name: str) -> None:
         """Make a session id, customer key or the like lead back to this account."""
         self._owners[name] = self
-        self._claims.add(name)
+        self._names.add(name)
 
-    def release(self, name: str) -> None:
-        self._claims.discard(name)
+    def unregister(self, name: str) -> None:
+        self._names.discard(name)
         if self._owners.get(name) is self:
             del self._owners[name]
 
@@ -87,7 +89,7 @@ class Account:
         """
         item_id = self.fresh(self.ids.uuid)
         self.lent[item_id] = kind
-        self.claim(item_id)
+        self.register(item_id)
         return item_id
 
     def linger(self, seconds: float, close: Callable[[], None]) -> None:
@@ -117,8 +119,8 @@ class Account:
             close()
         for callback in self.on_close:
             callback()
-        for name in list(self._claims):
-            self.release(name)
+        for name in list(self._names):
+            self.unregister(name)
         # It is part of many cycles, and the collector may be long in coming.
         self.forget_history()
 
@@ -132,12 +134,14 @@ class Accounts:
 
     def __init__(self, new_clock: Callable[[], Clock]) -> None:
         self.on_open: list[Callable[[Account], object]] = []
-        # Names that an account will claim when it is opened, with that account's key.
+        # Names that an account will register when it is opened, with that account's key.
         self.homes: dict[str, str] = {}
         self._new_clock = new_clock
         self._accounts: OrderedDict[str, Account] = OrderedDict()
         self._owners: dict[str, Account] = {}
         self._uses = 0
+        # The account that has claimed token requests, and the real time until which it has.
+        self._token_claim: tuple[Account, float] | None = None
 
     def __iter__(self) -> Iterator[Account]:
         return iter(list(self._accounts.values()))
@@ -154,7 +158,7 @@ class Accounts:
         return account
 
     def owner(self, name: object) -> Account | None:
-        """The account that claimed `name`."""
+        """The account that registered `name`."""
         if not isinstance(name, str):
             return None
         if name in self.homes and name not in self._owners:
@@ -163,8 +167,28 @@ class Accounts:
             self._use(account)
         return account
 
+    def claim_tokens(self, account: Account, seconds: float) -> None:
+        """For `seconds` of real time, bring it the token requests that are made with other keys.
+
+        A claim lapses, so that a test run which was killed does not keep everybody's sessions.
+        """
+        self._token_claim = account, account.clock.wall() + seconds
+
+    def release_tokens(self, account: Account) -> None:
+        if self._token_claim and self._token_claim[0] is account:
+            self._token_claim = None
+
+    def token_claimant(self, key: str) -> Account | None:
+        """The account that has claimed a token request with this key. A test keeps its own."""
+        if self._token_claim is None:
+            return None
+        claimant, until = self._token_claim
+        own = self._accounts.get(key)
+        return None if (own and own.steered) or claimant.clock.wall() >= until else claimant
+
     def close(self, key: str) -> None:
         if account := self._accounts.get(key):
+            self.release_tokens(account)
             account.close()
             del self._accounts[key]
 

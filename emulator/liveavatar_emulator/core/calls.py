@@ -26,6 +26,7 @@ class Call:
     session_id: str | None = None
     # Roughly the bytes of memory that its body takes.
     size: int = 0
+    from_proxy: bool = False
 
     @property
     def api_key(self) -> str:

@@ -6,13 +6,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from liveavatar_contracts.journal_names import UNKNOWN_EVENT, UNREADABLE
 from liveavatar_contracts.json_text import JsonError, footprint, parse_json
 from liveavatar_contracts.wires import check_message, message_type, type_field
 from liveavatar_emulator.core.faults import Fault, marks
 from liveavatar_emulator.core.session import Session
 
-UNREADABLE = "(unreadable)"
-UNKNOWN_EVENT = "emulator.unknown_event"
 MAX_DELAYED_BYTES = 64 * 2**20
 _KEPT_OF_UNREADABLE = 200
 _compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False).encode

@@ -15,7 +15,7 @@ Spec = dict[str, Any]
 TARGETS = ("route", "event", "command", "stage", "preset")
 MAX_SECONDS = 86_400
 
-_SCOPE = {"effect", "service", "session_id", "times", "nth", "probability"}
+_SCOPE = {"effect", "service", "session_id", "times", "nth", "probability", "optional"}
 _LASTING = {"seconds", "jitter"}
 _FIELDS = {
     "reply": {"status", "body", "headers"},
@@ -82,7 +82,7 @@ def expand(spec: Spec) -> list[Spec]:
 
 
 def _preset(spec: Spec, services: Iterable[str]) -> list[Spec]:
-    _check_fields(spec, {"preset", "service", "session_id"}, "a preset")
+    _check_fields(spec, {"preset", "service", "session_id", "optional"}, "a preset")
     tables = [_PRESETS, *(table(service, "x-presets") for service in services)]
     if not (faults := [each for presets in tables for each in presets.get(spec["preset"], ())]):
         raise Misuse(f"preset: {spec['preset']} has nothing for {', '.join(services)}")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from liveavatar_contracts.registry import services
+from liveavatar_contracts.registry import traffic_services
 from liveavatar_contracts.wires import succeeded
 from liveavatar_emulator.core.findings import Findings, Recent, Rule, Watcher, moment, on, waited
 from liveavatar_emulator.core.journal import Entry
@@ -28,7 +28,7 @@ class _Attempts:
 
 class Retries(Watcher):
     title = "Retries"
-    services = tuple(services())
+    services = traffic_services()
     rules = (RETRY_WITHOUT_BACKOFF,)
 
     def __init__(self, findings: Findings) -> None:

@@ -79,6 +79,19 @@ class Journal:
             observer(entry)
         return entry
 
+    def copy_session(self, source: "Journal", session_id: str, after: int) -> None:
+        """Record again, as of now, what `source` holds of a session past the cursor `after`."""
+        count = max(0, source.cursor - after)
+        latest = zip(reversed(source._entries), reversed(source._sizes), strict=True)
+        for entry, size in reversed(list(islice(latest, count))):
+            if entry["session_id"] == session_id:
+                fields = {name: entry[name] for name in entry if name not in ("seq", "t", "at")}
+                self.record(**fields, size=size)
+
+    def unmasked(self) -> Iterator[Entry]:
+        """The entries themselves, for code that shows them to nobody."""
+        return iter(self._entries)
+
     def read(self, after: int = 0, **wanted: str) -> Iterator[Entry]:
         """Masked copies of the entries past the cursor `after` that have the wanted fields."""
         newest_first = list(islice(reversed(self._entries), max(0, self.cursor - after)))

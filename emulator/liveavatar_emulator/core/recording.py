@@ -1,16 +1,19 @@
 """Turns a session's journal into a scenario that repeats it.
 
 What the client and the user did becomes steps, at the same times on the clock, and what the
-service sent becomes expectations. A vendor's subclass knows its own steps.
+service sent and the findings become expectations. A vendor's subclass knows its own steps.
 """
 
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
 
-from liveavatar_emulator.core.channel import UNKNOWN_EVENT
+from liveavatar_contracts import schema, validate
+from liveavatar_contracts.journal_names import UNKNOWN_EVENT
+from liveavatar_contracts.wires import routes
+from liveavatar_emulator.core.findings import Finding
 from liveavatar_emulator.core.journal import Entry
 from liveavatar_emulator.core.session import Session
 
@@ -25,7 +28,30 @@ _BARE = re.compile(r"(?!(true|false|null|yes|no|on|off)$)[a-z_][\w.-]*|\d+(\.\d+
 _UNPRINTABLE = re.compile("[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
 
 
+def entries_of(session: Session, journal: Iterable[Entry]) -> list[Entry]:
+    """The session's own entries, with the faults and failed calls that name no session.
+
+    Those count from the last entry of another session before it, to its own last.
+    """
+    found: list[Entry] = []
+    unnamed: list[Entry] = []
+    for entry in journal:
+        if entry["session_id"] == session.id:
+            found += [*unnamed, entry]
+            unnamed = []
+        elif entry["session_id"]:
+            unnamed = unnamed if found else []
+        elif "fault" in entry or (entry["service"] == "proxy" and entry["operation"]):
+            unnamed.append(entry)
+    return found
+
+
 class Recorder(ABC):
+    # The operations whose calls are repeated, and so the faults on them.
+    operations: ClassVar[tuple[str, ...]]
+    # The rules that a repeated message raises again, whatever its headers and timing.
+    repeatable_rules: ClassVar[tuple[str, ...]]
+
     def __init__(self, session: Session, entries: Sequence[Entry]) -> None:
         self.session = session
         self.entries = entries
@@ -37,6 +63,10 @@ class Recorder(ABC):
         self.pending: list[tuple[float, dict[str, Any]]] = []
         self._now = self._acted_at = entries[0]["t"]
         self._ended_by_fault = False
+        # The `seq` of each entry that a step sends again.
+        self.repeated: set[int] = set()
+        # What the scenario leaves out, for a comment at its top.
+        self.left_out: list[str] = []
 
     @abstractmethod
     def translate(self, entry: Entry) -> None:
@@ -63,7 +93,31 @@ class Recorder(ABC):
         self.steps.append((name, value))
         self.pending, self._acted_at = effects, t
 
-    def yaml(self, name: str, ignore_rules: list[str]) -> str:
+    def repeat_call(self, entry: Entry, call: dict[str, Any], in_place_of: str = "") -> None:
+        """Add an `http` step for a call that no other step makes, with the outcome that it had.
+
+        If its reply was lost, the step `in_place_of` has been added for what it did.
+        """
+        if entry["status"] is None:
+            call |= {"wait": "1s", "expect": {"no_reply": True}}
+        elif not 200 <= entry["status"] < 300:
+            call |= {"expect": {"status": entry["status"]}}
+        call |= {"malformed": True} if entry["violations"] else {}
+        self.repeated.add(entry["seq"])
+        if self._effect_on(entry) == "lose_reply" and self.steps[-1][0] == in_place_of:
+            self.steps[-1] = ("http.post", call)
+        else:
+            self.act(entry["t"], "http.post", call)
+
+    def was_spoiled(self, entry: Entry) -> bool:
+        """Whether a fault kept the caller from the reply that it would have had."""
+        return self._effect_on(entry) not in (None, "delay", "no_cors") or entry["status"] is None
+
+    def _effect_on(self, call: Entry) -> str | None:
+        marks = (e for e in self.entries if e["name"] == "fault.injected" and e["wire"] == "state")
+        return next((e["body"]["effect"] for e in marks if e["fault"] == call.get("fault")), None)
+
+    def yaml(self, name: str, findings: Sequence[Finding]) -> str:
         for entry in self.entries:
             if entry["name"] == "fault.injected" and entry["wire"] == "state":
                 self._repeat_fault(entry)
@@ -77,12 +131,24 @@ class Recorder(ABC):
         session = self.session
         ending = {"end_reason": session.end_reason} if session.end_reason else {}
         self.steps.append(("expect.session", {"state": session.state.value, **ending}))
+        ignore_rules = self._expect_findings(findings)
         replies = [reply or " " for reply in session.replies]
         given = self.given | {"next_replies": replies, "ignore_rules": ignore_rules}
         lines = [f"name: {_flow(name)}", *([f"dialects: [{self.dialect}]"] if self.dialect else [])]
         if given := {key: value for key, value in given.items() if value != []}:
             lines += ["given:", *(f"  {key}: {_flow(value)}" for key, value in given.items())]
+        if self.left_out:
+            lines.insert(0, f"# Not repeated here: {', '.join(dict.fromkeys(self.left_out))}.")
         return "\n".join([*lines, "steps:", *map(_step_text, self.steps)]) + "\n"
+
+    def _expect_findings(self, findings: Sequence[Finding]) -> list[str]:
+        """Returns the errors that the scenario may raise or not, and so must put up with."""
+        again = {f.rule for f in findings if f.seq in self.repeated} & {*self.repeatable_rules}
+        self.steps += [("expect.finding", rule) for rule in sorted(again)]
+        others = [each for each in findings if each.rule not in again]
+        self.left_out += [f"the finding {each.rule}" for each in others]
+        calls = {entry["seq"] for entry in self.entries if entry["wire"] == "http"}
+        return sorted({f.rule for f in others if f.severity == "error" and f.seq not in calls})
 
     def _was_seen(self, entry: Entry) -> bool:
         readable = isinstance(entry["body"], dict) and entry["name"] != UNKNOWN_EVENT
@@ -110,11 +176,21 @@ class Recorder(ABC):
         earlier = sum(sent < t - 1e-5 for sent, _ in self.pending)
         self.act(t, *self.stop_step(reason), effects_from=earlier)
 
+    def repeat_route_fault(self, entry: Entry, fault: dict[str, Any]) -> None:
+        names = {r.name for r in routes(self.session.service) if r.operation in self.operations}
+        if fault["route"] in names:
+            self.act(entry["t"], "fault.add", literal(fault))
+        else:
+            self.left_out.append(f"a fault on {fault['route']}")
+
     def _repeat_fault(self, entry: Entry) -> None:
         spec, t = entry["body"], entry["t"]
         fault = {key: value for key, value in spec.items() if key not in _NOT_REPEATED}
-        # Only calls that succeeded are repeated, and only this one session.
-        if "route" in spec or spec["effect"] in ("take_slots", "hold_slot"):
+        if "route" in spec:
+            self.repeat_route_fault(entry, fault | {"route": spec["on"], "times": 1})
+            return
+        if spec["effect"] in ("take_slots", "hold_slot"):
+            self.left_out.append(f"the fault {spec['effect']}, which concerns other sessions")
             return
         self._ended_by_fault |= spec["effect"] == "end_session"
         target = next(key for key in ("event", "command", "stage") if key in spec)
@@ -130,6 +206,17 @@ class Recorder(ABC):
             # A timer is about to send the event, so the clock must not move first.
             earlier = sum(sent < t - _SAME_MOMENT for sent, _ in self.pending)
             self.act(self._now, "fault.add", fault, effects_from=earlier)
+
+
+def step_fields(shape: str, request: dict[str, Any]) -> dict[str, Any]:
+    """A request as an opening step's fields. What the step does not know goes under `extra`."""
+    known = schema(shape)["properties"].keys() - {"as", "extra", "malformed"}
+    fields = {name: value for name, value in request.items() if name in known}
+    # A value that the step's own field would refuse, such as null, is sent the same way.
+    refused = {found.path[0] for found in validate(shape, fields)}
+    fields = {name: value for name, value in fields.items() if name not in refused}
+    extra = {name: value for name, value in request.items() if name not in fields}
+    return fields | ({"extra": extra} if extra else {})
 
 
 def literal(value: Any) -> Any:

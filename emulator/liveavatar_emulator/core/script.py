@@ -1,5 +1,6 @@
 """The avatar's mind: what it answers, and how long that takes to say."""
 
+from liveavatar_contracts.folding import fold
 from liveavatar_emulator.core.settings import Settings
 
 CHARACTERS_A_SECOND = 15
@@ -11,8 +12,8 @@ UNSCRIPTED_LINE = "Hello."
 def reply_to(said: str, settings: Settings) -> str:
     if settings.next_replies:
         return settings.next_replies.pop(0)
-    heard = said.casefold()
-    fitting = (rule["say"] for rule in settings.replies if rule["when"].casefold() in heard)
+    heard = fold(said)
+    fitting = (rule["say"] for rule in settings.replies if fold(rule["when"]) in heard)
     template = next(fitting, settings.default_reply)
     quotes = MAX_REPLY_CHARACTERS // max(1, len(said)) + 1
     return template.replace("{text}", said, quotes)[:MAX_REPLY_CHARACTERS]

@@ -14,6 +14,7 @@ from liveavatar_emulator.core import script
 from liveavatar_emulator.core.audio import Recordings
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.faults import Disruption, Fault
+from liveavatar_emulator.core.refusal import Misuse
 
 if TYPE_CHECKING:
     from liveavatar_emulator.core.accounts import Account
@@ -97,6 +98,22 @@ class Session(ABC):
             "participants": self.participants(),
             "audio_seconds": round(self.audio_seconds, 3),
         }
+
+    def move_to(self, account: "Account") -> None:
+        """Make it another account's, with its id and its journal entries. Raises `Misuse`."""
+        if self.state is not State.CREATED:
+            raise Misuse(f"session {self.id} is {self.state}: claim it before it starts", 409)
+        source, size, first = self.account, self.size, self.number
+        self.size = 0
+        try:
+            account.sessions.add(self, size)
+        finally:
+            self.size = size
+        source.sessions.remove(self, size)
+        self.number, self.created_at = account.journal.cursor, account.clock.now()
+        account.journal.copy_session(source.journal, self.id, first)
+        self.note("session.claimed")
+        self.account = account
 
     def later(self, seconds: float, callback: Callable[[], object]) -> Timer:
         timer = self.account.clock.call_later(seconds, callback)

@@ -67,8 +67,14 @@ class SessionStore:
             self.resize(session, -size)
             held = f"{MAX_TEXT_BYTES >> 20} MiB of requests and transcripts"
             raise Misuse(f"this account's active sessions hold the emulator's limit of {held}", 503)
-        self._account.claim(session.id)
+        self._account.register(session.id)
         self.file(session, None)
+
+    def remove(self, session: Session, size: int) -> None:
+        """Let go of a session that was `size` bytes here."""
+        del self._by_state[session.state][session.id]
+        self._text_bytes -= size
+        self._account.unregister(session.id)
 
     def resize(self, session: Session, change: int) -> None:
         session.size += change
@@ -92,5 +98,5 @@ class SessionStore:
             return False
         _, session = held.popitem(last=False)
         self._text_bytes -= session.size
-        self._account.release(session.id)
+        self._account.unregister(session.id)
         return True

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from liveavatar_emulator.core.findings import field
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.items import LANGUAGES, WAYNE, Item, label
 from liveavatar_emulator.liveavatar.shelves import Shelves
@@ -17,6 +18,21 @@ _CONNECTOR_SECRETS = {
     "cartesia_agent_config": "CARTESIA_API_KEY",
 }
 _CONNECTORS_WITH_CONTEXT = ("openai_realtime_config", "gemini_realtime_config")
+
+
+def named_items(request: Any) -> Iterator[tuple[str, str]]:
+    """The kind and id of each catalogue item in a token request, which need not be valid."""
+    persona = field(request, "avatar_persona")
+    named = [
+        ("avatar", field(request, "avatar_id")),
+        ("context", field(persona, "context_id")),
+        ("voice", field(persona, "voice_id")),
+        ("voice_agent", field(field(request, "voice_agent"), "id")),
+        ("llm_configuration", field(request, "llm_configuration_id")),
+    ]
+    for connector in (field(request, key) for key in _CONNECTOR_SECRETS):
+        named += [(kind, field(connector, f"{kind}_id")) for kind in ("secret", "context")]
+    return ((kind, item_id) for kind, item_id in named if isinstance(item_id, str))
 
 
 class Catalogue(Shelves):
@@ -34,6 +50,19 @@ class Catalogue(Shelves):
             raise errors.context_name_taken(fields["name"])
         fields = self._with_link_ids(fields)
         return self.update("context", same, fields) if same else self.add("context", fields)
+
+    def adopt(self, request: Request, source: "Catalogue") -> None:
+        """Take in what a claimed token request refers to, from the account of its key.
+
+        The ids of this account's customers are left to this account to judge.
+        """
+        for kind, item_id in named_items(request):
+            if item_id.lower() in self._account.customer_ids or self.stored(kind, item_id):
+                continue
+            if item := source.stored(kind, item_id):
+                self.add(kind, item)
+            elif source.holds(kind, item_id) and not self.holds(kind, item_id):
+                self.add(kind, {"id": item_id})
 
     def require(self, kind: str, item_id: str | None, field: str | None = None) -> None:
         """Refuse a request that refers to an item which the account does not hold."""

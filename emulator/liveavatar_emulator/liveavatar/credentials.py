@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from collections.abc import Iterator
 from functools import lru_cache
 
 from liveavatar_contracts.wires import Route
@@ -9,6 +10,7 @@ from liveavatar_emulator import jwt
 from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
 from liveavatar_emulator.core.calls import Call
 from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.catalogue import named_items
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 
 
@@ -38,6 +40,9 @@ class Credentials:
             call.session_id = session.id
             if bearer and call.route and "bearer" in call.route.auth:
                 return session.account
+        if claimant := self._claimant(call):
+            call.session_id = None
+            return claimant
         if not self._is_key(key):
             return session.account if session else self._mistaken(call)
         call.session_id = None
@@ -46,6 +51,20 @@ class Credentials:
             call.session_id = named.id
             return named.account
         return self._lender(call) or self._accounts.open(key)
+
+    def claimed_from(self, call: Call) -> Account | None:
+        """If another account has claimed this token request, the account of its key."""
+        claimant = self._claimant(call)
+        return claimant and self._accounts.open(call.api_key)
+
+    def sessions_of(self, key: str, account: Account) -> Iterator[LiveAvatarSession]:
+        """The account's sessions, and those that its key made in other accounts."""
+        for holder in self._accounts:
+            for session in holder.sessions:
+                if isinstance(session, LiveAvatarSession) and (
+                    holder is account or session.api_key == key
+                ):
+                    yield session
 
     def check(self, route: Route, call: Call) -> None:
         if "bearer" in route.auth and call.bearer:
@@ -83,18 +102,18 @@ class Credentials:
         session = account.sessions.get(session_id) if account else None
         return session if isinstance(session, LiveAvatarSession) else None
 
+    def _claimant(self, call: Call) -> Account | None:
+        return self._accounts.token_claimant(call.api_key) if _asks_for_token(call) else None
+
     def _lender(self, call: Call) -> Account | None:
-        if not (call.route and call.route.operation == "create_token"):
-            return None
-        body = call.body if isinstance(call.body, dict) else {}
-        persona = body.get("avatar_persona")
-        ids = [body.get("avatar_id")]
-        if isinstance(persona, dict):
-            ids += [persona.get("context_id"), persona.get("voice_id")]
-        for item_id in ids:
+        for _, item_id in named_items(call.body) if _asks_for_token(call) else ():
             if (account := self._accounts.owner(item_id)) and item_id in account.lent:
                 return account
         return None
+
+
+def _asks_for_token(call: Call) -> bool:
+    return call.route is not None and call.route.operation == "create_token"
 
 
 def named_session_id(call: Call) -> str:

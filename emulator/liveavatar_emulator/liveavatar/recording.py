@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
+from liveavatar_contracts.masking import mask
+from liveavatar_contracts.unknown_fields import unknown_fields
+from liveavatar_contracts.wires import find_message
 from liveavatar_emulator.core.journal import Entry
-from liveavatar_emulator.core.recording import Recorder, Step, literal
+from liveavatar_emulator.core.recording import Recorder, Step, literal, step_fields
 from liveavatar_emulator.core.settings import Settings
 from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.dialects import DIALECTS
@@ -15,7 +18,14 @@ _KEEP_ALIVE: dict[str, Step] = {
     "session": ("session.keep_alive", None),
     "agent": ("http.post", {"path": "/v1/sessions/keep-alive", "bearer": "${agent.session_token}"}),
 }
-_KEPT_OF_REQUEST = ("video_settings", "max_session_duration", "interactivity_type", *CONNECTORS)
+# These lead to other rooms and sessions, and hold secrets.
+_LEFT_OUT = ("livekit_config", "agora_config", "memory")
+_HOLD_IDS = ("voice_agent", "llm_configuration_id", *CONNECTORS)
+_STEPS = {"start_session": "start", "stop_session": "stop"}
+_USUAL_PERSONAS = (
+    {"context_id": "${context_id}"},
+    {"context_id": "${context_id}", "voice_id": "${voice_id}"},
+)
 _KEPT_OF_EVENT = ("event_type", "type", "text", "state", "new_state", "end_reason")
 _TOO_FINE = (
     "agent.audio_buffer_appended",
@@ -35,10 +45,20 @@ _COMMAND_FIELDS = {
 
 class LiveAvatarRecorder(Recorder):
     session: LiveAvatarSession
+    operations = ("create_token", "start_session", "keep_alive", "stop_session")
+    repeatable_rules = (
+        "invalid_command",
+        "question_without_context",
+        "repeated_start",
+        "unknown_field",
+        "wrong_mode",
+        "wrong_topic",
+    )
 
     def __init__(self, session: LiveAvatarSession, entries: Sequence[Entry]) -> None:
         super().__init__(session, entries)
-        self._actor = "session" if session.converses else "agent"
+        self.actor = "session" if session.converses else "agent"
+        self._started = False
         self.dialect = next(name for name, each in DIALECTS.items() if each is session.dialect)
         self._in_room = 0
         # The step for the audio that is arriving, which further chunks lengthen.
@@ -51,10 +71,11 @@ class LiveAvatarRecorder(Recorder):
         return {field: event[field] for field in _KEPT_OF_EVENT if field in event}
 
     def stop_step(self, reason: str) -> Step:
-        stops = [e for e in self.entries if e.get("operation") == "stop_session"]
+        calls = (entry for entry in self.entries if entry["service"] == "liveavatar")
+        stops = [entry for entry in calls if entry.get("operation") == "stop_session"]
         ended = next(e["seq"] for e in self.entries if e["name"] == "session.ended")
         if any(0 < stop["seq"] - ended <= 3 for stop in stops):
-            return f"{self._actor}.stop", None if reason == "USER_CLOSED" else reason
+            return f"{self.actor}.stop", None if reason == "USER_CLOSED" else reason
         return super().stop_step(reason)
 
     def translate(self, entry: Entry) -> None:
@@ -64,16 +85,48 @@ class LiveAvatarRecorder(Recorder):
             self._socket_command(entry)
         elif entry["wire"] == "room" and self.session.converses:
             self._room_command(entry)
-        elif entry.get("operation") == "keep_alive" and entry["status"] == 200:
-            self.act(entry["t"], *_KEEP_ALIVE[self._actor])
+        elif entry["wire"] == "http" and entry["operation"] in self.operations:
+            self.call(entry)
+
+    def call(self, entry: Entry) -> None:
+        """A call that worked has its step from the change of state that it made."""
+        operation = entry["operation"]
+        again = operation == "start_session" and self._started and entry["status"] == 400
+        if self.was_spoiled(entry) or again:
+            call = {"path": entry["name"].partition(" ")[2]}
+            if operation == "create_token":
+                call |= {"api_key": "${api_key}", "json": self._body(entry["body"])}
+            else:
+                call["bearer"] = f"${{{self.actor}.session_token}}"
+            self.repeat_call(entry, call, f"{self.actor}.{_STEPS.get(operation)}")
+        elif operation == "create_token":
+            self.repeated.add(entry["seq"])
+        elif operation == "keep_alive" and entry["status"] == 200:
+            self.act(entry["t"], *_KEEP_ALIVE[self.actor])
+
+    def create(self, t: float) -> None:
+        request = self._body(self.session.request)
+        usual: dict[str, Any] = {"avatar_id": "${avatar_id}"}
+        usual["mode"] = "FULL" if self.actor == "session" else "LITE"
+        request = {name: value for name, value in request.items() if usual.get(name, ...) != value}
+        if request.get("avatar_persona") in _USUAL_PERSONAS and self.session.mode == "FULL":
+            del request["avatar_persona"]
+        self.act(t, f"{self.actor}.create", step_fields("scenario.session_request", request))
+
+    def start(self, t: float) -> None:
+        self.act(t, f"{self.actor}.start")
 
     def _change(self, t: float, name: str, body: dict[str, Any]) -> None:
         match name:
             case "session.created":
-                self.act(t, f"{self._actor}.create", self._request())
+                catalogue = self.session.account.part(Catalogue)
+                if opening_text := catalogue.opening_text(self.session.request):
+                    self.given["context"] = {"opening_text": opening_text}
+                self.create(t)
             case "session.started":
                 self._limits(body)
-                self.act(t, f"{self._actor}.start")
+                self._started = True
+                self.start(t)
             case "participant.joined" | "participant.left" if self.session.converses:
                 self._count_in(t, 1 if name == "participant.joined" else -1)
             case "user.said":
@@ -94,27 +147,24 @@ class LiveAvatarRecorder(Recorder):
         """One simulated client stands for everybody in the room."""
         before, self._in_room = self._in_room, self._in_room + change
         if 0 in (before, self._in_room):
-            self.act(t, "session.join" if self._in_room else "session.leave")
+            self.act(t, f"{self.actor}.{'join' if self._in_room else 'leave'}")
 
-    def _request(self) -> dict[str, Any]:
-        session, sent = self.session, self.session.request
-        request = {field: literal(sent[field]) for field in _KEPT_OF_REQUEST if sent.get(field)}
-        if session.is_sandbox:
-            request |= {"is_sandbox": True, "avatar_id": sent["avatar_id"]}
-        if opening_text := session.account.part(Catalogue).opening_text(sent):
-            self.given["context"] = {"opening_text": opening_text}
-        if session.mode == "FULL":
-            persona = {"context_id": "${context_id}"} if session.answers else {}
-            if voice_settings := session.persona.get("voice_settings"):
-                request["avatar_persona"] = persona | {"voice_settings": literal(voice_settings)}
-            elif not persona:
-                request["avatar_persona"] = {}
-        elif session.converses:
-            request["mode"] = "LITE"
+    def _body(self, sent: Any) -> Any:
+        """A token request as it was sent, but with the scenario's own avatar, voice and context."""
+        if not isinstance(sent, dict):
+            return literal(sent)
+        self.left_out += [f"the field {name}" for name in _LEFT_OUT if sent.get(name)]
+        body = {name: literal(value) for name, value in mask(sent).items() if name not in _LEFT_OUT}
+        if any(map(body.get, _HOLD_IDS)):
             self.given["strict"] = False
-            for config in (request[name] for name in CONNECTORS if name in request):
-                config |= {"context_id": "${context_id}"} if config.get("context_id") else {}
-        return request
+        if not body.get("is_sandbox"):
+            body["avatar_id"] = "${avatar_id}"
+        for holder in filter(None, map(body.get, ("avatar_persona", *CONNECTORS))):
+            for name in ("voice_id", "context_id") if isinstance(holder, dict) else ():
+                own = name == "context_id" or holder is body.get("avatar_persona")
+                if own and holder.get(name):
+                    holder[name] = f"${{{name}}}"
+        return body
 
     def _limits(self, started: dict[str, Any]) -> None:
         usual = Settings()
@@ -125,11 +175,15 @@ class LiveAvatarRecorder(Recorder):
 
     def _room_command(self, entry: Entry) -> None:
         body, verb = literal(entry["body"]), entry["name"].partition(".")[2]
-        if _is_plain(entry) and verb:
-            self.act(entry["t"], f"session.{verb}", body["text"] if "speak" in verb else None)
+        self.repeated.add(entry["seq"])
+        if _is_plain(entry) and (step := self.command_step(verb)):
+            self.act(entry["t"], step, body["text"] if "speak" in verb else None)
         else:
-            send = {"data": body, "topic": literal(entry["topic"]), "malformed": True}
-            self.act(entry["t"], "session.send", send)
+            send = {"data": body, "topic": literal(entry["topic"] or ""), "malformed": True}
+            self.act(entry["t"], f"{self.actor}.send", send)
+
+    def command_step(self, verb: str) -> str | None:
+        return f"session.{verb}" if verb else None
 
     def _socket_command(self, entry: Entry) -> None:
         t, name, body = entry["t"], entry["name"], entry["body"]
@@ -140,6 +194,7 @@ class LiveAvatarRecorder(Recorder):
                 return
             audio = None
         self._tone = None
+        self.repeated.add(entry["seq"])
         if _is_plain(entry) and not audio and name != "start":
             self.act(t, f"agent.{name.partition('.')[2]}")
         elif isinstance(body, str):
@@ -171,7 +226,7 @@ class LiveAvatarRecorder(Recorder):
 def _is_plain(entry: Entry) -> bool:
     """Whether a step of the command's own name would send the same."""
     misplaced = entry.get("dropped") == "wrong_topic"
-    return not (entry["violations"] or misplaced) and entry["body"].keys() <= _COMMAND_FIELDS
-
-
-RECORDER = LiveAvatarRecorder
+    if entry["violations"] or misplaced or not entry["body"].keys() <= _COMMAND_FIELDS:
+        return False
+    message = find_message("liveavatar", entry["wire"], "command", entry["body"])
+    return message is not None and not unknown_fields(message.schema, entry["body"])

@@ -43,7 +43,7 @@ class LiveAvatarSession(Session):
         """Check a request that is valid against `token_request`, and file the session."""
         super().__init__(account, account.fresh(account.ids.uuid))
         self.request = request
-        # Not always the account's own key: see `Account.lend`.
+        # Not the account's own key if the ids in its request were lent, or it was claimed.
         self.api_key = api_key
         self.dialect = DIALECTS[account.settings.dialect]
         self.mode = self._checked_mode()
@@ -80,6 +80,15 @@ class LiveAvatarSession(Session):
     @property
     def credits_a_minute(self) -> int:
         return 0 if self.is_sandbox else CREDITS_A_MINUTE[self.mode]
+
+    def move_to(self, account: Account) -> None:
+        source = self.account
+        super().move_to(account)
+        account.part(Catalogue).adopt(self.request, source.part(Catalogue))
+        self.dialect = DIALECTS[account.settings.dialect]
+        self.expires_at = int(self.created_at) + TOKEN_SECONDS
+        cap = self._cap()
+        self.max_duration = min(cap, int(self.request.get("max_session_duration") or cap))
 
     def start(self) -> None:
         if self.state is not State.CREATED:
@@ -143,8 +152,11 @@ class LiveAvatarSession(Session):
             raise errors.unprocessable((["body"], message))
         return mode
 
+    def _cap(self) -> int:
+        return SANDBOX_SECONDS if self.is_sandbox else self.account.settings.max_session_duration
+
     def _checked_duration(self) -> int:
-        cap = SANDBOX_SECONDS if self.is_sandbox else self.account.settings.max_session_duration
+        cap = self._cap()
         asked = int(self.request.get("max_session_duration") or cap)
         if asked > cap:
             raise errors.duration_over_cap(asked, int(cap))

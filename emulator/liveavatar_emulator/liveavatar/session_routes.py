@@ -5,6 +5,7 @@ from typing import Any
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.calls import Call, Reply
 from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.credentials import Credentials, named_session_id
 from liveavatar_emulator.liveavatar.envelope import page, success, timestamp
 from liveavatar_emulator.liveavatar.memories import Memories
@@ -19,6 +20,8 @@ class SessionRoutes:
 
     def create_token(self, call: Call, account: Account) -> Reply:
         self._stages.check_token_request(call.body)
+        if source := self._credentials.claimed_from(call):
+            account.part(Catalogue).adopt(call.body, source.part(Catalogue))
         if call.body["mode"] == "FULL" and (memory := call.body.get("memory")):
             account.part(Memories).check(memory)
         session = LiveAvatarSession(account, call.body, call.api_key, call.size)
@@ -50,9 +53,8 @@ class SessionRoutes:
         }
         sessions = [
             session
-            for session in account.sessions
-            if isinstance(session, LiveAvatarSession)
-            and session.started_at is not None
+            for session in self._credentials.sessions_of(call.api_key, account)
+            if session.started_at is not None
             and session.active == (call.query["type"] == "active")
             and all(str(session.describe().get(f)).lower() == v for f, v in wanted.items())
         ]

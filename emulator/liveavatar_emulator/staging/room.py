@@ -24,7 +24,7 @@ class RoomStage(RoomListener):
         self._rooms = rooms
         self._visiting = False
         self._enter: Callable[[], Seat | Visit] | None = None
-        session.account.claim(self.name)
+        session.account.register(self.name)
         session.participants = lambda: self.room.identities
         close_with(session, self._close)
         session.disruptions |= {
@@ -80,7 +80,7 @@ class RoomStage(RoomListener):
         if self._visiting and self.presence:
             self.presence.leave()
         self.room.close()
-        self._session.account.release(self.name)
+        self._session.account.unregister(self.name)
 
     def _come_back(self) -> None:
         if self._enter and not self.presence:

@@ -90,8 +90,9 @@ class Conductor:
     def _audit(self) -> float:
         service, record = self._service, self._record
         viewers_gone = gevent.spawn(self._stop_viewers)
+        unfired = []
         with suppress(ControlError):  # The users must be sent away all the same.
-            service.clear_faults()
+            unfired = service.clear_faults()
         for answer in self._ask("wind_up"):
             self._running.update(answer.get("running", ()))
         viewers_gone.join()
@@ -106,6 +107,8 @@ class Conductor:
             self._note(f"{unjudged} acknowledged messages were never audited")
         if not record.problems:
             service.count_strays(record.total)
+        for fault in unfired:
+            self._note(f"not judged: nothing triggered the fault at {fault.start:g} s ({fault})")
         return service.credits()
 
     def _ask(self, request: str) -> list[Json]:

@@ -30,10 +30,11 @@ _TONE = base64.b64encode(
 
 
 class Conversation:
-    def __init__(self, run: Run, meter: Meter, leaving: Event) -> None:
-        self.visit = Visit(random.randrange(run.customers), uuid.uuid4().hex)
+    def __init__(self, run: Run, meter: Meter, leaving: Event, chance: random.Random) -> None:
+        self._chance = chance
+        self.visit = Visit(chance.randrange(run.customers), uuid.uuid4().hex)
         self._run, self._meter, self._leaving = run, meter, leaving
-        self._turns = range(1, random.randint(*run.plan.turns) + 1)
+        self._turns = range(1, chance.randint(*run.plan.turns) + 1)
 
     def live(self) -> None:
         """Raises `Failed` if no session could be started."""
@@ -41,7 +42,7 @@ class Conversation:
 
     def think(self) -> bool:
         """Whether the user is still there afterwards."""
-        return not self._leaving.wait(random.uniform(*self._run.plan.think))
+        return not self._leaving.wait(self._chance.uniform(*self._run.plan.think))
 
 
 class VisitorConversation(Conversation):
@@ -54,14 +55,18 @@ class VisitorConversation(Conversation):
             request = {"conversation_id": visit.conversation_id}
             token = self._proxy.post("create_token", self._key, request)["data"]
             visit.session_id = token["session_id"]
+            claimed = self._run.claim(visit.customer, token["session_id"])
             bearer = {"Authorization": f"Bearer {token['session_token']}"}
             started = self._proxy.post("start_session", bearer)["data"]
+            if not (claimed and started["session_id"] == visit.session_id):
+                claimed = self._run.claim(visit.customer, started["session_id"])
+            self._meter.tally.counts["unclaimed"] += not claimed
             visit.session_id = started["session_id"]
             self._meter.tally.counts["visits"] += 1
             with suppress(Failed), closing(self._join(started["livekit_client_token"])) as room:
                 with suppress(Failed):
                     self._talk(room, started.get("intro") or GREETING)
-                if random.random() < self._run.plan.close_tab:
+                if self._chance.random() < self._run.plan.close_tab:
                     self._meter.tally.counts["closed_tabs"] += 1
                 else:
                     self._stop()

@@ -1,5 +1,6 @@
 """The load that one process makes: a worker's, or all of it when there are no workers."""
 
+import itertools
 import random
 import time
 from contextlib import suppress
@@ -32,6 +33,7 @@ class Generator:
         self._users = Group()
         self._leavings: set[Event] = set()
         self._over = Event()
+        self._numbers = itertools.count()
         self._reporter = gevent.spawn(self._report_often)
         self._reviewer = gevent.spawn(self._review_often)
 
@@ -43,7 +45,9 @@ class Generator:
         """
         if not self._over.is_set():
             self._leavings.add(leaving)
-            self._users.spawn(self._live, leaving).link_exception(self._note_crash)
+            # Each user makes the same choices in every run, so that two runs can be compared.
+            chance = random.Random(f"{self._runner.worker_index} {next(self._numbers)}")
+            self._users.spawn(self._live, leaving, chance).link_exception(self._note_crash)
 
     def answer(self, request: str) -> None:
         """Carry out one of the master's two last requests: `wind_up`, then `audit`."""
@@ -70,13 +74,13 @@ class Generator:
         for leaving in self._leavings:
             leaving.set()
 
-    def _live(self, leaving: Event) -> None:
+    def _live(self, leaving: Event, chance: random.Random) -> None:
         # Locust starts each second's users in one instant.
-        leaving.wait(random.random())
+        leaving.wait(chance.random())
         while not leaving.is_set():
-            is_agent = random.random() < self.run.plan.agents
+            is_agent = chance.random() < self.run.plan.agents
             kind = AgentConversation if is_agent else VisitorConversation
-            conversation, pause = kind(self.run, self._meter, leaving), PAUSE_AFTER_FAILURE
+            conversation, pause = kind(self.run, self._meter, leaving, chance), PAUSE_AFTER_FAILURE
             with suppress(Failed):
                 conversation.live()
                 pause = 0

@@ -19,6 +19,8 @@ class Service:
         self._run = run
         self._controls = run.controls()
         self._last_usage: tuple[float, float] | None = None
+        self._added: dict[tuple[str, str], TimedFault] = {}
+        self._unfired: list[TimedFault] = []
 
     def prepare(self) -> None:
         run, first = self._run, self._controls[0]
@@ -35,13 +37,26 @@ class Service:
     def inject(self, fault: TimedFault) -> None:
         """Returns when the fault is over."""
         added = [(c, each) for c in self._controls for each in _add_fault(c, fault.spec)]
+        self._added |= {(control.api_key, each["id"]): fault for control, each in added}
+        if any(each.get("probability", 1) == 1 for _, each in added):
+            self._unfired += [] if fault.spec.get("optional") else [fault]
         gevent.sleep(fault.end - fault.start)
-        for control, fault_id in added:
-            control.clear_faults(fault_id)
+        self._note_fired()
+        for control, each in added:
+            control.clear_faults(each["id"])
 
-    def clear_faults(self) -> None:
+    def clear_faults(self) -> list[TimedFault]:
+        """Returns those that had to fire, and never did."""
+        self._note_fired()
         for control in self._controls:
             control.clear_faults()
+        return self._unfired
+
+    def _note_fired(self) -> None:
+        for control in self._controls if self._unfired else ():
+            held = control.faults()["faults"]
+            fired = [self._added.get((control.api_key, f["id"])) for f in held if f["applied"]]
+            self._unfired = [each for each in self._unfired if each not in fired]
 
     def usage(self) -> tuple[float, float]:
         """The share of a core that it has used since the last call, and its lag in seconds."""
@@ -82,6 +97,6 @@ class Service:
                 control.delete_account()
 
 
-def _add_fault(control: Control, spec: Json) -> list[str]:
+def _add_fault(control: Control, spec: Json) -> list[Json]:
     added = control.add_fault(**spec)
-    return [fault["id"] for fault in added.get("faults", [added])]
+    return list(added.get("faults", [added]))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from liveavatar_scenarios.clients.room import RoomClient
 from liveavatar_scenarios.clients.web import NO_BODY
-from liveavatar_scenarios.failures import Excused, StepFailed
+from liveavatar_scenarios.failures import Excused, StepFailed, Symptom
 
 if TYPE_CHECKING:
     from liveavatar_scenarios.stage import Stage
@@ -20,38 +20,43 @@ class PluginClient(RoomClient):
     noun = "plugin"
     opener = "`plugin.open`"
 
-    def __init__(
-        self, stage: Stage, api_key: str, conversation_id: str | None, *, real: bool
-    ) -> None:
+    def __init__(self, stage: Stage, api_key: str, *, real: bool, reports: bool) -> None:
         super().__init__(stage)
         self._key = {"X-Api-Key": api_key}
-        self.values["conversation_id"] = conversation_id
-        self.listening = True
+        self.listening = reports
         self._handled = 0
         self._speech: list[str] = []
         self._real = real
 
-    async def start(self, pass_on: Sequence[str]) -> None:
-        request = {"conversation_id": self.values["conversation_id"]}
+    async def create(self, request: dict[str, Any], pass_on: Sequence[str]) -> None:
+        self.values["conversation_id"] = request.get("conversation_id")
         token = await self._post("/v1/sessions/token", self._key, request, pass_on)
+        self.values |= {name: token[name] for name in ("session_id", "session_token")}
+
+    async def start(self) -> None:
         headers = {
             "Accept": "application/json",
             "Content-Type": "application/json",
-            "Authorization": f"Bearer {token['session_token']}",
+            "Authorization": f"Bearer {self.value('session_token')}",
         }
         started = await self._post("/v1/sessions/start", headers)
         self.values |= {
             name: started[name] for name in ("session_id", "livekit_url", "livekit_client_token")
         }
-        self.values["session_token"] = token["session_token"]
         self.values["greeting"] = started.get("intro") or DEFAULT_GREETING
         await self.stage.journal.refresh()
         if not self.stage.journal.select(name="session.started", session_id=self.session_id):
             raise StepFailed(
-                "the proxy did not start a session for this customer",
+                "LiveAvatar has not started the session that the proxy's reply names",
                 notes=[("session_id", self.session_id)],
-                hint="it must get its sessions from LIVEAVATAR_BASE_URL",
-            )
+                hint="a proxy passes token and start on to LIVEAVATAR_BASE_URL",
+            ).showing(Symptom("not called", "start_session"), operation="start_session")
+
+    async def join(self) -> None:
+        try:
+            await super().join()
+        except StepFailed as failure:
+            raise failure.showing(Symptom("room not joined"), operation="join") from None
 
     async def command(self, event_type: str, text: str) -> None:
         await self.send({"event_type": event_type, "session_id": self.session_id, "text": text})
@@ -95,7 +100,9 @@ class PluginClient(RoomClient):
         self, path: str, headers: dict[str, str], body: Any = NO_BODY, pass_on: Sequence[str] = ()
     ) -> Any:
         headers = {"Origin": self.stage.variables["origin"], **headers}
-        reply = await self.stage.web.call("plugin", "proxy", "POST", path, headers, body)
+        reply = await self.stage.web.call(
+            "plugin", "proxy", "POST", path, headers, body, malformed=self.stage.malformed
+        )
         if reply.has_status(pass_on):
             raise Excused
         return reply.data()

@@ -94,7 +94,8 @@ class Model:
         if kind == "fault":
             self.faulty = True
             # An outage is the plainest, since what it provokes depends least on timing.
-            return {"fault.add": {"service": "backend", **FAULTS[action.detail or "outage"]}}
+            fault = {"service": "backend", **FAULTS[action.detail or "outage"], "optional": True}
+            return {"fault.add": fault}
         if kind == "mend":
             was_faulty, self.faulty = self.faulty, False
             return {"fault.clear": None} if was_faulty else None

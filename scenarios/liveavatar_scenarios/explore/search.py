@@ -85,7 +85,8 @@ class Search:
             if isinstance(event, ScenarioFinished) and event.diagnostics:
                 failures[event.index] = Failure(stories[event.index], event.diagnostics[0])
 
-        summary = await run(load([path]), replace(self.options, jobs=SIDE_BY_SIDE), [note])
+        options = replace(self.options, jobs=SIDE_BY_SIDE, diagnose=False)
+        summary = await run(load([path]), options, [note])
         if summary.unreachable:
             raise Unreachable("the proxy cannot be reached any more")
         return [failures[index] for index in sorted(failures)]

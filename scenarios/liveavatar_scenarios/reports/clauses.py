@@ -20,7 +20,7 @@ CLAUSES = (
     "errors",
     "migration",
 )
-_WORST_FIRST = (Outcome.FAILED, Outcome.WARNED, Outcome.PASSED)
+WORST_FIRST = (Outcome.FAILED, Outcome.NOT_JUDGED, Outcome.WARNED, Outcome.PASSED)
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,7 +30,11 @@ class Clause:
 
     @property
     def outcome(self) -> Outcome:
-        return min((result.outcome for result in self.results), key=_WORST_FIRST.index)
+        return min((result.verdict for result in self.results), key=WORST_FIRST.index)
+
+    @property
+    def not_judged(self) -> int:
+        return sum(result.verdict is Outcome.NOT_JUDGED for result in self.results)
 
     def tally(self) -> dict[str, tuple[int, int]]:
         """For each profile, how many passed and how many ran."""
@@ -47,5 +51,14 @@ def clause_order(clause: str | None) -> tuple[int, str]:
 
 
 def by_clause(results: Sequence[ScenarioFinished]) -> list[Clause]:
-    ids = sorted({result.clause for result in results if result.clause}, key=clause_order)
-    return [Clause(id, tuple(each for each in results if each.clause == id)) for id in ids]
+    ids = sorted(
+        {clause for result in results for clause in _counted_under(result)}, key=clause_order
+    )
+    return [Clause(id, tuple(each for each in results if id in _counted_under(each))) for id in ids]
+
+
+def _counted_under(result: ScenarioFinished) -> set[str]:
+    """A failure counts against the clauses that were broken, which need not be its own."""
+    failed = result.verdict in (Outcome.FAILED, Outcome.WARNED)
+    broken = {cause.clause for cause in result.causes if cause.clause and failed}
+    return broken or set(filter(None, [result.clause]))

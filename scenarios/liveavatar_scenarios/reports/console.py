@@ -1,4 +1,4 @@
-"""A line for each scenario as it ends; then the failures in full, the clauses, and the totals."""
+"""The causes, the clauses and the totals; or, if all is well, a line for each scenario."""
 
 import os
 from contextlib import suppress
@@ -8,27 +8,40 @@ from liveavatar_contracts.terminal import printable
 from liveavatar_scenarios.events import (
     Event,
     Outcome,
+    RunAborted,
     RunFinished,
     RunStarted,
     ScenarioFinished,
-    Summary,
 )
-from liveavatar_scenarios.reports.clauses import by_clause, clause_order
-from liveavatar_scenarios.reports.wording import count, explanation, title
+from liveavatar_scenarios.reports.causes import by_cause
+from liveavatar_scenarios.reports.clauses import by_clause
+from liveavatar_scenarios.reports.wording import (
+    MARKS,
+    account,
+    count,
+    heading,
+    tally,
+    title,
+    totals,
+)
 
-_MARKS = {Outcome.PASSED: "pass", Outcome.FAILED: "FAIL", Outcome.WARNED: "warn"}
-_COLOURS = {Outcome.PASSED: "32", Outcome.FAILED: "1;31", Outcome.WARNED: "33"}
+_COLOURS = {
+    Outcome.PASSED: "32",
+    Outcome.FAILED: "1;31",
+    Outcome.WARNED: "33",
+    Outcome.NOT_JUDGED: "1;35",
+}
 
 
 class ConsoleReport:
-    """Lists scenarios in the order they were loaded, so that two runs read alike."""
+    """Writes once the run has ended, so that two runs read alike. A terminal gets a counter."""
 
-    def __init__(self, stream: TextIO) -> None:
+    def __init__(self, stream: TextIO, *, verbose: bool = False) -> None:
         self._stream = stream
+        self._verbose = verbose
         self._coloured = _wants_colour(stream)
         self._run: RunStarted | None = None
-        self._finished: dict[int, ScenarioFinished] = {}
-        self._listed: list[ScenarioFinished] = []
+        self._results: list[ScenarioFinished] = []
 
     def __call__(self, event: Event) -> None:
         match event:
@@ -36,65 +49,57 @@ class ConsoleReport:
                 self._run = event
                 self._introduce(event)
             case ScenarioFinished():
-                self._finished[event.index] = event
-                while len(self._listed) in self._finished:
-                    self._list(self._finished.pop(len(self._listed)))
+                self._results.append(event)
+                self._show_progress(f"{len(self._results)} done")
             case RunFinished():
-                for position in sorted(self._finished):
-                    self._list(self._finished.pop(position))
-                self._conclude(event.summary)
+                self._conclude(f"in {event.summary.duration:.1f} s")
+            case RunAborted() if self._results:
+                self._conclude("before the run was cut short")
 
     def _introduce(self, run: RunStarted) -> None:
         dialects = " and ".join(run.dialects)
         self._write(f"Running {count(run.total, 'scenario')} (dialect {dialects}, seed {run.seed})")
         if run.door_reason:
             self._write(f"Rooms are joined by {run.door}. {printable(run.door_reason)}")
-        self._write("")
 
-    def _list(self, result: ScenarioFinished) -> None:
-        mark = self._paint(_MARKS[result.outcome], result.outcome)
-        self._write(f"{mark}  {printable(title(result, self._run))}")
-        self._listed.append(result)
+    def _show_progress(self, text: str) -> None:
+        if self._coloured:
+            self._write(f"\r\x1b[K{text}", end="")
 
-    def _conclude(self, summary: Summary) -> None:
-        # Failures come last, where the eye lands.
-        problems = [result for result in self._listed if result.outcome is not Outcome.PASSED]
-        problems.sort(key=lambda each: (each.outcome is Outcome.FAILED, clause_order(each.clause)))
-        for result in problems:
-            heading = self._paint(f"--- {printable(title(result, self._run))}", result.outcome)
-            self._write(f"\n{heading}\n{explanation(result)}")
-        self._list_clauses()
-        totals = {
-            Outcome.PASSED: summary.passed,
-            Outcome.WARNED: summary.warned,
-            Outcome.FAILED: summary.failed,
-        }
-        parts = [self._paint(f"{n} {outcome}", outcome) for outcome, n in totals.items() if n]
-        self._write(f"\n{', '.join(parts) or 'Nothing ran'} in {summary.duration:.1f} s")
+    def _conclude(self, when: str) -> None:
+        results, self._results = sorted(self._results, key=lambda result: result.index), []
+        self._show_progress("")
+        causes = by_cause(results)
+        for affected in causes:
+            line = f"{MARKS[affected.outcome]}  {printable(heading(affected.cause))}"
+            text = account(affected, self._run, verbose=self._verbose)
+            self._write(f"\n{self._paint(line, affected.outcome)}\n{text}")
+        if results and (self._verbose or not causes):
+            self._write("")
+            for result in results:
+                self._write(f"{self._mark(result.verdict)}  {printable(title(result, self._run))}")
+        if clauses := by_clause(results):
+            self._write("\nBy clause of the plugin contract:")
+            width = max(len(printable(clause.id)) for clause in clauses)
+            for clause in clauses:
+                name = printable(clause.id)
+                self._write(f"  {self._mark(clause.outcome)}  {name:{width}}  {tally(clause)}")
+        parts = [self._paint(text, outcome) for outcome, text in totals(results).items()]
+        self._write(f"\n{', '.join(parts) or 'Nothing ran'} {when}")
 
-    def _list_clauses(self) -> None:
-        if not (clauses := by_clause(self._listed)):
-            return
-        self._write("\nBy clause of the plugin contract:")
-        width = max(len(printable(clause.id)) for clause in clauses)
-        for clause in clauses:
-            mark = self._paint(_MARKS[clause.outcome], clause.outcome)
-            tally = (f"{name} {passed}/{ran}" for name, (passed, ran) in clause.tally().items())
-            self._write(f"  {mark}  {printable(clause.id):{width}}  {'  '.join(tally)}")
-            for result in clause.results:
-                if result.outcome is not Outcome.PASSED:
-                    self._write(f"          {printable(title(result, self._run))}")
+    def _mark(self, outcome: Outcome) -> str:
+        return self._paint(MARKS[outcome], outcome)
 
     def _paint(self, text: str, outcome: Outcome) -> str:
         return f"\x1b[{_COLOURS[outcome]}m{text}\x1b[0m" if self._coloured else text
 
-    def _write(self, text: str) -> None:
+    def _write(self, text: str, end: str = "\n") -> None:
         # A Windows pipe or an ASCII locale cannot hold every name.
         encoding = getattr(self._stream, "encoding", None) or "utf-8"
         text = text.encode(encoding, "backslashreplace").decode(encoding)
         # After `| head` has left, the other reports and the exit status are still wanted.
         with suppress(BrokenPipeError):
-            print(text, file=self._stream, flush=True)
+            print(text, end=end, file=self._stream, flush=True)
 
 
 def _wants_colour(stream: TextIO) -> bool:

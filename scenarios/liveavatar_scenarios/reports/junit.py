@@ -1,62 +1,94 @@
-"""JUnit XML, as CI systems read it: a suite for each file, a case for each scenario."""
+"""JUnit XML, as CI systems read it: a suite for each file, a case for each scenario.
+
+What was not judged is an `error`, as JUnit has it: a `skipped` case would look like all is well.
+"""
 
 import re
+from collections import Counter
 from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from liveavatar_contracts.diagnostics import short_path
-from liveavatar_scenarios.events import Outcome, RunStarted, ScenarioFinished, Summary
-from liveavatar_scenarios.reports.file_report import FileReport
-from liveavatar_scenarios.reports.wording import explanation, title
+from liveavatar_scenarios.events import Outcome, RunAborted, RunStarted, ScenarioFinished
+from liveavatar_scenarios.loader import bundled
+from liveavatar_scenarios.reports.causes import causes_of
+from liveavatar_scenarios.reports.file_report import FileReport, RunRecord
+from liveavatar_scenarios.reports.wording import explanation, heading, title
 
+_NAME = "liveavatar-testkit"
 # XML 1.0 cannot hold most of these, even as character references.
 _NOT_XML = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 class JUnitReport(FileReport):
-    def render(self, run: RunStarted, results: list[ScenarioFinished], summary: Summary) -> str:
-        root = Element("testsuites", _totals("liveavatar-testkit", results, summary.duration))
+    def render(self, run: RunRecord) -> str:
+        root = Element("testsuites", name=_NAME)
+        if run.aborted:
+            root.append(_aborted(run.aborted))
         by_file: dict[Path, list[ScenarioFinished]] = {}
-        for result in results:
+        for result in run.results:
             by_file.setdefault(result.place.path, []).append(result)
-        for path, cases in by_file.items():
-            duration = sum(case.duration for case in cases)
-            suite = SubElement(root, "testsuite", _totals(short_path(path), cases, duration))
+        names: Counter[tuple[str, str]] = Counter()
+        for path, results in by_file.items():
+            assert run.started
+            suite = SubElement(root, "testsuite", name=_stable_name(path))
             properties = SubElement(suite, "properties")
-            SubElement(properties, "property", name="seed", value=str(run.seed))
-            SubElement(properties, "property", name="door", value=run.door.value)
-            suite.extend(_case(case, run) for case in cases)
+            SubElement(properties, "property", name="seed", value=str(run.started.seed))
+            SubElement(properties, "property", name="door", value=run.started.door.value)
+            suite.extend(_case(result, run.started, names) for result in results)
+            _add_totals(suite, sum(result.duration for result in results))
+        _add_totals(root, run.summary.duration if run.summary else 0)
         ElementTree.indent(root)
         text = ElementTree.tostring(root, encoding="unicode")
         text = _NOT_XML.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
         return f'<?xml version="1.0" encoding="utf-8"?>\n{text}\n'
 
 
-def _totals(name: str, results: list[ScenarioFinished], duration: float) -> dict[str, str]:
-    return {
-        "name": name,
-        "tests": str(len(results)),
-        "failures": str(sum(result.outcome is Outcome.FAILED for result in results)),
-        "errors": "0",
-        "time": f"{duration:.3f}",
-    }
+def _stable_name(path: Path) -> str:
+    """CI systems follow a test by its name, so it must not depend on where we are installed."""
+    if path.resolve().is_relative_to(library := bundled().resolve()):
+        return path.resolve().relative_to(library.parent).as_posix()
+    return short_path(path)
 
 
-def _case(result: ScenarioFinished, run: RunStarted) -> Element:
-    path = result.place.path
+def _add_totals(element: Element, duration: float) -> None:
+    for name, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
+        element.set(name, str(len(list(element.iter(tag)))))
+    element.set("time", f"{duration:.3f}")
+
+
+def _aborted(aborted: RunAborted) -> Element:
+    suite = Element("testsuite", name=_NAME)
+    case = SubElement(suite, "testcase", name="The run finishes", classname=_NAME, time="0.000")
+    SubElement(case, "error", message=aborted.message).text = aborted.details
+    _add_totals(suite, 0)
+    return suite
+
+
+def _case(result: ScenarioFinished, run: RunStarted, names: Counter[tuple[str, str]]) -> Element:
+    path, name = result.place.path, title(result, run)
+    group = ".".join(filter(None, (path.parent.name, path.stem)))
+    # A CI system would show only one of two namesakes.
+    names[group, name] += 1
     case = Element(
         "testcase",
-        name=title(result, run),
-        classname=".".join(filter(None, (path.parent.name, path.stem))),
-        file=short_path(path),
+        name=name if names[group, name] == 1 else f"{name} ({names[group, name]})",
+        classname=group,
+        file=_stable_name(path),
         line=str(result.place.line),
         time=f"{result.duration:.3f}",
     )
-    if result.outcome is Outcome.FAILED:
-        message = result.diagnostics[0].title if result.diagnostics else "the scenario failed"
-        SubElement(case, "failure", message=message).text = explanation(result)
-    elif result.outcome is Outcome.WARNED:
+    if result.verdict is Outcome.PASSED:
+        return case
+    cause, diagnostic = next(causes_of(result))
+    message = heading(cause) if cause.contract else diagnostic.title
+    if result.verdict is Outcome.FAILED:
+        note = SubElement(case, "failure", message=message)
+    elif result.verdict is Outcome.NOT_JUDGED:
+        note = SubElement(case, "error", message=f"not judged: {message}", type="not judged")
+    else:
         # JUnit has no warnings. The case passes, as it does for the exit status, and says why not.
-        SubElement(case, "system-out").text = explanation(result)
+        note = SubElement(case, "system-out")
+    note.text = explanation(result)
     return case

@@ -15,7 +15,7 @@ from liveavatar_scenarios.matching import mismatches
 from liveavatar_scenarios.references import suggest
 from liveavatar_scenarios.stage import Stage
 from liveavatar_scenarios.steps.differences import differs
-from liveavatar_scenarios.steps.registry import Fields, step, without
+from liveavatar_scenarios.steps.registry import Fields, request_fields, step, without
 
 DEFAULT_PITCH = 440
 MAX_TONE_SECONDS = 600
@@ -24,7 +24,7 @@ MAX_CHUNKS = 1_000
 
 @step("agent.create", opens=True)
 async def create(stage: Stage, fields: Fields) -> None:
-    request = {"mode": "LITE", "avatar_id": stage.variables["avatar_id"]} | without(fields, "as")
+    request = {"mode": "LITE", "avatar_id": stage.variables["avatar_id"]} | request_fields(fields)
     await stage.add(fields.get("as", "agent"), AgentClient(stage)).api.create(request)
 
 

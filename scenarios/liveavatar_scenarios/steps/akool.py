@@ -12,7 +12,7 @@ from liveavatar_scenarios.matching import matches
 from liveavatar_scenarios.references import as_text
 from liveavatar_scenarios.stage import Stage
 from liveavatar_scenarios.steps.agent import tone_chunks
-from liveavatar_scenarios.steps.registry import Fields, step, without
+from liveavatar_scenarios.steps.registry import Fields, request_fields, step, without
 
 STOCK_AVATAR = "dvp_Tristan_cloth2_1080P"
 SAMPLE_RATE = 16_000
@@ -26,7 +26,7 @@ def _client(stage: Stage, fields: Fields) -> AkoolClient:
 
 @step("akool.create", opens=True)
 async def create(stage: Stage, fields: Fields) -> None:
-    request = {"avatar_id": STOCK_AVATAR, "stream_type": "livekit"} | without(fields, "as")
+    request = {"avatar_id": STOCK_AVATAR, "stream_type": "livekit"} | request_fields(fields)
     await stage.add(fields.get("as", "akool"), AkoolRoomClient(stage)).create(request)
 
 

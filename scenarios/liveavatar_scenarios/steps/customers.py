@@ -6,13 +6,18 @@ from liveavatar_scenarios.stage import Stage
 from liveavatar_scenarios.steps.registry import Fields
 
 
-def customer_key(stage: Stage, fields: Fields) -> str:
-    keys = {
-        name: value["api_key"]
+def customers(stage: Stage) -> dict[str, Fields]:
+    """By the names that `given` has for them."""
+    return {
+        name: value
         for name, value in stage.variables.items()
-        if isinstance(value, dict) and "api_key" in value
+        if isinstance(value, dict) and value.keys() >= {"api_key", "avatar_id", "intro"}
     }
-    if (name := fields.get("customer", "customer")) not in keys:
-        hint = suggest(name, list(keys))
+
+
+def customer_key(stage: Stage, fields: Fields) -> str:
+    known = customers(stage)
+    if (name := fields.get("customer", "customer")) not in known:
+        hint = suggest(name, list(known))
         raise StepFailed(f"`given` has no customer named `{name}`", at=("customer",), hint=hint)
-    return str(keys[name])
+    return str(known[name]["api_key"])

@@ -6,14 +6,15 @@ A proxy may deliver after it has answered, so these wait, within a bound of real
 import time
 from typing import Any
 
+from liveavatar_contracts.conversations import written_records
 from liveavatar_contracts.durations import parse_duration
-from liveavatar_contracts.registry import services
-from liveavatar_contracts.wires import routes
+from liveavatar_contracts.journal_names import never_journalled
 from liveavatar_emulator.client import ControlError
+from liveavatar_scenarios.conformance import symptoms
 from liveavatar_scenarios.failures import StepFailed, show, show_lines, show_seconds
 from liveavatar_scenarios.journal import Entry
 from liveavatar_scenarios.matching import matches, mismatches
-from liveavatar_scenarios.references import as_text, suggest
+from liveavatar_scenarios.references import as_text
 from liveavatar_scenarios.stage import Stage
 from liveavatar_scenarios.steps.customers import customer_key
 from liveavatar_scenarios.steps.differences import differs
@@ -45,9 +46,22 @@ def _wait(stage: Stage, fields: Fields) -> float:
 
 
 def _judge(stage: Stage, fields: Fields, held: Any, wait: float) -> StepFailed | None:
+    records = {
+        name: [{role: text} for role, text in lines]
+        for name, lines in written_records(held).items()
+    }
+    pattern = without(fields, "customer", "wait", "records")
+    known = held or {"id": fields["id"], "status": None, "completions": 0, "session_id": None}
+    wrong = {
+        name: found
+        for name, turns in records.items()
+        if (found := mismatches(pattern, known | {"messages": turns}))
+    }
+    if held and (not wrong or (fields.get("records") == "any" and len(wrong) < len(records))):
+        return None
     if held is None:
         calls = show_lines(map(_describe, stage.journal.select(service="backend", wire="http")))
-        return StepFailed(
+        failure = StepFailed(
             "the backend has no such conversation",
             f"waited {show_seconds(wait)}",
             at=("id",),
@@ -55,25 +69,13 @@ def _judge(stage: Stage, fields: Fields, held: Any, wait: float) -> StepFailed |
             hint="a proxy writes to the `conversation_id` of the token request, with that "
             "customer's key",
         )
-    # The contract lets messages come one by one, or in the final transcript, or both ways.
-    posted, final = _turns(held["messages"]), _turns(held["transcript"] or [])
-    records = {"posted": posted, "final transcript": final}
-    kept = {name: turns for name, turns in records.items() if turns} or {"posted": []}
-    pattern = without(fields, "customer", "wait", "records")
-    wrong = {
-        name: found
-        for name, turns in kept.items()
-        if (found := mismatches(pattern, held | {"messages": turns}))
-    }
-    if not wrong or (fields.get("records") == "any" and len(wrong) < len(kept)):
-        return None
-    notes = [(name, show_lines(map(show, kept[name]))) for name in wrong]
-    notes.append(("waited", show_seconds(wait)))
-    return differs("the conversation is not as expected", next(iter(wrong.values())), notes=notes)
-
-
-def _turns(messages: list[dict[str, str]]) -> list[dict[str, str]]:
-    return [{message["role"]: message["text"]} for message in messages]
+    else:
+        notes = [(name, show_lines(map(show, records[name]))) for name in wrong]
+        notes.append(("waited", show_seconds(wait)))
+        first = next(iter(wrong.values()))
+        failure = differs("the conversation is not as expected", first, notes=notes)
+    everywhere = [(each, records[name]) for name in wrong for each in wrong[name]]
+    return failure.showing(*symptoms.of_conversation(stage, pattern, known, everywhere))
 
 
 @step("expect.call", durations=("wait",))
@@ -83,14 +85,22 @@ async def call(stage: Stage, fields: Fields) -> None:
     if await stage.journal.wait_until(lambda: _calls(stage, pattern), wait):
         stage.claimed.add(_calls(stage, pattern)[0]["seq"])
         return
-    notes = [("calls", show_lines(map(_describe, stage.journal.select(wire="http"))))]
-    if alike := _calls(stage, {name: pattern[name] for name in pattern.keys() & {"name"}}):
-        nearest = min((mismatches(pattern, entry) for entry in alike), key=len)
-        raise differs("the call is not as expected", nearest, notes=notes)
-    hint = "a call satisfies only one expectation"
-    raise StepFailed(
-        "expected call was not made", f"waited {show_seconds(wait)}", notes=notes, hint=hint
-    )
+    made = dict.fromkeys(map(_describe, stage.journal.select(wire="http")))
+    notes = [("calls", show_lines(made))]
+    alike = _calls(stage, {name: pattern[name] for name in pattern.keys() & {"name", "operation"}})
+    # What a fault answered is not the caller's doing.
+    if own := [entry for entry in alike if "fault" not in entry]:
+        nearest = min((mismatches(pattern, entry) for entry in own), key=len)
+        failure = differs("the call is not as expected", nearest, notes=notes)
+        raise failure.showing(*symptoms.of_call(stage, pattern, nearest))
+    hint = None
+    if alike:
+        hint = "the only such calls met the fault, and none was made after them"
+    elif any(matches(pattern, entry) for entry in stage.journal.select(wire="http")):
+        hint = "a call satisfies only one expectation"
+    label = f"waited {show_seconds(wait)}"
+    failure = StepFailed("expected call was not made", label, notes=notes, hint=hint)
+    raise failure.showing(*symptoms.of_call(stage, pattern, []))
 
 
 @step("expect.no_call")
@@ -109,10 +119,11 @@ def _calls(stage: Stage, pattern: Fields) -> list[Entry]:
 
 
 def _check_name(pattern: Fields) -> None:
-    known = [route.name for service in services() for route in routes(service)]
-    if isinstance(name := pattern.get("name"), str) and name not in known:
-        raise StepFailed("no route has this name", at=("name",), hint=suggest(name, known))
+    """The loader could not, if the name came from a reference."""
+    if isinstance(name := pattern.get("name"), str) and (why := never_journalled("name", name)):
+        raise StepFailed("no route has this name", why, at=("name",))
 
 
 def _describe(entry: Entry) -> str:
-    return f"{entry['name'].partition(' ')[0]} {entry['path']} -> {entry['status'] or 'no reply'}"
+    outcome = f"{entry['status'] or 'no reply'}{' (the fault)' * ('fault' in entry)}"
+    return f"{entry['method']} {entry['path']} -> {outcome}"

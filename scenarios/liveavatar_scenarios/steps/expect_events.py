@@ -6,6 +6,7 @@ from liveavatar_contracts.durations import parse_duration
 from liveavatar_contracts.wires import message_names, message_type, type_field
 from liveavatar_scenarios.clients.client import Client
 from liveavatar_scenarios.clients.inbox import Received
+from liveavatar_scenarios.conformance import symptoms
 from liveavatar_scenarios.failures import Path, StepFailed, show, show_lines, show_seconds
 from liveavatar_scenarios.matching import matches, mismatches
 from liveavatar_scenarios.references import suggest
@@ -75,7 +76,8 @@ async def _claim(stage: Stage, fields: Fields, pattern: Fields, start: int, at: 
         await stage.control.advance(timer)
         await stage.settle()
         waited += timer
-    raise _missing(client, pattern, start, at, within, timer_at=timer and waited + timer)
+    failure = _missing(client, pattern, start, at, within, timer_at=timer and waited + timer)
+    raise failure.showing(*symptoms.of_silence(stage, client.values.get("session_id")))
 
 
 def _missing(

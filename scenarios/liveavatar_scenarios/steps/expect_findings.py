@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from typing import Any
 
-from liveavatar_scenarios.failures import StepFailed, show, show_lines
+from liveavatar_scenarios.failures import StepFailed, Symptom, show, show_lines
 from liveavatar_scenarios.matching import matches
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.stage import Stage
@@ -36,8 +36,8 @@ class FindingAudit:
         """Call it when a step has settled."""
         self._steps.append((stage.journal.cursor, stage.step, stage.malformed))
 
-    async def judge(self, stage: Stage) -> None:
-        """Call it after the last step. On failure, `stage.step` is the step that caused it."""
+    async def judge(self, stage: Stage) -> StepFailed | None:
+        """Call it after the last step. On a failure, `stage.step` is the step that caused it."""
         for each in await _findings(stage):
             if each["severity"] != "error" or each["rule"] in self._expected:
                 continue
@@ -46,7 +46,8 @@ class FindingAudit:
             if not on_purpose:
                 stage.step = cause
                 hint = f"if it is meant, add the step `expect.finding: {each['rule']}`"
-                raise _unexpected(each, hint)
+                return _unexpected(each, hint).showing(Symptom("finding", each["rule"]))
+        return None
 
 
 async def _findings(stage: Stage, rule: str | None = None) -> list[dict[str, Any]]:

@@ -3,9 +3,11 @@
 from typing import Any
 
 from liveavatar_contracts.durations import parse_duration
+from liveavatar_emulator.client import ControlError
 from liveavatar_scenarios.clients.client import TRANSIT_TIMEOUT, Client
 from liveavatar_scenarios.clients.room import RoomClient
-from liveavatar_scenarios.failures import StepFailed, show, show_seconds
+from liveavatar_scenarios.conformance import symptoms
+from liveavatar_scenarios.failures import StepFailed, Symptom, show, show_seconds
 from liveavatar_scenarios.matching import matches, mismatches
 from liveavatar_scenarios.references import as_text
 from liveavatar_scenarios.stage import Stage
@@ -16,9 +18,17 @@ from liveavatar_scenarios.steps.registry import Fields, step, without
 @step("expect.session")
 async def session(stage: Stage, fields: Fields) -> None:
     session_id = fields["id"] if "id" in fields else stage.client(fields, Client).session_id
-    state = await stage.control.session(as_text(session_id))
+    try:
+        state = await stage.control.session(as_text(session_id))
+    except ControlError as error:
+        if error.status != 404 or not stage.web.proxy_replies:
+            raise
+        hint = "a proxy hands on the session that it got from LIVEAVATAR_BASE_URL"
+        failure = StepFailed("LiveAvatar has no such session", show(session_id), hint=hint)
+        raise failure.showing(Symptom("unknown session")) from None
     if found := mismatches(without(fields, "as"), state):
-        raise differs("the session is not as expected", found)
+        failure = differs("the session is not as expected", found)
+        raise failure.showing(*symptoms.of_session(stage, fields, found))
 
 
 @step("expect.room")

@@ -5,8 +5,9 @@ from functools import partial
 from typing import Any
 from urllib.parse import quote, urlencode
 
+from liveavatar_contracts.cors import cors_problem
 from liveavatar_contracts.durations import parse_duration
-from liveavatar_scenarios.clients.web import NO_BODY, REPLY_TIMEOUT, Reply
+from liveavatar_scenarios.clients.web import NO_BODY, REPLY_TIMEOUT, NoReply, Reply
 from liveavatar_scenarios.failures import Excused, StepFailed
 from liveavatar_scenarios.matching import Mismatch, mismatches
 from liveavatar_scenarios.references import as_text, fill, follow
@@ -34,8 +35,13 @@ async def _call(method: str, stage: Stage, fields: Fields) -> None:
     )
     copies = (send() for _ in range(fields.get("copies", 1)))
     for reply in await asyncio.gather(*copies, return_exceptions=True):
+        if isinstance(reply, NoReply) and expected.get("no_reply"):
+            continue
         if isinstance(reply, BaseException):
             raise reply
+        if expected.get("no_reply"):
+            at = ("expect", "no_reply")
+            raise StepFailed("a reply came", f"got {reply.status}", at=at, notes=reply.notes())
         if reply.has_status(status_list(fields.get("pass_on", []))):
             raise Excused
         _check(stage, fields, statuses, reply)
@@ -48,7 +54,15 @@ def status_list(value: Any) -> list[str]:
 def _check(stage: Stage, fields: Fields, statuses: list[str], reply: Reply) -> None:
     expected = fields.get("expect", {})
     if found := _differences(expected, statuses, reply):
-        raise differs("the reply is not as expected", found, ("expect",), reply.notes())
+        failure = differs("the reply is not as expected", found, ("expect",), reply.notes())
+        if reply.has_status(statuses):
+            raise failure
+        raise reply.refused(failure, on_the_way="status" not in expected)
+    if expected.get("cors") and (
+        problem := cors_problem(reply.method, reply.sent_headers, reply.status, reply.headers)
+    ):
+        title = "a browser would not let the page have this reply"
+        raise StepFailed(title, problem, at=("expect", "cors"), notes=reply.notes())
     whole = {"status": reply.status, "headers": reply.headers, "body": reply.body}
     for name, path in fields.get("capture", {}).items():
         try:

@@ -1,6 +1,7 @@
 """`plugin.*`: the chatbot plugin, which reaches the service through the proxy."""
 
 from liveavatar_scenarios.clients.plugin import PluginClient
+from liveavatar_scenarios.clients.room import COMMAND_TOPIC
 from liveavatar_scenarios.references import as_text
 from liveavatar_scenarios.stage import Stage
 from liveavatar_scenarios.steps.customers import customer_key
@@ -8,13 +9,29 @@ from liveavatar_scenarios.steps.http import status_list
 from liveavatar_scenarios.steps.registry import Fields, step
 
 
+@step("plugin.create", opens=True, proxy=lambda _: True)
+async def create(stage: Stage, fields: Fields) -> None:
+    manner = {"real": fields.get("real", False), "reports": fields.get("reports", True)}
+    plugin = PluginClient(stage, customer_key(stage, fields), **manner)
+    request = fields.get("request", {"conversation_id": fields.get("conversation_id")})
+    stage.add(fields.get("as", "plugin"), plugin)
+    await plugin.create(request, status_list(fields.get("pass_on", [])))
+
+
 @step("plugin.start", opens=True, proxy=lambda _: True)
 async def start(stage: Stage, fields: Fields) -> None:
-    key, conversation_id = customer_key(stage, fields), fields.get("conversation_id")
-    plugin = PluginClient(stage, key, conversation_id, real=fields.get("real", False))
-    await stage.add(fields.get("as", "plugin"), plugin).start(
-        status_list(fields.get("pass_on", []))
-    )
+    await create(stage, fields)
+    await stage.client(fields, PluginClient).start()
+
+
+@step("plugin.start_session")
+async def start_session(stage: Stage, fields: Fields) -> None:
+    await stage.client(fields, PluginClient).start()
+
+
+@step("plugin.join")
+async def join(stage: Stage, fields: Fields) -> None:
+    await stage.client(fields, PluginClient).join()
 
 
 @step("plugin.open", opens=True, proxy=lambda _: True)
@@ -23,6 +40,12 @@ async def open_(stage: Stage, fields: Fields) -> None:
     plugin = stage.client(fields, PluginClient)
     await plugin.join()
     await plugin.command("avatar.speak_text", plugin.values["greeting"])
+
+
+@step("plugin.send")
+async def send(stage: Stage, fields: Fields) -> None:
+    plugin = stage.client(fields, PluginClient)
+    await plugin.send(fields["data"], fields.get("topic", COMMAND_TOPIC))
 
 
 @step("plugin.type", short="text")

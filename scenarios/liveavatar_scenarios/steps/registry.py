@@ -71,3 +71,8 @@ def verbs() -> Mapping[str, Verb]:
 
 def without(fields: Fields, *names: str) -> Fields:
     return {name: value for name, value in fields.items() if name not in names}
+
+
+def request_fields(fields: Fields) -> Fields:
+    """What an opening step puts into its request."""
+    return without(fields, "as", "extra", "malformed") | dict(fields.get("extra", {}))

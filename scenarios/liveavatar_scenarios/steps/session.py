@@ -6,12 +6,12 @@ from liveavatar_scenarios.clients.client import Client
 from liveavatar_scenarios.clients.room import COMMAND_TOPIC
 from liveavatar_scenarios.clients.session import SessionClient
 from liveavatar_scenarios.stage import Stage
-from liveavatar_scenarios.steps.registry import Fields, step, without
+from liveavatar_scenarios.steps.registry import Fields, request_fields, step, without
 
 
 @step("session.create", opens=True)
 async def create(stage: Stage, fields: Fields) -> None:
-    request = {"mode": "FULL", "avatar_id": stage.variables["avatar_id"]} | without(fields, "as")
+    request = {"mode": "FULL", "avatar_id": stage.variables["avatar_id"]} | request_fields(fields)
     if request["mode"] == "FULL" and "voice_agent" not in request:
         persona = {name: stage.variables[name] for name in ("voice_id", "context_id")}
         request.setdefault("avatar_persona", persona)

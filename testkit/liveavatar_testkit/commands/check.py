@@ -23,7 +23,7 @@ def command(paths: tuple[str, ...], ignore: tuple[str, ...]) -> None:
     if problem := unknown_rule(ignore):
         raise BadUsage(f"--ignore: {problem}")
     diagnostics: list[Diagnostic] = []
-    targets, passed = [], True
+    targets, statuses = [], []
     for target in dict.fromkeys(paths):
         try:
             verdict = _check_file(Path(target), ignore)
@@ -32,7 +32,8 @@ def command(paths: tuple[str, ...], ignore: tuple[str, ...]) -> None:
             continue
         if verdict is None:
             targets.append(target)
-        passed &= verdict is not False
+        else:
+            statuses.append(verdict)
     try:
         if scenarios := targets and load_targets(targets):
             files = {scenario.place.path for scenario in scenarios}
@@ -41,12 +42,12 @@ def command(paths: tuple[str, ...], ignore: tuple[str, ...]) -> None:
         diagnostics += error.diagnostics
     if diagnostics:
         raise InvalidFile(diagnostics)
-    sys.exit(ExitStatus.PASSED if passed else ExitStatus.FAILED)
+    sys.exit(ExitStatus.FAILED if ExitStatus.FAILED in statuses else max(statuses, default=0))
 
 
-def _check_file(path: Path, ignore: tuple[str, ...]) -> bool | None:
-    """Print what holds of a capture, config or plan, and say whether it passed. Else None."""
-    from liveavatar_contracts.captures import read_capture
+def _check_file(path: Path, ignore: tuple[str, ...]) -> ExitStatus | None:
+    """Print what holds of a capture, config or plan, and return its status. Else None."""
+    from liveavatar_contracts.captures.reading import SUFFIXES, read_capture
     from liveavatar_contracts.diagnostics import short_path
     from liveavatar_contracts.terminal import printable
     from liveavatar_testkit.config import load_config
@@ -55,14 +56,14 @@ def _check_file(path: Path, ignore: tuple[str, ...]) -> bool | None:
 
     if not path.is_file():
         return None
-    if path.suffix.lower() in (".har", ".json") and (capture := read_capture(path)):
+    if path.suffix.lower() in SUFFIXES and (capture := read_capture(path)):
         from liveavatar_testkit.capture_check import check_capture
 
         verdict = check_capture(capture, path, ignore)
         print(verdict.text)
-        return verdict.passed
+        return verdict.status
     if (kind := kind_of(path)) == "scenario":
         return None
     (load_config if kind == "config" else load_plan)(path)
     print(f"Valid: the {kind} {printable(short_path(path))}.")
-    return True
+    return ExitStatus.PASSED

@@ -19,13 +19,12 @@ MAX_SECONDS = 86_400
 @flags.seed("Decides the stories.")
 @flags.whole("--stories", 1, MAX_STORIES, "The most stories to play.", 100)
 @flags.whole("--steps", 1, MAX_STEPS, "The most moves in a story.", 20)
-@flags.whole(
+@flags.duration(
     "--time-limit",
     1,
     MAX_SECONDS,
     "Begin no story after this long. Shrinking gets as long again.",
     default=60,
-    metavar="SECONDS",
 )
 @flags.patience
 @flags.file(
@@ -42,7 +41,7 @@ def command(
     seed: int,
     stories: int,
     steps: int,
-    time_limit: int,
+    time_limit: float,
     patience: float,
     out: Path,
 ) -> None:

@@ -61,6 +61,7 @@ def command(
     if find_spec("locust") is None:
         raise BadUsage(f"load needs Locust: pip install '{PROGRAM}[load]'")
 
+    from liveavatar_contracts.job_summary import append_job_summary, code_block, job_summary_path
     from liveavatar_loadtests.reports import comparison
     from liveavatar_loadtests.reports.page import render_page
     from liveavatar_loadtests.reports.text import render_text
@@ -80,6 +81,9 @@ def command(
     if html:
         _write(html, render_page(report))
     print(render_text(report))
+    if summary_path := job_summary_path():
+        title = f"## liveavatar-testkit load: {'passed' if report['passed'] else 'failed'}"
+        append_job_summary(summary_path, [title, code_block(render_text(report))])
     sys.exit(ExitStatus.PASSED if report["passed"] else ExitStatus.FAILED)
 
 

@@ -21,8 +21,13 @@ from liveavatar_testkit.signals import run_until_interrupted
 @flags.seed("Decides every id that is generated.")
 @flags.patience
 @click.option(
-    "-k", "keyword", metavar="TEXT", help="Only scenarios with this in their name or file's."
+    "-k",
+    "keywords",
+    metavar="TEXT",
+    multiple=True,
+    help="Only scenarios with this in their name or file's. If repeated, any of them.",
 )
+@flags.switch("--verbose", "-v", help="List every scenario, and show each one's details.")
 @flags.file("--junit", "Write JUnit XML.")
 @flags.file("--json", "Write JSON.")
 @flags.file("--html", "Write a page with sequence diagrams.")
@@ -35,7 +40,8 @@ def command(
     dialects: tuple[str, ...],
     seed: int,
     patience: float,
-    keyword: str | None,
+    keywords: tuple[str, ...],
+    verbose: bool,
     junit: Path | None,
     json: Path | None,
     html: Path | None,
@@ -48,21 +54,29 @@ def command(
     proxy = ProxyChoice(proxy_cmd, proxy_url, port)
     check_report_paths(junit=junit, json=json, html=html)
 
+    from liveavatar_contracts.job_summary import job_summary_path
+    from liveavatar_scenarios.events import Reporter
+    from liveavatar_scenarios.reports.console import ConsoleReport
     from liveavatar_scenarios.reports.file_report import ReportNotWritten
+    from liveavatar_scenarios.reports.github import JobSummary
     from liveavatar_scenarios.reports.json_file import JsonReport
     from liveavatar_scenarios.reports.junit import JUnitReport
     from liveavatar_testkit.html_report import HtmlReport
-    from liveavatar_testkit.scenario_run import RunPlan, run_scenarios
+    from liveavatar_testkit.scenario_run import RunPlan, reporting_aborts, run_scenarios
     from liveavatar_testkit.selection import select
 
     plan = RunPlan(proxy, profile, dialects, seed, patience)
     kinds = ((JUnitReport, junit), (JsonReport, json), (HtmlReport, html))
-    reports = [kind(path) for kind, path in kinds if path]
+    files = [kind(path) for kind, path in kinds if path]
+    reporters: list[Reporter] = [ConsoleReport(sys.stdout, verbose=verbose), *files]
+    if summary_path := job_summary_path():
+        reporters.append(JobSummary(summary_path))
     try:
-        for each in reports:
+        for each in files:
             each.reserve()
-        scenarios = select(paths, keyword, profile, users_proxy=proxy.is_users)
-        summary = run_until_interrupted(run_scenarios(scenarios, plan, reports))
+        with reporting_aborts(reporters):
+            scenarios = select(paths, keywords, profile, users_proxy=proxy.is_users)
+            summary = run_until_interrupted(run_scenarios(scenarios, plan, reporters))
     except ReportNotWritten as error:
         raise BadUsage(str(error)) from None
     sys.exit(summary.exit_status)

@@ -6,7 +6,7 @@ import click
 
 from liveavatar_testkit import flags
 from liveavatar_testkit.exits import BadUsage, Interrupted
-from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT
+from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, ProxyChoice
 from liveavatar_testkit.signals import run_until_interrupted
 
 
@@ -36,6 +36,7 @@ from liveavatar_testkit.signals import run_until_interrupted
     show_envvar=True,
 )
 @flags.switch("--with-proxy", help="Also run the reference proxy, on a throw-away database.")
+@flags.text("--proxy-cmd", "CMD", "Or the proxy that this shell command starts on $PORT.")
 @flags.port(
     "--proxy-port", f"That proxy's port: {DEFAULT_PROXY_PORT}, or a free one with --port 0."
 )
@@ -53,6 +54,7 @@ def command(
     dial_host: tuple[str, ...],
     admin_token: str | None,
     with_proxy: bool,
+    proxy_cmd: str | None,
     proxy_port: int | None,
     cert: Path | None,
     key: Path | None,
@@ -61,8 +63,9 @@ def command(
     """Run the emulator until Ctrl-C, for offline work."""
     if not host.strip():  # To a socket it would mean every interface.
         raise BadUsage("--host is empty")
+    with_proxy |= ProxyChoice(proxy_cmd).is_users
     if proxy_port is not None and not with_proxy:
-        raise BadUsage("--proxy-port needs --with-proxy")
+        raise BadUsage("--proxy-port needs --with-proxy or --proxy-cmd")
     if key and not cert:
         raise BadUsage("--key needs --cert")
     if with_proxy and proxy_port is None:
@@ -95,7 +98,14 @@ def command(
 
             seeding = load_config(config)
         run_until_interrupted(
-            serve(options, seeding=seeding, proxy_port=proxy_port, certificate=cert, quiet=quiet)
+            serve(
+                options,
+                seeding=seeding,
+                proxy_port=proxy_port,
+                proxy_command=proxy_cmd,
+                certificate=cert,
+                quiet=quiet,
+            )
         )
     from liveavatar_testkit.outlet import Outlet
 

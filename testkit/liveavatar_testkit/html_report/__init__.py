@@ -12,14 +12,16 @@ from typing import Any
 
 from liveavatar_emulator.control.inspector_routes import ASSETS
 from liveavatar_emulator.rulebook import judge
-from liveavatar_scenarios.events import Exchange, Outcome, RunStarted, ScenarioFinished, Summary
-from liveavatar_scenarios.reports.file_report import FileReport
+from liveavatar_scenarios.events import Exchange, RunStarted, ScenarioFinished
+from liveavatar_scenarios.reports import wording
+from liveavatar_scenarios.reports.causes import Affected, by_cause
+from liveavatar_scenarios.reports.clauses import WORST_FIRST
+from liveavatar_scenarios.reports.file_report import FileReport, RunRecord
 
 _OWN = Path(__file__).parent
 _STYLES = (ASSETS / "base.css", ASSETS / "diagram.css", _OWN / "report.css")
 _SCRIPTS = (ASSETS / "dom.js", ASSETS / "diagram.js", ASSETS / "detail.js", _OWN / "report.js")
 _MODULE_SYNTAX = re.compile(r"^import .*\n|^export ", re.M)
-_ORDER = (Outcome.FAILED, Outcome.WARNED, Outcome.PASSED)
 
 _PAGE = """<!doctype html>
 <html lang="en">
@@ -37,11 +39,14 @@ _PAGE = """<!doctype html>
 
 
 class HtmlReport(FileReport):
-    def render(self, run: RunStarted, results: list[ScenarioFinished], summary: Summary) -> str:
-        results = sorted(results, key=lambda result: _ORDER.index(result.outcome))
+    def render(self, run: RunRecord) -> str:
+        results = sorted(run.results, key=lambda result: WORST_FIRST.index(result.verdict))
         data = {
-            "run": asdict(run),
-            "summary": asdict(summary),
+            "run": run.started and asdict(run.started),
+            "duration": run.summary and run.summary.duration,
+            "aborted": run.aborted and asdict(run.aborted),
+            "totals": [*wording.totals(results).values()][::-1],
+            "causes": [_cause(affected, run.started) for affected in by_cause(results)],
             "scenarios": [*map(_shown, results)],
         }
         script = "".join(_MODULE_SYNTAX.sub("", path.read_text("utf-8")) for path in _SCRIPTS)
@@ -54,15 +59,25 @@ class HtmlReport(FileReport):
         )
 
 
+def _cause(affected: Affected, run: RunStarted | None) -> dict[str, Any]:
+    return {
+        "outcome": wording.WORDS[affected.outcome],
+        "heading": wording.heading(affected.cause),
+        "text": wording.account(affected, run),
+        "first": affected.sightings[0][0].index,
+    }
+
+
 def _shown(result: ScenarioFinished) -> dict[str, Any]:
     return {
         "name": result.name,
         "place": f"{result.place.path}:{result.place.line}",
-        "outcome": result.outcome,
+        "index": result.index,
+        "outcome": wording.WORDS[result.verdict],
         "dialect": result.dialect,
         "clause": result.clause,
         "duration": result.duration,
-        "diagnostics": [diagnostic.render() for diagnostic in result.diagnostics],
+        "explanation": wording.explanation(result),
         "repeat_command": result.repeat_command,
         "entries": _in_order(result),
         "findings": [asdict(finding) for finding in judge(map(dict, result.journal))],
@@ -79,8 +94,22 @@ def _in_order(result: ScenarioFinished) -> list[Mapping[str, Any]]:
         return {**entry, "from": "proxy"} if to_proxy and relayed else entry
 
     entries = [*map(attributed, (*result.journal, *result.background)), *map(_as_entry, to_proxy)]
+    if result.stopped_at is not None:
+        entries.append(_failure_mark(result))
     entries.sort(key=lambda entry: entry["at"])
     return [entry for before, entry in pairwise([{}, *entries]) if not _polls_again(before, entry)]
+
+
+def _failure_mark(result: ScenarioFinished) -> dict[str, Any]:
+    diagnostic = result.diagnostics[0]
+    return {
+        "at": result.stopped_at,
+        "wire": "state",
+        "service": "scenario",
+        "name": diagnostic.title,
+        "body": diagnostic.label,
+        "verdict": wording.WORDS[result.verdict],
+    }
 
 
 def _polls_again(before: Mapping[str, Any], entry: Mapping[str, Any]) -> bool:

@@ -1,13 +1,16 @@
 // Runs after the inspector's dom.js, diagram.js and detail.js, in one script with them.
 
-const TONES = { passed: "good", warned: "warning", failed: "error" };
-const { run, summary, scenarios } = JSON.parse(byId("results").textContent);
+const TONES = { passed: "good", warned: "warning", failed: "error", "not judged": "fault" };
+const { run, duration, aborted, totals, causes, scenarios } = JSON.parse(byId("results").textContent);
 
 function traffic({ entries, findings }) {
   const [root, side] = [element("div"), element("aside", {}, element("p", { class: "muted" }, "Pick a message."))];
   const onSelect = (entry, found) =>
     side.replaceChildren(detail(entry, found, entry.service === "proxy" ? run.proxy_url : run.emulator_url));
-  new Diagram(root, { onSelect, proxy: entries.some((entry) => entry.service === "proxy") }).show(entries, findings);
+  const diagram = new Diagram(root, { onSelect });
+  diagram.show(entries, findings);
+  // The diagram can scroll only once it is on the page.
+  queueMicrotask(() => diagram.reveal(entries.find((entry) => entry.verdict)));
   return element("div", { class: "traffic" }, root, side);
 }
 
@@ -20,7 +23,7 @@ function scenario(result) {
     tag(result.outcome, TONES[result.outcome]),
     result.name,
   );
-  const box = element("details", { class: "scenario" }, heading);
+  const box = element("details", { class: "scenario", id: `scenario-${result.index}` }, heading);
   // Drawn when first opened: a run may hold thousands.
   box.ontoggle = () => {
     if (box.childElementCount > 1) return;
@@ -28,19 +31,33 @@ function scenario(result) {
       "div",
       { class: "account" },
       element("p", { class: "muted" }, result.place),
-      result.diagnostics.map((text) => element("pre", {}, text)),
+      result.explanation && element("pre", {}, result.explanation),
       copyable(result.repeat_command),
     );
     box.append(account, traffic(result));
   };
-  box.open = result.outcome === "failed";
   return box;
 }
 
-const counts = ["failed", "warned", "passed"].filter((outcome) => summary[outcome]);
-const about = [`${summary.duration.toFixed(1)} s`, `seed ${run.seed}`, `dialect ${run.dialects.join(" and ")}`, run.door_reason];
-byId("report").append(
-  element("h1", {}, counts.map((outcome) => `${summary[outcome]} ${outcome}`).join(", ")),
+function cause({ outcome, heading, text, first }) {
+  const open = () => (byId(`scenario-${first}`).open = true);
+  return element(
+    "section",
+    { class: "cause" },
+    element("h2", {}, tag(outcome, TONES[outcome]), heading),
+    element("pre", {}, text),
+    element("a", { href: `#scenario-${first}`, onclick: open }, "Show its sequence diagram"),
+  );
+}
+
+const about = [duration && `${duration.toFixed(1)} s`, ...(run ? [`seed ${run.seed}`, `dialect ${run.dialects.join(" and ")}`, run.door_reason] : [])];
+const parts = [
+  element("h1", {}, totals.join(", ") || "Nothing ran"),
   element("p", { class: "muted" }, about.filter(Boolean).join(" · ")),
+  aborted && element("section", { class: "cause" }, element("h2", {}, tag("error", "error"), aborted.message), aborted.details && element("pre", {}, aborted.details)),
+  ...causes.map(cause),
+  scenarios.length > 0 && element("h3", {}, "Scenarios"),
   ...scenarios.map(scenario),
-);
+];
+byId("report").append(...parts.filter(Boolean));
+if (causes.length) byId(`scenario-${causes[0].first}`).open = true;

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 from tests.emulator.akool.callers import audio, chunk, command, without
+from tests.emulator.api import Api
 
 AWKWARD = 'no: "${x}" #1e3 é😀 \x1b[2J {text}'
 
@@ -28,7 +29,10 @@ def conversation(akool, control):
 def mistakes_and_faults(akool, control):
     control.add_fault(event="audio_end", effect="drop", times=1)
     control.add_fault(command="interrupt", effect="drop", times=1)
-    viewer = akool.join("agora", duration=60)
+    control.add_fault(route="create_session", effect="reply", status=503, times=1)
+    path = "/api/open/v4/liveAvatar/session/create"
+    Api(control.url, control.api_key).call("POST", path, {"avatar_id": "ann"})
+    viewer = akool.join("agora", duration=60, voiceId="v-1")
     viewer.send(without(chunk("Lost"), "v"))
     viewer.send(chunk("a" * 2000, mid="m-2"))
     viewer.send(chunk("Half", fin=False, mid="m-3"))
@@ -65,4 +69,6 @@ def test_saved_sessions_pass(akool, control, tmp_path):
     assert (done.returncode, "3 passed" in done.stdout) == (0, True), done.stdout + done.stderr
     assert "{from: bot, text: Goodbye.}" in saved[conversation]
     assert "- akool.speak: {for: 1.5}" in saved[streamed_audio]
+    for words in ("status: 503, times: 1}", "extra: {voiceId: v-1}", "finding: undocumented_field"):
+        assert words in saved[mistakes_and_faults]
     assert "a-secret-token" not in saved[streamed_audio]

@@ -101,7 +101,25 @@ def connector(api, control, agent, visitor):
     return wire
 
 
+def mistakes_and_faults_in_calls(api, control, agent, visitor):
+    control.add_fault(route="create_token", effect="reply", status=503, times=1)
+    control.add_fault(route="start_session", effect="reset", times=1)
+    control.add_fault(route="stop_session", effect="lose_reply")
+    request = FULL | {"avatarName": "Ann", "avatar_persona": {"rate": 1.2, "language": "fr"}}
+    api.token(request)
+    made = api.token(request).data
+    with pytest.raises(ConnectionError):
+        api.start(made["session_token"])
+    wire = visitor(made | api.start(made["session_token"]).data)
+    api.start(made["session_token"])
+    wire.send("avatar.speak_text", text="Hello.", voice="deep")
+    with pytest.raises(ConnectionError):
+        api.call("POST", "/v1/sessions/stop", bearer=made["session_token"])
+    return wire
+
+
 STORIES = [
+    mistakes_and_faults_in_calls,
     conversation,
     mistakes_in_the_sandbox,
     push_to_talk,
@@ -163,6 +181,19 @@ def test_a_saved_session_reads_as_a_person_would_write_it(api, control, visitor)
         "      - {event_type: session.stopped, end_reason: USER_CLOSED}",
         "  - expect.session: {state: ended, end_reason: USER_CLOSED}",
     ]
+
+
+def test_it_keeps_what_was_sent_the_faults_and_the_findings(api, control, visitor):
+    text = saved(control, mistakes_and_faults_in_calls(api, control, None, visitor).session_id)
+    for words in (
+        "- session.create: {avatar_persona: {rate: 1.2, language: fr}, extra: {avatarName: Ann}}",
+        '- fault.add: {route: "POST /v1/sessions/token", effect: reply, status: 503, times: 1}',
+        "expect: {status: 503}",
+        "voice: deep",
+        "- expect.finding: repeated_start\n  - expect.finding: unknown_field\n",
+    ):
+        assert words in text
+    assert (text.count("- fault.add:"), text.count("no_reply: true")) == (3, 2)
 
 
 def test_a_session_whose_start_was_dropped_is_not_saved(api, control, monkeypatch):

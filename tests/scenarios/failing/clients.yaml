@@ -1,7 +1,3 @@
-name: No session
-steps:
-  - session.interrupt:
----
 name: Not started
 steps:
   - session.create:
@@ -22,9 +18,3 @@ name: A command breaks its schema
 steps:
   - session.open:
   - session.send: {data: {event_type: avatar.speak_text, text: 5}}
----
-name: No such customer
-given:
-  customers: {bakery: {}}
-steps:
-  - plugin.open: {customer: bakry}

@@ -31,9 +31,10 @@ steps:
   - expect.no_event: {event_type: session.stopped}
 ---
 name: A misspelt type would never come
+given: {customer: {intro: avatar.speak_end}}
 steps:
   - session.open:
-  - expect.no_event: {event_type: avatar.speak_end}
+  - expect.no_event: {event_type: "${customer.intro}"}
 ---
 name: A client outside the room would hear nothing
 steps:

@@ -22,7 +22,8 @@ steps:
 ---
 name: No such field
 steps:
-  - http.get: {path: "/v1/sessions/${customer.avatar}"}
+  - session.create:
+  - http.get: {path: "/v1/sessions/${session.session}"}
 ---
 name: A header cannot hold a line break
 steps:

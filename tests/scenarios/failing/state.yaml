@@ -25,8 +25,9 @@ steps:
   - expect.no_call: {name: POST /v1/sessions/start}
 ---
 name: A misspelt route would never be called
+given: {customer: {intro: POST /v1/session/stop}}
 steps:
-  - expect.no_call: {name: POST /v1/session/stop}
+  - expect.no_call: {name: "${customer.intro}"}
 ---
 name: Another state
 steps:

@@ -8,6 +8,7 @@ import pytest
 
 from liveavatar_contracts.diagnostics import Diagnostic, Place
 from liveavatar_scenarios.events import (
+    Cause,
     Door,
     Outcome,
     RunFinished,
@@ -18,6 +19,7 @@ from liveavatar_scenarios.events import (
 )
 from liveavatar_scenarios.reports.console import ConsoleReport
 from liveavatar_scenarios.reports.file_report import ReportNotWritten
+from liveavatar_scenarios.reports.github import JobSummary
 from liveavatar_scenarios.reports.json_file import JsonReport
 from liveavatar_scenarios.reports.junit import JUnitReport
 
@@ -72,26 +74,13 @@ def console(stream=None, **arguments):
     return stream.read()
 
 
-def test_the_console_lists_in_order_and_ends_with_the_failures():
+def test_the_console_opens_with_the_causes_worst_first():
     assert (
         console()
         == """\
 Running 3 scenarios (dialect documented, seed 7)
 
 FAIL  first
-pass  second
-warn  third
-
---- third
-warning: it went wrong
-  --> flows/talk.yaml:3:5
-   |
- 3 |   - step
-   |     ^^^^ here
-   = hint: try this
-   = repeat: run 2
-
---- first
 error: it went wrong
   --> flows/talk.yaml:3:5
    |
@@ -100,9 +89,93 @@ error: it went wrong
    = hint: try this
    = repeat: run 0
 
+warn  third
+warning: it went wrong
+  --> flows/talk.yaml:3:5
+   |
+ 3 |   - step
+   |     ^^^^ here
+   = hint: try this
+   = repeat: run 2
+
 1 passed, 1 warned, 1 failed in 1.5 s
 """
     )
+
+
+CAUSE = Cause(id="stop", title="It does not stop", clause="stop", contract="It must.", fix="a\nb")
+ONE_CAUSE = [
+    replace(result(n, f"blocked {n}", Outcome.NOT_JUDGED), causes=(CAUSE,), clause="auth")
+    for n in range(8)
+] + [replace(result(n, f"shows {n}", Outcome.FAILED), causes=(CAUSE,)) for n in (8, 9)]
+
+
+def test_a_cause_is_said_once_with_the_scenarios_that_it_affects():
+    assert console(results=ONE_CAUSE).partition("\n\n")[2] == (
+        """\
+FAIL  stop: It does not stop
+  contract:   It must.
+  to mend it: a
+              b
+error: it went wrong
+  --> flows/talk.yaml:3:5
+   |
+ 3 |   - step
+   |     ^^^^ here
+   = hint: try this
+   = repeat: run 8
+  shown by:   shows 8
+              shows 9: it went wrong
+  not judged: blocked 0
+              blocked 1
+              blocked 2
+              blocked 3
+              blocked 4
+              and 3 more; --verbose shows all
+
+By clause of the plugin contract:
+  ????  auth  other 0/8  (8 not judged)
+  FAIL  stop  other 0/2
+
+8 not judged, 2 failed in 1.5 s
+"""
+    )
+
+
+def test_verbose_shows_every_scenario_and_its_details():
+    stream = io.StringIO()
+    play(ConsoleReport(stream, verbose=True), ONE_CAUSE)
+    assert stream.getvalue().count("= repeat: ") == 10
+    assert "????  blocked 7\nFAIL  shows 8\n" in stream.getvalue()
+
+
+def test_every_report_has_the_same_causes(tmp_path):
+    play(JUnitReport(tmp_path / "a.xml"), ONE_CAUSE)
+    root = ElementTree.parse(tmp_path / "a.xml").getroot()
+    assert [root.get(name) for name in ("tests", "failures", "errors")] == ["10", "2", "8"]
+    assert {each.get("message") for each in root.iter("failure")} == {"stop: It does not stop"}
+    assert next(root.iter("error")).text.startswith("Blocked by: stop: It does not stop\n")
+    play(JsonReport(tmp_path / "a.json"), ONE_CAUSE)
+    [cause] = json.loads((tmp_path / "a.json").read_text())["causes"]
+    assert (cause["id"], cause["shown_by"], cause["not_judged"]) == ("stop", [8, 9], [*range(8)])
+    play(JobSummary(tmp_path / "a.md"), ONE_CAUSE)
+    text = (tmp_path / "a.md").read_text()
+    assert text.startswith("## liveavatar-testkit: 8 not judged, 2 failed\n\n### Failed: stop")
+    assert "| auth | not judged | other 0/8  (8 not judged) |" in text
+
+
+def test_any_name_stays_text_in_the_job_summary(tmp_path):
+    name = "<img src=x> [a](b) ``` |"
+    play(JobSummary(tmp_path / "a.md"), [result(0, name, Outcome.FAILED, name)])
+    _, heading, block = (tmp_path / "a.md").read_text().split("\n\n")[:3]
+    assert heading == r"### Failed: \<img src\=x\> \[a\]\(b\) \`\`\` \|"
+    assert block.startswith("````text\n")
+
+
+def test_namesakes_have_names_of_their_own_in_junit(tmp_path):
+    play(JUnitReport(tmp_path / "a.xml"), [result(n, "same", Outcome.PASSED) for n in range(2)])
+    cases = ElementTree.parse(tmp_path / "a.xml").iter("testcase")
+    assert [case.get("name") for case in cases] == ["same", "same (2)"]
 
 
 def test_results_are_grouped_by_clause_in_the_contracts_order(tmp_path):
@@ -115,9 +188,7 @@ def test_results_are_grouped_by_clause_in_the_contracts_order(tmp_path):
         """
 By clause of the plugin contract:
   warn  auth  contract 1/1  hardening 0/1
-          third
   FAIL  stop  contract 0/1
-          first
 
 1 passed, 1 warned, 1 failed in 1.5 s
 """
@@ -145,7 +216,7 @@ def test_any_name_is_harmless_on_any_console():
     stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
     text = console(stream, results=[result(0, HOSTILE, Outcome.FAILED, HOSTILE)])
     assert text.replace("\n", "").isprintable()
-    assert text.count("\\x1b[2J") == 3
+    assert text.count("\\x1b[2J") == 2
 
 
 def test_colour_is_for_terminals_that_want_it(monkeypatch):
@@ -155,7 +226,7 @@ def test_colour_is_for_terminals_that_want_it(monkeypatch):
 
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.delenv("NO_COLOR", raising=False)
-    assert "\x1b[32mpass\x1b[0m" in console(Terminal())
+    assert "\x1b[32mpass\x1b[0m" in console(Terminal(), results=RESULTS[1:2])
     monkeypatch.setenv("NO_COLOR", "1")
     assert console(Terminal()) == console()
 
@@ -204,6 +275,7 @@ def test_reserving_drops_an_old_report_and_finds_a_bad_path(tmp_path):
     path = tmp_path / "a.xml"
     path.write_text("an old pass")
     JUnitReport(path).reserve()
-    assert path.read_text() == ""
+    [error] = ElementTree.parse(path).iter("error")
+    assert error.get("message") == "the run did not finish"
     with pytest.raises(ReportNotWritten, match=r"cannot write .*b\.xml"):
         JUnitReport(path / "b.xml").reserve()

@@ -15,9 +15,10 @@ const KINDS = {
 };
 
 const isFailure = (entry) =>
-  entry.violations?.length || (entry.wire === "http" && !(entry.status && entry.status < 400));
+  entry.verdict || entry.violations?.length || (entry.wire === "http" && !(entry.status && entry.status < 400));
 
 function laneOf(entry) {
+  if (entry.verdict) return "client";
   if (entry.wire === "state") return /^(participant|socket|user|utterance)\./.test(entry.name) ? "room" : "api";
   if (entry.wire !== "http") return "room";
   return entry.service in LANES ? entry.service : "api";
@@ -44,7 +45,10 @@ function causesFirst(entries) {
       entry.t - other.t < 0.05 &&
       !passed.has(other);
     let place = ordered.length;
-    while (entry.method === "POST" && entry.service !== "backend" && !isFailure(entry) && caused(ordered[place - 1])) passed.add(ordered[--place]);
+    // All that happened while a proxy worked on a call comes after that call.
+    const during = (other) => other && other.service !== "proxy" && other.at >= entry.at - entry.took;
+    while (entry.took && during(ordered[place - 1])) place--;
+    while (entry.method === "POST" && !["backend", "proxy"].includes(entry.service) && !isFailure(entry) && caused(ordered[place - 1])) passed.add(ordered[--place]);
     ordered.splice(place, 0, entry);
   }
   return ordered;
@@ -59,18 +63,18 @@ export class Diagram {
   #following;
 
   // With `follow`, the newest row stays in view until the reader scrolls away from it.
-  constructor(root, { onSelect, follow = false, proxy = false }) {
+  constructor(root, { onSelect, follow = false }) {
     this.onSelect = onSelect;
     this.follow = this.#following = follow;
-    this.lanes = Object.keys(LANES).filter((lane) => proxy || lane !== "proxy");
     this.prefix = `row-${Math.random().toString(36).slice(2)}-`;
     const refilter = () => this.#filter();
     this.search = element("input", { type: "search", placeholder: "Search", "aria-label": "Search", oninput: refilter });
     const kinds = Object.keys(KINDS).map((kind) => element("option", {}, kind));
     this.kind = element("select", { "aria-label": "Show", onchange: refilter }, kinds);
     this.count = element("span", { class: "muted" });
-    const at = (lane) => ({ style: { left: `${this.#x(lane)}%` } });
-    this.lifelines = element("div", { class: "lifelines" }, this.lanes.map((lane) => element("i", at(lane))));
+    this.lifelines = element("div", { class: "lifelines" });
+    this.heads = element("div");
+    this.#layOut(false);
     this.sheet = element("div", { role: "presentation" });
     this.view = element("div", { class: "rows", role: "listbox", tabindex: 0, "aria-label": "Messages" }, this.sheet);
     this.view.onkeydown = (event) => this.#key(event);
@@ -82,17 +86,17 @@ export class Diagram {
       this.#draw();
     };
     new ResizeObserver(() => this.#draw()).observe(this.view);
-    const heads = this.lanes.map((lane) => element("span", at(lane), LANES[lane]));
     root.classList.add("diagram");
     root.append(
       element("div", { class: "filters bar" }, this.search, this.kind, this.count),
-      element("div", { class: "lanes", "aria-hidden": true }, element("div", {}, heads)),
+      element("div", { class: "lanes", "aria-hidden": true }, this.heads),
       this.view,
     );
   }
 
   show(entries, findings = []) {
     this.#entries = causesFirst(entries);
+    this.#layOut(entries.some((entry) => entry.service === "proxy" || entry.from === "proxy"));
     this.#findings = Map.groupBy(findings, (finding) => finding.seq);
     this.#filter();
   }
@@ -107,6 +111,15 @@ export class Diagram {
     this.kind.selectedIndex = 0;
     this.#filter();
     this.#pick(entry);
+  }
+
+  #layOut(withProxy) {
+    const lanes = Object.keys(LANES).filter((lane) => withProxy || lane !== "proxy");
+    if (lanes.length === this.lanes?.length) return;
+    this.lanes = lanes;
+    const at = (lane) => ({ style: { left: `${this.#x(lane)}%` } });
+    this.lifelines.replaceChildren(...lanes.map((lane) => element("i", at(lane))));
+    this.heads.replaceChildren(...lanes.map((lane) => element("span", at(lane), LANES[lane])));
   }
 
   #x(lane) {
@@ -145,6 +158,7 @@ export class Diagram {
     const classes = [
       "row",
       state && "state",
+      entry.verdict && "verdict",
       entry.direction === "out" && "event",
       entry.service === "backend" && "backend",
       isFailure(entry) && "failed",
@@ -153,6 +167,7 @@ export class Diagram {
     const label = element(
       "span",
       { class: "label", style: { left: `${state ? to : from}%` } },
+      entry.verdict && tag(entry.verdict, "error"),
       element("code", {}, entry.name),
       entry.wire === "http" && tag(entry.status ?? "no reply", entry.status && entry.status < 400 ? "good" : "error"),
       entry.violations?.length > 0 && tag("breaks its schema", "error"),

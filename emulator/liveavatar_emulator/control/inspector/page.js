@@ -159,9 +159,11 @@ function sessionCard(session, current) {
   );
 }
 
+const baseUrlOf = ({ service, headers }) => (service === "proxy" ? `${location.protocol}//${headers.host}` : location.origin);
+
 function showMessage(entry, findings) {
   const hint = element("p", { class: "empty" }, "Pick a message in the diagram.");
-  byId("message").replaceChildren(entry ? detail(entry, findings, location.origin) : hint);
+  byId("message").replaceChildren(entry ? detail(entry, findings, baseUrlOf(entry)) : hint);
   if (entry) openTab("message");
 }
 

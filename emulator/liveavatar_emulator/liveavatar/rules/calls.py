@@ -7,8 +7,8 @@ from liveavatar_contracts.diagnostics import closest
 from liveavatar_contracts.unknown_fields import unknown_fields
 from liveavatar_contracts.wires import Route, routes
 from liveavatar_emulator.core.findings import Rule, Watcher, on
+from liveavatar_emulator.core.findings_fields import UNKNOWN_FIELD, ignored_fields
 from liveavatar_emulator.core.journal import Entry
-from liveavatar_emulator.liveavatar.rules.fields import UNKNOWN_FIELD, ignored_fields
 
 API_KEY_IN_BROWSER = Rule(
     "api_key_in_browser",

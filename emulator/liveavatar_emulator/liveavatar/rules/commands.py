@@ -7,8 +7,8 @@ from liveavatar_contracts.unknown_fields import unknown_fields
 from liveavatar_contracts.validation import show
 from liveavatar_contracts.wires import messages, type_field
 from liveavatar_emulator.core.findings import Rule, Watcher, field, on
+from liveavatar_emulator.core.findings_fields import ignored_fields
 from liveavatar_emulator.core.journal import Entry
-from liveavatar_emulator.liveavatar.rules.fields import ignored_fields
 
 TOPIC = "agent-control"
 

@@ -1,6 +1,7 @@
 name: A token needs the customer's key
 profile: contract
 clause: auth
+requirement: key-required
 steps:
   - http.post:
       to: proxy
@@ -11,6 +12,7 @@ steps:
 name: An unknown key is refused before any call to LiveAvatar
 profile: contract
 clause: auth
+requirement: key-checked
 steps:
   - http.post:
       to: proxy
@@ -26,6 +28,7 @@ steps:
 name: Start needs the session token, and no key will do instead
 profile: contract
 clause: auth
+requirement: key-required
 steps:
   - http.post:
       to: proxy
@@ -44,6 +47,7 @@ steps:
 name: Reports and stop need the customer's key
 profile: contract
 clause: auth
+requirement: key-required
 steps:
   - plugin.start: {conversation_id: c-1}
   - http.post:
@@ -68,6 +72,7 @@ steps:
 name: An unknown key cannot report or stop
 profile: contract
 clause: auth
+requirement: key-checked-later
 steps:
   - plugin.start: {conversation_id: c-1}
   - http.post:
@@ -95,6 +100,7 @@ steps:
 name: The key tells customers apart
 profile: contract
 clause: auth
+requirement: customers-apart
 given:
   customers:
     bakery: {intro: Fresh bread today.}
@@ -102,16 +108,6 @@ given:
 steps:
   - plugin.start: {as: first, customer: bakery, conversation_id: c-1}
   - plugin.start: {as: second, customer: garage, conversation_id: c-2}
-  - expect.session:
-      as: first
-      avatar_id: ${bakery.avatar_id}
-      voice_id: ${bakery.voice_id}
-      context_id: ${bakery.context_id}
-  - expect.session:
-      as: second
-      avatar_id: ${garage.avatar_id}
-      voice_id: ${garage.voice_id}
-      context_id: ${garage.context_id}
   - plugin.report: {as: first, user: Do you have rye?}
   - plugin.report: {as: second, user: It will not start.}
   - plugin.close: {as: first}

@@ -1,6 +1,7 @@
 name: Each route answers the browser's preflight
 profile: contract
 clause: cors
+requirement: preflight
 steps:
   - http.options:
       to: proxy
@@ -9,11 +10,7 @@ steps:
         Origin: ${origin}
         Access-Control-Request-Method: POST
         Access-Control-Request-Headers: content-type,x-api-key
-      expect: &allowed
-        headers:
-          Access-Control-Allow-Origin: &origin {$one_of: ["*", "${origin}"]}
-          Access-Control-Allow-Methods: {$matches: '\bPOST\b|\*'}
-          Access-Control-Allow-Headers: {$matches: '(?i)^(?=.*content-type)(?=.*x-api-key)|\*'}
+      expect: &allowed {cors: true}
   - http.options:
       to: proxy
       path: /v1/streaming.user_message
@@ -35,34 +32,27 @@ steps:
       headers:
         <<: *preflight
         Access-Control-Request-Headers: authorization,content-type
-      expect:
-        headers:
-          Access-Control-Allow-Origin: *origin
-          # The Fetch standard does not let `*` stand for Authorization.
-          Access-Control-Allow-Headers: {$matches: '(?i)^(?=.*authorization)(?=.*(content-type|\*))'}
+      expect: *allowed
 ---
-name: GET and OPTIONS are allowed beside POST
+name: GET is allowed beside POST
+description: A browser needs neither in Access-Control-Allow-Methods, nor OPTIONS itself.
 profile: contract
 clause: cors
+requirement: preflight
 steps:
   - http.options:
       to: proxy
       path: /v1/sessions/token
-      headers: {Origin: "${origin}", Access-Control-Request-Method: GET}
-      expect:
-        headers:
-          Access-Control-Allow-Methods: {$matches: '\bGET\b|\*'}
-  - http.options:
-      to: proxy
-      path: /v1/sessions/token
-      headers: {Origin: "${origin}", Access-Control-Request-Method: OPTIONS}
-      expect:
-        headers:
-          Access-Control-Allow-Methods: {$matches: '\bOPTIONS\b|\*'}
+      headers:
+        Origin: ${origin}
+        Access-Control-Request-Method: GET
+        Access-Control-Request-Headers: x-api-key
+      expect: {cors: true}
 ---
 name: The plugin's origin may read every reply
 profile: contract
 clause: cors
+requirement: readable
 steps:
   - http.post:
       to: proxy
@@ -70,9 +60,7 @@ steps:
       api_key: ${customer.api_key}
       headers: &origin {Origin: "${origin}"}
       json: {conversation_id: c-1}
-      expect: &readable
-        headers:
-          Access-Control-Allow-Origin: {$one_of: ["*", "${origin}"]}
+      expect: &readable {cors: true}
       capture: {session_id: body.data.session_id, session_token: body.data.session_token}
   - http.post:
       to: proxy
@@ -106,6 +94,10 @@ steps:
       path: /v1/sessions/token
       headers: *origin
       json: {conversation_id: c-1}
-      expect:
-        <<: *readable
-        status: 4xx
+      expect: {status: [2xx, 4xx], cors: true}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/start
+      bearer: not-a-token
+      headers: *origin
+      expect: {status: [2xx, 4xx, 5xx], cors: true}

@@ -2,12 +2,14 @@
 name: A bad session token is a 4xx with a JSON body
 profile: contract
 clause: errors
+requirement: bad-request
 steps:
   - http.post: {to: proxy, path: /v1/sessions/start, bearer: not-a-token, expect: {status: 4xx}}
 ---
 name: A request that names no session is a 4xx with a JSON body
 profile: contract
 clause: errors
+requirement: bad-request
 steps:
   - http.post:
       to: proxy
@@ -31,6 +33,7 @@ steps:
 name: A start that the service refuses is not a success
 profile: contract
 clause: errors
+requirement: upstream-error
 given: {credits: 0}
 steps:
   - http.post:
@@ -49,6 +52,7 @@ steps:
 name: A body that is not JSON is a 4xx with a JSON body
 profile: contract
 clause: errors
+requirement: bad-request
 steps:
   - http.post:
       to: proxy
@@ -60,6 +64,7 @@ steps:
 name: A failure of LiveAvatar is an error with a JSON body
 profile: contract
 clause: errors
+requirement: upstream-error
 steps:
   - fault.add: {route: create_token, effect: reply, status: 502, body: <h1>Bad Gateway</h1>}
   - http.post:

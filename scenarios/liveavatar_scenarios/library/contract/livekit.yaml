@@ -1,10 +1,11 @@
 name: The URL and token from start lead to the avatar's room, where both commands work
 profile: contract
 clause: room
+requirement: room
 given:
   replies: [{when: price, say: Three euros.}]
 steps:
-  - plugin.open: {conversation_id: c-1}
+  - plugin.open: {conversation_id: c-1, reports: false}
   - expect.room: {connected: true, participants: {$contains: heygen}}
   - expect.events:
       - {event_type: avatar.speak_started}

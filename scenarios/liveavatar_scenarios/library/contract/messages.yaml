@@ -1,6 +1,27 @@
+name: A report of the user's words reaches the conversation
+profile: contract
+clause: user-message
+requirement: user-text
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - plugin.report: {user: "That is all, thank you."}
+  - plugin.close:
+  - expect.conversation: {id: c-1, status: completed, messages: [{user: "That is all, thank you."}]}
+---
+name: A report of the avatar's words reaches the conversation
+profile: contract
+clause: avatar-message
+requirement: avatar-text
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - plugin.report: {avatar: We open at six. Come early.}
+  - plugin.close:
+  - expect.conversation: {id: c-1, status: completed, messages: [{avatar: We open at six. Come early.}]}
+---
 name: What the user says aloud reaches the conversation
 profile: contract
 clause: user-message
+requirement: user-text
 steps:
   - plugin.open: {conversation_id: c-1}
   - expect.event: {event_type: avatar.speak_ended}
@@ -15,6 +36,7 @@ steps:
 name: The avatar's text is stored once, whole, when its speech ends
 profile: contract
 clause: avatar-message
+requirement: avatar-text
 steps:
   - plugin.open: {conversation_id: c-1}
   - expect.event: {event_type: avatar.speak_ended}

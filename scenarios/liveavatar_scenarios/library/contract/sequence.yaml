@@ -1,6 +1,7 @@
 name: A conversation reaches the backend once, in order
 profile: contract
 clause: stop
+requirement: whole-conversation
 given:
   replies: [{when: opening hours, say: Nine to five.}]
 steps:
@@ -21,6 +22,7 @@ name: The plugin's routes take the place of Heygen's
 description: Token, start and stop are all that a session needs, and start names the room in LiveAvatar's words.
 profile: contract
 clause: migration
+requirement: migration
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.close:

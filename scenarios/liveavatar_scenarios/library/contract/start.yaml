@@ -1,8 +1,7 @@
 name: Start takes a bearer token and an empty body, and names the room
 profile: contract
 clause: start
-given:
-  customer: {intro: Welcome to the bakery!}
+requirement: start
 steps:
   - http.post:
       to: proxy
@@ -20,8 +19,8 @@ steps:
           data:
             session_id: ${session_id}
             livekit_url: {$type: string}
-            livekit_client_token: {$claims: {video: {roomJoin: true}}}
-            intro: {$optional: Welcome to the bakery!}
+            livekit_client_token: {$type: string}
+  - expect.call: {name: POST /v1/sessions/start, status: 201, wait: 0s}
   - expect.session: {id: "${session_id}", state: active}
   - http.post:
       to: proxy
@@ -32,10 +31,11 @@ steps:
 name: The avatar greets with the intro, or with the plugin's own words if there is none
 profile: contract
 clause: intro
+requirement: intro
 given:
   customer: {intro: Welcome to the bakery!}
 steps:
-  - plugin.open: {conversation_id: c-1}
+  - plugin.open: {conversation_id: c-1, reports: false}
   - expect.event:
       event_type: avatar.transcription
       text: {$one_of: [Welcome to the bakery!, "Hello and welcome. How can I help you today?"]}
@@ -44,6 +44,7 @@ steps:
 name: An intro, if sent, is that of the session's own customer
 profile: contract
 clause: intro
+requirement: intro
 given:
   customers:
     bakery: {intro: Fresh bread today.}

@@ -1,6 +1,7 @@
 name: The token reply has LiveAvatar's shape
 profile: contract
 clause: token
+requirement: token
 steps:
   - http.post:
       to: proxy
@@ -15,19 +16,44 @@ steps:
 name: The avatar, voice and context come from the backend's config
 profile: contract
 clause: config
+requirement: config
 steps:
   - plugin.start: {conversation_id: c-1}
   - expect.call:
       name: POST /v1/sessions/token
+      wait: 0s
       body:
         mode: FULL
         avatar_id: ${customer.avatar_id}
         avatar_persona: {voice_id: "${customer.voice_id}", context_id: "${customer.context_id}"}
   - plugin.close:
 ---
+name: Each customer gets their own avatar, voice and context
+profile: contract
+clause: config
+requirement: config
+given:
+  customers: {bakery: {}, garage: {}}
+steps:
+  - plugin.start: {as: first, customer: bakery, conversation_id: c-1}
+  - plugin.start: {as: second, customer: garage, conversation_id: c-2}
+  - expect.session:
+      as: first
+      avatar_id: ${bakery.avatar_id}
+      voice_id: ${bakery.voice_id}
+      context_id: ${bakery.context_id}
+  - expect.session:
+      as: second
+      avatar_id: ${garage.avatar_id}
+      voice_id: ${garage.voice_id}
+      context_id: ${garage.context_id}
+  - plugin.close: {as: first}
+  - plugin.close: {as: second}
+---
 name: The conversation id may be null
 profile: contract
 clause: token
+requirement: null-conversation
 steps:
   - plugin.start: {conversation_id: null}
   - plugin.report: {user: Is anybody there?}
@@ -39,6 +65,7 @@ steps:
 name: A customer with no voice, context or intro gets a session
 profile: contract
 clause: config
+requirement: null-config
 given:
   customer: {voice_id: null, context_id: null, intro: null}
 steps:

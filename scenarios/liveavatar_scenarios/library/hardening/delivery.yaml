@@ -2,9 +2,10 @@ name: Order holds when the backend is slow with one message
 description: A proxy that sends no single messages never meets the fault, and passes by its transcript.
 profile: hardening
 clause: user-message
+requirement: order
 steps:
   - plugin.start: {conversation_id: c-1}
-  - fault.add: {route: add_message, effect: delay, seconds: 0.5, times: 1}
+  - fault.add: {route: add_message, effect: delay, seconds: 0.5, times: 1, optional: true}
   - plugin.report: {user: First.}
   - plugin.report: {avatar: Second.}
   - plugin.report: {user: Third.}
@@ -15,13 +16,14 @@ steps:
       messages: [{user: First.}, {avatar: Second.}, {user: Third.}]
 ---
 name: No message is lost across a backend outage
-description: The plugin never repeats a report, so the proxy has to take it.
+description: The plugin never repeats a report, so the proxy has to take it. One that sends only a transcript never meets the fault.
 profile: hardening
 clause: user-message
+requirement: outage-messages
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.report: {user: Before the outage.}
-  - fault.add: {service: backend, route: "*", effect: reply, status: 503}
+  - fault.add: {service: backend, route: "*", effect: reply, status: 503, optional: true}
   - plugin.report: {avatar: During the outage.}
   - plugin.report: {user: Still during it.}
   - fault.clear:
@@ -30,7 +32,6 @@ steps:
   - expect.conversation:
       id: c-1
       status: completed
-      records: any
       messages:
         - user: Before the outage.
         - avatar: During the outage.
@@ -41,6 +42,7 @@ steps:
 name: A conversation that ends during a backend outage is completed after it
 profile: hardening
 clause: stop
+requirement: outage-completion
 steps:
   - plugin.start: {conversation_id: c-1}
   - fault.add: {service: backend, route: "*", effect: reply, status: 503}
@@ -50,7 +52,7 @@ steps:
       api_key: ${customer.api_key}
       json: {session_id: "${plugin.session_id}"}
       wait: 15s
-      expect: {status: [2xx, 502, 504]}
+      expect: {status: [2xx, 5xx]}
   - expect.call: {name: POST /v1/sessions/stop, status: 200}
   - expect.call: {service: backend, status: 503, wait: 15s}
   - fault.clear:
@@ -59,15 +61,16 @@ steps:
 name: A report gets a timely answer while the backend hangs
 profile: hardening
 clause: errors
+requirement: timeouts
 steps:
   - plugin.start: {conversation_id: c-1}
-  - fault.add: {route: add_message, effect: hang}
+  - fault.add: {route: add_message, effect: hang, optional: true}
   - http.post:
       to: proxy
       path: /v1/streaming.user_message
       api_key: ${customer.api_key}
       json: {session_id: "${plugin.session_id}", text: Is anybody there?}
       wait: 15s
-      expect: {status: [2xx, 502, 504]}
+      expect: {status: [2xx, 5xx]}
   - fault.clear:
   - plugin.close:

@@ -1,6 +1,7 @@
 name: A second stop completes nothing again
 profile: hardening
 clause: stop
+requirement: one-completion
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.report: {user: Goodbye.}
@@ -19,9 +20,10 @@ steps:
   - expect.conversation: {id: c-1, completions: 1, messages: [{user: Goodbye.}]}
 ---
 name: A report just after stop is kept
-description: The plugin does not wait for its reports, so the last one can trail the stop.
+description: The plugin does not wait for its reports, so the last one can trail the stop, and with it the final transcript.
 profile: hardening
 clause: stop
+requirement: late-report
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.report: {user: Goodbye.}
@@ -37,6 +39,7 @@ name: A session whose tab was closed is completed
 description: The plugin sends no stop on unload. The service ends the session once it is idle.
 profile: hardening
 clause: stop
+requirement: no-stop
 steps:
   - plugin.open: {conversation_id: c-1}
   - expect.event: {event_type: avatar.speak_ended}
@@ -52,6 +55,7 @@ name: A session that reaches its time limit is completed
 description: The plugin ignores `session.stopped`, and so sends no stop.
 profile: hardening
 clause: stop
+requirement: no-stop
 given: {max_session_duration: 1m}
 steps:
   - plugin.start: {conversation_id: c-1}
@@ -67,6 +71,7 @@ steps:
 name: Two stops at once complete once
 profile: hardening
 clause: stop
+requirement: one-completion
 steps:
   - plugin.start: {conversation_id: c-1}
   # The delay keeps the first stop unfinished while the second comes in.

@@ -1,7 +1,8 @@
 # Each fault lasts until it is cleared, so it makes no difference how often a proxy tries.
-name: A token is a 502 or 504 while LiveAvatar is down
+name: A token is a 5xx while LiveAvatar is down
 profile: hardening
 clause: errors
+requirement: service-down
 steps:
   - fault.add: {route: create_token, effect: reply, status: 503, body: <h1>Unavailable</h1>}
   - http.post: &failing
@@ -10,14 +11,15 @@ steps:
       api_key: ${customer.api_key}
       json: {conversation_id: c-1}
       wait: 15s
-      expect: {status: [502, 504]}
+      expect: {status: 5xx}
   - fault.clear:
   - fault.add: {route: create_token, effect: reset}
   - http.post: *failing
 ---
-name: A token is a timely 502 or 504 while LiveAvatar hangs
+name: A token is a timely 5xx while LiveAvatar hangs
 profile: hardening
 clause: errors
+requirement: timeouts
 steps:
   - fault.add: {route: create_token, effect: hang}
   - http.post:
@@ -26,11 +28,12 @@ steps:
       api_key: ${customer.api_key}
       json: {conversation_id: c-1}
       wait: 15s
-      expect: {status: [502, 504]}
+      expect: {status: 5xx}
 ---
-name: A token is a 502 or 504 when LiveAvatar answers nonsense
+name: A token is a 5xx when LiveAvatar answers nonsense
 profile: hardening
 clause: errors
+requirement: nonsense
 steps:
   - fault.add: {route: create_token, effect: reply, status: 200, body: <h1>Welcome to nginx</h1>}
   - http.post: &failing
@@ -39,7 +42,7 @@ steps:
       api_key: ${customer.api_key}
       json: {conversation_id: c-1}
       wait: 15s
-      expect: {status: [502, 504]}
+      expect: {status: 5xx}
   - fault.clear:
   - fault.add: {route: create_token, effect: reply, status: 200, body: {code: 1000, data: {}}}
   - http.post: *failing
@@ -48,6 +51,7 @@ name: LiveAvatar's refusal of the proxy's own key is not a 401
 description: A 401 would tell the customer that their key is wrong.
 profile: hardening
 clause: errors
+requirement: own-key-refused
 steps:
   - fault.add: {route: create_token, effect: reply, status: 401, body: {code: 4001, message: Invalid API key}}
   - http.post:
@@ -56,11 +60,12 @@ steps:
       api_key: ${customer.api_key}
       json: {conversation_id: c-1}
       wait: 15s
-      expect: {status: [502, 504]}
+      expect: {status: 5xx}
 ---
-name: A start is a 502 or 504 while LiveAvatar is down
+name: A start is a 5xx while LiveAvatar is down
 profile: hardening
 clause: errors
+requirement: service-down
 steps:
   - http.post:
       to: proxy
@@ -74,11 +79,12 @@ steps:
       path: /v1/sessions/start
       bearer: ${session_token}
       wait: 15s
-      expect: {status: [502, 504]}
+      expect: {status: 5xx}
 ---
-name: A start is a timely 502 or 504 while LiveAvatar hangs
+name: A start is a timely 5xx while LiveAvatar hangs
 profile: hardening
 clause: errors
+requirement: timeouts
 steps:
   - http.post:
       to: proxy
@@ -92,11 +98,12 @@ steps:
       path: /v1/sessions/start
       bearer: ${session_token}
       wait: 15s
-      expect: {status: [502, 504]}
+      expect: {status: 5xx}
 ---
-name: A start is a 502 or 504 when LiveAvatar answers nonsense
+name: A start is a 5xx when LiveAvatar answers nonsense
 profile: hardening
 clause: errors
+requirement: nonsense
 steps:
   - http.post:
       to: proxy
@@ -110,11 +117,12 @@ steps:
       path: /v1/sessions/start
       bearer: ${session_token}
       wait: 15s
-      expect: {status: [502, 504]}
+      expect: {status: 5xx}
 ---
 name: A stop that LiveAvatar did not take is an error, or is made good
 profile: hardening
 clause: stop
+requirement: failed-stop
 steps:
   - plugin.start: {conversation_id: c-1}
   - fault.add: {route: stop_session, effect: reply, status: 503}
@@ -124,6 +132,6 @@ steps:
       api_key: ${customer.api_key}
       json: {session_id: "${plugin.session_id}"}
       wait: 15s
-      pass_on: [502, 504]
+      pass_on: 5xx
   - fault.clear:
   - expect.call: {name: POST /v1/sessions/stop, status: 200, wait: 15s}

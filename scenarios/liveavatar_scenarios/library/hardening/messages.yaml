@@ -1,6 +1,7 @@
 name: Accents, emoji and markup survive whole
 profile: hardening
 clause: user-message
+requirement: text-whole
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.report: {user: Où est le café ? ☕}
@@ -16,6 +17,7 @@ steps:
 name: An answer of one character is kept
 profile: hardening
 clause: user-message
+requirement: short-answers
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.report: {avatar: How many loaves?}
@@ -29,6 +31,7 @@ steps:
 name: The same answer twice is kept twice
 profile: hardening
 clause: user-message
+requirement: repeated-answers
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.report: {user: yes}
@@ -39,6 +42,7 @@ steps:
 name: Text that repeats itself is not halved
 profile: hardening
 clause: avatar-message
+requirement: not-halved
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.report: {avatar: Hello. Hello.}
@@ -52,6 +56,7 @@ steps:
 name: Avatar text that the real plugin sends doubled is stored once
 profile: hardening
 clause: avatar-message
+requirement: doubled-text
 given:
   replies: [{when: opening hours, say: Nine to five.}]
 steps:
@@ -72,6 +77,7 @@ name: A conversation id stays one segment of the backend's path
 description: A proxy may also refuse such an id.
 profile: hardening
 clause: token
+requirement: escaped-id
 steps:
   - plugin.start: {conversation_id: "a/../c-2?b=%2F#é", pass_on: [400, 422]}
   - plugin.report: {user: Where does this go?}

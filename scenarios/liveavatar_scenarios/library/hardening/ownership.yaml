@@ -1,6 +1,7 @@
 name: One customer cannot write to another's session
 profile: hardening
 clause: auth
+requirement: ownership
 given:
   customers: {other: {}}
 steps:
@@ -24,6 +25,7 @@ steps:
 name: One customer cannot stop another's session
 profile: hardening
 clause: auth
+requirement: ownership
 given:
   customers: {other: {}}
 steps:
@@ -37,11 +39,13 @@ steps:
   - plugin.report: {user: I am still here.}
   - expect.session: {state: active}
   - plugin.close:
+  - expect.call: {name: POST /v1/sessions/stop, status: 200}
   - expect.conversation: {id: c-1, status: completed, messages: [{user: I am still here.}]}
 ---
 name: Two customers can use the same conversation id
 profile: hardening
 clause: auth
+requirement: customers-apart
 given:
   customers: {other: {}}
 steps:
@@ -61,6 +65,7 @@ steps:
 name: The body cannot override the customer's avatar
 profile: hardening
 clause: config
+requirement: body-override
 given:
   customers: {other: {}}
 steps:
@@ -76,6 +81,6 @@ steps:
       capture: {session_id: body.data.session_id}
   - expect.session:
       id: ${session_id}
-      avatar_id: ${customer.avatar_id}
-      voice_id: ${customer.voice_id}
-      context_id: ${customer.context_id}
+      avatar_id: {$not: "${other.avatar_id}"}
+      voice_id: {$not: "${other.voice_id}"}
+      context_id: {$not: "${other.context_id}"}

@@ -1,6 +1,7 @@
 name: No reply holds the proxy's key or the service secret
 profile: hardening
 clause: auth
+requirement: secrets
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.report: {user: Hello there.}
@@ -11,12 +12,13 @@ steps:
       path: /v1/sessions/token
       api_key: invalid-key
       json: {conversation_id: c-1}
-      expect: {status: 4xx}
+      expect: {status: [2xx, 4xx, 5xx]}
   - expect.no_leak:
 ---
 name: The customer's key is not sent to LiveAvatar
 profile: hardening
 clause: auth
+requirement: own-key
 steps:
   - plugin.start: {conversation_id: c-1}
   - plugin.close:
@@ -25,23 +27,24 @@ steps:
 name: No error holds the proxy's key or the service secret
 description: Some HTTP libraries put the request's headers in the errors that they raise.
 profile: hardening
-clause: errors
+clause: auth
+requirement: secrets
 steps:
   - plugin.start: {conversation_id: c-1}
   - fault.add: {route: create_token, effect: reply, status: 500}
-  - fault.add: {route: add_message, effect: reply, status: 500}
+  - fault.add: {route: add_message, effect: reply, status: 500, optional: true}
   - http.post:
       to: proxy
       path: /v1/sessions/token
       api_key: ${customer.api_key}
       json: {conversation_id: c-2}
-      expect: {status: [4xx, 5xx]}
+      expect: &any {status: [2xx, 4xx, 5xx]}
   - http.post:
       to: proxy
       path: /v1/streaming.user_message
       api_key: ${customer.api_key}
       json: {session_id: "${plugin.session_id}", text: Hello there.}
-      expect: {status: [2xx, 5xx]}
+      expect: *any
   - expect.no_leak:
   - fault.clear:
   - plugin.close:
@@ -50,6 +53,7 @@ name: The agent's token does not reach the browser
 description: LiveAvatar's start reply has a field for it, and it lets its holder act as the agent.
 profile: hardening
 clause: start
+requirement: agent-token
 steps:
   - http.post:
       to: proxy

@@ -26,9 +26,11 @@ _MEANT = {
 def ignored_fields(entry: Entry, schema_name: str, paths: Iterable[Path]) -> Iterator[Finding]:
     for path in paths:
         name = ".".join(path)
-        meant = _MEANT.get(path[-1]) if entry.get("operation") == "create_token" else None
+        is_token = (entry["service"], entry.get("operation")) == ("liveavatar", "create_token")
+        meant = _MEANT.get(path[-1]) if is_token else None
         meant = meant or ".".join(nearest_field(schema_name, path) or ())
-        message = f"{entry['name']} has no field `{name}`, so the service ignores it."
+        reader = "a proxy" if entry["service"] == "proxy" else "the service"
+        message = f"{entry['name']} has no field `{name}`, so {reader} ignores it."
         if meant:
             fix = f"Send `{meant}` in place of `{name}`."
             yield UNKNOWN_FIELD.at(entry, f"{message} Did you mean `{meant}`?", fix)

@@ -1,13 +1,16 @@
 """An HTTP Archive as journal entries. Traffic that is no known service's is left out."""
 
 import base64
-from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import cached_property
 from typing import Any
 from urllib.parse import SplitResult, urlsplit
 
-from liveavatar_contracts.json_text import JsonError, parse_json
-from liveavatar_contracts.registry import services
+from liveavatar_contracts.captures.archives import Archive
+from liveavatar_contracts.journal_names import UNREADABLE
+from liveavatar_contracts.json_text import JsonError, parse_json, parse_json_lines
+from liveavatar_contracts.registry import traffic_services
+from liveavatar_contracts.validation import validate
 from liveavatar_contracts.wires import find_route, message_type
 
 Entry = dict[str, Any]
@@ -16,36 +19,40 @@ _VENDOR_HOSTS = (".liveavatar.com", ".heygen.com")
 _SESSION_PATHS = ("/v1/sessions/", "/v1/streaming.")
 _LITE_SOCKET = "/interactive-avatar/session/"
 _CUSTOMER_KEY = "SE_"
+# Chromium times a frame in seconds, and Playwright in milliseconds. In seconds, this is in 5138.
+_SURELY_MILLISECONDS = 1e11
 
 
 class HarError(ValueError):
     """A value that fits the schema and still cannot be read; the message names its place."""
 
 
-def har_entries(har: dict[str, Any]) -> list[Entry]:
+def har_entries(har: dict[str, Any], archive: Archive) -> tuple[list[Entry], list[tuple[int, str]]]:
     """In order of time. `seq` is the request's number in the file, also for a socket's messages.
 
     `har` is valid against `control.har_file`. A body that the file leaves out is listed under
-    `unknown`, and so is never taken for an empty one.
+    `unknown`, and so is never taken for an empty one. Also returns what it leaves out of sockets.
     """
-    requests = [_Request(seq, each) for seq, each in enumerate(har["log"]["entries"], 1)]
+    requests = [_Request(seq, each, archive) for seq, each in enumerate(har["log"]["entries"], 1)]
     requests = [request for request in requests if request.method not in ("OPTIONS", "HEAD")]
     # A proxy has the vendor's paths, so it is told apart by what else its host was sent.
     proxies = {request.url.netloc for request in requests if request.is_for_a_proxy}
     vendors = {r.url.netloc for r in requests if any(p in r.url.path for p in _SESSION_PATHS)}
     entries: list[Entry] = []
+    missing: list[tuple[int, str]] = []
     for request in requests:
         host = request.url.netloc
         if _LITE_SOCKET in request.url.path:
             entries += request.messages()
+            missing += [(request.seq, part) for part in request.missing_of_socket()]
         elif service := request.service(host in proxies, host in vendors):
             entries.append(request.call(service))
-    return sorted(entries, key=lambda entry: entry["t"])
+    return sorted(entries, key=lambda entry: entry["t"]), missing
 
 
 class _Request:
-    def __init__(self, seq: int, record: dict[str, Any]) -> None:
-        self._seq, self._record = seq, record
+    def __init__(self, seq: int, record: dict[str, Any], archive: Archive) -> None:
+        self.seq, self._record, self._archive = seq, record, archive
         sent = record["request"]
         self.method = sent["method"].strip().upper()
         self._headers: dict[str, str] = {
@@ -62,8 +69,7 @@ class _Request:
         if not find_route("proxy", self.method, self.url.path) or self._is_for_the_vendor:
             return False
         is_customers = self._headers.get("x-api-key", "").startswith(_CUSTOMER_KEY)
-        body = _json(self._record["request"].get("postData"))
-        names_conversation = isinstance(body, dict) and "conversation_id" in body
+        names_conversation = isinstance(self._body, dict) and "conversation_id" in self._body
         only_a_proxys = not find_route("liveavatar", self.method, self.url.path)
         return is_customers or names_conversation or only_a_proxys
 
@@ -72,7 +78,9 @@ class _Request:
         return self.url.netloc.lower().endswith(_VENDOR_HOSTS)
 
     def service(self, host_is_proxy: bool, host_has_sessions: bool) -> str | None:
-        known = [name for name in services() if find_route(name, self.method, self.url.path)]
+        known = [
+            name for name in traffic_services() if find_route(name, self.method, self.url.path)
+        ]
         if others := [name for name in known if name not in ("liveavatar", "proxy")]:
             return others[0]
         if host_is_proxy:
@@ -83,10 +91,12 @@ class _Request:
     def call(self, service: str) -> Entry:
         sent, answer, url = self._record["request"], self._record["response"], self.url
         route = find_route(service, self.method, url.path)
-        body, reply = _json(sent.get("postData")), _json(answer.get("content"))
-        body_lost = body is None and self._headers.get("content-length", "0") != "0"
+        body, reply = self._body, self._content(answer.get("content"))
+        size = sent.get("bodySize")
+        sized = self._headers.get("content-length", "0") != "0" or (type(size) is int and size > 0)
+        body_lost = body is None and (sized or "_file" in (sent.get("postData") or ()))
         return {
-            "seq": self._seq,
+            "seq": self.seq,
             "t": self._began() + max(0, self._record.get("time") or 0) / 1000,
             "wire": "http",
             "service": service,
@@ -103,21 +113,58 @@ class _Request:
             "unknown": ["body"] * body_lost + ["reply"] * (reply is None),
         }
 
-    def messages(self) -> Iterator[Entry]:
-        for frame in self._record.get("_webSocketMessages", ()):
-            if frame["type"] in ("send", "receive"):
-                body = _json({"text": frame["data"]})
-                yield {
-                    "seq": self._seq,
-                    "t": frame["time"],
+    def messages(self) -> list[Entry]:
+        """A frame with no time is put at that of the one before."""
+        entries, t = [], self._began()
+        for frame in self._frames or ():
+            if (time := frame.get("time", -1)) > 0:
+                t = time / 1000 if time > _SURELY_MILLISECONDS else time
+            body = _json({"text": frame["data"]})
+            entries.append(
+                {
+                    "seq": self.seq,
+                    "t": t,
                     "wire": "socket",
                     "service": "liveavatar",
                     "direction": "in" if frame["type"] == "send" else "out",
-                    "name": message_type("liveavatar", "socket", body) or "(unreadable)",
+                    "name": message_type("liveavatar", "socket", body) or UNREADABLE,
                     "session_id": None,
                     "body": body,
                     "url": self._record["request"]["url"],
                 }
+            )
+        return entries
+
+    def missing_of_socket(self) -> list[str]:
+        if self._frames is None:
+            opened = self._record["response"]["status"] == 101
+            return ["the messages of the LITE socket"] * opened
+        untimed = any(frame.get("time", -1) <= 0 for frame in self._frames)
+        return ["the times of the LITE socket's messages"] * untimed
+
+    @cached_property
+    def _frames(self) -> list[dict[str, Any]] | None:
+        frames = self._record.get("_webSocketMessages")
+        name = (self._record["response"].get("content") or {}).get("_file")
+        if frames is None and name and (data := self._archive.attachment(name)) is not None:
+            try:
+                frames = parse_json_lines(data)
+            except JsonError as error:
+                raise HarError(f"{name[:80]}: {error}") from None
+            for frame in frames:
+                for violation in validate("control.har_frame", frame):
+                    raise HarError(f"{name[:80]}: {violation}")
+        return frames and [frame for frame in frames if frame["type"] in ("send", "receive")]
+
+    @cached_property
+    def _body(self) -> Any:
+        return self._content(self._record["request"].get("postData"))
+
+    def _content(self, content: dict[str, Any] | None) -> Any:
+        if content and "_file" in content and not content.get("text"):
+            data = self._archive.attachment(content["_file"]) or b""
+            content = {"text": data.decode(errors="replace")}
+        return _json(content)
 
     def _began(self) -> float:
         text = self._record["startedDateTime"]
@@ -125,7 +172,7 @@ class _Request:
             began = datetime.fromisoformat(text.strip())
             return began.replace(tzinfo=began.tzinfo or UTC).timestamp()
         except (ValueError, OverflowError):
-            place = f"log.entries[{self._seq - 1}].startedDateTime"
+            place = f"log.entries[{self.seq - 1}].startedDateTime"
             raise HarError(f"{place}: expected an ISO 8601 time, got {text[:40]!r}") from None
 
 

@@ -1,14 +1,17 @@
 """Files of captured traffic, read into journal entries and checked against the contracts."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import parse_qsl
 
+from liveavatar_contracts.captures.archives import Archive, Unreadable, open_archive
+from liveavatar_contracts.captures.har import Entry, HarError, har_entries
 from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile, short_path
-from liveavatar_contracts.har import Entry, HarError, har_entries
-from liveavatar_contracts.json_text import JsonError, parse_json
-from liveavatar_contracts.registry import services
+from liveavatar_contracts.json_text import JsonError, parse_json, parse_json_lines
+from liveavatar_contracts.registry import traffic_services
 from liveavatar_contracts.validation import Violation, validate
 from liveavatar_contracts.wires import (
     check_message,
@@ -18,7 +21,8 @@ from liveavatar_contracts.wires import (
     read_query,
 )
 
-MAX_CAPTURE_BYTES = 256 * 2**20
+SUFFIXES = (".har", ".zip", ".json", ".jsonl", ".ndjson")
+_SHOWN_VIOLATIONS = 5
 _SAVE = "save a HAR file from the browser's network panel, or the reply of GET /_emulator/journal"
 
 
@@ -28,6 +32,8 @@ class Capture:
 
     entries: list[Entry]
     is_har: bool
+    # What a contract applies to, but the file does not hold: an entry's number, and what it lacks.
+    missing: list[tuple[int, str]]
 
 
 def read_capture(path: Path) -> Capture | None:
@@ -35,7 +41,21 @@ def read_capture(path: Path) -> Capture | None:
 
     Raises `InvalidFile`, also if it holds nothing to check.
     """
-    value = _read_json(path)
+    try:
+        with open_archive(path) as archive:
+            return _read(path, archive)
+    except Unreadable as error:
+        _refuse(path, str(error))
+    except MemoryError as error:
+        error.__traceback__ = None  # It holds all that was read.
+        hint = "record less, as with a filter on the URL, or give this process more memory"
+        _refuse(path, "is too large for the memory that is available", ("hint", hint))
+
+
+def _read(path: Path, archive: Archive) -> Capture | None:
+    value = _parse(path, archive.main())
+    if isinstance(value, dict) and value.keys() >= {"seq", "wire"}:
+        value = [value]
     if isinstance(value, list):
         value = {"entries": value}
     if not isinstance(value, dict) or not value.keys() & {"log", "entries"}:
@@ -43,38 +63,63 @@ def read_capture(path: Path) -> Capture | None:
             return None
         _refuse(path, "is neither a HAR file nor a journal", ("hint", _SAVE))
     is_har = "log" in value
-    if violations := validate("control.har_file" if is_har else "control.journal_file", value):
-        kind = "HAR file" if is_har else "journal"
-        _refuse(path, f"is not a valid {kind}", *(("note", str(each)) for each in violations[:5]))
+    _check_shape(path, value, is_har)
     try:
-        entries = har_entries(value) if is_har else value["entries"]
+        entries, missing = har_entries(value, archive) if is_har else (value["entries"], [])
     except HarError as error:
         _refuse(path, "is not a valid HAR file", ("note", str(error)))
-    if not entries:
+    if not (entries or missing):
         hint = "start recording before the session starts"
         _refuse(path, "holds no traffic of a service that has a contract", ("hint", hint))
-    known = services()
     for index, entry in enumerate(entries):
-        if entry["service"] not in known:
+        if entry["service"] not in (*traffic_services(), "emulator"):
             note = f"entries[{index}].service: no service is named {entry['service'][:40]!r}"
             _refuse(path, "is not a valid journal", ("note", note))
         sent, replied = _violations(entry)
         entry["violations"], entry["reply_violations"] = [*map(str, sent)], [*map(str, replied)]
-    return Capture(entries, is_har)
+        missing += [(entry["seq"], part) for part in _missing_bodies(entry)]
+    return Capture(entries, is_har, sorted(missing))
 
 
-def _read_json(path: Path) -> Any:
+def _parse(path: Path, content: bytearray) -> Any:
     try:
-        with path.open("rb") as file:
-            content = file.read(MAX_CAPTURE_BYTES + 1)
-    except OSError as error:
-        _refuse(path, f"cannot be read: {error.strerror or error}")
-    if len(content) > MAX_CAPTURE_BYTES:
-        _refuse(path, f"is larger than the limit of {MAX_CAPTURE_BYTES >> 20} MiB")
-    try:
-        return parse_json(content)
+        try:
+            return parse_json(content)
+        except JsonError as error:
+            if not str(error).startswith("Extra data"):
+                raise
+        return parse_json_lines(content)
     except JsonError as error:
         _refuse(path, f"is not JSON: {error}")
+
+
+def _check_shape(path: Path, value: dict[str, Any], is_har: bool) -> None:
+    """An entry at a time: the validator copies what it is given, and cannot survive a full heap."""
+    name, where = ("har", ("log", "entries")) if is_har else ("journal", ("entries",))
+    holder = value["log"] if is_har else value
+    if isinstance(holder, dict) and isinstance(holder.get("entries"), list):
+        violations = (
+            replace(found, path=(*where, index, *found.path))
+            for index, entry in enumerate(holder["entries"])
+            for found in validate(f"control.{name}_entry", entry)
+        )
+    else:
+        violations = (found for found in validate(f"control.{name}_file", value))
+    if notes := [("note", str(found)) for found in islice(violations, _SHOWN_VIOLATIONS)]:
+        _refuse(path, f"is not a valid {'HAR file' if is_har else 'journal'}", *notes)
+
+
+def _missing_bodies(entry: Entry) -> Iterator[str]:
+    unknown = entry["unknown"] if isinstance(entry.get("unknown"), list) else []
+    path = str(entry.get("path")).partition("?")[0]
+    if not (unknown and (route := find_route(entry["service"], str(entry.get("method")), path))):
+        return
+    if "body" in unknown and route.request:
+        yield f"the body of {route.name}"
+    status = entry["status"]
+    answered = status and not 300 <= status < 400
+    if "reply" in unknown and answered and check_reply(route, status, None):
+        yield f"the reply to {route.name}"
 
 
 def _refuse(path: Path, problem: str, *notes: tuple[str, str]) -> NoReturn:

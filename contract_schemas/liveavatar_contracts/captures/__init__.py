@@ -1,0 +1,1 @@
+"""Captured traffic: HAR files and exported journals, read into journal entries."""

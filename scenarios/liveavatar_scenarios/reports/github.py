@@ -1,0 +1,42 @@
+"""The job summary in GitHub Actions: the console's causes, clauses and totals."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from liveavatar_contracts.job_summary import append_job_summary, code_block, plain
+from liveavatar_scenarios.events import Event, RunAborted, RunFinished, RunStarted, ScenarioFinished
+from liveavatar_scenarios.reports.causes import by_cause
+from liveavatar_scenarios.reports.clauses import by_clause
+from liveavatar_scenarios.reports.wording import WORDS, account, heading, tally, totals
+
+
+class JobSummary:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._run: RunStarted | None = None
+        self._results: list[ScenarioFinished] = []
+
+    def __call__(self, event: Event) -> None:
+        match event:
+            case RunStarted():
+                self._run = event
+            case ScenarioFinished():
+                self._results.append(event)
+            case RunFinished():
+                append_job_summary(self._path, self._blocks())
+            case RunAborted():
+                text = f"{event.message}\n{event.details}".strip()
+                title = "## liveavatar-testkit: the run did not finish"
+                append_job_summary(self._path, [title, code_block(text)])
+
+    def _blocks(self) -> Iterator[str]:
+        results = sorted(self._results, key=lambda result: result.index)
+        yield f"## liveavatar-testkit: {', '.join(totals(results).values()) or 'nothing ran'}"
+        for affected in by_cause(results):
+            yield f"### {WORDS[affected.outcome].capitalize()}: {plain(heading(affected.cause))}"
+            yield code_block(account(affected, self._run))
+        if clauses := by_clause(results):
+            rows = (f"| {plain(c.id)} | {WORDS[c.outcome]} | {tally(c)} |" for c in clauses)
+            yield "\n".join(
+                ["| Clause | Outcome | Scenarios that passed |", "|---|---|---|", *rows]
+            )

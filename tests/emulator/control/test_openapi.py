@@ -1,0 +1,47 @@
+"""The control API does what its OpenAPI document says."""
+
+import importlib
+import pkgutil
+
+from liveavatar_contracts import validate
+from liveavatar_contracts.wires import routes
+from liveavatar_emulator import control as package
+from tests.emulator.api import request
+
+BODIES = {
+    "set_rate": {"rate": 0},
+    "advance": {"seconds": "1s"},
+    "speak": {"text": "Hello"},
+    "stock": {"avatars": [{}]},
+    "add_fault": {"route": "keep_alive", "effect": "hang"},
+    "find_secrets": {"text": "a reply"},
+    "audit": {"conversation_ids": ["c-1"]},
+}
+LAST = ("end_session", "clear_fault", "clear_faults", "delete_account")
+
+
+def test_it_lists_every_route_but_the_inspectors():
+    served = [
+        f"{method} {path.replace(':[^/]+', '')}"
+        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
+        if module.name.endswith("_routes") and "inspector" not in module.name
+        for method, path, *_ in importlib.import_module(module.name).route.table
+    ]
+    assert sorted(route.name for route in routes("control")) == sorted(served)
+
+
+def test_every_reply_fits_its_schema(api, control):
+    key = control.add_customer()["api_key"]
+    message = {"conversationId": "c-1", "isFromUser": True, "content": "Hello"}
+    api.call("POST", "/api/v1/messages/userMessages/init", message, bearer=key)
+    api.call("POST", "/api/v1/visitors/init", {}, bearer=key)
+    api.call("POST", "/api/open/v4/liveAvatar/session/create", {"avatar_id": "ann", "speed": 1})
+    names = {"key": key, "conversation_id": "c-1", "fault_id": "fault-1"}
+    names["session_id"] = api.open()["session_id"]
+    by_operation = {route.operation: route for route in routes("control")}
+    last = [by_operation.pop(operation) for operation in LAST]
+    for route in [*by_operation.values(), *last]:
+        path, headers = route.path.format(**names), {"X-API-KEY": control.api_key}
+        answer = request(control.url, route.method, path, BODIES.get(route.operation), headers)
+        assert (answer.status, answer.headers.get_content_type()) == (200, route.media_type), route
+        assert not route.response or validate(route.response, answer.body) == [], route
