@@ -3,7 +3,7 @@ BIN := .venv/bin
 FRAMEWORKS := akool livekit-agents pipecat vision-agents
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: run test lint wheel bench install pins
+.PHONY: run test lint wheel bench mutate install pins
 
 run: install
 	$(BIN)/liveavatar-testkit run
@@ -31,11 +31,19 @@ bench: install
 	$(BIN)/python scripts/system_tools.py wrk java
 	$(BIN)/python -m liveavatar_loadtests.benchmarks $(NAMES)
 
+# `make mutate NAMES="core.clock akool"` takes only those modules. FLAGS=--help lists the flags.
+mutate: .venv/.mutate
+	$(BIN)/python scripts/mutate.py $(NAMES) $(FLAGS)
+
 install: .venv/.installed
 
 .venv/.installed: pyproject.toml requirements/dev.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --requirement requirements/dev.txt --editable .
+	touch $@
+
+.venv/.mutate: .venv/.installed requirements/mutate.txt
+	$(BIN)/python -m pip install --quiet --requirement requirements/mutate.txt
 	touch $@
 
 node_modules/.installed: package.json package-lock.json
@@ -51,6 +59,8 @@ node_modules/.installed: package.json package-lock.json
 # After a change of dependencies. Needs uv.
 pins:
 	$(COMPILE) pyproject.toml --all-extras --group dev --output-file requirements/dev.txt
+	$(COMPILE) requirements/mutate.in --constraint requirements/dev.txt \
+		--output-file requirements/mutate.txt
 	for name in $(FRAMEWORKS); do \
 		$(COMPILE) requirements/$$name.in --output-file requirements/$$name.txt || exit; \
 	done
