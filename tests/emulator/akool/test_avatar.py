@@ -250,3 +250,11 @@ def test_the_stock_has_names_and_a_strict_account_names_what_it_lacks(akool, api
     assert [base["name"] for base in api.get("/api/open/v4/knowledge/list").data] == ["Sample"]
     control.configure(strict=True)
     assert akool.create(voice_id="other")["msg"] == "No such voice: other"
+
+
+def test_the_chunks_of_two_texts_may_cross(akool, control):
+    viewer = akool.join(mode_type=1)
+    for text, idx, mid in [("On", 0, "a"), ("Tw", 0, "b"), ("e.", 1, "a"), ("o.", 1, "b")]:
+        viewer.send(chunk(text, idx, idx == 1, mid))
+    control.advance(10)
+    assert viewer.said() == "One.Two."

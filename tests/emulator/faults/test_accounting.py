@@ -174,3 +174,18 @@ def test_delayed_commands_are_bounded_until_they_are_obeyed(visitor, control, mo
         assert len(wire.received()) == 2
     noted = [each["body"] for each in entries(control, name="limit.reached")]
     assert noted == [{"delayed_bytes": 1500}] * 2
+
+
+def test_a_held_slot_is_only_one(api, control):
+    control.configure(max_concurrency=2)
+    control.add_fault(stage="end", effect="hold_slot", seconds=5)
+    control.end_session(api.open()["session_id"])
+    assert [api.try_start().status for _ in range(2)] == [201, 403]
+
+
+def test_clearing_a_fault_calls_it_off_in_every_session(api, control):
+    control.add_fault(**END, after=5)
+    sessions = [api.open(), api.open()]
+    control.clear_faults()
+    control.advance(6)
+    assert [api.end_reason(each) for each in sessions] == [None, None]
