@@ -14,9 +14,13 @@ import difflib
 import gc
 import hashlib
 import importlib
+import inspect
 import json
+import linecache
+import math
 import os
 import random
+import re
 import signal
 import sys
 import threading
@@ -148,6 +152,16 @@ def first_line(function: ast.FunctionDef) -> int:
     return min(node.lineno for node in (function, *function.decorator_list))
 
 
+def words_of(text: str) -> set[str]:
+    return set(re.findall(r"[a-z]\w+", text.lower()))
+
+
+def text_of(item: pytest.Function) -> str:
+    """A test's source and its parameters."""
+    parameters = item.callspec.params if hasattr(item, "callspec") else ""
+    return f"{inspect.getsource(item.function)} {parameters}"
+
+
 class Trial:
     """A pytest plugin that takes over the running of tests."""
 
@@ -167,6 +181,8 @@ class Trial:
         if session.testsfailed:
             raise session.Failed("the tests cannot be collected")
         self.items = {item.nodeid: item for item in session.items}
+        self.words = {item.nodeid: words_of(text_of(item)) for item in session.items}
+        self.mentions = Counter(word for words in self.words.values() for word in words)
         self.functions = {
             (each.__code__.co_filename, each.__code__.co_firstlineno, each.__name__): each
             for each in gc.get_objects()
@@ -197,14 +213,26 @@ class Trial:
         """Those that reach it, the likeliest first, as far as the budget goes."""
         reach, kills = self.reach[mutant.path], self.kills[mutant.function]
         reaching = {test for line in mutant.statement for test in reach.get(line, ()) if test}
+        words = words_of(linecache.getline(mutant.path, mutant.line))
+        hunches = (
+            lambda test: self.bearing[mutant.path][test] / (self.seconds[test] + 0.01),
+            lambda test: sum(1 / self.mentions[word] for word in words & self.words[test]),
+            lambda test: -self.seconds[test],
+        )
+        # Each hunch gets an equal share of the time.
+        turn = dict.fromkeys(sorted(reaching), math.inf)
+        for hunch in hunches:
+            spent = 0.0
+            for test in sorted(turn, key=hunch, reverse=True):
+                spent += self.seconds[test]
+                turn[test] = min(turn[test], spent)
 
-        def promise(test: str) -> tuple[bool, float, float]:
-            cost = self.seconds[test] + 0.01
+        def place(test: str) -> tuple[bool, float, float]:
             known = test == self.killers.get(mutant.key)
-            return known, kills[test] / cost, self.bearing[mutant.path][test] / cost
+            return not known, -kills[test] / (self.seconds[test] + 0.01), turn[test]
 
         chosen, left = [], self.options.budget
-        for test in sorted(sorted(reaching), key=promise, reverse=True):
+        for test in sorted(turn, key=place):
             if left > 0:
                 chosen.append(test)
                 left -= self.seconds[test]
@@ -321,7 +349,8 @@ def read_options() -> argparse.Namespace:
     add("--sample", type=int, metavar="COUNT", help="try only so many, chosen by --seed")
     add("--seed", type=int, default=0)
     add("--again", action="store_true", help="take those that an earlier run killed as killed")
-    add("--jobs", type=int, default=os.cpu_count())
+    # One to spare, since some mutants leave a test waiting.
+    add("--jobs", type=int, default=(os.cpu_count() or 1) + 1)
     add(
         "--budget",
         type=float,
