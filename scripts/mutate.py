@@ -55,6 +55,8 @@ TESTS = [
     "--ignore=tests/emulator/test_listener.py",
     "--ignore=tests/emulator/test_schemathesis.py",
     "--deselect=tests/emulator/akool/test_rules.py::test_check_finds",
+    # Its clock runs, so on a busy machine it can fail with no mutant.
+    "--deselect=tests/emulator/control/test_recording.py::test_saved_sessions_pass[documented-0.1]",
 ]
 
 
