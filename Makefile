@@ -29,7 +29,7 @@ wheel: install
 # `make bench NAMES="tokens proxy"` runs only those.
 bench: install
 	$(BIN)/python scripts/system_tools.py wrk java
-	$(BIN)/python -m liveavatar_loadtests.benchmarks $(NAMES)
+	$(BIN)/python -m benchmarks $(NAMES)
 
 # `make mutate NAMES="core.clock akool"` takes only those modules. FLAGS=--help lists the flags.
 mutate: .venv/.mutate

@@ -42,7 +42,7 @@ from mutmut.mutation.file_mutation import Mutation, create_mutations, deep_repla
 
 ROOT = Path(__file__).resolve().parents[1]
 PACKAGE = "liveavatar_emulator"
-CONTRACT = "Rules do no I/O"
+CONTRACT = "Logic does no I/O"
 LOWEST_SCORE = 0.9
 # Which test killed each mutant. The next run tries that one first.
 MEMORY = ROOT / "build/mutate/killers.json"

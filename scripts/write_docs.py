@@ -4,28 +4,22 @@ import re
 import sys
 from pathlib import Path
 
-from liveavatar_contracts import documents, json_text, text_files, validation, yaml_tree
+from liveavatar_contracts import validation
 from liveavatar_contracts.captures import archives
 from liveavatar_contracts.exports.coverage import coverage
+from liveavatar_contracts.files import documents, text_files, yaml_tree
 from liveavatar_contracts.registry import emulated_services
+from liveavatar_contracts.text import json_text
 from liveavatar_contracts.wires import routes
-from liveavatar_emulator import gateway, listener, options, server
+from liveavatar_emulator import options, relay, server
 from liveavatar_emulator.backend import conversations, customers
-from liveavatar_emulator.core import (
-    accounts,
-    audio,
-    channel,
-    clock,
-    faults,
-    journal,
-    script,
-    session,
-    session_store,
-)
-from liveavatar_emulator.liveavatar import full, shelves
-from liveavatar_emulator.proxy import relay
-from liveavatar_emulator.rulebook import watchers
-from liveavatar_emulator.staging import websocket
+from liveavatar_emulator.core import accounts, audio, clock, faults, journal, script, sessions
+from liveavatar_emulator.core.sessions import channel
+from liveavatar_emulator.findings.rulebook import WATCHERS
+from liveavatar_emulator.hosting import websocket
+from liveavatar_emulator.http import gateway, listener
+from liveavatar_emulator.liveavatar.avatars import full
+from liveavatar_emulator.liveavatar.catalogue import store
 
 DOCS = Path(__file__).parents[1] / "docs"
 # A part stands between `<!-- generated: NAME -->` and `<!-- end -->`.
@@ -54,12 +48,12 @@ def rules():
     return "\n".join(
         f"### {kind.title}\n\n"
         + table(heading, [(f"`{r.name}`", r.severity, r.summary, r.fix) for r in kind.rules])
-        for kind in watchers()
+        for kind in WATCHERS
     )
 
 
 def session_states():
-    moves = (f"    {old} --> {new}: {why}\n" for (old, why), new in session.TRANSITIONS.items())
+    moves = (f"    {old} --> {new}: {why}\n" for (old, why), new in sessions.TRANSITIONS.items())
     return (
         f"```mermaid\nstateDiagram-v2\n    direction LR\n    [*] --> created\n{''.join(moves)}```\n"
     )
@@ -107,17 +101,17 @@ def wire_limits():
 def account_limits():
     forgotten, noted = "The oldest are forgotten", "Ignored; the journal has `limit.reached`"
     queue = f"{full.MAX_QUEUED_UTTERANCES:,} utterances, {full.MAX_QUEUED_CHARACTERS:,} characters"
-    catalogue = f"{shelves.MAX_ITEMS_OF_A_KIND:,} of a kind, {size(shelves.MAX_CHARACTERS)}"
+    catalogue = f"{store.MAX_ITEMS_OF_A_KIND:,} of a kind, {size(store.MAX_CHARACTERS)}"
     return limits(
-        ("Active sessions", session_store.MAX_ACTIVE_SESSIONS, "The service's concurrency error"),
-        ("Unused tokens", session_store.MAX_UNUSED_SESSIONS, forgotten),
-        ("Ended sessions", session_store.MAX_ENDED_SESSIONS, forgotten),
+        ("Active sessions", sessions.MAX_ACTIVE_SESSIONS, "The service's concurrency error"),
+        ("Unused tokens", sessions.MAX_UNUSED_SESSIONS, forgotten),
+        ("Ended sessions", sessions.MAX_ENDED_SESSIONS, forgotten),
         (
             "The requests and transcripts of them all",
-            size(session_store.MAX_TEXT_BYTES),
+            size(sessions.MAX_TEXT_BYTES),
             "Ended sessions go, then unused ones; then transcripts are cut, and a token gets 503",
         ),
-        ("Lines of one transcript", session.MAX_TRANSCRIPT_LINES, forgotten),
+        ("Lines of one transcript", sessions.MAX_TRANSCRIPT_LINES, forgotten),
         ("Speech that waits in one session", queue, noted),
         ("Characters of a scripted reply", script.MAX_REPLY_CHARACTERS, "Cut"),
         ("Commands that a fault delays in one session", size(channel.MAX_DELAYED_BYTES), noted),

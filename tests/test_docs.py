@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from liveavatar_testkit.application import application
+from liveavatar_testkit.cli.application import application
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]

@@ -3,7 +3,6 @@
 import importlib
 import inspect
 import json
-import pkgutil
 import re
 import subprocess
 import sys
@@ -12,14 +11,15 @@ from pathlib import Path
 import liveavatar_contracts
 import liveavatar_testkit
 from liveavatar_contracts.expectations import Expectation
-from liveavatar_emulator import client, control
-from liveavatar_emulator.rulebook import rules
+from liveavatar_emulator import client
+from liveavatar_emulator.control.mount import PUBLIC_ROUTES
+from liveavatar_emulator.findings.rulebook import rules
 from liveavatar_loadtests.plan import Plan
 from liveavatar_loadtests.record import Record
 from liveavatar_proxy.settings import read_settings
 from liveavatar_scenarios.steps.registry import verbs
+from liveavatar_testkit.cli.application import application
 from liveavatar_testkit.exits import ExitStatus
-from liveavatar_testkit.application import application
 
 # Each had an `__all__` in a release, or is named in the manual.
 MODULES = {
@@ -69,7 +69,7 @@ def python_names(emulator_url):
     for module in (liveavatar_testkit, liveavatar_contracts, client):
         for name in module.__all__:
             thing = getattr(module, name)
-            yield f"{module.__name__}.{name}{signature(thing)}"
+            yield f"{module.__name__}.{name}{signature(thing) if callable(thing) else ''}"
             yield from members(name, thing) if inspect.isclass(thing) else ()
     yield from (f"ControlError.{name}" for name in vars(client.ControlError(0, "")))
     with liveavatar_testkit.LiveAvatar(emulator_url) as account:
@@ -82,10 +82,8 @@ def other_names():
         options = (flag for p in application.get_command(None, name).params for flag in p.opts)
         yield f"command {name}"
         yield from (f"command {name} {flag}" for flag in options if flag.startswith("-"))
-    for module in pkgutil.iter_modules(control.__path__):
-        if module.name.endswith("_routes") and module.name != "inspector_routes":
-            table = importlib.import_module(f"{control.__name__}.{module.name}").route.table
-            yield from (f"route {row[0]} {row[1].replace(':[^/]+', '')}" for row in table)
+    for row in (row for routes in PUBLIC_ROUTES for row in routes.table):
+        yield f"route {row[0]} {row[1].replace(':[^/]+', '')}"
     yield from (f"step {name}" for name in sorted(verbs()))
     yield from (f"rule {name}" for name in sorted(rules()))
     yield from (f"exit status {each.value} {each.name}" for each in ExitStatus)
@@ -132,11 +130,12 @@ def pytest_names(folder):
 def locust_names(folder):
     """In a process of its own, since Locust patches Python for gevent."""
     (folder / "locustfile.py").write_text("from liveavatar_loadtests.locustfile import *")
-    listed = python("-m", "locust", "--list", cwd=folder).stdout
-    yield from (f"locust user {name}" for name in re.findall(r"(?m)^ +(\w+)$", listed))
-    known = python("-m", "locust", "-f", "locustfile.py", "--help", cwd=folder).stdout
-    ours = ("--emulator-url", "--plan", "--allow-remote", "--load-report")
-    yield from (f"locust {option}" for option in ours if option in known.split())
+    ours = ["--emulator-url=x", "--plan=x", "--allow-remote", "--load-report=x"]
+    listed = python("-m", "locust", "--list", *ours, cwd=folder).stdout
+    users = re.findall(r"(?m)^ +(\w+)$", listed)
+    yield from (f"locust user {name}" for name in users)
+    # It lists no user if it does not know an option.
+    yield from (f"locust {option.partition('=')[0]}" for option in ours if users)
 
 
 def fields(name, value):

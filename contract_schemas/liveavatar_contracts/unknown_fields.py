@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
-from liveavatar_contracts.diagnostics import closest
 from liveavatar_contracts.expectations import Expectation
 from liveavatar_contracts.registry import schema
+from liveavatar_contracts.text.suggestions import closest
 
 MAX_UNKNOWN_FIELDS = 10
 """For one value."""

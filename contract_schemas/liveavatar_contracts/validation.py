@@ -9,8 +9,8 @@ from typing import Any
 
 import jsonschema_rs
 
-from liveavatar_contracts.masking import mask
 from liveavatar_contracts.registry import schema
+from liveavatar_contracts.text.masking import mask
 
 MAX_VIOLATIONS = 20
 _FIRST_ITEMS = 1000

@@ -7,8 +7,8 @@ from collections.abc import Awaitable
 from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar
 from urllib.parse import quote, urlencode, urlsplit
 
-from liveavatar_contracts.addresses import read_base_url
 from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.text.addresses import read_base_url
 
 if TYPE_CHECKING:
     import aiohttp

@@ -6,18 +6,14 @@ hold these two functions to its results.
 
 import hmac
 import json
-from base64 import urlsafe_b64decode, urlsafe_b64encode
+from base64 import urlsafe_b64encode
 from functools import lru_cache
 from typing import Any
 
-from liveavatar_contracts.json_text import parse_json
+from liveavatar_contracts.text.tokens import InvalidToken, read_token
 
 _HEADER = "eyJhbGciOiJIUzI1NiIsInR5cCI6IkpXVCJ9"  # {"alg":"HS256","typ":"JWT"}
 _compact = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
-
-
-class InvalidToken(ValueError):
-    """The text is not a JWT, or not one signed with this secret."""
 
 
 def sign(claims: dict[str, Any], secret: str) -> str:
@@ -27,24 +23,10 @@ def sign(claims: dict[str, Any], secret: str) -> str:
 
 def verify(token: str, secret: str) -> dict[str, Any]:
     """The claims of a token signed with `secret`. Times are the caller's to check."""
-    claims = read(token)
+    claims = read_token(token)
     signed, _, signature = token.rpartition(".")
     if not hmac.compare_digest(signature, _signature(signed, secret)):
         raise InvalidToken("the signature does not match")
-    return claims
-
-
-def read(token: str) -> dict[str, Any]:
-    """The claims of a token, unverified."""
-    parts = token.split(".")
-    if len(parts) != 3 or not token.isascii():
-        raise InvalidToken("not a JWT")
-    try:
-        claims = parse_json(urlsafe_b64decode(parts[1] + "=="))
-    except ValueError:
-        raise InvalidToken("the claims are not base64 of JSON") from None
-    if not isinstance(claims, dict):
-        raise InvalidToken("the claims are not an object")
     return claims
 
 

@@ -33,7 +33,7 @@ class Seeding:
 
     def __init__(self, config: Json) -> None:
         self.problems: list[tuple[Path, str]] = []
-        self._homes: dict[str, str] = {}
+        self._configured_owners: dict[str, str] = {}
         self._customer_defaults = config.get("customer_defaults", {})
         if "api_key" in self._customer_defaults:
             self.problems.append((("customer_defaults", "api_key"), "customers cannot share a key"))
@@ -52,7 +52,7 @@ class Seeding:
 
     def apply(self, accounts: Accounts) -> None:
         """Seed every account that opens from now on, a deleted one again when it returns."""
-        accounts.homes |= self._homes
+        accounts.configured_owners |= self._configured_owners
         accounts.on_open.append(self._fill)
 
     def _fill(self, account: Account) -> None:
@@ -89,9 +89,9 @@ class Seeding:
         return seed
 
     def _house(self, customer: Json, key: str, path: Path) -> None:
-        if (name := customer_name(customer["api_key"])) in self._homes:
+        if (name := customer_name(customer["api_key"])) in self._configured_owners:
             self.problems.append((path, "another customer has this key"))
-        self._homes[name] = key
+        self._configured_owners[name] = key
         self._named[key].customers.append(customer)
 
     def _check_key(self, key: str, path: Path) -> None:

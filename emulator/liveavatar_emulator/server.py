@@ -10,19 +10,20 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from liveavatar_emulator.backend.named_errors import NAMED_ERRORS as BACKEND_ERRORS
+from liveavatar_emulator.akool import service as akool
+from liveavatar_emulator.backend.errors import NAMED_ERRORS as BACKEND_ERRORS
 from liveavatar_emulator.backend.service import Backend
 from liveavatar_emulator.control.guard import is_loopback
 from liveavatar_emulator.control.mount import mount_control
 from liveavatar_emulator.core.accounts import Accounts
-from liveavatar_emulator.gateway import MAX_BODY_BYTES, Gateway
-from liveavatar_emulator.listener import Listener
+from liveavatar_emulator.findings.rulebook import findings_of
+from liveavatar_emulator.http.gateway import MAX_BODY_BYTES, Gateway
+from liveavatar_emulator.http.listener import Listener
+from liveavatar_emulator.liveavatar import service as liveavatar
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.server import LiveKitServer
 from liveavatar_emulator.options import ServerOptions, reachable_address
 from liveavatar_emulator.pacing import Pacer, new_clock
-from liveavatar_emulator.rulebook import findings_of
-from liveavatar_emulator.vendors import vendor_modules
 
 __all__ = ["Emulator", "PortInUse", "ServerOptions"]
 
@@ -116,8 +117,8 @@ class Emulator:
         mount_control(app, self.accounts, self.options)
         gateway = self._gateway = Gateway(self.accounts, self.options.public_url)
         gateway.mount(app, Backend(self.accounts), BACKEND_ERRORS)
-        for vendor in vendor_modules("serving"):
-            vendor.mount(app, gateway, self.accounts, self._rooms)
+        for mount in (akool.mount, liveavatar.mount):
+            mount(app, gateway, self.accounts, self._rooms)
         return app
 
 

@@ -1,1 +1,1 @@
-"""Load tests on Locust, and the benchmarks."""
+"""Load tests on Locust."""

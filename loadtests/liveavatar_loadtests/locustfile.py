@@ -12,7 +12,7 @@ from gevent.lock import Semaphore
 from locust import LoadTestShape, User, constant, events, task
 from locust.runners import MasterRunner, WorkerRunner
 
-from liveavatar_contracts.diagnostics import InvalidFile
+from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.plan import Json, Plan, read_plan
 from liveavatar_loadtests.reports.text import PROGRESS_MARK, render_text

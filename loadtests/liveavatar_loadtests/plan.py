@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from liveavatar_contracts.documents import Diagnostic, Document, InvalidFile, read_documents
 from liveavatar_contracts.durations import DurationError, in_seconds, parse_duration
+from liveavatar_contracts.files.diagnostics import Diagnostic, InvalidFile
+from liveavatar_contracts.files.documents import Document, read_documents
 
 SCHEMA = "load.plan"
 MAX_SECONDS = 7 * 86_400

@@ -8,7 +8,7 @@ import secrets
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
-from liveavatar_contracts.addresses import is_loopback, read_base_url
+from liveavatar_contracts.text.addresses import is_loopback, read_base_url
 from liveavatar_emulator.client import Control, ControlError
 from liveavatar_loadtests.plan import Plan
 

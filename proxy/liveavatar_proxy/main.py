@@ -8,7 +8,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
-from liveavatar_contracts.terminal import printable
+from liveavatar_contracts.text.terminal import printable
 from liveavatar_proxy import logs
 from liveavatar_proxy.server import CannotListen, serving
 from liveavatar_proxy.settings import InvalidSettings, Settings, read_settings

@@ -4,18 +4,18 @@ import secrets
 from dataclasses import dataclass
 from typing import Any
 
-from liveavatar_proxy.config_cache import ConfigCache
-from liveavatar_proxy.courier import Courier
-from liveavatar_proxy.liveavatar import START_PATIENCE, LiveAvatar
+from liveavatar_proxy.errors import RequestError
 from liveavatar_proxy.metrics import Metrics
-from liveavatar_proxy.refusal import Refusal
-from liveavatar_proxy.sealing import Seal
 from liveavatar_proxy.settings import Settings
 from liveavatar_proxy.storage import outbox, sessions
 from liveavatar_proxy.storage.connection import StorageError
 from liveavatar_proxy.storage.database import Database
+from liveavatar_proxy.storage.sealing import Seal
 from liveavatar_proxy.transcript import MAX_TRANSCRIPT_BYTES, Role, clean_text
-from liveavatar_proxy.watcher import Watcher
+from liveavatar_proxy.upstream.config_cache import ConfigCache
+from liveavatar_proxy.upstream.liveavatar import START_PATIENCE, LiveAvatar
+from liveavatar_proxy.workers.sender import OutboxSender
+from liveavatar_proxy.workers.watcher import Watcher
 
 START_RETRY_WINDOW = 30.0
 """Seconds for which a start that failed may be tried again, before the session is stopped."""
@@ -28,7 +28,7 @@ class Operations:
     seal: Seal
     configs: ConfigCache
     liveavatar: LiveAvatar
-    courier: Courier
+    sender: OutboxSender
     watcher: Watcher
     metrics: Metrics
 
@@ -63,9 +63,11 @@ class Operations:
         if session == "too_many":
             raise _too_many(f"{limit} sessions running")
         if session is None:
-            raise Refusal(401, "invalid_session_token", "This proxy issued no such session token.")
+            raise RequestError(
+                401, "invalid_session_token", "This proxy issued no such session token."
+            )
         if session.state == "active":
-            raise Refusal(409, "session_started", "The session has already been started.")
+            raise RequestError(409, "session_started", "The session has already been started.")
         if session.state == "ended":
             raise _session_ended()
         data = await self.liveavatar.start(session_token)
@@ -88,10 +90,10 @@ class Operations:
             raise await self._no_such_session(customer_key)
         if outcome == "too_much":
             message = f"A session's transcript may take {MAX_TRANSCRIPT_BYTES // 1024} KiB."
-            raise Refusal(413, "transcript_too_large", message)
+            raise RequestError(413, "transcript_too_large", message)
         if outcome == "too_late":
             raise _session_ended()
-        self.courier.wake()
+        self.sender.wake()
 
     async def stop(self, customer_key: str, session_id: str) -> None:
         retry_in = self.settings.session_check_interval
@@ -100,7 +102,7 @@ class Operations:
         )
         if session is None:
             raise await self._no_such_session(customer_key)
-        self.courier.wake()
+        self.sender.wake()
         await self.watcher.stop_upstream(session)
 
     async def health(self) -> dict[str, Any]:
@@ -117,16 +119,16 @@ class Operations:
             self.metrics.note_database(*figures)
         return self.metrics.exposition()
 
-    async def _no_such_session(self, customer_key: str) -> Refusal:
+    async def _no_such_session(self, customer_key: str) -> RequestError:
         # Owning a session proves a key, so reports outlive a backend outage. Only a caller who
         # owns none is checked, to tell a wrong key from a wrong id.
         await self.configs.get(customer_key)
-        return Refusal(404, "session_not_found", "This API key has no session with that id.")
+        return RequestError(404, "session_not_found", "This API key has no session with that id.")
 
 
-def _too_many(what: str) -> Refusal:
-    return Refusal(429, "too_many_sessions", f"This API key has {what}. Try again soon.")
+def _too_many(what: str) -> RequestError:
+    return RequestError(429, "too_many_sessions", f"This API key has {what}. Try again soon.")
 
 
-def _session_ended() -> Refusal:
-    return Refusal(409, "session_ended", "The session has ended. Ask for a new token.")
+def _session_ended() -> RequestError:
+    return RequestError(409, "session_ended", "The session has ended. Ask for a new token.")

@@ -8,19 +8,19 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from aiohttp import web
 from yarl import URL
 
-from liveavatar_proxy.backend import Backend
-from liveavatar_proxy.calls import Service
-from liveavatar_proxy.config_cache import ConfigCache
-from liveavatar_proxy.courier import Courier
-from liveavatar_proxy.liveavatar import START_PATIENCE, LiveAvatar
+from liveavatar_proxy.http.routes import application
 from liveavatar_proxy.metrics import Metrics
 from liveavatar_proxy.operations import Operations
-from liveavatar_proxy.routes import application
 from liveavatar_proxy.settings import Settings
 from liveavatar_proxy.storage.database import Database
 from liveavatar_proxy.storage.keyring import unlock
 from liveavatar_proxy.storage.migrations import migrate
-from liveavatar_proxy.watcher import Watcher
+from liveavatar_proxy.upstream.backend import Backend
+from liveavatar_proxy.upstream.calls import Service
+from liveavatar_proxy.upstream.config_cache import ConfigCache
+from liveavatar_proxy.upstream.liveavatar import START_PATIENCE, LiveAvatar
+from liveavatar_proxy.workers.sender import OutboxSender
+from liveavatar_proxy.workers.watcher import Watcher
 
 BACKLOG = 1024
 
@@ -67,12 +67,12 @@ async def _operations(settings: Settings, stack: AsyncExitStack) -> Operations:
     liveavatar = LiveAvatar(
         service("LiveAvatar", settings.liveavatar_base_url), settings.liveavatar_api_key
     )
-    courier = Courier(database, backend, seal, metrics)
-    stack.push_async_callback(courier.drain, settings.upstream_timeout)
-    watcher = Watcher(database, liveavatar, courier, settings)
+    sender = OutboxSender(database, backend, seal, metrics)
+    stack.push_async_callback(sender.drain, settings.upstream_timeout)
+    watcher = Watcher(database, liveavatar, sender, settings)
     stack.push_async_callback(watcher.close)
     configs = ConfigCache(backend.config, settings.config_cache_seconds)
-    return Operations(settings, database, seal, configs, liveavatar, courier, watcher, metrics)
+    return Operations(settings, database, seal, configs, liveavatar, sender, watcher, metrics)
 
 
 def _cause(error: OSError | UnicodeError) -> str:

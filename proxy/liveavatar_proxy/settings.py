@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from urllib.parse import urlsplit
 
-from liveavatar_contracts.addresses import read_base_url
+from liveavatar_contracts.text.addresses import read_base_url
 
 SQLITE = "sqlite:///"
 POSTGRES = ("postgresql://", "postgres://")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from liveavatar_contracts.diagnostics import Diagnostic, Place
+from liveavatar_contracts.files.diagnostics import Diagnostic, Place
 
 
 class Outcome(StrEnum):

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
-from liveavatar_contracts.masking import mask
+from liveavatar_contracts.text.masking import mask
 
 MAX_SHOWN_CHARACTERS = 240
 MAX_SHOWN_LINES = 8

@@ -4,8 +4,8 @@ import os
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile
-from liveavatar_contracts.documents import Document, read_documents
+from liveavatar_contracts.files.diagnostics import Diagnostic, InvalidFile
+from liveavatar_contracts.files.documents import Document, read_documents
 from liveavatar_scenarios.checks.names import name_problems
 from liveavatar_scenarios.checks.steps import step_problems
 from liveavatar_scenarios.scenario import Scenario, Step

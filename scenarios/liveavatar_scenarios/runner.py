@@ -10,11 +10,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from liveavatar_contracts.diagnostics import Diagnostic
+from liveavatar_contracts.files.diagnostics import Diagnostic
 from liveavatar_scenarios.clients.doors import choose_door
-from liveavatar_scenarios.conformance.claims import follows_the_config
-from liveavatar_scenarios.conformance.requirements import BASICS
-from liveavatar_scenarios.conformance.verdicts import Verdict, judge, needs_basics
+from liveavatar_scenarios.context.claims import follows_the_config
 from liveavatar_scenarios.events import (
     Event,
     Outcome,
@@ -29,6 +27,8 @@ from liveavatar_scenarios.failures import Unreachable
 from liveavatar_scenarios.loader import bundled, load
 from liveavatar_scenarios.options import RunOptions
 from liveavatar_scenarios.play import Played, Shared, play, runs_alone
+from liveavatar_scenarios.play.verdicts import Verdict, judge, needs_basics
+from liveavatar_scenarios.requirements import BASICS
 from liveavatar_scenarios.scenario import Scenario
 
 __all__ = ["RunOptions", "run"]

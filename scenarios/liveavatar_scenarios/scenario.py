@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from liveavatar_contracts.diagnostics import Place
-from liveavatar_contracts.documents import Document
+from liveavatar_contracts.files.diagnostics import Place
+from liveavatar_contracts.files.documents import Document
 from liveavatar_scenarios.failures import Path
 
 

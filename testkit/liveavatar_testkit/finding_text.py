@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from liveavatar_contracts.terminal import printable
+from liveavatar_contracts.text.terminal import printable
 from liveavatar_contracts.wires import succeeded
 
 MAX_LINE = 200

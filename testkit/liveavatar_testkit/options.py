@@ -9,8 +9,6 @@ PROGRAM = "liveavatar-testkit"
 DEFAULT_PORT = 8700
 DEFAULT_PROXY_PORT = 8701
 DIALECTS = ("documented", "observed")
-# The one avatar that every account has, and that a sandbox session may use.
-SANDBOX_AVATAR = "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"
 
 
 class Profile(StrEnum):

@@ -14,7 +14,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from liveavatar_emulator.options import ServerOptions
-from liveavatar_testkit.proxy_process import proxy_variables, running_proxy
+from liveavatar_testkit.launch.proxy import proxy_variables, running_proxy
 from scripts.system_tools import system_chromium
 
 ROOT = Path(__file__).parents[2]

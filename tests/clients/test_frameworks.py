@@ -8,7 +8,7 @@ import wave
 
 import pytest
 
-from liveavatar_scenarios.tones import BYTES_A_SECOND, byte_length, pitch_of
+from liveavatar_scenarios.clients.tones import BYTES_A_SECOND, byte_length, pitch_of
 from tests.clients.frameworks import RemoteAgent
 from tests.clients.waiting import assert_faultless, journalled
 

@@ -14,7 +14,7 @@ from liveavatar_emulator.background import in_background
 from liveavatar_emulator.client import Control
 from liveavatar_emulator.core.journal import MAX_ENTRIES
 from liveavatar_emulator.options import ServerOptions
-from liveavatar_scenarios.tones import tone
+from liveavatar_scenarios.clients.tones import tone
 from tests.emulator.api import FULL, UNKNOWN, Api, request
 from tests.emulator.sockets import LITE, Agent, Visitor
 

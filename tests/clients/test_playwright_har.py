@@ -3,7 +3,7 @@
 import pytest
 
 from liveavatar_contracts.captures.reading import read_capture
-from liveavatar_testkit.capture_check import check_capture
+from liveavatar_testkit.cli.commands.check.captures import check_capture
 from tests.emulator.api import Api
 from tests.emulator.sockets import LITE
 

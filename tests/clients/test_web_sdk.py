@@ -4,7 +4,7 @@ import base64
 
 import pytest
 
-from liveavatar_scenarios.tones import tone
+from liveavatar_scenarios.clients.tones import tone
 from tests.clients.waiting import assert_faultless, hear_avatar_out, journalled, picture_size, take
 
 WAYNE = "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"

@@ -1,6 +1,7 @@
 from pathlib import Path
 
-from liveavatar_contracts.diagnostics import Diagnostic, Place, closest
+from liveavatar_contracts.files.diagnostics import Diagnostic, Place
+from liveavatar_contracts.text.suggestions import closest
 
 
 def place(line, marked, number=14):

@@ -7,13 +7,10 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from liveavatar_contracts import registry, text_files, yaml_tree
-from liveavatar_contracts.documents import (
-    MAX_DIAGNOSTICS,
-    InvalidFile,
-    parse_documents,
-    read_documents,
-)
+from liveavatar_contracts import registry
+from liveavatar_contracts.files import text_files, yaml_tree
+from liveavatar_contracts.files.diagnostics import InvalidFile
+from liveavatar_contracts.files.documents import MAX_DIAGNOSTICS, parse_documents, read_documents
 
 SHAPES = {
     "file": {

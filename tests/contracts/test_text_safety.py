@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from liveavatar_contracts.json_text import MAX_DEPTH, JsonError, parse_json
-from liveavatar_contracts.masking import mask
-from liveavatar_contracts.terminal import printable
+from liveavatar_contracts.text.json_text import MAX_DEPTH, JsonError, parse_json
+from liveavatar_contracts.text.masking import mask
+from liveavatar_contracts.text.terminal import printable
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from liveavatar_contracts.text.tokens import InvalidToken
 from liveavatar_emulator import jwt
 
 SECRET = "s" * 32
@@ -27,5 +28,5 @@ def test_tokens_are_those_of_pyjwt(claims):
     ],
 )
 def test_other_tokens_are_refused(token):
-    with pytest.raises(jwt.InvalidToken):
+    with pytest.raises(InvalidToken):
         jwt.verify(token, SECRET)

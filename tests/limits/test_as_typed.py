@@ -8,8 +8,8 @@ import pytest
 from liveavatar_emulator.client import Control
 from liveavatar_scenarios.loader import load
 from liveavatar_testkit import LiveAvatar
-from liveavatar_testkit.config import load_config
-from liveavatar_testkit.load_plan import load_plan
+from liveavatar_testkit.files.config import load_config
+from liveavatar_testkit.files.load_plan import load_plan
 from tests.emulator.api import FULL, SANDBOX, Api, request
 
 TYPED = ["no", "on", "1:30", "007", "2026-01-01", "café"]

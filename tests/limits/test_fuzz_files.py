@@ -9,16 +9,16 @@ from pathlib import Path
 
 import yaml
 
-from liveavatar_contracts.diagnostics import InvalidFile
+from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.pacing import new_clock
 from liveavatar_scenarios.events import Door, ScenarioFinished
 from liveavatar_scenarios.loader import bundled, load
-from liveavatar_scenarios.references import walk
+from liveavatar_scenarios.patterns.references import walk
 from liveavatar_scenarios.reports.console import ConsoleReport
 from liveavatar_scenarios.runner import RunOptions, run
-from liveavatar_testkit.config import load_config
-from liveavatar_testkit.load_plan import load_plan
+from liveavatar_testkit.files.config import load_config
+from liveavatar_testkit.files.load_plan import load_plan
 
 SEED = 1
 DOCS = Path(__file__).parents[2] / "docs"

@@ -11,13 +11,13 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks import calls
+from benchmarks.viewer import Viewer, on_loopback
 from liveavatar_contracts import schema
 from liveavatar_emulator import jwt
 from liveavatar_emulator.client import AsyncControl
 from liveavatar_emulator.livekit.room import Room
 from liveavatar_emulator.server import Emulator
-from liveavatar_loadtests.benchmarks import calls
-from liveavatar_loadtests.benchmarks.viewer import Viewer, on_loopback
 from tests.emulator.sockets import silence
 
 SESSIONS = 1000

@@ -7,16 +7,16 @@ from pathlib import Path
 
 import pytest
 
-from liveavatar_loadtests.benchmarks import wrk
-from liveavatar_loadtests.benchmarks.calls import token_request
-from liveavatar_loadtests.benchmarks.results import CannotMeasure, Run, paired_ratio
-from liveavatar_loadtests.benchmarks.servers import emulator, serving
+from benchmarks import wrk
+from benchmarks.calls import token_request
+from benchmarks.results import CannotMeasure, Run, paired_ratio
+from benchmarks.servers import emulator, serving
 
 PAGE = Path(__file__).parents[2] / "docs/performance.md"
 
 
 def bench(*arguments):
-    command = [sys.executable, "-m", "liveavatar_loadtests.benchmarks", *arguments]
+    command = [sys.executable, "-m", "benchmarks", *arguments]
     return subprocess.run(command, capture_output=True, encoding="utf-8")
 
 

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from liveavatar_contracts.diagnostics import InvalidFile
+from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_loadtests.plan import Plan
 from liveavatar_loadtests.record import MAX_POINTS, Record
 from liveavatar_loadtests.reports.comparison import compare, read_report

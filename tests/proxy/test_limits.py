@@ -2,7 +2,7 @@ import asyncio
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from liveavatar_proxy.config_cache import ConfigCache
+from liveavatar_proxy.upstream.config_cache import ConfigCache
 from tests.proxy.stand_in import ALICE, BOB
 
 TOO_MANY = (429, "too_many_sessions")

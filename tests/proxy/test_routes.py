@@ -3,7 +3,7 @@ import io
 import pytest
 
 from liveavatar_contracts import validate
-from liveavatar_proxy.routes import MAX_BODY_BYTES
+from liveavatar_proxy.http.routes import MAX_BODY_BYTES
 from tests.proxy.stand_in import ALICE, BOB, SERVICE_SECRET, UPSTREAM_KEY
 
 KEYED = ["sessions/token", "sessions/stop", "streaming.user_message", "streaming.avatar_message"]

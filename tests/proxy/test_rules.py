@@ -1,8 +1,8 @@
 import pytest
 
-from liveavatar_proxy.retries import GIVE_UP_AFTER, LONGEST_DELAY, retry_delay
-from liveavatar_proxy.sealing import BrokenSeal, Seal, new_data_key
+from liveavatar_proxy.storage.sealing import BrokenSeal, Seal, new_data_key
 from liveavatar_proxy.transcript import Message, clean_text, completion
+from liveavatar_proxy.workers.retries import GIVE_UP_AFTER, LONGEST_DELAY, retry_delay
 
 
 @pytest.mark.parametrize("half", ["Hi there.", "Yes.", "No!", "good day", "你好。", "Hm.Hm."])

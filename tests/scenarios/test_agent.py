@@ -3,7 +3,7 @@
 import pytest
 import yaml
 
-from liveavatar_scenarios import tones
+from liveavatar_scenarios.clients import tones
 
 OPEN, STOP = {"agent.open": None}, {"agent.stop": None}
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 from liveavatar_contracts import schema
 from liveavatar_scenarios.loader import load
-from liveavatar_scenarios.matching import MATCHERS
+from liveavatar_scenarios.patterns.matching import MATCHERS
 from liveavatar_scenarios.steps.registry import verbs
 
 

@@ -2,8 +2,8 @@ import pytest
 
 from liveavatar_contracts import schema
 from liveavatar_emulator.jwt import sign
-from liveavatar_scenarios.matching import MATCHERS, matches, mismatches
-from liveavatar_scenarios.references import resolve
+from liveavatar_scenarios.patterns.matching import MATCHERS, matches, mismatches
+from liveavatar_scenarios.patterns.references import resolve
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from liveavatar_contracts.diagnostics import InvalidFile
+from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_scenarios.events import Outcome
 from liveavatar_scenarios.loader import load
 

@@ -5,7 +5,7 @@ from aiohttp import web
 from aiohttp.test_utils import RawTestServer
 
 from liveavatar_contracts import schema
-from liveavatar_contracts.journal_names import known
+from liveavatar_contracts.journal.names import known
 from liveavatar_contracts.unknown_fields import unknown_fields
 from liveavatar_contracts.wires import find_message
 from liveavatar_scenarios.events import Outcome, RunFinished

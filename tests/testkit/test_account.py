@@ -1,9 +1,12 @@
 """The `LiveAvatar` object, without the plugin."""
 
 import asyncio
+import copy
+from importlib.metadata import version
 
 import pytest
 
+import liveavatar_testkit
 from liveavatar_emulator.client import Control, ControlError
 from liveavatar_testkit import LiveAvatar
 from tests.emulator.api import ANN, SANDBOX, Api
@@ -104,3 +107,32 @@ def test_check_raises_on_errors_that_are_not_allowed(account, api):
         account.findings.check()
     with pytest.raises(ValueError, match="did you mean 'old_heygen_route'"):
         account.findings.check("old_route")
+
+
+def test_all_that_a_user_needs_comes_from_one_package():
+    found = {name: getattr(liveavatar_testkit, name) for name in liveavatar_testkit.__all__}
+    assert (found["Control"], found["ControlError"]) == (Control, ControlError)
+    assert found["__version__"] == version("liveavatar-testkit")
+    assert found["validate"]("control.settings", {"strict": 1})
+    assert found.keys() <= set(dir(liveavatar_testkit))
+
+
+def test_writing_to_the_settings_says_what_to_do_instead(account):
+    with pytest.raises(TypeError, match=r"configure\(strict=True\)"):
+        account.settings["strict"] = True
+    with pytest.raises(TypeError, match="configure"):
+        account.settings.update(strict=True)
+    for own in (account.settings.copy(), copy.deepcopy(account.settings)):
+        own["strict"] = "mine"
+        assert own == account.settings | {"strict": "mine"}
+
+
+def test_durations_read_the_same_on_the_control_client(account):
+    before = account.clock.elapsed
+    account.control.advance("1m")
+    assert account.clock.elapsed == pytest.approx(before + 60)
+
+
+def test_the_catalogue_is_stocked_from_the_account(account):
+    [avatar] = account.stock(avatars=[{"name": "Zoë"}])["avatars"]
+    assert (avatar["name"], len(avatar["id"])) == ("Zoë", 36)

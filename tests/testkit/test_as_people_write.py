@@ -6,8 +6,8 @@ import pytest
 
 from liveavatar_emulator.client import ControlError
 from liveavatar_testkit import LiveAvatar
-from liveavatar_testkit.config import load_config
-from liveavatar_testkit.load_plan import load_plan
+from liveavatar_testkit.files.config import load_config
+from liveavatar_testkit.files.load_plan import load_plan
 from tests.emulator.api import FULL, UNKNOWN, Api
 
 

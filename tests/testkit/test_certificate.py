@@ -1,6 +1,6 @@
 import pytest
 
-from liveavatar_testkit.certificate import load_certificate
+from liveavatar_testkit.cli.commands.serve.certificate import load_certificate
 from liveavatar_testkit.exits import CommandError
 from tests.testkit.certificates import issue
 

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 
 from liveavatar_contracts.captures import archives
 from liveavatar_contracts.captures.reading import read_capture
-from liveavatar_contracts.diagnostics import InvalidFile
-from liveavatar_testkit.capture_check import check_capture
+from liveavatar_contracts.files.diagnostics import InvalidFile
+from liveavatar_testkit.cli.commands.check.captures import check_capture
 from tests.emulator.api import ANN, FULL, UNKNOWN, Api
 
 API = "https://api.liveavatar.com"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from liveavatar_testkit import commands
+from liveavatar_testkit.cli import commands
 
 DOCS = Path(__file__).parents[2] / "docs"
 PAGE = (DOCS / "command.md").read_text("utf-8")

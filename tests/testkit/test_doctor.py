@@ -12,8 +12,12 @@ import pytest
 
 from liveavatar_emulator.background import in_background
 from liveavatar_emulator.options import ServerOptions
-from liveavatar_testkit.certificate import load_certificate
-from liveavatar_testkit.doctor.machine import PROXY_VARIABLES, check_http_proxy, check_page
+from liveavatar_testkit.cli.commands.doctor.machine import (
+    PROXY_VARIABLES,
+    check_http_proxy,
+    check_page,
+)
+from liveavatar_testkit.cli.commands.serve.certificate import load_certificate
 from tests.testkit.certificates import issue
 from tests.testkit.test_serve import serve
 

@@ -10,7 +10,7 @@ from liveavatar_scenarios.drift.calls import Target
 from liveavatar_scenarios.drift.player import SCENARIOS, play
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.loader import load
-from liveavatar_testkit.commands.drift import travels_in_the_clear
+from liveavatar_testkit.cli.commands.drift import travels_in_the_clear
 
 
 @pytest.fixture

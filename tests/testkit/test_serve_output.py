@@ -10,7 +10,7 @@ import sys
 import pytest
 
 from liveavatar_emulator.client import Control
-from liveavatar_testkit.outlet import BURST_LINES, MAX_WAITING_LINES, Outlet
+from liveavatar_testkit.cli.output import BURST_LINES, MAX_WAITING_LINES, Output
 from tests.emulator.api import FULL, Api
 from tests.emulator.sockets import LITE, Agent, Visitor, silence
 from tests.testkit.certificates import issue
@@ -134,16 +134,16 @@ def test_it_serves_and_stops_whatever_becomes_of_its_output(fate):
 
 
 def test_lines_for_a_stalled_reader_do_not_pile_up(monkeypatch):
-    monkeypatch.setattr("liveavatar_testkit.outlet.LINES_A_SECOND", 10**9)
+    monkeypatch.setattr("liveavatar_testkit.cli.output.LINES_A_SECOND", 10**9)
     reader, writer = os.pipe()
     with os.fdopen(writer, "w") as stream:
-        outlet, admitted = Outlet(stream), 0
+        output, admitted = Output(stream), 0
         for _ in range(3 * MAX_WAITING_LINES):
-            if outlet.admits():
-                outlet.write("x" * 10_000)
+            if output.admits():
+                output.write("x" * 10_000)
                 admitted += 1
         os.close(reader)
-        outlet.close()
+        output.close()
     assert MAX_WAITING_LINES <= admitted < 2 * MAX_WAITING_LINES
 
 

@@ -7,9 +7,9 @@ from typing import Any
 from urllib.parse import SplitResult, urlsplit
 
 from liveavatar_contracts.captures.archives import Archive
-from liveavatar_contracts.journal_names import UNREADABLE
-from liveavatar_contracts.json_text import JsonError, parse_json, parse_json_lines
+from liveavatar_contracts.journal import UNREADABLE
 from liveavatar_contracts.registry import traffic_services
+from liveavatar_contracts.text.json_text import JsonError, parse_json, parse_json_lines
 from liveavatar_contracts.validation import validate
 from liveavatar_contracts.wires import find_route, message_type
 

@@ -9,9 +9,9 @@ from urllib.parse import parse_qsl
 
 from liveavatar_contracts.captures.archives import Archive, Unreadable, open_archive
 from liveavatar_contracts.captures.har import Entry, HarError, har_entries
-from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile, short_path
-from liveavatar_contracts.json_text import JsonError, parse_json, parse_json_lines
+from liveavatar_contracts.files.diagnostics import Diagnostic, InvalidFile, short_path
 from liveavatar_contracts.registry import traffic_services
+from liveavatar_contracts.text.json_text import JsonError, parse_json, parse_json_lines
 from liveavatar_contracts.validation import Violation, validate
 from liveavatar_contracts.wires import (
     check_message,

@@ -4,12 +4,13 @@ import hashlib
 import secrets
 from typing import Any
 
+from liveavatar_contracts.text.json_text import field
+from liveavatar_contracts.text.tokens import InvalidToken, read_token
 from liveavatar_contracts.wires import Route
 from liveavatar_emulator import jwt
 from liveavatar_emulator.akool.errors import BusinessError, bad_sdk_key
 from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
 from liveavatar_emulator.core.calls import Call
-from liveavatar_emulator.core.findings import field
 
 # Documented as more than a year.
 TOKEN_SECONDS = 400 * 86_400
@@ -65,7 +66,7 @@ class Credentials:
     def _claims(self, token: str) -> dict[str, Any] | None:
         try:
             return jwt.verify(token, self._secret)
-        except jwt.InvalidToken:
+        except InvalidToken:
             return None
 
 
@@ -81,8 +82,8 @@ def _authorization(call: Call) -> str:
 def _is_foreign(token: str) -> bool:
     """Akool's tokens last so long that apps keep one in their settings. Such a one is adopted."""
     try:
-        return jwt.read(token).get("iss") != _ISSUER
-    except jwt.InvalidToken:
+        return read_token(token).get("iss") != _ISSUER
+    except InvalidToken:
         return False
 
 

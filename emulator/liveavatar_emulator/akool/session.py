@@ -9,7 +9,7 @@ from liveavatar_emulator.akool.catalogue import COMPLETED, FAILED, PROCESSING, C
 from liveavatar_emulator.akool.errors import BusinessError
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.core.session import Session
+from liveavatar_emulator.core.sessions import Session
 
 MAX_DURATION = 3600
 # Neither of these is on record.
@@ -45,6 +45,7 @@ class Avatar(Protocol):
 
 
 class AkoolSession(Session):
+    account: Account
     service = "akool"
     sample_rate = 16_000
 
@@ -123,7 +124,7 @@ class AkoolSession(Session):
         account.part(Catalogue).check(self.request)
         if account.sessions.full:
             raise BusinessError("concurrency_limit")
-        if account.settings.credits is not None and account.settings.credits < price:
+        if account.credits is not None and account.credits < price:
             raise BusinessError("no_credits", f"{self.max_duration} s cost {price}")
         account.sessions.add(self, size)
         self.charge(price)

@@ -76,7 +76,7 @@ class Customers:
             raise Misuse(f"an account holds at most {MAX_CUSTOMERS} customers", 409)
         key = given.get("api_key") or f"SE_{account.ids.digits(16)}"
         avatar_id, voice_id, context_id = (
-            given[f"{kind}_id"] if f"{kind}_id" in given else account.lend(kind)
+            given[f"{kind}_id"] if f"{kind}_id" in given else account.issue_id(kind)
             for kind in ("avatar", "voice", "context")
         )
         account.customer_ids |= {each.lower() for each in (avatar_id, voice_id, context_id) if each}

@@ -1,5 +1,7 @@
 """The backend's errors. Its source is not public, so the text of every one is a guess."""
 
+from collections.abc import Callable
+
 from liveavatar_emulator.core.refusal import Refusal
 
 
@@ -13,3 +15,10 @@ def invalid_api_key() -> Refusal:
 
 def invalid_service_secret() -> Refusal:
     return error(401, "Invalid service secret")
+
+
+# The errors that a fault can ask for by name.
+NAMED_ERRORS: dict[str, Callable[[], Refusal]] = {
+    "invalid_api_key": invalid_api_key,
+    "invalid_service_secret": invalid_service_secret,
+}

@@ -1,10 +1,11 @@
 """The backend's HTTP API: checks the customer and the request, then calls the operation."""
 
 from liveavatar_contracts.wires import Route
-from liveavatar_emulator.backend import errors, plugin_routes, proxy_routes
+from liveavatar_emulator.backend import errors
 from liveavatar_emulator.backend.customers import Customers, customer_name
+from liveavatar_emulator.backend.routes import plugin, proxy
 from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
-from liveavatar_emulator.core.calls import Call, Reply
+from liveavatar_emulator.core.calls import Call, Reply, handlers
 from liveavatar_emulator.core.refusal import Refusal
 
 ADOPTED_PREFIX = "SE_"
@@ -16,6 +17,7 @@ class Backend:
 
     def __init__(self, accounts: Accounts) -> None:
         self._accounts = accounts
+        self._operations = handlers(self.name, plugin, proxy)
 
     def identify(self, call: Call) -> Account | None:
         if isinstance(call.body, dict) and isinstance(call.body.get("sessionId"), str):
@@ -32,8 +34,7 @@ class Backend:
         if call.violations:
             raise errors.error(400, "; ".join(map(str, call.violations)))
         customer = account.part(Customers).by_key[_customer_key(call)]
-        module = proxy_routes if hasattr(proxy_routes, route.operation) else plugin_routes
-        reply: Reply = getattr(module, route.operation)(call, account, customer)
+        reply: Reply = self._operations[route.operation](call, account, customer)
         return reply
 
     def refusal(self, status: int, message: str) -> Refusal:

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from liveavatar_contracts import Violation, validate
 from liveavatar_contracts.durations import DurationError, in_seconds
-from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_contracts.wires import read_query
 from liveavatar_emulator.control.guard import check_admin, check_caller
 from liveavatar_emulator.core.accounts import (
@@ -21,7 +21,7 @@ from liveavatar_emulator.core.accounts import (
     is_usable_key,
 )
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.gateway import MAX_BODY_BYTES
+from liveavatar_emulator.http.gateway import MAX_BODY_BYTES
 from liveavatar_emulator.options import ServerOptions
 
 PREFIX = "/_emulator"
@@ -52,7 +52,7 @@ class ControlCall:
             )
             raise Misuse(f"name an account in the X-API-KEY header: {rule}", 401)
         account = self.accounts.open(key)
-        account.steered = True
+        account.controlled = True
         return account
 
     async def body(self, schema_name: str) -> Any:

@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from liveavatar_contracts import addresses
+from liveavatar_contracts.text import addresses
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.options import ServerOptions
 

@@ -1,16 +1,25 @@
-"""Mounts every `*_routes` module of this package."""
+"""Puts the control API on the emulator's port."""
 
-import importlib
-import pkgutil
 from typing import Any
 
 from aiohttp import web
 
-from liveavatar_emulator import control
 from liveavatar_emulator.control.api import PREFIX, ControlCall, ControlRoutes
+from liveavatar_emulator.control.routes import (
+    account,
+    claims,
+    customers,
+    faults,
+    findings,
+    inspector,
+    sessions,
+)
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.options import ServerOptions
+
+# The inspector's routes are its own, and may change between releases.
+PUBLIC_ROUTES = [each.route for each in (account, claims, customers, faults, findings, sessions)]
 
 _fallback = ControlRoutes()
 
@@ -21,11 +30,8 @@ async def _no_route(call: ControlCall) -> Any:
 
 
 def mount_control(app: web.Application, accounts: Accounts, options: ServerOptions) -> None:
-    for module in pkgutil.iter_modules(control.__path__):
-        if module.name.endswith("_routes"):
-            routes = importlib.import_module(f"{control.__name__}.{module.name}").route
-            routes.mount(app, accounts, options)
-    _fallback.mount(app, accounts, options)
+    for routes in (*PUBLIC_ROUTES, inspector.route, _fallback):
+        routes.mount(app, accounts, options)
     for path in ("/", PREFIX):
         app.router.add_get(path, _to_inspector)
 

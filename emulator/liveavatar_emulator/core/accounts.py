@@ -2,16 +2,17 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
-from copy import deepcopy
+from dataclasses import replace
 from typing import Any, TypeVar
 
-from liveavatar_emulator.core.audio import Recordings
+from liveavatar_emulator.core.audio import ReceivedAudio
 from liveavatar_emulator.core.clock import Clock, Timer
 from liveavatar_emulator.core.faults import Faults
 from liveavatar_emulator.core.ids import Ids
 from liveavatar_emulator.core.journal import Journal
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.core.session_store import SessionStore
+from liveavatar_emulator.core.script import Script
+from liveavatar_emulator.core.sessions import SessionStore
 from liveavatar_emulator.core.settings import Settings
 
 MAX_ACCOUNTS = 2_000
@@ -38,12 +39,16 @@ class Account:
         self.journal = Journal(clock)
         self.sessions = SessionStore(self)
         self.faults = Faults(self)
+        self.script = Script()
+        self.audio = ReceivedAudio()
+        # The balance; None never runs out.
+        self.credits: float | None = None
         self.credits_spent = 0.0
         # Whether a test has used the control API on it, and so depends on what it holds.
-        self.steered = False
-        # Catalogue ids made for backend customers, with their kinds. See `lend`.
-        self.lent: dict[str, str] = {}
-        # Every catalogue id that its backend customers have, lent or given.
+        self.controlled = False
+        # Catalogue ids made for backend customers, with their kinds. See `issue_id`.
+        self.issued_ids: dict[str, str] = {}
+        # Every catalogue id that its backend customers have, issued or given.
         self.customer_ids: set[str] = set()
         self.on_close: list[Callable[[], None]] = []
         self._parts: dict[object, Any] = {}
@@ -62,8 +67,16 @@ class Account:
         """Apply settings that are valid against `control.settings`."""
         if changes.get("seed", self.settings.seed) != self.settings.seed:
             self.ids = Ids(f"{changes['seed']}:{self.key}")
-        for name, value in changes.items():
-            setattr(self.settings, name, deepcopy(value))
+        self.settings = replace(self.settings, **changes)
+        self.credits = changes.get("credits", self.credits)
+        self.script.next_replies = list(changes.get("next_replies", self.script.next_replies))
+        self.script.user_lines = list(changes.get("user_lines", self.script.user_lines))
+
+    def charge(self, credits: float) -> None:
+        """Take credits from the balance, or give them back."""
+        self.credits_spent += credits
+        if self.credits is not None:
+            self.credits = round(self.credits - credits, 6)
 
     def fresh(self, make: Callable[[], str]) -> str:
         """An id that nobody holds, even after a return to an earlier seed."""
@@ -81,14 +94,14 @@ class Account:
         if self._owners.get(name) is self:
             del self._owners[name]
 
-    def lend(self, kind: str) -> str:
+    def issue_id(self, kind: str) -> str:
         """A new avatar, voice or context id that any key may use, in this account.
 
         A proxy has one upstream key for all its customers. The ids in its request are what
         tells whose clock, faults and journal the session belongs to.
         """
         item_id = self.fresh(self.ids.uuid)
-        self.lent[item_id] = kind
+        self.issued_ids[item_id] = kind
         self.register(item_id)
         return item_id
 
@@ -100,14 +113,13 @@ class Account:
     @property
     def history_bytes(self) -> int:
         """An estimate of what `forget_history` would free."""
-        audio = self._parts[Recordings].size if Recordings in self._parts else 0
-        return self.journal.weight + self.sessions.weight + audio
+        return self.journal.weight + self.sessions.weight + self.audio.size
 
     def forget_history(self) -> None:
         """Drop its journal, audio, and unused and ended sessions. What was set up stays."""
         self.journal.clear()
         self.sessions.forget_inactive()
-        self._parts.pop(Recordings, None)
+        self.audio = ReceivedAudio()
 
     def close(self) -> None:
         self.faults.clear()
@@ -128,14 +140,15 @@ class Account:
 class Accounts:
     """Every account. One with no active session is idle.
 
-    The idle ones that have gone unused the longest lose their history, and past the limit of
-    accounts are closed. Steered ones go last, so a client that makes up keys costs no test its own.
+    To save memory, the idle accounts that have gone unused the longest lose their history, and at
+    the limit of accounts one of them is closed. Accounts that a test controls are chosen last, so
+    that a client which makes up a new key for each call cannot push them out.
     """
 
     def __init__(self, new_clock: Callable[[], Clock]) -> None:
         self.on_open: list[Callable[[Account], object]] = []
         # Names that an account will register when it is opened, with that account's key.
-        self.homes: dict[str, str] = {}
+        self.configured_owners: dict[str, str] = {}
         self._new_clock = new_clock
         self._accounts: OrderedDict[str, Account] = OrderedDict()
         self._owners: dict[str, Account] = {}
@@ -161,8 +174,8 @@ class Accounts:
         """The account that registered `name`."""
         if not isinstance(name, str):
             return None
-        if name in self.homes and name not in self._owners:
-            self.open(self.homes[name])
+        if name in self.configured_owners and name not in self._owners:
+            self.open(self.configured_owners[name])
         if account := self._owners.get(name):
             self._use(account)
         return account
@@ -184,7 +197,7 @@ class Accounts:
             return None
         claimant, until = self._token_claim
         own = self._accounts.get(key)
-        return None if (own and own.steered) or claimant.clock.wall() >= until else claimant
+        return None if (own and own.controlled) or claimant.clock.wall() >= until else claimant
 
     def close(self, key: str) -> None:
         if account := self._accounts.get(key):
@@ -201,14 +214,14 @@ class Accounts:
     def _sweep(self) -> None:
         room = MAX_IDLE_HISTORY_BYTES
         idle = [each for each in reversed(self._accounts.values()) if not each.sessions.active]
-        for account in sorted(idle, key=lambda each: not each.steered):
+        for account in sorted(idle, key=lambda each: not each.controlled):
             room -= (size := account.history_bytes)
             if room < 0 and size and account is not idle[0]:
                 account.forget_history()
 
     def _close_idle(self) -> None:
-        for steered in (False, True):
+        for controlled in (False, True):
             for account in self._accounts.values():
-                if account.steered == steered and not account.sessions.active:
+                if account.controlled == controlled and not account.sessions.active:
                     return self.close(account.key)
         raise Misuse(f"the emulator holds its limit of {MAX_ACCOUNTS} accounts, all in use", 503)

@@ -4,10 +4,7 @@ import binascii
 import io
 import wave
 from collections import deque
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from liveavatar_emulator.core.accounts import Account
+from typing import Any
 
 # Over eleven minutes at 24 kHz.
 MAX_RECORDED_BYTES = 32 * 2**20
@@ -25,10 +22,10 @@ def decode_audio(text: str) -> tuple[bytes | None, dict[str, Any]]:
     return pcm, {"bytes": len(pcm), "head": pcm[:_HEAD_BYTES].hex(), "base64": True}
 
 
-class Recordings:
+class ReceivedAudio:
     """The newest audio of an account's sessions."""
 
-    def __init__(self, account: "Account") -> None:
+    def __init__(self) -> None:
         self._chunks: deque[tuple[str, bytes]] = deque()
         # In bytes.
         self.size = 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from liveavatar_contracts import Violation
-from liveavatar_contracts.wires import Route
+from liveavatar_contracts.wires import Route, routes
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.refusal import Refusal
 
@@ -64,3 +64,19 @@ class Service(Protocol):
 
     def refusal(self, status: int, message: str) -> Refusal:
         """An error in this service's form."""
+
+
+def handlers(service: str, *holders: object) -> dict[str, Any]:
+    """For each route of the service, the function or method that is named after its operation.
+
+    A route without one stops the emulator at its start, and not with a 500 when it is first called.
+    """
+    found = {}
+    for route in routes(service):
+        named = [
+            getattr(each, route.operation) for each in holders if hasattr(each, route.operation)
+        ]
+        if len(named) != 1:
+            raise LookupError(f"{route.name} needs one handler named {route.operation}")
+        found[route.operation] = named[0]
+    return found

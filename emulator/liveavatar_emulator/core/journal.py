@@ -5,17 +5,17 @@ Entries are kept as they were, and masked only when read: most are never read.
 
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import islice
-from typing import Any
 
-from liveavatar_contracts.masking import mask
+from liveavatar_contracts.journal import Entry, Json
+from liveavatar_contracts.text.masking import mask
 from liveavatar_emulator.core.clock import Clock
 
 MAX_ENTRIES = 10_000
 MAX_BYTES = 16 * 2**20
 _ENTRY_OVERHEAD_BYTES = 1200
 
-Entry = dict[str, Any]
 Observer = Callable[[Entry], None]
 
 
@@ -42,33 +42,10 @@ class Journal:
         self._sizes.clear()
         self._bytes = 0
 
-    def record(
-        self,
-        wire: str,
-        service: str,
-        name: str,
-        *,
-        direction: str | None = None,
-        session_id: str | None = None,
-        body: Any = None,
-        size: int = 0,
-        **details: Any,
-    ) -> Entry:
-        """Add an entry that nobody changes afterwards. `size` is roughly its bytes."""
+    def record(self, entry: Entry, size: int = 0) -> None:
+        """Number it, time it and add it. `size` is roughly its bytes."""
         self.cursor += 1
-        entry = {
-            "seq": self.cursor,
-            "t": self._clock.elapsed,
-            "at": self._clock.wall(),
-            "wire": wire,
-            "service": service,
-            "direction": direction,
-            "name": name,
-            "session_id": session_id,
-            "body": body,
-            "violations": (),
-            **details,
-        }
+        entry.seq, entry.t, entry.at = self.cursor, self._clock.elapsed, self._clock.wall()
         self._entries.append(entry)
         self._sizes.append(size)
         self._bytes += size
@@ -77,26 +54,24 @@ class Journal:
             self._bytes -= self._sizes.popleft()
         for observer in tuple(self.observers):
             observer(entry)
-        return entry
 
     def copy_session(self, source: "Journal", session_id: str, after: int) -> None:
         """Record again, as of now, what `source` holds of a session past the cursor `after`."""
         count = max(0, source.cursor - after)
         latest = zip(reversed(source._entries), reversed(source._sizes), strict=True)
         for entry, size in reversed(list(islice(latest, count))):
-            if entry["session_id"] == session_id:
-                fields = {name: entry[name] for name in entry if name not in ("seq", "t", "at")}
-                self.record(**fields, size=size)
+            if entry.session_id == session_id:
+                self.record(replace(entry), size)
 
     def unmasked(self) -> Iterator[Entry]:
         """The entries themselves, for code that shows them to nobody."""
         return iter(self._entries)
 
-    def read(self, after: int = 0, **wanted: str) -> Iterator[Entry]:
-        """Masked copies of the entries past the cursor `after` that have the wanted fields."""
+    def read(self, after: int = 0, **wanted: str) -> Iterator[Json]:
+        """As masked JSON, the entries past the cursor `after` that have the wanted fields."""
         newest_first = list(islice(reversed(self._entries), max(0, self.cursor - after)))
-        return (mask(entry) for entry in reversed(newest_first) if matches(entry, wanted))
+        return (mask(entry.to_json()) for entry in reversed(newest_first) if matches(entry, wanted))
 
 
 def matches(entry: Entry, wanted: Mapping[str, str]) -> bool:
-    return all(entry.get(field) == value for field, value in wanted.items())
+    return all(getattr(entry, field, None) == value for field, value in wanted.items())

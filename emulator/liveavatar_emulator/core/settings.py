@@ -1,9 +1,13 @@
-"""An account's settings. The schema `control.settings` describes each."""
+"""An account's settings. The schema `control.settings` describes each.
+
+They stay as they were set. The account keeps what is left of `credits`, `next_replies` and
+`user_lines`.
+"""
 
 from dataclasses import dataclass, field
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True, slots=True)
 class Settings:
     strict: bool = False
     dialect: str = "documented"

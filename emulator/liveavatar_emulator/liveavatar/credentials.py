@@ -5,6 +5,7 @@ import secrets
 from collections.abc import Iterator
 from functools import lru_cache
 
+from liveavatar_contracts.text.tokens import InvalidToken
 from liveavatar_contracts.wires import Route
 from liveavatar_emulator import jwt
 from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
@@ -50,7 +51,7 @@ class Credentials:
         if named and key in (named.api_key, named.account.key):
             call.session_id = named.id
             return named.account
-        return self._lender(call) or self._accounts.open(key)
+        return self._issuer(call) or self._accounts.open(key)
 
     def claimed_from(self, call: Call) -> Account | None:
         """If another account has claimed this token request, the account of its key."""
@@ -105,9 +106,9 @@ class Credentials:
     def _claimant(self, call: Call) -> Account | None:
         return self._accounts.token_claimant(call.api_key) if _asks_for_token(call) else None
 
-    def _lender(self, call: Call) -> Account | None:
+    def _issuer(self, call: Call) -> Account | None:
         for _, item_id in named_items(call.body) if _asks_for_token(call) else ():
-            if (account := self._accounts.owner(item_id)) and item_id in account.lent:
+            if (account := self._accounts.owner(item_id)) and item_id in account.issued_ids:
                 return account
         return None
 
@@ -129,7 +130,7 @@ def named_session_id(call: Call) -> str:
 def _session_id_in(token: str, secret: str) -> str:
     try:
         return str(jwt.verify(token, secret)["session_id"])
-    except jwt.InvalidToken:
+    except InvalidToken:
         return ""
 
 

@@ -1,5 +1,7 @@
 """LiveAvatar's errors. The comment on each gives its evidence."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from liveavatar_contracts import Violation
@@ -117,3 +119,26 @@ def _wording(violation: Violation) -> str:
     if violation.keyword == "json":
         return f"Input should be JSON: {violation.got}"
     return _PYDANTIC.get(violation.keyword, f"Input should be {violation.expected}")
+
+
+def _not_held(refuse: Callable[[Item], Refusal], kind: str) -> Callable[[], Refusal]:
+    return partial(refuse, not_held(kind.title(), f"{kind}_id", None))
+
+
+# The errors that a fault can ask for by name.
+NAMED_ERRORS: dict[str, Callable[[], Refusal]] = {
+    "invalid_api_key": invalid_api_key,
+    "not_authenticated": not_authenticated,
+    "invalid_session_token": invalid_session_token,
+    "session_not_found": session_not_found,
+    "already_started": already_started,
+    "concurrency_limit": concurrency_limit,
+    "no_credits": no_credits,
+    "rate_limit": rate_limit,
+    "avatar_not_found": _not_held(bad_request, "avatar"),
+    "avatar_not_in_sandbox": partial(not_in_sandbox, None),
+    "voice_not_found": _not_held(bad_session_settings, "voice"),
+    "context_not_found": _not_held(bad_session_settings, "context"),
+    "duration_over_cap": partial(duration_over_cap, 180, 60),
+    "missing_mode": missing_mode,
+}

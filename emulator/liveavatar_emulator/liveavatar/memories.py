@@ -6,9 +6,9 @@ from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.catalogue import Catalogue
-from liveavatar_emulator.liveavatar.items import Item
+from liveavatar_emulator.liveavatar.catalogue.items import Item
+from liveavatar_emulator.liveavatar.catalogue.store import MAX_CHARACTERS, MAX_ITEMS_OF_A_KIND
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
-from liveavatar_emulator.liveavatar.shelves import MAX_CHARACTERS, MAX_ITEMS_OF_A_KIND
 
 MAX_EPISODES = 100
 MAX_SUMMARY_CHARACTERS = 2_000

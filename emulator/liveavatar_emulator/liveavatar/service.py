@@ -2,37 +2,34 @@
 
 from collections.abc import Callable
 
-from liveavatar_contracts.wires import Route, routes
+from aiohttp import web
+
+from liveavatar_contracts.wires import Route
 from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
-from liveavatar_emulator.core.calls import Call, Reply
+from liveavatar_emulator.core.calls import Call, Reply, handlers
 from liveavatar_emulator.core.refusal import Refusal
-from liveavatar_emulator.liveavatar import (
-    account_routes,
-    avatar_routes,
-    context_routes,
-    errors,
-    voice_routes,
-)
+from liveavatar_emulator.http.gateway import Gateway
+from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.credentials import Credentials
+from liveavatar_emulator.liveavatar.errors import NAMED_ERRORS
+from liveavatar_emulator.liveavatar.hosting import Hosts
 from liveavatar_emulator.liveavatar.rate_limits import RateLimits
-from liveavatar_emulator.liveavatar.session_routes import SessionRoutes
-from liveavatar_emulator.liveavatar.stage import Stages
+from liveavatar_emulator.liveavatar.routes import account, avatars, contexts, voices
+from liveavatar_emulator.liveavatar.routes.sessions import SessionRoutes
+from liveavatar_emulator.livekit.rooms import Rooms
 
 
 class LiveAvatar:
     name = "liveavatar"
     prefixes: tuple[str, ...] = ("/",)
 
-    def __init__(self, accounts: Accounts, stages: Stages) -> None:
+    def __init__(self, accounts: Accounts, hosts: Hosts) -> None:
         self._accounts = accounts
         self._credentials = Credentials(accounts)
-        sessions = SessionRoutes(self._credentials, stages)
-        self._operations: dict[str, Callable[[Call, Account], Reply]] = {
-            route.operation: getattr(holder, route.operation)
-            for holder in (sessions, account_routes, avatar_routes, context_routes, voice_routes)
-            for route in routes(self.name)
-            if hasattr(holder, route.operation)
-        }
+        sessions = SessionRoutes(self._credentials, hosts)
+        self._operations: dict[str, Callable[[Call, Account], Reply]] = handlers(
+            self.name, sessions, account, avatars, contexts, voices
+        )
 
     def identify(self, call: Call) -> Account | None:
         return self._credentials.identify(call)
@@ -48,3 +45,9 @@ class LiveAvatar:
 
     def refusal(self, status: int, message: str) -> Refusal:
         return errors.error(status, message)
+
+
+def mount(app: web.Application, gateway: Gateway, accounts: Accounts, rooms: Rooms) -> None:
+    hosts = Hosts(rooms)
+    hosts.add_routes(app)
+    gateway.mount(app, LiveAvatar(accounts, hosts), NAMED_ERRORS)

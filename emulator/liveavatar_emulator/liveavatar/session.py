@@ -1,4 +1,4 @@
-"""A LiveAvatar session: its two stages of checks, its limits and its credits."""
+"""A LiveAvatar session: its checks at the token call and at start, its limits and its credits."""
 
 from typing import Any, Protocol
 
@@ -6,7 +6,7 @@ from liveavatar_contracts import schema
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.core.session import Session, State
+from liveavatar_emulator.core.sessions import Session, SessionOwner, State
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.dialects import DIALECTS
@@ -34,6 +34,7 @@ class Avatar(Protocol):
 
 
 class LiveAvatarSession(Session):
+    account: Account
     service = "liveavatar"
     sample_rate = 24_000
 
@@ -43,7 +44,7 @@ class LiveAvatarSession(Session):
         """Check a request that is valid against `token_request`, and file the session."""
         super().__init__(account, account.fresh(account.ids.uuid))
         self.request = request
-        # Not the account's own key if the ids in its request were lent, or it was claimed.
+        # Not the account's own key if it was claimed, or its request names a customer's ids.
         self.api_key = api_key
         self.dialect = DIALECTS[account.settings.dialect]
         self.mode = self._checked_mode()
@@ -81,10 +82,10 @@ class LiveAvatarSession(Session):
     def credits_a_minute(self) -> int:
         return 0 if self.is_sandbox else CREDITS_A_MINUTE[self.mode]
 
-    def move_to(self, account: Account) -> None:
+    def move_to(self, account: SessionOwner) -> None:
         source = self.account
         super().move_to(account)
-        account.part(Catalogue).adopt(self.request, source.part(Catalogue))
+        self.account.part(Catalogue).adopt(self.request, source.part(Catalogue))
         self.dialect = DIALECTS[account.settings.dialect]
         self.expires_at = int(self.created_at) + TOKEN_SECONDS
         cap = self._cap()
@@ -163,7 +164,7 @@ class LiveAvatarSession(Session):
         return asked
 
     def _can_pay(self) -> bool:
-        balance = self.account.settings.credits
+        balance = self.account.credits
         return balance is None or balance >= self.credits_a_minute
 
     def _charge_a_minute(self) -> None:

@@ -1,20 +1,20 @@
-"""What both doors share: a participant at the far end of a line, from entering to farewell."""
+"""A remote participant, by WebRTC or by JSON: its websocket, and how it joins and leaves."""
 
 import asyncio
 import contextlib
 
-from liveavatar_emulator.livekit.line import Line
 from liveavatar_emulator.livekit.room import Participant, Reason, Room
 from liveavatar_emulator.livekit.tokens import Grants
+from liveavatar_emulator.livekit.websocket import QueuedWebsocket
 
 # Real seconds for a dismissed client to take what is queued.
 FAREWELL_TIMEOUT = 15.0
 
 
 class Client(Participant):
-    def __init__(self, room: Room, grants: Grants, line: Line) -> None:
+    def __init__(self, room: Room, grants: Grants, websocket: QueuedWebsocket) -> None:
         super().__init__(room, grants)
-        self.line = line
+        self.websocket = websocket
         self._lost = asyncio.Event()
         self._dismissal: asyncio.Future[Reason] = asyncio.get_running_loop().create_future()
 
@@ -29,18 +29,18 @@ class Client(Participant):
         self.leave("SIGNAL_CLOSE")
 
     async def say_farewell(self, reason: Reason) -> None:
-        """Return once the line may be closed. Cancelled if the client hangs up meanwhile."""
-        await self.line.flushed.wait()
+        """Return once the websocket may be closed. Cancelled if the client hangs up meanwhile."""
+        await self.websocket.flushed.wait()
 
     async def release(self) -> None:
         """Free whatever else the client holds."""
 
-    async def attend(self, line: Line) -> None:
+    async def attend(self, websocket: QueuedWebsocket) -> None:
         """Run one of this client's lines until it closes."""
         try:
-            await line.run(self.on_frame)
+            await websocket.run(self.on_frame)
         finally:
-            if line is self.line:
+            if websocket is self.websocket:
                 self.on_line_lost()
                 self._lost.set()
 
@@ -55,7 +55,7 @@ class Client(Participant):
                 [farewell, hung_up], timeout=FAREWELL_TIMEOUT, return_when=asyncio.FIRST_COMPLETED
             )
         finally:
-            self.line.close(reason)
+            self.websocket.close(reason)
             farewell.cancel()
             hung_up.cancel()
             await asyncio.wait([farewell, hung_up])
@@ -68,4 +68,4 @@ class Client(Participant):
             self._dismissal.set_result(reason)
 
     def drop(self) -> None:
-        self.line.drop()
+        self.websocket.drop()

@@ -6,7 +6,7 @@ from typing import Any, cast
 from livekit.protocol import models, rtc
 
 from liveavatar_emulator.livekit.room import Data, Participant, Reason, Room
-from liveavatar_emulator.livekit.tokens import Refusal
+from liveavatar_emulator.livekit.tokens import TokenRejected
 from liveavatar_emulator.livekit.tracks import Track
 
 SERVER_VERSION = "1.9.0"
@@ -50,7 +50,7 @@ def room_update(room: Room) -> rtc.SignalResponse:
     return rtc.SignalResponse(room_update=rtc.RoomUpdate(room=room_info(room)))
 
 
-def response(refusal: Refusal | None, **request: Any) -> rtc.SignalResponse:
+def response(refusal: TokenRejected | None, **request: Any) -> rtc.SignalResponse:
     reply = rtc.RequestResponse(**request)
     if refusal:
         reasons = rtc.RequestResponse

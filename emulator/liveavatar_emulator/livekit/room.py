@@ -11,9 +11,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from liveavatar_emulator.livekit.tokens import Grants, Refusal
+from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
 from liveavatar_emulator.livekit.tracks import Kind, Track, perform
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.media.source import MediaSource
 
 MAX_PARTICIPANTS = 100
 MAX_DATA_BYTES = 64 * 1024
@@ -44,7 +44,7 @@ class RoomListener:
         """A client that had joined is gone."""
 
     def on_data(self, identity: str, topic: str, payload: bytes) -> None:
-        """A client that has joined published data, to everybody or to a seat."""
+        """A client that has joined published data, to everybody or to a local participant."""
 
     def on_voice(self, identity: str, speaking: bool) -> None:
         """A stretch of sound on a client's microphone began or ended. See `Room.listens`."""
@@ -122,19 +122,24 @@ class Participant:
         self.room.announce_change(self)
 
 
-class Seat(Participant):
+class LocalParticipant(Participant):
     """A participant that lives in the server."""
 
-    def __init__(self, room: "Room", grants: Grants, performance: Performance | None) -> None:
+    def __init__(self, room: "Room", grants: Grants, media_source: MediaSource | None) -> None:
         super().__init__(room, grants)
-        self._performance = performance
+        self._media_source = media_source
         # Hears clients' data in a room whose listener is somebody else.
         self.on_data: Callable[[str, str, bytes], None] | None = None
         self.withhold("video", False)
         self.withhold("audio", False)
 
     def deliver(self, sender: Participant | None, data: Data) -> None:
-        if self.on_data and sender and not isinstance(sender, Seat) and data.payload is not None:
+        if (
+            self.on_data
+            and sender
+            and not isinstance(sender, LocalParticipant)
+            and data.payload is not None
+        ):
             self.room._tell(self.on_data, sender.identity, data.topic, data.payload)
 
     def publish_data(self, topic: str, payload: bytes) -> list[str]:
@@ -146,8 +151,8 @@ class Seat(Participant):
         others = tuple(track for track in self.tracks if track.kind != kind)
         if withheld and others != self.tracks:
             self.set_tracks(others)
-        elif not withheld and others == self.tracks and self._performance:
-            track = perform(self.room.new_sid("TR"), kind, self.sid, self._performance)
+        elif not withheld and others == self.tracks and self._media_source:
+            track = perform(self.room.new_sid("TR"), kind, self.sid, self._media_source)
             self.set_tracks((*others, track))
 
 
@@ -185,8 +190,10 @@ class Room:
 
     @property
     def identities(self) -> list[str]:
-        """The seats, and the clients that have joined, in order of arrival."""
-        return [p.identity for p in self.participants if p.joined or isinstance(p, Seat)]
+        """The local participants, and the clients that have joined, in order of arrival."""
+        return [
+            p.identity for p in self.participants if p.joined or isinstance(p, LocalParticipant)
+        ]
 
     def find(self, identity: str) -> Participant | None:
         return self._participants.get(identity)
@@ -200,20 +207,24 @@ class Room:
         digest = hashlib.blake2s(f"{self.name}/{self._sids_issued}".encode(), digest_size=6)
         return f"{prefix}_{digest.hexdigest()}"
 
-    def seat(
+    def add_local(
         self,
         identity: str,
         *,
         kind: Literal["standard", "agent"] = "standard",
-        performance: Performance | None = None,
-    ) -> Seat:
-        seat = Seat(self, Grants(identity, self.name, name=identity, kind=kind), performance)
-        self.add(seat)
-        return seat
+        media_source: MediaSource | None = None,
+    ) -> LocalParticipant:
+        local_participant = LocalParticipant(
+            self, Grants(identity, self.name, name=identity, kind=kind), media_source
+        )
+        self.add(local_participant)
+        return local_participant
 
     def check_space(self, identity: str) -> None:
         if not self._has_space(identity):
-            raise Refusal(503, f"the room is full: it holds {self.max_participants} participants")
+            raise TokenRejected(
+                503, f"the room is full: it holds {self.max_participants} participants"
+            )
 
     def add(self, participant: Participant) -> None:
         """As in LiveKit, a newcomer takes the place of whoever has the same identity."""
@@ -239,14 +250,16 @@ class Room:
         if not (client.present and client.grants.can_publish_data):
             return
         self.send(client, data)
-        seats = (p for p in self.participants if isinstance(p, Seat))
-        if data.payload is not None and (not data.destinations or any(map(data.is_for, seats))):
+        local_participants = (p for p in self.participants if isinstance(p, LocalParticipant))
+        if data.payload is not None and (
+            not data.destinations or any(map(data.is_for, local_participants))
+        ):
             self._tell(self._listener.on_data, client.identity, data.topic, data.payload)
 
     def send(self, sender: Participant | None, data: Data) -> list[str]:
         """Queue data for the clients that it is for, and return their identities."""
         # A client may be told of another that is still connecting, and call it at once.
-        patient = not isinstance(sender, Seat)
+        patient = not isinstance(sender, LocalParticipant)
         clients = [
             p
             for p in self.participants
@@ -332,4 +345,4 @@ class Room:
 
 def check_size(what: str, text: str) -> None:
     if len(text.encode()) > MAX_BYTES[what]:
-        raise Refusal(400, f"{what}: over the limit of {MAX_BYTES[what]} bytes")
+        raise TokenRejected(400, f"{what}: over the limit of {MAX_BYTES[what]} bytes")

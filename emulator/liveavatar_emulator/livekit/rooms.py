@@ -4,14 +4,27 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
 
-from liveavatar_contracts.addresses import is_loopback
+from liveavatar_contracts.text.addresses import is_loopback
 from liveavatar_emulator.livekit import tokens
-from liveavatar_emulator.livekit.room import Participant, Reason, Room, RoomListener, Seat
-from liveavatar_emulator.livekit.tokens import Grants, Refusal
-from liveavatar_emulator.livekit.visits import LocalVisit, RemoteVisit, Server, Visit
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.livekit.external_rooms import (
+    ExternalRoom,
+    OtherServerRoom,
+    SameServerRoom,
+    Server,
+)
+from liveavatar_emulator.livekit.room import (
+    LocalParticipant,
+    Participant,
+    Reason,
+    Room,
+    RoomListener,
+)
+from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
+from liveavatar_emulator.media.source import MediaSource
 
-__all__ = ["Room", "RoomListener", "Rooms", "Seat", "Visit"]
+# `Seat` and `Visit` are released names of `LocalParticipant` and `ExternalRoom`.
+__all__ = ["ExternalRoom", "LocalParticipant", "Room", "RoomListener", "Rooms", "Seat", "Visit"]
+Seat, Visit = LocalParticipant, ExternalRoom
 
 # Rooms that callers make, by joining or through the RoomService. Sessions have their own limits.
 MAX_CALLER_ROOMS = 2000
@@ -28,9 +41,9 @@ class Rooms:
     ) -> None:
         self.api_key = api_key
         self.api_secret = api_secret
-        # Where this server is reached, by which a visit knows its own rooms.
+        # Where this server is reached, so that a caller's URL can be recognised as ours.
         self.urls: list[str] = []
-        self.remote_visits: set[RemoteVisit] = set()
+        self.remote_visits: set[OtherServerRoom] = set()
         self._dial_hosts = {host.lower().strip("[]") for host in dial_hosts}
         self._of_sessions: dict[str, Room] = {}
         self._of_callers: dict[str, Room] = {}
@@ -63,19 +76,21 @@ class Rooms:
         return [*self._of_sessions.values(), *self._of_callers.values()]
 
     def draft(self, name: str) -> Room:
-        """A caller's room, which does not exist until `settle`. Raises `Refusal`."""
+        """A caller's room, which does not exist until `settle`. Raises `TokenRejected`."""
         if name in self._ended:
-            raise Refusal(404, "requested room does not exist")
+            raise TokenRejected(404, "requested room does not exist")
         if len(self._of_callers) >= MAX_CALLER_ROOMS:
             for room in self.all():
                 if room.name in self._of_callers and room.emptied_at and not room.participants:
                     room.close()
         if len(self._of_callers) >= MAX_CALLER_ROOMS:
-            raise Refusal(503, f"the server is full: callers have made {MAX_CALLER_ROOMS} rooms")
+            raise TokenRejected(
+                503, f"the server is full: callers have made {MAX_CALLER_ROOMS} rooms"
+            )
         return self._blank(name)
 
     def admit(self, token: str) -> tuple[Room, Grants]:
-        """The room that a token opens, perhaps a draft, and with what rights. Raises `Refusal`."""
+        """The room that a token opens, perhaps a draft, and its grants. Raises `TokenRejected`."""
         grants = tokens.read_grants(token, self.api_key, self.api_secret)
         room = self.find(grants.room) or self.draft(grants.room)
         grants.check_times(room.now())
@@ -83,7 +98,7 @@ class Rooms:
         return room, grants
 
     def place_of(self, token: str, sid: str) -> Participant | Reason:
-        """The participant that a client resumes as, or why there is none. Raises `Refusal`.
+        """The participant that a client resumes as, or why there is none. Raises `TokenRejected`.
 
         The token's times no longer matter: LiveKit would have renewed it.
         """
@@ -108,33 +123,35 @@ class Rooms:
         self._of_callers[room.name] = room
         return room
 
-    def visit(
+    def join_external(
         self,
         url: str,
         token: str,
         *,
-        performance: Performance,
+        media_source: MediaSource,
         on_failure: Callable[[str], None],
         own_url: str | None = None,
-    ) -> Visit:
-        """Join a caller's room as the token says. Raises `Refusal` if it can tell at once.
+    ) -> ExternalRoom:
+        """Join a caller's room as the token says. Raises `TokenRejected` if it can tell at once.
 
         `own_url` is one more name for this server: the one by which the caller reached it.
         """
         server = Server.at(url)
         if any(server.is_at(own) for own in (*self.urls, own_url) if own):
             room, grants = self.admit(token)
-            return LocalVisit(self.settle(room), grants, performance, on_failure)
+            return SameServerRoom(self.settle(room), grants, media_source, on_failure)
         grants = tokens.unverified_grants(token)
         if not (is_loopback(server.host) or server.host in self._dial_hosts):
-            raise Refusal(403, f"the emulator dials only loopback and allowed hosts, not {server}")
+            raise TokenRejected(
+                403, f"the emulator dials only loopback and allowed hosts, not {server}"
+            )
         if len(self.remote_visits) >= MAX_REMOTE_VISITS:
-            raise Refusal(503, f"the emulator is in {MAX_REMOTE_VISITS} other servers' rooms")
-        return RemoteVisit(server, token, grants, performance, on_failure, self.remote_visits)
+            raise TokenRejected(503, f"the emulator is in {MAX_REMOTE_VISITS} other servers' rooms")
+        return OtherServerRoom(server, token, grants, media_source, on_failure, self.remote_visits)
 
     def close(self) -> None:
-        for visit in list(self.remote_visits):
-            visit.leave()
+        for external_room in list(self.remote_visits):
+            external_room.leave()
         for room in self.all():
             room.close()
 

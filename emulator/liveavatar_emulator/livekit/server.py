@@ -11,12 +11,12 @@ from typing import Any
 from aiohttp import web
 
 from liveavatar_emulator.livekit.client import Client
-from liveavatar_emulator.livekit.door import DoorClient
-from liveavatar_emulator.livekit.ice import IcePort
-from liveavatar_emulator.livekit.line import Line
+from liveavatar_emulator.livekit.json_client import JsonClient
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
 from liveavatar_emulator.livekit.rooms import Rooms
-from liveavatar_emulator.livekit.tokens import Refusal
+from liveavatar_emulator.livekit.tokens import TokenRejected
+from liveavatar_emulator.livekit.webrtc.ice import IcePort
+from liveavatar_emulator.livekit.websocket import QueuedWebsocket
 
 DOOR_PATH = "/_emulator/rooms/join"
 MAX_SIGNAL_BYTES = 2 * 2**20
@@ -59,14 +59,14 @@ class LiveKitServer:
             await asyncio.wait(self._serving, timeout=SHUTDOWN_TIMEOUT)
             for drop in self._serving.values():
                 drop()
-        if visits := [visit.task for visit in self._rooms.remote_visits]:
+        if visits := [external_room.task for external_room in self._rooms.remote_visits]:
             await asyncio.wait(visits)
         await self._port.close()
 
     async def _validate(self, request: web.Request) -> web.Response:
         try:
             self._rooms.admit(_token(request))
-        except Refusal as refusal:
+        except TokenRejected as refusal:
             return _plain(refusal.status, refusal.message)
         return _plain(200, "success")
 
@@ -74,57 +74,57 @@ class LiveKitServer:
         return _plain(404, "this server signals at /rtc")  # Newer clients fall back on a 404.
 
     async def _door(self, request: web.Request) -> web.StreamResponse:
-        websocket = web.WebSocketResponse(max_msg_size=MAX_DATA_BYTES, compress=False)
+        response = web.WebSocketResponse(max_msg_size=MAX_DATA_BYTES, compress=False)
         try:
             room, grants = self._rooms.admit(_token(request))
-            await _upgrade(request, websocket)
-        except Refusal as refusal:
+            await _upgrade(request, response)
+        except TokenRejected as refusal:
             return _plain(refusal.status, refusal.message)
-        line = Line(request, websocket)
-        await self._welcome(DoorClient(self._rooms.settle(room), grants, line))
-        return websocket
+        websocket = QueuedWebsocket(request, response)
+        await self._welcome(JsonClient(self._rooms.settle(room), grants, websocket))
+        return response
 
     async def _signal(self, request: web.Request) -> web.StreamResponse:
-        websocket = web.WebSocketResponse(
+        response = web.WebSocketResponse(
             max_msg_size=MAX_SIGNAL_BYTES, compress=False, receive_timeout=SIGNAL_SILENCE_TIMEOUT
         )
         if request.query.get("reconnect") in ("1", "true"):
-            return await self._resume(request, websocket)
+            return await self._resume(request, response)
         try:
             room, grants = self._rooms.admit(_token(request))
             addresses = await self._ice_addresses(request)
-            await self._load("signalling")
-            await _upgrade(request, websocket)
-        except Refusal as refusal:
+            await self._load("webrtc.signalling")
+            await _upgrade(request, response)
+        except TokenRejected as refusal:
             return _plain(refusal.status, refusal.message)
-        from liveavatar_emulator.livekit.signalling import RtcClient
+        from liveavatar_emulator.livekit.webrtc.signalling import RtcClient
 
-        room, line = self._rooms.settle(room), Line(request, websocket)
+        room, websocket = self._rooms.settle(room), QueuedWebsocket(request, response)
         auto = request.query.get("auto_subscribe") not in ("0", "false")
         await self._welcome(
-            RtcClient(room, grants, line, self._port, addresses, auto_subscribe=auto)
+            RtcClient(room, grants, websocket, self._port, addresses, auto_subscribe=auto)
         )
-        return websocket
+        return response
 
     async def _resume(
-        self, request: web.Request, websocket: web.WebSocketResponse
+        self, request: web.Request, response: web.WebSocketResponse
     ) -> web.StreamResponse:
         try:
             client = self._rooms.place_of(_token(request), request.query.get("sid", ""))
-            await self._load("signalling")
-            await _upgrade(request, websocket)
-        except Refusal as refusal:
+            await self._load("webrtc.signalling")
+            await _upgrade(request, response)
+        except TokenRejected as refusal:
             return _plain(refusal.status, refusal.message)
-        from liveavatar_emulator.livekit.signalling import RtcClient, refuse_resume
+        from liveavatar_emulator.livekit.webrtc.signalling import RtcClient, refuse_resume
 
-        line = Line(request, websocket)
+        websocket = QueuedWebsocket(request, response)
         if isinstance(client, RtcClient) and client.present and client.joined:
-            client.resume(line)
-            await asyncio.shield(self._start(client.attend(line), line.drop))
+            client.resume(websocket)
+            await asyncio.shield(self._start(client.attend(websocket), websocket.drop))
         else:
             reason = client if isinstance(client, str) else "STATE_MISMATCH"
-            await asyncio.shield(self._start(refuse_resume(line, reason), line.drop))
-        return websocket
+            await asyncio.shield(self._start(refuse_resume(websocket, reason), websocket.drop))
+        return response
 
     async def _twirp(self, request: web.Request) -> web.Response:
         await self._load("twirp")
@@ -141,7 +141,7 @@ class LiveKitServer:
     async def _welcome(self, client: Client) -> None:
         self._start(client.live(), client.drop)
         client.enter()
-        await asyncio.shield(self._start(client.attend(client.line), client.line.drop))
+        await asyncio.shield(self._start(client.attend(client.websocket), client.websocket.drop))
 
     def _start(
         self, work: Coroutine[Any, Any, None], drop: Callable[[], None]
@@ -181,11 +181,11 @@ async def _resolve(host: str) -> list[str]:
 
 async def _upgrade(request: web.Request, websocket: web.WebSocketResponse) -> None:
     if not websocket.can_prepare(request):
-        raise Refusal(400, f"{request.path} is a websocket: connect with ws:// or wss://")
+        raise TokenRejected(400, f"{request.path} is a websocket: connect with ws:// or wss://")
     try:
         await websocket.prepare(request)
     except ConnectionError:
-        raise Refusal(400, "the client left during the handshake") from None
+        raise TokenRejected(400, "the client left during the handshake") from None
 
 
 def _token(request: web.Request) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from liveavatar_contracts.text.tokens import InvalidToken, read_token
 from liveavatar_emulator import jwt
 
 # Seconds by which a token may be early or late, as in LiveKit.
@@ -14,7 +15,7 @@ MAX_NAME_LENGTH = 256
 T = TypeVar("T")
 
 
-class Refusal(Exception):
+class TokenRejected(Exception):
     """Why a client may not join, with the HTTP status to tell it by."""
 
     def __init__(self, status: int, message: str) -> None:
@@ -42,9 +43,9 @@ class Grants:
     def check_times(self, now: float) -> None:
         """`now` is the room's clock, which may be frozen in the past of a freshly minted token."""
         if now >= self.expires + LEEWAY:
-            raise Refusal(401, "invalid token: token is expired (exp)")
+            raise TokenRejected(401, "invalid token: token is expired (exp)")
         if self.not_before > max(now, time.time()) + LEEWAY:
-            raise Refusal(401, "invalid token: token is not valid yet (nbf)")
+            raise TokenRejected(401, "invalid token: token is not valid yet (nbf)")
 
 
 def issue(api_key: str, api_secret: str, room: str, identity: str, now: float, ttl: int) -> str:
@@ -74,9 +75,9 @@ def read_grants(token: str, api_key: str, api_secret: str) -> Grants:
 def unverified_grants(token: str) -> Grants:
     """What a token says, whoever signed it."""
     try:
-        return _grants(jwt.read(token))
-    except jwt.InvalidToken as error:
-        raise Refusal(401, f"invalid token: {error}") from None
+        return _grants(read_token(token))
+    except InvalidToken as error:
+        raise TokenRejected(401, f"invalid token: {error}") from None
 
 
 def check_service_grant(
@@ -89,32 +90,34 @@ def check_service_grant(
     video: dict[str, Any] = _claim(claims, "video", {})
     if not _claim(video, grant, False) or room not in (None, _claim(video, "room", "")):
         where = "" if room is None else " for this room"
-        raise Refusal(401, f"permissions denied: the token lacks the {grant} grant{where}")
+        raise TokenRejected(401, f"permissions denied: the token lacks the {grant} grant{where}")
 
 
 def _verified_claims(token: str, api_key: str, api_secret: str) -> dict[str, Any]:
     if not token:
-        raise Refusal(401, "no access token: send access_token or Authorization: Bearer")
+        raise TokenRejected(401, "no access token: send access_token or Authorization: Bearer")
     try:
         claims = jwt.verify(token, api_secret)
-    except jwt.InvalidToken as error:
-        raise Refusal(401, f"invalid token: {error}") from None
+    except InvalidToken as error:
+        raise TokenRejected(401, f"invalid token: {error}") from None
     if claims.get("iss") != api_key:
-        raise Refusal(401, "invalid token: iss is not this server's API key")
+        raise TokenRejected(401, "invalid token: iss is not this server's API key")
     if claims.get("exp") is None:
-        raise Refusal(401, "invalid token: it has no exp, which LiveKit requires")
+        raise TokenRejected(401, "invalid token: it has no exp, which LiveKit requires")
     return claims
 
 
 def _grants(claims: Mapping[str, Any]) -> Grants:
     video: dict[str, Any] = _claim(claims, "video", {})
     if not _claim(video, "roomJoin", False):
-        raise Refusal(401, "permission denied: the token lacks the roomJoin grant")
+        raise TokenRejected(401, "permission denied: the token lacks the roomJoin grant")
     identity, room = _claim(claims, "sub", ""), _claim(video, "room", "")
     if not identity or not room:
-        raise Refusal(400, "the token must name an identity (sub) and a room (video.room)")
+        raise TokenRejected(400, "the token must name an identity (sub) and a room (video.room)")
     if max(len(identity), len(room)) > MAX_NAME_LENGTH:
-        raise Refusal(400, f"an identity or a room's name is over {MAX_NAME_LENGTH} characters")
+        raise TokenRejected(
+            400, f"an identity or a room's name is over {MAX_NAME_LENGTH} characters"
+        )
     attributes: dict[str, Any] = _claim(claims, "attributes", {})
     can_publish = _claim(video, "canPublish", True)
     return Grants(
@@ -148,5 +151,5 @@ def _claim(claims: Mapping[str, Any], name: str, default: T) -> T:
         return default
     expected, types = _KINDS[type(default)]
     if type(value) not in types:
-        raise Refusal(401, f"invalid token: {name!r} must be {expected}")
+        raise TokenRejected(401, f"invalid token: {name!r} must be {expected}")
     return value

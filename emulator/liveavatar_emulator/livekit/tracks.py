@@ -1,10 +1,10 @@
-"""Published tracks: a seat's is a performance, and a client's is a feed of its packets."""
+"""Published tracks: a local participant's media source, or a feed of a client's packets."""
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.media.source import MediaSource
 
 Kind = Literal["audio", "video"]
 
@@ -32,7 +32,7 @@ class Track:
     sid: str
     kind: Kind
     publisher_sid: str
-    media: Performance | Feed
+    media: MediaSource | Feed
     name: str
     # A name from LiveKit's TrackSource.
     source: str
@@ -43,8 +43,8 @@ class Track:
     encryption: int = 0
 
 
-def perform(sid: str, kind: Kind, publisher_sid: str, performance: Performance) -> Track:
+def perform(sid: str, kind: Kind, publisher_sid: str, media_source: MediaSource) -> Track:
     if kind == "audio":
-        return Track(sid, kind, publisher_sid, performance, kind, "MICROPHONE", "opus")
-    encoding, size = performance.encoding, performance.size
-    return Track(sid, kind, publisher_sid, performance, kind, "CAMERA", encoding, size)
+        return Track(sid, kind, publisher_sid, media_source, kind, "MICROPHONE", "opus")
+    encoding, size = media_source.encoding, media_source.size
+    return Track(sid, kind, publisher_sid, media_source, kind, "CAMERA", encoding, size)

@@ -9,7 +9,7 @@ from google.protobuf.message import DecodeError, Message
 from livekit.protocol import models
 from livekit.protocol import room as calls
 
-from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_emulator.livekit import messages, tokens
 from liveavatar_emulator.livekit.room import (
     MAX_DATA_BYTES,
@@ -20,7 +20,7 @@ from liveavatar_emulator.livekit.room import (
     check_size,
 )
 from liveavatar_emulator.livekit.rooms import Rooms
-from liveavatar_emulator.livekit.tokens import MAX_NAME_LENGTH, Refusal
+from liveavatar_emulator.livekit.tokens import MAX_NAME_LENGTH, TokenRejected
 
 _PROTOBUF, _JSON = "application/protobuf", "application/json"
 _CODES = {
@@ -34,7 +34,7 @@ _CODES = {
 
 def create_room(rooms: Rooms, call: calls.CreateRoomRequest) -> models.Room:
     if not 0 < len(call.name) <= MAX_NAME_LENGTH:
-        raise Refusal(400, f"name: expected 1 to {MAX_NAME_LENGTH} characters")
+        raise TokenRejected(400, f"name: expected 1 to {MAX_NAME_LENGTH} characters")
     check_size("metadata", call.metadata)
     room = rooms.find(call.name)
     if room is None:
@@ -88,7 +88,9 @@ def update_participant(
 ) -> models.ParticipantInfo:
     participant = _participant(rooms, call.room, call.identity)
     if call.HasField("permission"):
-        raise Refusal(501, "permission: the emulator does not change a participant's permissions")
+        raise TokenRejected(
+            501, "permission: the emulator does not change a participant's permissions"
+        )
     participant.describe(call.name, call.metadata, call.attributes)
     return messages.participant_info(participant)
 
@@ -96,7 +98,7 @@ def update_participant(
 def send_data(rooms: Rooms, call: calls.SendDataRequest) -> calls.SendDataResponse:
     room = _room(rooms, call.room)
     if len(call.data) + len(call.topic.encode()) > MAX_DATA_BYTES:
-        raise Refusal(400, f"data: over the limit of {MAX_DATA_BYTES} bytes")
+        raise TokenRejected(400, f"data: over the limit of {MAX_DATA_BYTES} bytes")
     destinations = messages.destinations(room, call.destination_identities, call.destination_sids)
     room.send(None, Data(call.topic, call.data, destinations, call.kind != models.DataPacket.LOSSY))
     return calls.SendDataResponse()
@@ -144,7 +146,7 @@ async def serve(rooms: Rooms, request: web.Request, token: str) -> web.Response:
         room = call.room if method.grant == "roomAdmin" else None
         tokens.check_service_grant(token, rooms.api_key, rooms.api_secret, method.grant, room)
         reply = method.handle(rooms, call)
-    except Refusal as refusal:
+    except TokenRejected as refusal:
         return _error(refusal.status, _CODES[refusal.status], refusal.message)
     if as_json:
         return web.json_response(
@@ -171,13 +173,13 @@ def _parse(call: Message, body: bytes, as_json: bool) -> Any:
 def _room(rooms: Rooms, name: str) -> Room:
     if room := rooms.find(name):
         return room
-    raise Refusal(404, "requested room does not exist")
+    raise TokenRejected(404, "requested room does not exist")
 
 
 def _participant(rooms: Rooms, room: str, identity: str) -> Participant:
     if participant := _room(rooms, room).find(identity):
         return participant
-    raise Refusal(404, "participant does not exist")
+    raise TokenRejected(404, "participant does not exist")
 
 
 def _error(status: int, code: str, message: str) -> web.Response:

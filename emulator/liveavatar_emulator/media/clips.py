@@ -15,7 +15,7 @@ import av
 import numpy as np
 
 from liveavatar_emulator.media import face, voice
-from liveavatar_emulator.media.performance import Pose
+from liveavatar_emulator.media.source import Pose
 
 # Three times the usual 20 ms, since a room's cost is mostly its count of packets.
 AUDIO_PACKET_SECONDS = Fraction(60, 1000)

@@ -7,7 +7,7 @@ import functools
 import math
 
 from liveavatar_emulator.media.canvas import Canvas, Colour
-from liveavatar_emulator.media.performance import Pose
+from liveavatar_emulator.media.source import Pose
 from liveavatar_emulator.media.voice import LOOP_SECONDS, openness
 
 FRAME_RATE = 20

@@ -16,7 +16,7 @@ OUTAGE_SECONDS = 2.0
 _RATE = 48_000
 
 
-class Ear:
+class VoiceDetector:
     def __init__(self, on_change: Callable[[], None]) -> None:
         self.speaking = False
         self._on_change = on_change

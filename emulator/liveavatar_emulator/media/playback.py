@@ -1,4 +1,4 @@
-"""One viewer's place in a performance, paced by real time whatever the account's clock does."""
+"""One viewer's place in a media source, paced by real time whatever the account's clock does."""
 
 import asyncio
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from liveavatar_emulator.media.clips import (
     audio_clip,
     video_clip,
 )
-from liveavatar_emulator.media.performance import PCM_RATE, PcmQueue, Performance
+from liveavatar_emulator.media.source import PCM_RATE, MediaSource, PcmQueue
 
 # After a longer stall, playback skips ahead instead of sending a burst.
 MAX_LAG_SECONDS = 0.25
@@ -58,7 +58,7 @@ class Playback:
         self._clip = None
 
     def close(self) -> None:
-        """Stop following the performance."""
+        """Stop following the source."""
 
     async def next_packet(self) -> Packet:
         while True:
@@ -83,15 +83,15 @@ class Playback:
 class PcmPlayback(Playback):
     """Encodes the caller's sound as it falls due, and loops the shared silence in between."""
 
-    def __init__(self, performance: Performance) -> None:
+    def __init__(self, media_source: MediaSource) -> None:
         super().__init__(lambda: audio_clip(False), AUDIO_PACKET_SECONDS)
-        self._performance = performance
+        self._media_source = media_source
         self._queue = PcmQueue()
         self._encoder: OpusEncoder | None = None
-        performance.listeners.add(self._queue)
+        media_source.listeners.add(self._queue)
 
     def close(self) -> None:
-        self._performance.listeners.discard(self._queue)
+        self._media_source.listeners.discard(self._queue)
 
     async def _next_data(self) -> bytes | None:
         if self._encoder is None:
@@ -106,15 +106,15 @@ class PcmPlayback(Playback):
         return encoder.encode(pcm.ljust(encoder.packet_bytes, b"\0"))
 
 
-def play_video(performance: Performance, encoding: str) -> Playback:
-    size = performance.size
+def play_video(media_source: MediaSource, encoding: str) -> Playback:
+    size = media_source.size
     return Playback(
-        lambda: None if performance.frozen else video_clip(size, encoding, performance.pose),
+        lambda: None if media_source.frozen else video_clip(size, encoding, media_source.pose),
         Fraction(1, face.FRAME_RATE),
     )
 
 
-def play_audio(performance: Performance) -> Playback:
-    if performance.voice == "pcm":
-        return PcmPlayback(performance)
-    return Playback(lambda: audio_clip(performance.pose == "speaking"), AUDIO_PACKET_SECONDS)
+def play_audio(media_source: MediaSource) -> Playback:
+    if media_source.voice == "pcm":
+        return PcmPlayback(media_source)
+    return Playback(lambda: audio_clip(media_source.pose == "speaking"), AUDIO_PACKET_SECONDS)

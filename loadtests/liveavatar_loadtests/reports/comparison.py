@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from liveavatar_contracts import validate
-from liveavatar_contracts.diagnostics import Diagnostic, InvalidFile, short_path
-from liveavatar_contracts.json_text import JsonError, parse_json
-from liveavatar_contracts.text_files import read_text
+from liveavatar_contracts.files.diagnostics import Diagnostic, InvalidFile, short_path
+from liveavatar_contracts.files.text_files import read_text
+from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_loadtests.plan import Json
 from liveavatar_loadtests.record import FORMAT
 

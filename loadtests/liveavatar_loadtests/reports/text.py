@@ -1,6 +1,6 @@
 """The progress and the result of a run, for a terminal."""
 
-from liveavatar_contracts.terminal import printable
+from liveavatar_contracts.text.terminal import printable
 from liveavatar_loadtests.plan import Json
 from liveavatar_loadtests.reports import wording
 from liveavatar_loadtests.reports.wording import Table, number

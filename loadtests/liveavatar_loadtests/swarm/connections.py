@@ -17,7 +17,7 @@ import gevent
 import websocket
 from gevent.queue import Empty, Queue
 
-from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_contracts.wires import Route, check_message, check_reply, routes
 from liveavatar_loadtests.plan import Json
 from liveavatar_loadtests.run import CALL_TIMEOUT

@@ -12,6 +12,7 @@ from urllib.parse import quote
 import gevent
 from gevent.event import Event
 
+from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 from liveavatar_loadtests.audit import Visit
 from liveavatar_loadtests.run import CALL_TIMEOUT, GREETING, Run
 from liveavatar_loadtests.swarm.connections import Http, Socket
@@ -98,7 +99,7 @@ class VisitorConversation(Conversation):
         data = {"event_type": command, "session_id": self.visit.session_id, "text": text}
         asks = command == "avatar.speak_response"
         with self._meter.timing("room_reply"):
-            room.send({"topic": "agent-control", "data": data})
+            room.send({"topic": COMMAND_TOPIC, "data": data})
             if asks:
                 room.expect("user.transcription", text=text)
             room.expect("avatar.speak_started")

@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from liveavatar_proxy.sealing import BrokenSeal, Seal, new_data_key, unwrap, wrap
 from liveavatar_proxy.storage.connection import StorageError, Transaction
+from liveavatar_proxy.storage.sealing import BrokenSeal, Seal, new_data_key, unwrap, wrap
 
 
 def unlock(db: Transaction, secret: str, previous_secret: str) -> Seal:

@@ -6,17 +6,15 @@ from functools import cache
 from typing import Any
 
 from liveavatar_contracts import schema
-from liveavatar_contracts.diagnostics import closest
 from liveavatar_contracts.expectations import Expectation
-from liveavatar_contracts.journal_names import never_journalled
-from liveavatar_contracts.masking import mask
+from liveavatar_contracts.journal.names import never_journalled
 from liveavatar_contracts.registry import definitions
+from liveavatar_contracts.text.masking import mask
+from liveavatar_contracts.text.suggestions import suggest
 from liveavatar_contracts.wires import messages, type_field
 from liveavatar_scenarios.failures import Path, StepFailed, show
-from liveavatar_scenarios.matching import ABSENT, MATCHERS, matches
-from liveavatar_scenarios.references import referenced, walk
-
-MAX_LISTED = 12
+from liveavatar_scenarios.patterns.matching import ABSENT, MATCHERS, matches
+from liveavatar_scenarios.patterns.references import referenced, walk
 
 _TYPES = {"string": str, "number": float, "boolean": bool, "array": list, "object": dict}
 
@@ -54,7 +52,7 @@ def impossible(pattern: Any, expected: Expectation, path: Path = ()) -> Iterator
             yield from impossible(item, expected.child(index), (*path, index))
     elif isinstance(pattern, str) and expected.is_closed and pattern not in expected.choices:
         texts = [each for each in expected.choices if isinstance(each, str)]
-        yield Impossible(path, f"this is never {show(pattern)}", nearest(pattern, texts))
+        yield Impossible(path, f"this is never {show(pattern)}", suggest(pattern, texts))
 
 
 def _impossible_fields(
@@ -65,7 +63,7 @@ def _impossible_fields(
         if any_name or name in expected.keys:
             yield from impossible(wanted, expected.child(name), (*path, name))
         elif name not in MATCHERS and not _takes(wanted, ABSENT):
-            hint = nearest(name, expected.keys)
+            hint = suggest(name, expected.keys)
             yield Impossible((*path, name), f"there is no field `{name}`", hint, is_key=True)
 
 
@@ -87,7 +85,7 @@ def _impossible_matcher(
     elif name in ("$matches", "$contains") and expected.is_closed and not _has_reference(operand):
         texts = [each for each in expected.choices if isinstance(each, str)]
         if not any(_takes({name: operand}, text) for text in texts):
-            yield Impossible(path, "no value here fits this", nearest(str(operand), texts))
+            yield Impossible(path, "no value here fits this", suggest(str(operand), texts))
 
 
 @cache
@@ -107,7 +105,7 @@ def impossible_event(pattern: dict[str, Any], service: str, wire: str) -> list[I
     if field in pattern and not _has_reference(wanted):
         events = [(name, each) for name, each in events if _takes(wanted, name)]
     if not events:
-        return [Impossible((field,), "no event has this type", nearest(str(wanted), names))]
+        return [Impossible((field,), "no event has this type", suggest(str(wanted), names))]
     # What no event has gets the better hint; then it must all fit one event.
     root, rest = {"$defs": definitions(service)}, {k: v for k, v in pattern.items() if k != field}
     if found := list(impossible(rest, Expectation(root, [each for _, each in events]))):
@@ -140,14 +138,6 @@ def _would_be_masked(path: Path, text: str) -> bool:
         return False
     name = next((part for part in reversed(path) if str(part)[:1] != "$"), "")
     return bool(mask({name: text})[name] != text)
-
-
-def nearest(word: str, choices: list[str]) -> str | None:
-    if guess := closest(word, choices):
-        return f"did you mean `{guess}`?"
-    listed = list(dict.fromkeys(choices))
-    more = ", ..." * (len(listed) > MAX_LISTED)
-    return f"there are {', '.join(listed[:MAX_LISTED])}{more}" if listed else None
 
 
 def _takes(pattern: Any, value: Any) -> bool:

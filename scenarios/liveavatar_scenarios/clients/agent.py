@@ -1,25 +1,25 @@
 """A LITE backend on the socket, which knows from the journal when nothing is in flight."""
 
-from __future__ import annotations
-
 import asyncio
 from bisect import bisect_left
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
-from typing import TYPE_CHECKING
 
 import aiohttp
 
-from liveavatar_contracts.json_text import JsonError, parse_json
-from liveavatar_scenarios.clients.client import TRANSIT_TIMEOUT, Client
-from liveavatar_scenarios.clients.inbox import Inbox
+from liveavatar_contracts.journal import (
+    CommandEntry,
+    Entry,
+    EventEntry,
+    StateEntry,
+)
+from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_scenarios.clients.session import SessionClient
+from liveavatar_scenarios.context import Context
+from liveavatar_scenarios.context.client import TRANSIT_TIMEOUT, Client
+from liveavatar_scenarios.context.inbox import Inbox
+from liveavatar_scenarios.context.journal import Kind
 from liveavatar_scenarios.failures import StepFailed, show_seconds
-
-if TYPE_CHECKING:
-    from liveavatar_scenarios.journal import Entry
-    from liveavatar_scenarios.stage import Stage
 
 # What RFC 6455 has a client report when no close frame came.
 DROPPED = 1006
@@ -31,11 +31,11 @@ class AgentClient(Client):
     opener = "`agent.open`"
     wire = "socket"
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__()
-        self.stage = stage
+        self.context = context
         # The REST calls are the same in both modes.
-        self.api = SessionClient(stage)
+        self.api = SessionClient(context)
         self.values = self.api.values
         self.headers: dict[str, str] = {}
         self.close_code: int | None = None
@@ -52,9 +52,9 @@ class AgentClient(Client):
             hint = "only a LITE session without a connector has a socket"
             raise StepFailed("the session has no `ws_url`", hint=hint)
         await self.disconnect()
-        journal, before = self.stage.journal, self.stage.journal.cursor
+        journal, before = self.context.journal, self.context.journal.cursor
         try:
-            self._socket = await self.stage.web.http.ws_connect(url, headers=self.headers)
+            self._socket = await self.context.web.http.ws_connect(url, headers=self.headers)
         except aiohttp.WSServerHandshakeError as error:
             # Its own text quotes the address, credential and all.
             raise _not_opened(f"refused with status {error.status}") from None
@@ -64,10 +64,12 @@ class AgentClient(Client):
         self._reader = asyncio.create_task(self._read(self._socket))
         if not await journal.wait_until(lambda: self.openings(before), TRANSIT_TIMEOUT):
             raise _not_opened("the emulator never noted it in this session")
-        self._opened_at = self.openings(before)[0]["seq"]
+        self._opened_at = self.openings(before)[0].seq
 
     def openings(self, after: int) -> Sequence[Entry]:
-        return self.stage.journal.select(after, name="socket.opened", session_id=self.session_id)
+        return self.context.journal.select(
+            StateEntry, after, name="socket.opened", session_id=self.session_id
+        )
 
     async def _read(self, socket: aiohttp.ClientWebSocketResponse) -> None:
         try:
@@ -83,9 +85,9 @@ class AgentClient(Client):
 
     async def disconnect(self) -> None:
         if self._socket is not None:
-            await self.stage.settle()
+            await self.context.settle()
             await self.close()
-            if not await self.stage.journal.wait_until(self._has_ended, TRANSIT_TIMEOUT):
+            if not await self.context.journal.wait_until(self._has_ended, TRANSIT_TIMEOUT):
                 raise StepFailed("the emulator never noted that the socket closed")
 
     async def close(self) -> None:
@@ -114,26 +116,26 @@ class AgentClient(Client):
             if self._has_ended():
                 return
 
-    def _entries(self, direction: str) -> Sequence[Entry]:
+    def _entries(self, kind: type[Kind]) -> Sequence[Kind]:
         """The session's messages from this socket's opening to the next one's."""
-        select = partial(self.stage.journal.select, self._opened_at, session_id=self.session_id)
-        since = select(wire="socket", direction=direction)
-        if later := select(name="socket.opened"):
-            return since[: bisect_left(since, later[0]["seq"], key=lambda entry: entry["seq"])]
+        select, ours = self.context.journal.select, self.session_id
+        since = select(kind, self._opened_at, session_id=ours, wire="socket")
+        if later := select(StateEntry, self._opened_at, session_id=ours, name="socket.opened"):
+            return since[: bisect_left(since, later[0].seq, key=lambda entry: entry.seq)]
         return since
 
     def _has_ended(self) -> bool:
-        later = self.stage.journal.select(self._opened_at, session_id=self.session_id, wire="state")
-        return any(entry["name"] in _ENDINGS for entry in later)
+        later = self.context.journal.select(StateEntry, self._opened_at, session_id=self.session_id)
+        return any(entry.name in _ENDINGS for entry in later)
 
     async def flush_sent(self) -> None:
         def arrived() -> bool:
-            seen = self._entries("in")
+            seen = self._entries(CommandEntry)
             return len(seen) >= self._sent or self._has_ended()
 
         if self._socket is None:
             return
-        if not await self.stage.journal.wait_until(arrived, TRANSIT_TIMEOUT):
+        if not await self.context.journal.wait_until(arrived, TRANSIT_TIMEOUT):
             label = f"waited {show_seconds(TRANSIT_TIMEOUT)}"
             raise StepFailed("a command never reached the emulator", label)
 
@@ -141,14 +143,14 @@ class AgentClient(Client):
         if self._socket is None:
             return
         inbox, due, ended = self.inbox, self.inbox.due, self._has_ended()
-        inbox.note_sent(self._entries("out"), lambda entry: entry["delivered_to"])
+        inbox.note_sent(self._entries(EventEntry), lambda entry: entry.delivered_to)
         await inbox.wait_until(
             lambda: inbox.closed or (len(inbox.events) >= len(due) and not ended), TRANSIT_TIMEOUT
         )
         inbox.note_times()
         if len(inbox.events) < len(due) and self.close_code != DROPPED:
             label = f"{len(due)} were sent, and {len(inbox.events)} arrived"
-            notes = [("first missing", due[len(inbox.events)]["name"])]
+            notes = [("first missing", due[len(inbox.events)].name)]
             raise StepFailed("events were lost on their way from the socket", label, notes=notes)
 
 

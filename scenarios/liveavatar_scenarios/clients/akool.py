@@ -1,22 +1,18 @@
 """Akool's two kinds of client: one in a session's room, and one on the Python SDK's socket."""
 
-from __future__ import annotations
-
 import json
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import count
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from liveavatar_contracts.journal import Entry, StateEntry
 from liveavatar_contracts.wires import succeeded
 from liveavatar_scenarios.clients.agent import AgentClient
-from liveavatar_scenarios.clients.client import Client
 from liveavatar_scenarios.clients.room import RoomClient
+from liveavatar_scenarios.context import Context
+from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.failures import StepFailed
-
-if TYPE_CHECKING:
-    from liveavatar_scenarios.journal import Entry
-    from liveavatar_scenarios.stage import Stage
 
 _SESSION = "/api/open/v4/liveAvatar/session/"
 _TOKENS = {"livekit": "livekit_token", "agora": "agora_token", "trtc": "trtc_sdk_user_sig"}
@@ -52,7 +48,7 @@ class AkoolRoomClient(RoomClient, AkoolClient):
         self.values |= {
             "session_id": data["_id"],
             "credentials": credentials,
-            "livekit_url": _socket_url(self.stage),
+            "livekit_url": _socket_url(self.context),
             "livekit_client_token": credentials[_TOKENS[data["stream_type"]]],
         }
 
@@ -63,8 +59,8 @@ class AkoolRoomClient(RoomClient, AkoolClient):
         await self.send(data, topic="")
 
     async def _call(self, action: str, body: Any) -> Any:
-        key, path = {"x-api-key": self.stage.variables["api_key"]}, _SESSION + action
-        reply = await self.stage.web.call("akool", "akool", "POST", path, key, body)
+        key, path = {"x-api-key": self.context.variables["api_key"]}, _SESSION + action
+        reply = await self.context.web.call("akool", "akool", "POST", path, key, body)
         if reply.ok and not succeeded(self.service, reply.status, reply.body):
             label = f"expected the code 1000, got {reply.body.get('code')}"
             raise StepFailed(f"POST {path} was refused", label, notes=reply.notes())
@@ -76,18 +72,20 @@ class AkoolSocketClient(AgentClient, AkoolClient):
     opener = "`akool.connect`"
 
     async def open(self, query: str) -> None:
-        self.values["ws_url"] = f"{_socket_url(self.stage)}/streamingAvatar/ws/v1?{query}"
-        self.headers = {"api_key": self.stage.variables["api_key"]}
+        self.values["ws_url"] = f"{_socket_url(self.context)}/streamingAvatar/ws/v1?{query}"
+        self.headers = {"api_key": self.context.variables["api_key"]}
         await self.connect()
 
     def openings(self, after: int) -> Sequence[Entry]:
         """The socket makes the session, so its id is learnt from the journal."""
-        journal = self.stage.journal
-        for refusal in journal.select(after, name="socket.refused", service=self.service):
-            label = "{cause} (close code {code})".format(**refusal["body"])
+        journal = self.context.journal
+        for refusal in journal.select(
+            StateEntry, after, name="socket.refused", service=self.service
+        ):
+            label = "{cause} (close code {code})".format(**refusal.body)
             raise StepFailed("the socket was refused", label)
-        if opened := journal.select(after, name="socket.opened", service=self.service):
-            self.values["session_id"] = opened[0]["session_id"]
+        if opened := journal.select(StateEntry, after, name="socket.opened", service=self.service):
+            self.values["session_id"] = opened[0].session_id
         return opened
 
     async def post(self, data: Any) -> None:
@@ -97,5 +95,5 @@ class AkoolSocketClient(AgentClient, AkoolClient):
         await self.disconnect()
 
 
-def _socket_url(stage: Stage) -> str:
-    return "ws" + stage.control.url.removeprefix("http")
+def _socket_url(context: Context) -> str:
+    return "ws" + context.control.url.removeprefix("http")

@@ -9,8 +9,8 @@ from typing import Any
 import aiohttp
 import ifaddr
 
-from liveavatar_contracts.json_text import JsonError, parse_json
-from liveavatar_scenarios.clients.inbox import Inbox
+from liveavatar_contracts.text.json_text import JsonError, parse_json
+from liveavatar_scenarios.context.inbox import Inbox
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.failures import StepFailed
 

@@ -1,16 +1,13 @@
 """The chatbot plugin as its contract describes it: HTTP to the proxy, data in the room."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from liveavatar_contracts.journal import StateEntry
 from liveavatar_scenarios.clients.room import RoomClient
-from liveavatar_scenarios.clients.web import NO_BODY
+from liveavatar_scenarios.context import Context
+from liveavatar_scenarios.context.web import NO_BODY
 from liveavatar_scenarios.failures import Excused, StepFailed, Symptom
-
-if TYPE_CHECKING:
-    from liveavatar_scenarios.stage import Stage
 
 # What the real plugin says when the proxy gives no `intro`.
 DEFAULT_GREETING = "Hello and welcome. How can I help you today?"
@@ -20,8 +17,8 @@ class PluginClient(RoomClient):
     noun = "plugin"
     opener = "`plugin.open`"
 
-    def __init__(self, stage: Stage, api_key: str, *, real: bool, reports: bool) -> None:
-        super().__init__(stage)
+    def __init__(self, context: Context, api_key: str, *, real: bool, reports: bool) -> None:
+        super().__init__(context)
         self._key = {"X-Api-Key": api_key}
         self.listening = reports
         self._handled = 0
@@ -44,8 +41,10 @@ class PluginClient(RoomClient):
             name: started[name] for name in ("session_id", "livekit_url", "livekit_client_token")
         }
         self.values["greeting"] = started.get("intro") or DEFAULT_GREETING
-        await self.stage.journal.refresh()
-        if not self.stage.journal.select(name="session.started", session_id=self.session_id):
+        await self.context.journal.refresh()
+        if not self.context.journal.select(
+            StateEntry, name="session.started", session_id=self.session_id
+        ):
             raise StepFailed(
                 "LiveAvatar has not started the session that the proxy's reply names",
                 notes=[("session_id", self.session_id)],
@@ -99,9 +98,9 @@ class PluginClient(RoomClient):
     async def _post(
         self, path: str, headers: dict[str, str], body: Any = NO_BODY, pass_on: Sequence[str] = ()
     ) -> Any:
-        headers = {"Origin": self.stage.variables["origin"], **headers}
-        reply = await self.stage.web.call(
-            "plugin", "proxy", "POST", path, headers, body, malformed=self.stage.malformed
+        headers = {"Origin": self.context.variables["origin"], **headers}
+        reply = await self.context.web.call(
+            "plugin", "proxy", "POST", path, headers, body, malformed=self.context.malformed
         )
         if reply.has_status(pass_on):
             raise Excused

@@ -3,14 +3,14 @@
 from typing import Any
 
 from liveavatar_scenarios.clients.room import RoomClient
-from liveavatar_scenarios.clients.web import NO_BODY
+from liveavatar_scenarios.context.web import NO_BODY
 
 
 class SessionClient(RoomClient):
     opener = "`session.open`"
 
     async def create(self, request: dict[str, Any]) -> None:
-        key = {"X-API-KEY": self.stage.variables["api_key"]}
+        key = {"X-API-KEY": self.context.variables["api_key"]}
         self.values |= await self._post("token", key, request)
 
     async def start(self) -> None:
@@ -27,5 +27,5 @@ class SessionClient(RoomClient):
 
     async def _post(self, action: str, headers: dict[str, str], body: Any = NO_BODY) -> Any:
         path = f"/v1/sessions/{action}"
-        reply = await self.stage.web.call("session", "liveavatar", "POST", path, headers, body)
+        reply = await self.context.web.call("session", "liveavatar", "POST", path, headers, body)
         return reply.data()

@@ -7,7 +7,7 @@ from livekit import rtc
 from livekit.rtc.participant import PublishDataError
 
 from liveavatar_scenarios.clients.doors import Connection, could_not_join, payload
-from liveavatar_scenarios.clients.inbox import Inbox
+from liveavatar_scenarios.context.inbox import Inbox
 
 # With no handler at all, Python would print the SDK's warnings into the middle of a report.
 logging.getLogger("livekit").addHandler(logging.NullHandler())

@@ -6,7 +6,7 @@ from typing import Any
 import aiohttp
 
 from liveavatar_scenarios.clients.doors import Connection
-from liveavatar_scenarios.clients.inbox import Inbox
+from liveavatar_scenarios.context.inbox import Inbox
 
 
 class AgentSocket(Connection):

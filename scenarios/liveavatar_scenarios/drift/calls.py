@@ -8,7 +8,7 @@ from typing import Any
 
 import aiohttp
 
-from liveavatar_contracts.json_text import JsonError, parse_json
+from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_scenarios.drift.traces import Answer
 from liveavatar_scenarios.events import Door
 

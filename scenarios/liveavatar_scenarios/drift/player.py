@@ -7,24 +7,26 @@ few steps that the sandbox scenarios use are performed here, under the same name
 import asyncio
 import base64
 import uuid
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import aiohttp
 
 from liveavatar_contracts.durations import parse_duration
-from liveavatar_scenarios import tones
+from liveavatar_contracts.liveavatar import COMMAND_TOPIC
+from liveavatar_scenarios.clients import tones
 from liveavatar_scenarios.clients.doors import Connection, WebsocketConnection
-from liveavatar_scenarios.clients.inbox import Inbox
-from liveavatar_scenarios.clients.room import COMMAND_TOPIC
+from liveavatar_scenarios.context.inbox import Inbox
 from liveavatar_scenarios.drift.agent_socket import AgentSocket
 from liveavatar_scenarios.drift.calls import START, STOP, TOKEN, Calls, Target, succeeded
 from liveavatar_scenarios.drift.traces import Answer, Trace
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.failures import StepFailed, Unreachable, show
-from liveavatar_scenarios.matching import matches
-from liveavatar_scenarios.references import resolve
+from liveavatar_scenarios.patterns.matching import matches
+from liveavatar_scenarios.patterns.references import resolve
 from liveavatar_scenarios.scenario import Scenario
 from liveavatar_scenarios.steps.registry import Fields, verbs
 
@@ -33,7 +35,6 @@ MAX_EVENTS = 1000
 LAST_WORDS = 3.0
 """Real seconds for the service to hang up after a stop."""
 
-_MODES = {"session": "FULL", "agent": "LITE"}
 _PITCH = 440
 
 
@@ -71,15 +72,32 @@ class _Player:
 
     async def perform(self, scenario: Scenario) -> None:
         variables = {"api_key": self._target.api_key, "session": self._session}
+        steps = self._steps()
         try:
             for step in scenario.steps:
                 self._step = f"step {step.index + 1}"
-                actor, _, verb = step.name.partition(".")
                 fields = resolve(verbs()[step.name].fields(step.value), variables)
-                await getattr(self, f"_{verb}")(actor, fields)
+                await steps[step.name](fields)
         except StepFailed as failure:
             self.trace.problems.append(f"{self._step}: {failure.title}")
         self.trace.events = [event.data for event in self._inbox.events[:MAX_EVENTS]]
+
+    def _steps(self) -> dict[str, Callable[[Fields], Awaitable[None]]]:
+        return {
+            "session.create": partial(self._create, "FULL"),
+            "session.start": self._start,
+            "session.open": partial(self._open, "FULL"),
+            "session.keep_alive": self._keep_alive,
+            "session.speak_text": self._speak_text,
+            "session.stop": self._stop,
+            "agent.open": partial(self._open, "LITE"),
+            "agent.speak": self._speak,
+            "agent.interrupt": self._interrupt,
+            "agent.stop": self._stop,
+            "http.get": partial(self._request, "GET"),
+            "http.post": partial(self._request, "POST"),
+            "expect.event": self._event,
+        }
 
     async def close(self) -> None:
         await self._calls.stop_the_rest()
@@ -109,17 +127,17 @@ class _Player:
     def _bearer(self) -> dict[str, str]:
         return {"Authorization": f"Bearer {self._text('session_token')}"}
 
-    async def _create(self, actor: str, fields: Fields) -> None:
-        key, body = {"X-API-KEY": self._target.api_key}, {"mode": _MODES[actor], **fields}
+    async def _create(self, mode: str, fields: Fields) -> None:
+        key, body = {"X-API-KEY": self._target.api_key}, {"mode": mode, **fields}
         self._keep(TOKEN, await self._calls.call("POST", TOKEN, key, body), "session_id")
 
-    async def _start(self, actor: str, fields: Fields) -> None:
+    async def _start(self, fields: Fields) -> None:
         self._keep(START, await self._calls.start(self._text("session_id"), self._bearer()))
 
-    async def _open(self, actor: str, fields: Fields) -> None:
-        await self._create(actor, fields)
-        await self._start(actor, fields)
-        if actor == "agent":
+    async def _open(self, mode: str, fields: Fields) -> None:
+        await self._create(mode, fields)
+        await self._start(fields)
+        if mode == "LITE":
             address = self._text("ws_url"), ""
             self._connection = AgentSocket(self._inbox, self._http)
         else:
@@ -139,16 +157,16 @@ class _Player:
 
         return WebRtcConnection(self._inbox)
 
-    async def _keep_alive(self, actor: str, fields: Fields) -> None:
+    async def _keep_alive(self, fields: Fields) -> None:
         path = "/v1/sessions/keep-alive"
         self._note(f"POST {path}", await self._calls.call("POST", path, self._bearer()))
 
-    async def _stop(self, actor: str, fields: Fields) -> None:
+    async def _stop(self, fields: Fields) -> None:
         answer = await self._calls.stop(self._text("session_id"), self._bearer())
         if succeeded(self._note(f"POST {STOP}", answer)) and self._connection:
             await self._inbox.wait_until(lambda: self._inbox.closed, LAST_WORDS)
 
-    async def _get(self, actor: str, fields: Fields, method: str = "GET") -> None:
+    async def _request(self, method: str, fields: Fields) -> None:
         headers = {"X-API-KEY": fields["api_key"]} if "api_key" in fields else {}
         headers |= {"Authorization": f"Bearer {fields['bearer']}"} if "bearer" in fields else {}
         path = fields["path"]
@@ -156,20 +174,17 @@ class _Player:
         name = path.replace(self._session["session_id"], "{id}") if self._session else path
         self._note(f"{method} {name}", answer)
 
-    async def _post(self, actor: str, fields: Fields) -> None:
-        await self._get(actor, fields, "POST")
-
-    async def _speak_text(self, actor: str, fields: Fields) -> None:
+    async def _speak_text(self, fields: Fields) -> None:
         command = {"event_type": "avatar.speak_text", "session_id": self._text("session_id")}
         await self._send(command | fields)
 
-    async def _speak(self, actor: str, fields: Fields) -> None:
+    async def _speak(self, fields: Fields) -> None:
         audio = base64.b64encode(tones.tone(parse_duration(fields["for"]), _PITCH)).decode()
         utterance = {"event_id": str(uuid.uuid4())}
         await self._send({"type": "agent.speak", "audio": audio, **utterance})
         await self._send({"type": "agent.speak_end", **utterance})
 
-    async def _interrupt(self, actor: str, fields: Fields) -> None:
+    async def _interrupt(self, fields: Fields) -> None:
         await self._send({"type": "agent.interrupt"})
 
     async def _send(self, command: dict[str, Any]) -> None:
@@ -181,7 +196,7 @@ class _Player:
         except OSError:
             raise StepFailed("the command could not be sent") from None
 
-    async def _event(self, actor: str, fields: Fields) -> None:
+    async def _event(self, fields: Fields) -> None:
         def came() -> bool:
             return any(matches(fields, event.data) for event in self._inbox.events[:MAX_EVENTS])
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from liveavatar_contracts.diagnostics import Diagnostic
+from liveavatar_contracts.files.diagnostics import Diagnostic
 from liveavatar_scenarios.events import Event, ScenarioFinished
 from liveavatar_scenarios.explore.model import Model, Story
 from liveavatar_scenarios.explore.shrinking import simpler, size
@@ -50,7 +50,7 @@ class Search:
         trail, title = [failure.story], failure.diagnostic.title
         while found := await self._simplify(trail[-1], title, deadline):
             trail.append(found)
-        # A slow proxy may have failed only for the haste.
+        # Shrinking waits only briefly, which a slow but sound proxy could fail: confirm in full.
         confirmed = await self._failing(trail[:0:-1], title, WAIT)
         return confirmed[0] if confirmed else failure.story
 

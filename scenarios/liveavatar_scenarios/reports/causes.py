@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from liveavatar_contracts.diagnostics import Diagnostic
+from liveavatar_contracts.files.diagnostics import Diagnostic
 from liveavatar_scenarios.events import Cause, Outcome, ScenarioFinished
 from liveavatar_scenarios.reports.clauses import WORST_FIRST, clause_order
 

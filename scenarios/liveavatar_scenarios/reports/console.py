@@ -4,7 +4,7 @@ import os
 from contextlib import suppress
 from typing import TextIO
 
-from liveavatar_contracts.terminal import printable
+from liveavatar_contracts.text.terminal import printable
 from liveavatar_scenarios.events import (
     Event,
     Outcome,

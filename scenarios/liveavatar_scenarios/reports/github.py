@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from liveavatar_contracts.job_summary import append_job_summary, code_block, plain
+from liveavatar_contracts.text.job_summary import append_job_summary, code_block, plain
 from liveavatar_scenarios.events import Event, RunAborted, RunFinished, RunStarted, ScenarioFinished
 from liveavatar_scenarios.reports.causes import by_cause
 from liveavatar_scenarios.reports.clauses import by_clause

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import asdict
 from typing import Any
 
-from liveavatar_contracts.diagnostics import Diagnostic, Place, short_path
+from liveavatar_contracts.files.diagnostics import Diagnostic, Place, short_path
 from liveavatar_scenarios.events import ScenarioFinished, Summary
 from liveavatar_scenarios.reports.causes import Affected, by_cause
 from liveavatar_scenarios.reports.clauses import Clause, by_clause

@@ -9,7 +9,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from liveavatar_contracts.diagnostics import short_path
+from liveavatar_contracts.files.diagnostics import short_path
 from liveavatar_scenarios.events import Outcome, RunAborted, RunStarted, ScenarioFinished
 from liveavatar_scenarios.loader import bundled
 from liveavatar_scenarios.reports.causes import causes_of

@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
-from liveavatar_contracts.diagnostics import Diagnostic
-from liveavatar_contracts.terminal import printable
+from liveavatar_contracts.files.diagnostics import Diagnostic
+from liveavatar_contracts.text.terminal import printable
 from liveavatar_scenarios.events import Cause, Outcome, RunStarted, ScenarioFinished
 from liveavatar_scenarios.reports.causes import Affected, causes_of
 from liveavatar_scenarios.reports.clauses import Clause

@@ -7,14 +7,13 @@ import wave
 from functools import partial
 
 from liveavatar_contracts.durations import parse_duration
-from liveavatar_scenarios import tones
+from liveavatar_contracts.text.suggestions import suggest
+from liveavatar_scenarios.clients import tones
 from liveavatar_scenarios.clients.agent import AgentClient
-from liveavatar_scenarios.clients.client import Client
+from liveavatar_scenarios.context import Context
+from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.failures import StepFailed, show, show_seconds
-from liveavatar_scenarios.matching import mismatches
-from liveavatar_scenarios.references import suggest
-from liveavatar_scenarios.stage import Stage
-from liveavatar_scenarios.steps.differences import differs
+from liveavatar_scenarios.patterns.matching import differs, mismatches
 from liveavatar_scenarios.steps.registry import Fields, request_fields, step, without
 
 DEFAULT_PITCH = 440
@@ -23,42 +22,42 @@ MAX_CHUNKS = 1_000
 
 
 @step("agent.create", opens=True)
-async def create(stage: Stage, fields: Fields) -> None:
-    request = {"mode": "LITE", "avatar_id": stage.variables["avatar_id"]} | request_fields(fields)
-    await stage.add(fields.get("as", "agent"), AgentClient(stage)).api.create(request)
+async def create(context: Context, fields: Fields) -> None:
+    request = {"mode": "LITE", "avatar_id": context.variables["avatar_id"]} | request_fields(fields)
+    await context.add(fields.get("as", "agent"), AgentClient(context)).api.create(request)
 
 
 @step("agent.start")
-async def start(stage: Stage, fields: Fields) -> None:
-    await stage.client(fields, AgentClient).api.start()
+async def start(context: Context, fields: Fields) -> None:
+    await context.client(fields, AgentClient).api.start()
 
 
 @step("agent.connect")
 @step("agent.reconnect")
-async def connect(stage: Stage, fields: Fields) -> None:
-    await stage.client(fields, AgentClient).connect()
+async def connect(context: Context, fields: Fields) -> None:
+    await context.client(fields, AgentClient).connect()
 
 
 @step("agent.open", opens=True)
-async def open_(stage: Stage, fields: Fields) -> None:
-    await create(stage, fields)
-    await start(stage, fields)
-    await connect(stage, fields)
+async def open_(context: Context, fields: Fields) -> None:
+    await create(context, fields)
+    await start(context, fields)
+    await connect(context, fields)
 
 
 @step("agent.attach", short="to", opens=True)
-async def attach(stage: Stage, fields: Fields) -> None:
-    if (name := fields["to"]) not in stage.named:
-        hint = suggest(name, list(stage.named))
+async def attach(context: Context, fields: Fields) -> None:
+    if (name := fields["to"]) not in context.named:
+        hint = suggest(name, list(context.named))
         raise StepFailed(f"no client is named `{name}`", at=("to",), hint=hint)
-    agent = AgentClient(stage)
-    agent.values.update(stage.named[name].values)
-    await stage.add(fields.get("as", "agent"), agent).connect()
+    agent = AgentClient(context)
+    agent.values.update(context.named[name].values)
+    await context.add(fields.get("as", "agent"), agent).connect()
 
 
 @step("agent.speak", short="for", durations=("for", "chunk"))
-async def speak(stage: Stage, fields: Fields) -> None:
-    agent, chunks = stage.client(fields, AgentClient), tone_chunks(fields)
+async def speak(context: Context, fields: Fields) -> None:
+    agent, chunks = context.client(fields, AgentClient), tone_chunks(fields)
     if agent.utterance_id is None:
         agent.utterances += 1
     event_id = fields.get("event_id", agent.utterance_id or f"utterance-{agent.utterances}")
@@ -83,8 +82,8 @@ def tone_chunks(fields: Fields, rate: int = tones.SAMPLE_RATE) -> list[str]:
     return [base64.b64encode(pcm[at : at + size]).decode() for at in range(0, len(pcm), size)]
 
 
-async def _command(command_type: str, stage: Stage, fields: Fields) -> None:
-    agent, command = stage.client(fields, AgentClient), {"type": command_type}
+async def _command(command_type: str, context: Context, fields: Fields) -> None:
+    agent, command = context.client(fields, AgentClient), {"type": command_type}
     if command_type == "agent.speak_end" and agent.utterance_id is not None:
         command["event_id"] = agent.utterance_id
     if command_type in ("agent.speak_end", "agent.interrupt"):
@@ -98,32 +97,32 @@ step("agent.keep_alive")(partial(_command, "session.keep_alive"))
 
 
 @step("agent.send")
-async def send(stage: Stage, fields: Fields) -> None:
+async def send(context: Context, fields: Fields) -> None:
     frame = fields["text"] if "text" in fields else json.dumps(fields["data"])
-    await stage.client(fields, AgentClient).send(str(frame))
+    await context.client(fields, AgentClient).send(str(frame))
 
 
 @step("agent.disconnect")
-async def disconnect(stage: Stage, fields: Fields) -> None:
-    await stage.client(fields, AgentClient).disconnect()
+async def disconnect(context: Context, fields: Fields) -> None:
+    await context.client(fields, AgentClient).disconnect()
 
 
 @step("agent.stop", short="reason")
-async def stop(stage: Stage, fields: Fields) -> None:
-    await stage.client(fields, AgentClient).api.stop(fields.get("reason"))
+async def stop(context: Context, fields: Fields) -> None:
+    await context.client(fields, AgentClient).api.stop(fields.get("reason"))
 
 
 @step("expect.socket")
-async def socket(stage: Stage, fields: Fields) -> None:
-    agent = stage.client(fields, AgentClient)
+async def socket(context: Context, fields: Fields) -> None:
+    agent = context.client(fields, AgentClient)
     view = {"open": agent.inbox.is_open, "close_code": agent.close_code}
     if found := mismatches(without(fields, "as"), view):
         raise differs("the socket is not as expected", found, notes=[("socket", show(view))])
 
 
 @step("expect.audio")
-async def audio(stage: Stage, fields: Fields) -> None:
-    recording = await stage.control.audio(stage.client(fields, Client).session_id)
+async def audio(context: Context, fields: Fields) -> None:
+    recording = await context.control.audio(context.client(fields, Client).session_id)
     with wave.open(io.BytesIO(recording)) as file:
         pcm, rate = file.readframes(file.getnframes()), file.getframerate()
     view = {"seconds": round(len(pcm) / 2 / rate, 3), "pitch": tones.pitch_of(pcm, rate)}

@@ -6,11 +6,11 @@ from typing import Any
 from urllib.parse import urlencode
 
 from liveavatar_scenarios.clients.akool import AkoolClient, AkoolRoomClient, AkoolSocketClient
-from liveavatar_scenarios.clients.inbox import Received
+from liveavatar_scenarios.context import Context
+from liveavatar_scenarios.context.inbox import Received
 from liveavatar_scenarios.failures import StepFailed, show, show_lines
-from liveavatar_scenarios.matching import matches
-from liveavatar_scenarios.references import as_text
-from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.patterns.matching import matches
+from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.agent import tone_chunks
 from liveavatar_scenarios.steps.registry import Fields, request_fields, step, without
 
@@ -20,47 +20,47 @@ SAMPLE_RATE = 16_000
 CHUNK_CHARACTERS = 150
 
 
-def _client(stage: Stage, fields: Fields) -> AkoolClient:
-    return stage.client(fields, AkoolClient)  # type: ignore[type-abstract]  # It is only looked for.
+def _client(context: Context, fields: Fields) -> AkoolClient:
+    return context.client(fields, AkoolClient)  # type: ignore[type-abstract]  # It is only looked for.
 
 
 @step("akool.create", opens=True)
-async def create(stage: Stage, fields: Fields) -> None:
+async def create(context: Context, fields: Fields) -> None:
     request = {"avatar_id": STOCK_AVATAR, "stream_type": "livekit"} | request_fields(fields)
-    await stage.add(fields.get("as", "akool"), AkoolRoomClient(stage)).create(request)
+    await context.add(fields.get("as", "akool"), AkoolRoomClient(context)).create(request)
 
 
 @step("akool.join")
-async def join(stage: Stage, fields: Fields) -> None:
-    await stage.client(fields, AkoolRoomClient).join()
+async def join(context: Context, fields: Fields) -> None:
+    await context.client(fields, AkoolRoomClient).join()
 
 
 @step("akool.open", opens=True)
-async def open_(stage: Stage, fields: Fields) -> None:
-    await create(stage, fields)
-    await join(stage, fields)
+async def open_(context: Context, fields: Fields) -> None:
+    await create(context, fields)
+    await join(context, fields)
 
 
 @step("akool.close")
-async def close(stage: Stage, fields: Fields) -> None:
-    await stage.client(fields, AkoolRoomClient).close_session()
+async def close(context: Context, fields: Fields) -> None:
+    await context.client(fields, AkoolRoomClient).close_session()
 
 
 @step("akool.connect", opens=True)
-async def connect(stage: Stage, fields: Fields) -> None:
+async def connect(context: Context, fields: Fields) -> None:
     name = fields.get("as", "akool")
     query = urlencode({"session_id": name, "avatar_id": fields.get("avatar_id", STOCK_AVATAR)})
-    await stage.add(name, AkoolSocketClient(stage)).open(query)
+    await context.add(name, AkoolSocketClient(context)).open(query)
 
 
 @step("akool.leave")
-async def leave(stage: Stage, fields: Fields) -> None:
-    await _client(stage, fields).leave()
+async def leave(context: Context, fields: Fields) -> None:
+    await _client(context, fields).leave()
 
 
 @step("akool.chat", short="text")
-async def chat(stage: Stage, fields: Fields) -> None:
-    client, text = stage.client(fields, AkoolRoomClient), as_text(fields["text"]) or " "
+async def chat(context: Context, fields: Fields) -> None:
+    client, text = context.client(fields, AkoolRoomClient), as_text(fields["text"]) or " "
     size, first = fields.get("chunk", CHUNK_CHARACTERS), client.message("chat", {})
     pieces = [text[at : at + size] for at in range(0, len(text), size)]
     order = fields.get("order", range(len(pieces)))
@@ -72,8 +72,8 @@ async def chat(stage: Stage, fields: Fields) -> None:
         await client.post(first | chunk)
 
 
-async def _command(cmd: str, stage: Stage, fields: Fields) -> None:
-    client, data = _client(stage, fields), without(fields, "as", "channel")
+async def _command(cmd: str, context: Context, fields: Fields) -> None:
+    client, data = _client(context, fields), without(fields, "as", "channel")
     pld: dict[str, Any] = {"cmd": cmd} if cmd == "interrupt" else {"cmd": cmd, "data": data}
     if "channel" in fields:
         agora = {"appid": "app", "channel_id": fields["channel"], "token": "token", "uid": "1"}
@@ -87,34 +87,34 @@ step("akool.interrupt")(partial(_command, "interrupt"))
 
 
 @step("akool.send")
-async def send(stage: Stage, fields: Fields) -> None:
-    await _client(stage, fields).post(fields["data"])
+async def send(context: Context, fields: Fields) -> None:
+    await _client(context, fields).post(fields["data"])
 
 
 @step("akool.speak", short="for", durations=("for",))
-async def speak(stage: Stage, fields: Fields) -> None:
-    client = stage.client(fields, AkoolSocketClient)
+async def speak(context: Context, fields: Fields) -> None:
+    client = context.client(fields, AkoolSocketClient)
     for audio in tone_chunks(fields, SAMPLE_RATE):
         await client.post(client.message("chat", {"audio": audio}))
 
 
 @step("akool.ping")
-async def ping(stage: Stage, fields: Fields) -> None:
-    client = stage.client(fields, AkoolSocketClient)
+async def ping(context: Context, fields: Fields) -> None:
+    client = context.client(fields, AkoolSocketClient)
     await client.post(client.message("ping", {}))
 
 
 @step("akool.leave_channel")
-async def leave_channel(stage: Stage, fields: Fields) -> None:
-    client = stage.client(fields, AkoolSocketClient)
+async def leave_channel(context: Context, fields: Fields) -> None:
+    client = context.client(fields, AkoolSocketClient)
     await client.post(client.message("event", {"event": "leave_channel", "reason": "user_left"}))
 
 
 @step("expect.chat", short="text")
-async def expect_chat(stage: Stage, fields: Fields) -> None:
+async def expect_chat(context: Context, fields: Fields) -> None:
     """Chunks are joined as Akool's own clients join them: by `mid`, in the order of arrival."""
     texts: defaultdict[str, list[Received]] = defaultdict(list)
-    for event in stage.client(fields, AkoolRoomClient).inbox.events:
+    for event in context.client(fields, AkoolRoomClient).inbox.events:
         if not event.claimed and matches({"type": "chat"}, event.data):
             texts[event.data["mid"]].append(event)
     pattern, seen = {"from": "bot"} | without(fields, "as"), []

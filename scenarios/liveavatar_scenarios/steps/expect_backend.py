@@ -8,44 +8,44 @@ from typing import Any
 
 from liveavatar_contracts.conversations import written_records
 from liveavatar_contracts.durations import parse_duration
-from liveavatar_contracts.journal_names import never_journalled
+from liveavatar_contracts.journal import (
+    HttpEntry,
+)
+from liveavatar_contracts.journal.names import never_journalled
 from liveavatar_emulator.client import ControlError
-from liveavatar_scenarios.conformance import symptoms
+from liveavatar_scenarios.context import Context, symptoms
 from liveavatar_scenarios.failures import StepFailed, show, show_lines, show_seconds
-from liveavatar_scenarios.journal import Entry
-from liveavatar_scenarios.matching import matches, mismatches
-from liveavatar_scenarios.references import as_text
-from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.patterns.matching import differs, matches, mismatches
+from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.customers import customer_key
-from liveavatar_scenarios.steps.differences import differs
 from liveavatar_scenarios.steps.registry import Fields, step, without
 
 DEFAULT_WAIT = 5.0
 
 
 @step("expect.conversation", durations=("wait",))
-async def conversation(stage: Stage, fields: Fields) -> None:
-    key, wait = customer_key(stage, fields), _wait(stage, fields)
+async def conversation(context: Context, fields: Fields) -> None:
+    key, wait = customer_key(context, fields), _wait(context, fields)
     deadline = time.monotonic() + wait
     while True:
         try:
-            held = await stage.control.conversation(key, as_text(fields["id"]))
+            held = await context.control.conversation(key, as_text(fields["id"]))
         except ControlError as error:
             if error.status != 404:
                 raise
             held = None
-        if (failure := _judge(stage, fields, held, wait)) is None:
+        if (failure := _judge(context, fields, held, wait)) is None:
             return
         if (left := deadline - time.monotonic()) <= 0:
             raise failure
-        await stage.journal.refresh(wait=left)
+        await context.journal.refresh(wait=left)
 
 
-def _wait(stage: Stage, fields: Fields) -> float:
-    return parse_duration(fields.get("wait", DEFAULT_WAIT)) * stage.patience
+def _wait(context: Context, fields: Fields) -> float:
+    return parse_duration(fields.get("wait", DEFAULT_WAIT)) * context.patience
 
 
-def _judge(stage: Stage, fields: Fields, held: Any, wait: float) -> StepFailed | None:
+def _judge(context: Context, fields: Fields, held: Any, wait: float) -> StepFailed | None:
     records = {
         name: [{role: text} for role, text in lines]
         for name, lines in written_records(held).items()
@@ -60,7 +60,7 @@ def _judge(stage: Stage, fields: Fields, held: Any, wait: float) -> StepFailed |
     if held and (not wrong or (fields.get("records") == "any" and len(wrong) < len(records))):
         return None
     if held is None:
-        calls = show_lines(map(_describe, stage.journal.select(service="backend", wire="http")))
+        calls = show_lines(map(_describe, context.journal.select(HttpEntry, service="backend")))
         failure = StepFailed(
             "the backend has no such conversation",
             f"waited {show_seconds(wait)}",
@@ -75,46 +75,50 @@ def _judge(stage: Stage, fields: Fields, held: Any, wait: float) -> StepFailed |
         first = next(iter(wrong.values()))
         failure = differs("the conversation is not as expected", first, notes=notes)
     everywhere = [(each, records[name]) for name in wrong for each in wrong[name]]
-    return failure.showing(*symptoms.of_conversation(stage, pattern, known, everywhere))
+    return failure.showing(*symptoms.of_conversation(context, pattern, known, everywhere))
 
 
 @step("expect.call", durations=("wait",))
-async def call(stage: Stage, fields: Fields) -> None:
-    pattern, wait = without(fields, "wait"), _wait(stage, fields)
+async def call(context: Context, fields: Fields) -> None:
+    pattern, wait = without(fields, "wait"), _wait(context, fields)
     _check_name(pattern)
-    if await stage.journal.wait_until(lambda: _calls(stage, pattern), wait):
-        stage.claimed.add(_calls(stage, pattern)[0]["seq"])
+    if await context.journal.wait_until(lambda: _calls(context, pattern), wait):
+        context.claimed.add(_calls(context, pattern)[0].seq)
         return
-    made = dict.fromkeys(map(_describe, stage.journal.select(wire="http")))
+    made = dict.fromkeys(map(_describe, context.journal.select(HttpEntry)))
     notes = [("calls", show_lines(made))]
-    alike = _calls(stage, {name: pattern[name] for name in pattern.keys() & {"name", "operation"}})
+    alike = _calls(
+        context, {name: pattern[name] for name in pattern.keys() & {"name", "operation"}}
+    )
     # What a fault answered is not the caller's doing.
-    if own := [entry for entry in alike if "fault" not in entry]:
-        nearest = min((mismatches(pattern, entry) for entry in own), key=len)
+    if own := [entry for entry in alike if entry.fault is None]:
+        nearest = min((mismatches(pattern, entry.to_json()) for entry in own), key=len)
         failure = differs("the call is not as expected", nearest, notes=notes)
-        raise failure.showing(*symptoms.of_call(stage, pattern, nearest))
+        raise failure.showing(*symptoms.of_call(context, pattern, nearest))
     hint = None
     if alike:
         hint = "the only such calls met the fault, and none was made after them"
-    elif any(matches(pattern, entry) for entry in stage.journal.select(wire="http")):
+    elif any(matches(pattern, entry.to_json()) for entry in context.journal.select(HttpEntry)):
         hint = "a call satisfies only one expectation"
     label = f"waited {show_seconds(wait)}"
     failure = StepFailed("expected call was not made", label, notes=notes, hint=hint)
-    raise failure.showing(*symptoms.of_call(stage, pattern, []))
+    raise failure.showing(*symptoms.of_call(context, pattern, []))
 
 
 @step("expect.no_call")
-async def no_call(stage: Stage, fields: Fields) -> None:
+async def no_call(context: Context, fields: Fields) -> None:
     _check_name(fields)
-    if made := _calls(stage, fields):
-        notes = [("call", _describe(made[0])), ("body", show(made[0]["body"]))]
+    if made := _calls(context, fields):
+        notes = [("call", _describe(made[0])), ("body", show(made[0].body))]
         raise StepFailed("an unwanted call was made", notes=notes)
 
 
-def _calls(stage: Stage, pattern: Fields) -> list[Entry]:
-    made = stage.journal.select(wire="http")
+def _calls(context: Context, pattern: Fields) -> list[HttpEntry]:
+    made = context.journal.select(HttpEntry)
     return [
-        entry for entry in made if entry["seq"] not in stage.claimed and matches(pattern, entry)
+        entry
+        for entry in made
+        if entry.seq not in context.claimed and matches(pattern, entry.to_json())
     ]
 
 
@@ -124,6 +128,6 @@ def _check_name(pattern: Fields) -> None:
         raise StepFailed("no route has this name", why, at=("name",))
 
 
-def _describe(entry: Entry) -> str:
-    outcome = f"{entry['status'] or 'no reply'}{' (the fault)' * ('fault' in entry)}"
-    return f"{entry['method']} {entry['path']} -> {outcome}"
+def _describe(entry: HttpEntry) -> str:
+    outcome = f"{entry.status or 'no reply'}{' (the fault)' * (entry.fault is not None)}"
+    return f"{entry.method} {entry.path} -> {outcome}"

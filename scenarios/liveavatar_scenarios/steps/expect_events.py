@@ -3,15 +3,13 @@
 from typing import Any
 
 from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.text.suggestions import suggest
 from liveavatar_contracts.wires import message_names, message_type, type_field
-from liveavatar_scenarios.clients.client import Client
-from liveavatar_scenarios.clients.inbox import Received
-from liveavatar_scenarios.conformance import symptoms
+from liveavatar_scenarios.context import Context, symptoms
+from liveavatar_scenarios.context.client import Client
+from liveavatar_scenarios.context.inbox import Received
 from liveavatar_scenarios.failures import Path, StepFailed, show, show_lines, show_seconds
-from liveavatar_scenarios.matching import matches, mismatches
-from liveavatar_scenarios.references import suggest
-from liveavatar_scenarios.stage import Stage
-from liveavatar_scenarios.steps.differences import differs
+from liveavatar_scenarios.patterns.matching import differs, matches, mismatches
 from liveavatar_scenarios.steps.registry import Fields, step, without
 
 # Seconds of the account's clock: longer than a speech, shorter than the idle timeout.
@@ -22,21 +20,21 @@ _IDS = ("event_id", "session_id", "source_event_id")
 
 
 @step("expect.event", durations=("within",))
-async def event(stage: Stage, fields: Fields) -> None:
-    await _claim(stage, fields, without(fields, "as", "within"), 0, ())
+async def event(context: Context, fields: Fields) -> None:
+    await _claim(context, fields, without(fields, "as", "within"), 0, ())
 
 
 @step("expect.events", short="in_order", durations=("within",))
-async def events(stage: Stage, fields: Fields) -> None:
-    under: Path = ("in_order",) if isinstance(stage.step.value, dict) else ()
+async def events(context: Context, fields: Fields) -> None:
+    under: Path = ("in_order",) if isinstance(context.step.value, dict) else ()
     position = 0
     for index, pattern in enumerate(fields["in_order"]):
-        position = await _claim(stage, fields, pattern, position, (*under, index)) + 1
+        position = await _claim(context, fields, pattern, position, (*under, index)) + 1
 
 
 @step("expect.no_event")
-async def no_event(stage: Stage, fields: Fields) -> None:
-    client, pattern = stage.client(fields, Client), without(fields, "as")
+async def no_event(context: Context, fields: Fields) -> None:
+    client, pattern = context.client(fields, Client), without(fields, "as")
     # Either mistake would make a check that cannot fail.
     if not client.inbox.connected:
         raise StepFailed("this client never joined, so no event could come", hint="join first")
@@ -62,22 +60,22 @@ def _find(client: Client, pattern: Fields, start: int) -> int | None:
     return position if position < len(inbox.events) else None
 
 
-async def _claim(stage: Stage, fields: Fields, pattern: Fields, start: int, at: Path) -> int:
+async def _claim(context: Context, fields: Fields, pattern: Fields, start: int, at: Path) -> int:
     """Move the clock from timer to timer until the event has come; return its position."""
-    client = stage.client(fields, Client)
+    client = context.client(fields, Client)
     within, waited = parse_duration(fields.get("within", DEFAULT_WITHIN)), 0.0
     for _ in range(MAX_TIMERS):
         if (position := _find(client, pattern, start)) is not None:
             client.inbox.events[position].claimed = True
             return position
-        timer = (await stage.control.clock())["next_timer"]
+        timer = (await context.control.clock())["next_timer"]
         if timer is None or round(waited + timer, 6) > within or not client.inbox.is_open:
             break
-        await stage.control.advance(timer)
-        await stage.settle()
+        await context.control.advance(timer)
+        await context.settle()
         waited += timer
     failure = _missing(client, pattern, start, at, within, timer_at=timer and waited + timer)
-    raise failure.showing(*symptoms.of_silence(stage, client.values.get("session_id")))
+    raise failure.showing(*symptoms.of_silence(context, client.values.get("session_id")))
 
 
 def _missing(

@@ -3,23 +3,23 @@
 from bisect import bisect_left
 from typing import Any
 
+from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.failures import StepFailed, Symptom, show, show_lines
-from liveavatar_scenarios.matching import matches
+from liveavatar_scenarios.patterns.matching import matches
 from liveavatar_scenarios.scenario import Scenario, Step
-from liveavatar_scenarios.stage import Stage
 from liveavatar_scenarios.steps.registry import Fields, step, verbs
 
 
 @step("expect.finding", short="rule")
-async def finding(stage: Stage, fields: Fields) -> None:
-    if not any(matches(fields, each) for each in await _findings(stage, fields["rule"])):
-        notes = [("findings", show_lines(map(_line, await _findings(stage))))]
+async def finding(context: Context, fields: Fields) -> None:
+    if not any(matches(fields, each) for each in await _findings(context, fields["rule"])):
+        notes = [("findings", show_lines(map(_line, await _findings(context))))]
         raise StepFailed("expected finding was not raised", f"none is {show(fields)}", notes=notes)
 
 
 @step("expect.no_finding", short="rule")
-async def no_finding(stage: Stage, fields: Fields) -> None:
-    for each in await _findings(stage, fields.get("rule")):
+async def no_finding(context: Context, fields: Fields) -> None:
+    for each in await _findings(context, fields.get("rule")):
         if matches(fields, each):
             raise _unexpected(each)
 
@@ -32,27 +32,27 @@ class FindingAudit:
         self._expected = [verbs()[s.name].fields(s.value)["rule"] for s in wanted]
         self._steps: list[tuple[int, Step, bool]] = []
 
-    def note_step(self, stage: Stage) -> None:
+    def note_step(self, context: Context) -> None:
         """Call it when a step has settled."""
-        self._steps.append((stage.journal.cursor, stage.step, stage.malformed))
+        self._steps.append((context.journal.cursor, context.step, context.malformed))
 
-    async def judge(self, stage: Stage) -> StepFailed | None:
+    async def judge(self, context: Context) -> StepFailed | None:
         """Call it after the last step. On a failure, `stage.step` is the step that caused it."""
-        for each in await _findings(stage):
+        for each in await _findings(context):
             if each["severity"] != "error" or each["rule"] in self._expected:
                 continue
             index = bisect_left(self._steps, each["seq"], key=lambda noted: noted[0])
             _, cause, on_purpose = self._steps[min(index, len(self._steps) - 1)]
             if not on_purpose:
-                stage.step = cause
+                context.step = cause
                 hint = f"if it is meant, add the step `expect.finding: {each['rule']}`"
                 return _unexpected(each, hint).showing(Symptom("finding", each["rule"]))
         return None
 
 
-async def _findings(stage: Stage, rule: str | None = None) -> list[dict[str, Any]]:
+async def _findings(context: Context, rule: str | None = None) -> list[dict[str, Any]]:
     """The emulator refuses a misspelt `rule`, so that `expect.no_finding` cannot pass on one."""
-    reply = await stage.control.call("GET", "findings", query={"final": "true", "rule": rule})
+    reply = await context.control.call("GET", "findings", query={"final": "true", "rule": rule})
     return list(reply["findings"])
 
 

@@ -4,36 +4,34 @@ from typing import Any
 
 from liveavatar_contracts.durations import parse_duration
 from liveavatar_emulator.client import ControlError
-from liveavatar_scenarios.clients.client import TRANSIT_TIMEOUT, Client
 from liveavatar_scenarios.clients.room import RoomClient
-from liveavatar_scenarios.conformance import symptoms
+from liveavatar_scenarios.context import Context, symptoms
+from liveavatar_scenarios.context.client import TRANSIT_TIMEOUT, Client
 from liveavatar_scenarios.failures import StepFailed, Symptom, show, show_seconds
-from liveavatar_scenarios.matching import matches, mismatches
-from liveavatar_scenarios.references import as_text
-from liveavatar_scenarios.stage import Stage
-from liveavatar_scenarios.steps.differences import differs
+from liveavatar_scenarios.patterns.matching import differs, matches, mismatches
+from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.registry import Fields, step, without
 
 
 @step("expect.session")
-async def session(stage: Stage, fields: Fields) -> None:
-    session_id = fields["id"] if "id" in fields else stage.client(fields, Client).session_id
+async def session(context: Context, fields: Fields) -> None:
+    session_id = fields["id"] if "id" in fields else context.client(fields, Client).session_id
     try:
-        state = await stage.control.session(as_text(session_id))
+        state = await context.control.session(as_text(session_id))
     except ControlError as error:
-        if error.status != 404 or not stage.web.proxy_replies:
+        if error.status != 404 or not context.web.proxy_replies:
             raise
         hint = "a proxy hands on the session that it got from LIVEAVATAR_BASE_URL"
         failure = StepFailed("LiveAvatar has no such session", show(session_id), hint=hint)
         raise failure.showing(Symptom("unknown session")) from None
     if found := mismatches(without(fields, "as"), state):
         failure = differs("the session is not as expected", found)
-        raise failure.showing(*symptoms.of_session(stage, fields, found))
+        raise failure.showing(*symptoms.of_session(context, fields, found))
 
 
 @step("expect.room")
-async def room(stage: Stage, fields: Fields) -> None:
-    client, pattern = stage.client(fields, RoomClient), without(fields, "as")
+async def room(context: Context, fields: Fields) -> None:
+    client, pattern = context.client(fields, RoomClient), without(fields, "as")
 
     def view() -> dict[str, Any]:
         if client.connection is None or client.inbox.closed:
@@ -41,7 +39,7 @@ async def room(stage: Stage, fields: Fields) -> None:
         return {"connected": True, "participants": client.connection.participants()}
 
     # Only when the emulator's state agrees can word of it be on its way.
-    state = await stage.control.session(client.session_id)
+    state = await context.control.session(client.session_id)
     active = client.identity in state["participants"]
     others = sorted(set(state["participants"]) - {client.identity}) if active else []
     if matches(pattern, {"connected": active, "participants": others}):
@@ -53,8 +51,8 @@ async def room(stage: Stage, fields: Fields) -> None:
 
 
 @step("expect.clock", short="elapsed", durations=("elapsed",))
-async def clock(stage: Stage, fields: Fields) -> None:
+async def clock(context: Context, fields: Fields) -> None:
     expected = show_seconds(parse_duration(fields["elapsed"]))
-    if (elapsed := show_seconds((await stage.control.clock())["elapsed"])) != expected:
+    if (elapsed := show_seconds((await context.control.clock())["elapsed"])) != expected:
         label = f"expected {expected} since the start, got {elapsed}"
         raise StepFailed("the clock is not where it was expected", label, at=("elapsed",))

@@ -1,22 +1,24 @@
 """`fault.*`: failures on demand."""
 
-from liveavatar_scenarios.faults import AddedFault, await_triggers
-from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.context import Context
+from liveavatar_scenarios.context.faults import AddedFault
 from liveavatar_scenarios.steps.registry import Fields, step
 
 
 @step("fault.add", durations=("after", "seconds", "jitter"))
-async def add(stage: Stage, fields: Fields) -> None:
-    reply = await stage.control.add_fault(**fields)
+async def add(context: Context, fields: Fields) -> None:
+    reply = await context.control.add_fault(**fields)
     added = reply.get("faults", [reply])
     by_chance = all(each.get("probability", 1) < 1 for each in added)
     optional = fields.get("optional", by_chance)
-    stage.faults.append(AddedFault(stage.step, fields, [each["id"] for each in added], optional))
+    context.faults.append(
+        AddedFault(context.step, fields, [each["id"] for each in added], optional)
+    )
 
 
 @step("fault.clear")
-async def clear(stage: Stage, fields: Fields) -> None:
-    await await_triggers(stage)
-    await stage.control.clear_faults()
-    for fault in stage.faults:
+async def clear(context: Context, fields: Fields) -> None:
+    await context.await_triggers()
+    await context.control.clear_faults()
+    for fault in context.faults:
         fault.cleared = True

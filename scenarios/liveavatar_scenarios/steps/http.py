@@ -7,31 +7,32 @@ from urllib.parse import quote, urlencode
 
 from liveavatar_contracts.cors import cors_problem
 from liveavatar_contracts.durations import parse_duration
-from liveavatar_scenarios.clients.web import NO_BODY, REPLY_TIMEOUT, NoReply, Reply
+from liveavatar_scenarios.context import Context
+from liveavatar_scenarios.context.web import NO_BODY, REPLY_TIMEOUT, NoReply, Reply
 from liveavatar_scenarios.failures import Excused, StepFailed
-from liveavatar_scenarios.matching import Mismatch, mismatches
-from liveavatar_scenarios.references import as_text, fill, follow
-from liveavatar_scenarios.stage import Stage
-from liveavatar_scenarios.steps.differences import differs
+from liveavatar_scenarios.patterns.matching import Mismatch, differs, mismatches
+from liveavatar_scenarios.patterns.references import as_text, fill, follow
 from liveavatar_scenarios.steps.registry import Fields, step
 
 
-async def _call(method: str, stage: Stage, fields: Fields) -> None:
+async def _call(method: str, context: Context, fields: Fields) -> None:
     expected = fields.get("expect", {})
     statuses = status_list(expected.get("status", "2xx"))
     # A request that is meant to be refused need not say that it is malformed.
-    stage.malformed |= all(status.startswith("4") for status in statuses)
+    context.malformed |= all(status.startswith("4") for status in statuses)
     send = partial(
-        stage.web.call,
+        context.web.call,
         "http",
         fields.get("to", "liveavatar"),
         method,
-        _path(stage, fields),
+        _path(context, fields),
         _headers(fields),
         fields.get("json", NO_BODY),
         text=as_text(fields["text"]) if "text" in fields else None,
-        malformed=stage.malformed,
-        wait=parse_duration(fields["wait"]) * stage.patience if "wait" in fields else REPLY_TIMEOUT,
+        malformed=context.malformed,
+        wait=parse_duration(fields["wait"]) * context.patience
+        if "wait" in fields
+        else REPLY_TIMEOUT,
     )
     copies = (send() for _ in range(fields.get("copies", 1)))
     for reply in await asyncio.gather(*copies, return_exceptions=True):
@@ -44,14 +45,14 @@ async def _call(method: str, stage: Stage, fields: Fields) -> None:
             raise StepFailed("a reply came", f"got {reply.status}", at=at, notes=reply.notes())
         if reply.has_status(status_list(fields.get("pass_on", []))):
             raise Excused
-        _check(stage, fields, statuses, reply)
+        _check(context, fields, statuses, reply)
 
 
 def status_list(value: Any) -> list[str]:
     return [str(status) for status in (value if isinstance(value, list) else [value])]
 
 
-def _check(stage: Stage, fields: Fields, statuses: list[str], reply: Reply) -> None:
+def _check(context: Context, fields: Fields, statuses: list[str], reply: Reply) -> None:
     expected = fields.get("expect", {})
     if found := _differences(expected, statuses, reply):
         failure = differs("the reply is not as expected", found, ("expect",), reply.notes())
@@ -66,15 +67,15 @@ def _check(stage: Stage, fields: Fields, statuses: list[str], reply: Reply) -> N
     whole = {"status": reply.status, "headers": reply.headers, "body": reply.body}
     for name, path in fields.get("capture", {}).items():
         try:
-            stage.variables[name] = follow(whole, path)
+            context.variables[name] = follow(whole, path)
         except LookupError as error:
             title, at = f"the reply has no `{path}`", ("capture", name)
             raise StepFailed(title, at=at, notes=reply.notes(), hint=str(error)) from None
 
 
-def _path(stage: Stage, fields: Fields) -> str:
+def _path(context: Context, fields: Fields) -> str:
     # Filled in afresh, so that each value stays one segment whatever it holds.
-    path = fill(stage.step.value["path"], stage.variables, ("path",), partial(quote, safe=""))
+    path = fill(context.step.value["path"], context.variables, ("path",), partial(quote, safe=""))
     query = urlencode({name: as_text(value) for name, value in fields.get("query", {}).items()})
     return path + ("&" if "?" in path else "?") + query if query else path
 

@@ -3,13 +3,13 @@
 from functools import partial
 
 from liveavatar_scenarios.clients.session import SessionClient
-from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.steps.registry import Fields, step, without
 
 
-async def _press(verb: str, stage: Stage, fields: Fields) -> None:
+async def _press(verb: str, context: Context, fields: Fields) -> None:
     command = {"event_type": f"user.{verb}"} | without(fields, "as")
-    await stage.client(fields, SessionClient).send(command)
+    await context.client(fields, SessionClient).send(command)
 
 
 for _verb in ("start_push_to_talk", "stop_push_to_talk"):

@@ -8,10 +8,10 @@ from functools import cache
 from typing import Any
 
 from liveavatar_scenarios import steps
-from liveavatar_scenarios.stage import Stage
+from liveavatar_scenarios.context import Context
 
 Fields = dict[str, Any]
-Perform = Callable[[Stage, Fields], Awaitable[None]]
+Perform = Callable[[Context, Fields], Awaitable[None]]
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from liveavatar_emulator.akool.chunks import MAX_CHUNKS, MAX_OPEN_TEXTS
+from liveavatar_emulator.akool.avatars.chunks import MAX_CHUNKS, MAX_OPEN_TEXTS
 from tests.emulator.akool.callers import LIVE, TRISTAN, audio, chunk, command, without
 from tests.emulator.findings import journals
 from tests.emulator.findings.journals import counts, findings, messages, of_session, table

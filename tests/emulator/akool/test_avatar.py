@@ -2,7 +2,8 @@
 
 import pytest
 
-from liveavatar_emulator.akool import catalogue, chunks, conversation
+from liveavatar_emulator.akool import catalogue
+from liveavatar_emulator.akool.avatars import chunks, conversation
 from liveavatar_emulator.client import ControlError
 from tests.emulator.akool.callers import LIVE, TRISTAN, audio, chunk, command, without
 from tests.emulator.sockets import silence

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from liveavatar_contracts import schema
 from liveavatar_contracts.wires import messages
-from liveavatar_emulator.akool import chunks
+from liveavatar_emulator.akool.avatars import chunks
 from liveavatar_emulator.akool.transports import LIMITS, Allowance
 from tests.emulator.akool.callers import chunk, command
 

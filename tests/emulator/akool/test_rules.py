@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from liveavatar_emulator.akool import chunks
-from liveavatar_emulator.akool.rules import WATCHERS
+from liveavatar_emulator.akool.avatars import chunks
+from liveavatar_emulator.findings.akool import WATCHERS
 from tests.emulator.akool.callers import LIVE, audio, chunk, command, without
 
 INTERRUPT = command("interrupt")

@@ -1,11 +1,8 @@
 """The control API does what its OpenAPI document says."""
 
-import importlib
-import pkgutil
-
 from liveavatar_contracts import validate
 from liveavatar_contracts.wires import routes
-from liveavatar_emulator import control as package
+from liveavatar_emulator.control.mount import PUBLIC_ROUTES
 from tests.emulator.api import request
 
 BODIES = {
@@ -23,9 +20,8 @@ LAST = ("end_session", "clear_fault", "clear_faults", "delete_account")
 def test_it_lists_every_route_but_the_inspectors():
     served = [
         f"{method} {path.replace(':[^/]+', '')}"
-        for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}.")
-        if module.name.endswith("_routes") and "inspector" not in module.name
-        for method, path, *_ in importlib.import_module(module.name).route.table
+        for each in PUBLIC_ROUTES
+        for method, path, *_ in each.table
     ]
     assert sorted(route.name for route in routes("control")) == sorted(served)
 

@@ -2,8 +2,11 @@
 
 import pytest
 
+from liveavatar_contracts.journal import (
+    StateEntry,
+)
 from liveavatar_emulator.core import accounts as accounts_module
-from liveavatar_emulator.core import journal, session_store
+from liveavatar_emulator.core import journal, sessions
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.core.clock import Clock
 from liveavatar_emulator.core.refusal import Misuse
@@ -19,20 +22,20 @@ def accounts():
 def test_the_journal_drops_its_oldest_entries_and_says_how_many(accounts):
     kept = accounts.open("a").journal
     for _ in range(journal.MAX_ENTRIES + 5):
-        kept.record("state", "liveavatar", "x")
+        kept.record(StateEntry(service="liveavatar", name="x"))
     assert (kept.dropped, next(kept.read())["seq"]) == (5, 6)
 
 
 def test_large_entries_count_by_their_size(accounts):
     kept = accounts.open("a").journal
     for _ in range(10):
-        kept.record("http", "liveavatar", "x", size=journal.MAX_BYTES // 4)
+        kept.record(StateEntry(service="liveavatar", name="x"), size=journal.MAX_BYTES // 4)
     assert [entry["seq"] for entry in kept.read()] == [7, 8, 9, 10]
 
 
 def test_unused_and_ended_sessions_are_forgotten_oldest_first(accounts, monkeypatch):
-    monkeypatch.setattr(session_store, "MAX_UNUSED_SESSIONS", 3)
-    monkeypatch.setattr(session_store, "MAX_ENDED_SESSIONS", 1)
+    monkeypatch.setattr(sessions, "MAX_UNUSED_SESSIONS", 3)
+    monkeypatch.setattr(sessions, "MAX_ENDED_SESSIONS", 1)
     account = accounts.open("a")
     made = [LiveAvatarSession(account, FULL, "a") for _ in range(4)]
     made[1].end("UNKNOWN")
@@ -78,7 +81,7 @@ def test_the_account_in_use_keeps_its_history_whatever_its_size(accounts, monkey
 
 
 def test_sessions_share_one_limit_on_their_text(accounts, monkeypatch):
-    monkeypatch.setattr(session_store, "MAX_TEXT_BYTES", 100)
+    monkeypatch.setattr(sessions, "MAX_TEXT_BYTES", 100)
     account = accounts.open("a")
     ended, unused, active = (LiveAvatarSession(account, FULL, "a", 30) for _ in range(3))
     ended.end("UNKNOWN")
@@ -100,9 +103,13 @@ def test_a_steered_account_is_the_last_to_lose_its_history(accounts, monkeypatch
         (made := LiveAvatarSession(accounts.open(key), FULL, key)).record_audio(bytes(100_000))
         return made
 
-    steered, stranger, newest = map(with_history, ["steered", "stranger", "newest"])
-    steered.account.steered = True
+    controlled, stranger, newest = map(with_history, ["controlled", "stranger", "newest"])
+    controlled.account.controlled = True
     monkeypatch.setattr(accounts_module, "MAX_IDLE_HISTORY_BYTES", 250_000)
     for _ in range(accounts_module.USES_BETWEEN_SWEEPS):
         accounts.open("newest")
-    assert [bool(accounts.owner(s.id)) for s in (steered, stranger, newest)] == [True, False, True]
+    assert [bool(accounts.owner(s.id)) for s in (controlled, stranger, newest)] == [
+        True,
+        False,
+        True,
+    ]

@@ -8,6 +8,9 @@ import wave
 
 import pytest
 
+from liveavatar_contracts.journal import (
+    StateEntry,
+)
 from liveavatar_emulator.core import audio, journal
 from liveavatar_emulator.core.clock import Clock
 from liveavatar_emulator.core.ids import Ids
@@ -93,7 +96,7 @@ def test_the_newest_audio_comes_back_as_whole_samples(agent, control, monkeypatc
 def test_an_entry_too_large_for_the_journal_is_kept_alone(clock):
     kept = journal.Journal(clock)
     for size in (1, journal.MAX_BYTES + 1):
-        kept.record("http", "liveavatar", "x", size=size)
+        kept.record(StateEntry(service="liveavatar", name="x"), size=size)
     assert [entry["seq"] for entry in kept.read()] == [2]
     kept.clear()
     assert (kept.weight, kept.dropped, list(kept.read(after=9))) == (0, 2, [])

@@ -32,9 +32,9 @@ def test_a_deleted_accounts_tokens_start_nothing(api, control):
 def test_a_steered_account_is_the_last_to_make_way(monkeypatch):
     monkeypatch.setattr(accounts, "MAX_ACCOUNTS", 2)
     held = accounts.Accounts(lambda: Clock(1000, lambda: 0))
-    held.open("steered").steered = True
+    held.open("controlled").controlled = True
     held.open("stranger")
-    for key, left in [("busy", ["steered", "busy"]), ("busier", ["busy", "busier"])]:
+    for key, left in [("busy", ["controlled", "busy"]), ("busier", ["busy", "busier"])]:
         LiveAvatarSession(held.open(key), FULL, key).start()
         assert [account.key for account in held] == left
     with pytest.raises(Misuse) as refused:

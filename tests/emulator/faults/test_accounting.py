@@ -3,7 +3,8 @@
 import pytest
 
 from liveavatar_emulator.client import ControlError
-from liveavatar_emulator.core import channel, faults
+from liveavatar_emulator.core import faults
+from liveavatar_emulator.core.sessions import channel
 from tests.emulator.api import ANN
 
 HANG = {"route": "*", "effect": "hang"}
@@ -92,9 +93,9 @@ def test_the_journal_says_what_a_fault_struck(visitor, control, fault, on):
     control.advance(1)
     if fault.get("stage") != "now":
         wire.send("avatar.speak_text", text="Hi")
-    [struck] = entries(control, name="fault.injected", wait=20)
-    assert (struck["wire"], struck["service"]) == ("state", "liveavatar")
-    assert (struck["session_id"], struck["body"]) == (
+    [fired] = entries(control, name="fault.injected", wait=20)
+    assert (fired["wire"], fired["service"]) == ("state", "liveavatar")
+    assert (fired["session_id"], fired["body"]) == (
         wire.session_id,
         {"id": "fault-1", **fault, "on": on},
     )
@@ -103,8 +104,8 @@ def test_the_journal_says_what_a_fault_struck(visitor, control, fault, on):
 @pytest.mark.parametrize(("scope", "service"), [({}, "emulator"), ({"service": "akool"}, "akool")])
 def test_taken_slots_are_journalled_with_no_session(control, scope, service):
     control.add_fault(stage="now", effect="take_slots", **scope)
-    [struck] = entries(control, name="fault.injected")
-    assert (struck["service"], struck["session_id"], struck["body"]["on"]) == (service, None, "now")
+    [fired] = entries(control, name="fault.injected")
+    assert (fired["service"], fired["session_id"], fired["body"]["on"]) == (service, None, "now")
 
 
 @pytest.mark.parametrize("fault", [{"command": "*", "effect": "drop"}, END | {"stage": "speech"}])
@@ -113,8 +114,8 @@ def test_a_fault_on_one_session_spares_the_others(visitor, control, fault):
     control.add_fault(**fault, session_id=chosen.session_id.upper())
     for wire in (spared, chosen):
         wire.send("avatar.speak_text", text="Hi")
-    struck = entries(control, name="fault.injected", wait=20)
-    assert [each["session_id"] for each in struck] == [chosen.session_id]
+    fired = entries(control, name="fault.injected", wait=20)
+    assert [each["session_id"] for each in fired] == [chosen.session_id]
 
 
 def test_a_fault_that_does_not_apply_hides_no_later_one(api, control):

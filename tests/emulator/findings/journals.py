@@ -1,7 +1,7 @@
 """Journal entries written by hand, for `judge`."""
 
 from liveavatar_contracts.wires import find_route
-from liveavatar_emulator.rulebook import judge
+from liveavatar_emulator.findings.rulebook import judge
 
 
 def entry(wire, name, body=None, **fields):

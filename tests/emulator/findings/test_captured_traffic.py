@@ -4,6 +4,9 @@ import base64
 
 import pytest
 
+from liveavatar_contracts.journal import (
+    read_entry,
+)
 from liveavatar_emulator.liveavatar.rules import infer_states
 from tests.emulator.findings.journals import call, entry, findings, messages, numbered, table
 
@@ -118,5 +121,5 @@ def test_captured_audio_is_judged():
 
 
 def test_another_services_traffic_is_left_as_it_is():
-    traffic = [call("GET /api/v1/avatar/config", service="backend")]
+    traffic = [read_entry(call("GET /api/v1/avatar/config", service="backend")).to_json()]
     assert list(infer_states(traffic)) == traffic

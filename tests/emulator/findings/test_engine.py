@@ -1,8 +1,8 @@
 import pytest
 
 from liveavatar_emulator.client import ControlError
-from liveavatar_emulator.core.findings import MAX_FINDINGS_PER_RULE, MAX_REMEMBERED, Recent
-from liveavatar_emulator.rulebook import rules, watchers
+from liveavatar_emulator.findings.engine import MAX_FINDINGS_PER_RULE, MAX_REMEMBERED, Recent
+from liveavatar_emulator.findings.rulebook import WATCHERS, rules
 from tests.emulator.api import FULL
 
 
@@ -72,4 +72,4 @@ def test_a_full_table_forgets_its_oldest_row():
 
 
 def test_no_two_rules_share_a_name():
-    assert len(rules()) == sum(len(kind.rules) for kind in watchers())
+    assert len(rules()) == sum(len(kind.rules) for kind in WATCHERS)

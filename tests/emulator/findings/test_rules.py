@@ -8,7 +8,7 @@ from http.client import HTTPException
 import aiohttp
 import pytest
 
-from liveavatar_emulator.rulebook import judge, rules, watchers
+from liveavatar_emulator.findings.rulebook import WATCHERS, judge, rules
 from tests.emulator.api import ANN, FULL, SANDBOX, UNKNOWN, WAYNE, Api, request
 
 LITE = {"mode": "LITE", "avatar_id": ANN}
@@ -427,5 +427,5 @@ async def test_sessions_of_two_avatars_or_two_users_do_not_overlap(client):
 def test_every_rule_has_its_cases():
     by_time = {"audio_too_slow", "retry_without_backoff"}
     assert {each.values[0] for each in CASES} | by_time == {
-        rule.name for kind in watchers() if "liveavatar" in kind.services for rule in kind.rules
+        rule.name for kind in WATCHERS if "liveavatar" in kind.services for rule in kind.rules
     }

@@ -4,7 +4,7 @@ import wave
 
 import pytest
 
-from liveavatar_emulator.liveavatar import shelves
+from liveavatar_emulator.liveavatar.catalogue import store
 from tests.emulator.api import ANN, FULL, UNKNOWN, Api, request
 
 SHOP = {"name": "Shop", "prompt": "Help ${name} in ${town}.", "opening_text": "Hi ${name}!"}
@@ -188,7 +188,7 @@ def test_the_balance_is_a_decimal_string_that_sessions_spend(api, control, credi
 
 @pytest.mark.parametrize(("limit", "value"), [("MAX_ITEMS_OF_A_KIND", 1), ("MAX_CHARACTERS", 400)])
 def test_a_full_catalogue_says_so_and_deleting_makes_room(api, monkeypatch, limit, value):
-    monkeypatch.setattr(shelves, limit, value)
+    monkeypatch.setattr(store, limit, value)
     first = api.call("POST", "/v1/contexts", SHOP).data
     status, _, message = api.call("POST", "/v1/contexts", SHOP | {"name": "Next"}).error
     assert (status, f"at most {value} " in message) == (409, True)

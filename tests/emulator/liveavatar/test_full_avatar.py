@@ -3,7 +3,7 @@
 import pytest
 
 from liveavatar_emulator.client import ControlError
-from liveavatar_emulator.liveavatar import full
+from liveavatar_emulator.liveavatar.avatars import full
 from tests.emulator.api import FULL, UNKNOWN
 from tests.emulator.sockets import LITE
 

@@ -11,9 +11,10 @@ from hypothesis import strategies as st
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 from websockets.sync.client import connect
 
+from liveavatar_contracts.text.tokens import read_token
 from liveavatar_emulator import jwt
 from liveavatar_emulator.client import ControlError
-from liveavatar_emulator.staging.websocket import MAX_BACKLOG_FRAMES, MAX_FRAME_BYTES
+from liveavatar_emulator.hosting.websocket import MAX_BACKLOG_FRAMES, MAX_FRAME_BYTES
 from tests.emulator.api import UNKNOWN
 from tests.emulator.sockets import LITE, silence
 
@@ -33,10 +34,10 @@ def ready(agent, control):
 
 def test_the_start_reply_has_what_every_client_needs(api, control):
     session = api.open(LITE | {"mode": "CUSTOM"})
-    identities = {jwt.read(session[f"livekit_{who}_token"])["sub"] for who in ("client", "agent")}
+    identities = {read_token(session[f"livekit_{who}_token"])["sub"] for who in ("client", "agent")}
     assert len(identities) == 2
     assert session["ws_url"].startswith("ws://127.0.0.1")
-    assert jwt.read(session["session_token"])["start_session_data"]["mode"] == "LITE"
+    assert read_token(session["session_token"])["start_session_data"]["mode"] == "LITE"
     assert control.session(session["session_id"])["participants"] == ["heygen"]
     control.configure(dialect="observed")
     assert api.token(LITE | {"mode": "CUSTOM"}).status == 422

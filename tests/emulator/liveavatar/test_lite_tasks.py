@@ -2,7 +2,7 @@
 
 import pytest
 
-from liveavatar_emulator.liveavatar import lite
+from liveavatar_emulator.liveavatar.avatars import lite
 from tests.emulator.sockets import silence
 
 

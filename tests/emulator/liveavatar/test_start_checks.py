@@ -1,6 +1,6 @@
 import pytest
 
-from liveavatar_emulator.liveavatar.variables import fill
+from liveavatar_emulator.liveavatar.catalogue.variables import fill
 from tests.emulator.api import ANN, FULL, UNKNOWN, request
 
 LITE = {"mode": "LITE", "avatar_id": ANN}

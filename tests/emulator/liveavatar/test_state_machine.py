@@ -7,8 +7,8 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 from liveavatar_contracts.wires import check_message, messages
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.core.clock import Clock
+from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
 from liveavatar_emulator.liveavatar.dialects import DIALECTS
-from liveavatar_emulator.liveavatar.full import FullAvatar
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from tests.emulator.api import FULL, UNKNOWN
 
@@ -85,7 +85,7 @@ class FullSession(RuleBasedStateMachine):
 
     @invariant()
     def credits_never_go_below_zero(self):
-        assert (self.account.settings.credits or 0) >= 0
+        assert (self.account.credits or 0) >= 0
 
     def teardown(self):
         if hasattr(self, "events"):

@@ -7,7 +7,7 @@ import pytest
 from livekit import rtc
 from playwright.async_api import async_playwright
 
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.media.source import MediaSource
 from scripts.system_tools import system_chromium
 from tests.clients.conftest import CHROMIUM_FLAGS
 from tests.emulator.livekit.conftest import PATIENCE, VIDEO, first_frame
@@ -72,10 +72,10 @@ async def test_a_browser_publishes_resumes_and_publishes_again(stage, page, pack
         )
         assert await stage.heard.take("voice") == ("user", True)
 
-        seat = stage.room.seat("face", performance=Performance("low"))
+        local_participant = stage.room.add_local("face", media_source=MediaSource("low"))
         for _ in range(3):
-            (video,) = [track for track in seat.tracks if track.kind == "video"]
+            (video,) = [track for track in local_participant.tracks if track.kind == "video"]
             assert await agent.take("picture") == (video.sid,)
-            seat.withhold("video", True)
+            local_participant.withhold("video", True)
             await agent.take("track_unpublished")
-            seat.withhold("video", False)
+            local_participant.withhold("video", False)

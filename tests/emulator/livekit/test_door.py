@@ -3,8 +3,8 @@ import json
 import pytest
 from aiohttp import WSCloseCode, WSMsgType
 
-from liveavatar_emulator.livekit.line import MAX_BACKLOG_BYTES
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
+from liveavatar_emulator.livekit.websocket import MAX_BACKLOG_BYTES
 
 
 async def joined(stage, identity="client", **grants):
@@ -14,7 +14,7 @@ async def joined(stage, identity="client", **grants):
 
 
 async def test_a_whole_visit(stage):
-    seat = stage.room.seat("mind")
+    local_participant = stage.room.add_local("mind")
     door = await stage.door()
     assert await door.receive_json() == {
         "type": "joined",
@@ -25,9 +25,9 @@ async def test_a_whole_visit(stage):
     await door.send_json({"topic": "up", "data": {"text": "olá"}})
     assert await stage.heard.take("data") == ("client", "up", '{"text":"olá"}'.encode())
 
-    stage.room.seat("late").leave()
-    seat.publish_data("down", b'{"n": 1}')
-    seat.publish_data("down", b"{cut off")
+    stage.room.add_local("late").leave()
+    local_participant.publish_data("down", b'{"n": 1}')
+    local_participant.publish_data("down", b"{cut off")
     stage.room.close()
     assert [json.loads(message.data) async for message in door] == [
         {"type": "participant_joined", "identity": "late"},
@@ -92,12 +92,12 @@ async def test_a_namesake_replaces_the_first(stage):
 
 
 async def test_a_client_that_never_reads_is_dropped_and_delays_nobody(stage):
-    seat = stage.room.seat("mind")
+    local_participant = stage.room.add_local("mind")
     _deaf = await joined(stage, "deaf")
     reader = await joined(stage, "reader")
     text = "x" * 60_000
     for _ in range(16 * MAX_BACKLOG_BYTES // len(text)):
-        recipients = seat.publish_data("down", json.dumps(text).encode())
+        recipients = local_participant.publish_data("down", json.dumps(text).encode())
         while (frame := await reader.receive_json())["type"] != "data":
             pass
         assert frame["data"] == text

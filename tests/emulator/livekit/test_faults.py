@@ -6,8 +6,8 @@ import aiohttp
 import pytest
 from livekit import rtc
 
-from liveavatar_emulator.livekit import signalling
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.livekit.webrtc import signalling
+from liveavatar_emulator.media.source import MediaSource
 from tests.emulator.livekit.conftest import (
     AUDIO,
     PATIENCE,
@@ -46,14 +46,16 @@ async def both_tracks(viewer):
 
 @pytest.mark.parametrize(("kind", "number"), [("video", VIDEO), ("audio", AUDIO)])
 async def test_a_withheld_track_goes_and_comes_back(stage, kind, number):
-    seat = stage.room.seat("face", performance=Performance("low", pose="speaking"))
+    local_participant = stage.room.add_local(
+        "face", media_source=MediaSource("low", pose="speaking")
+    )
     viewer = await stage.join()
     await both_tracks(viewer)
     for _ in range(3):
-        seat.withhold(kind, True)
+        local_participant.withhold(kind, True)
         assert (await viewer.take("track_unpublished"))[0].kind == number
         assert len(viewer.room.remote_participants["face"].track_publications) == 1
-        seat.withhold(kind, False)
+        local_participant.withhold(kind, False)
         track = await viewer.track(number)
         if kind == "video":
             await first_frame(rtc.VideoStream(track), halo_is_amber)
@@ -62,35 +64,35 @@ async def test_a_withheld_track_goes_and_comes_back(stage, kind, number):
 
 
 async def test_frozen_video_stalls_while_sound_goes_on(stage):
-    performance = Performance("low")
-    stage.room.seat("face", performance=performance)
+    media_source = MediaSource("low")
+    stage.room.add_local("face", media_source=media_source)
     video, audio = await both_tracks(await stage.join())
-    performance.frozen, performance.pose = True, "speaking"
+    media_source.frozen, media_source.pose = True, "speaking"
     await let_packets_pass(audio, 4)
     before = (await received(video)).inbound.frames_received
     await let_packets_pass(audio, 6)
     assert (await received(video)).inbound.frames_received == before
-    performance.frozen = False
+    media_source.frozen = False
     await first_frame(rtc.VideoStream(video), halo_is_amber)
 
 
 async def test_lost_packets_are_counted_and_video_recovers(stage):
-    performance = Performance("low")
-    stage.room.seat("face", performance=performance)
+    media_source = MediaSource("low")
+    stage.room.add_local("face", media_source=media_source)
     stage.room.packet_loss = 0.25
     video, audio = await both_tracks(await stage.join())
     await let_packets_pass(audio, 15)
     counts = (await received(audio)).received
     sent = counts.packets_lost + counts.packets_received
     assert counts.packets_lost / sent == pytest.approx(0.25, abs=0.06)
-    performance.pose = "speaking"
+    media_source.pose = "speaking"
     await first_frame(rtc.VideoStream(video), halo_is_amber)
     assert (await received(video)).inbound.nack_count > 0
 
 
 async def test_a_client_resumes_and_learns_what_it_missed(stage):
     stage.room.listens = True
-    leaver = stage.room.seat("leaver")
+    leaver = stage.room.add_local("leaver")
     viewer = await stage.join()
     source, _, _ = await viewer.microphone()
     await say(source, tone(300, 1))
@@ -103,8 +105,8 @@ async def test_a_client_resumes_and_learns_what_it_missed(stage):
     stage.now += 2 * 86_400  # The token has expired meanwhile.
     stage.room.drop_signalling()
     leaver.leave()
-    seat = stage.room.seat("face", performance=Performance("low"))
-    seat.publish_data("down", b"meanwhile")
+    local_participant = stage.room.add_local("face", media_source=MediaSource("low"))
+    local_participant.publish_data("down", b"meanwhile")
     await viewer.take("reconnecting")
     await viewer.take("reconnected")
 
@@ -138,7 +140,7 @@ async def test_a_door_is_cut_with_no_close_frame(stage):
 
 
 async def test_a_room_that_closes_during_an_outage_leaves_nothing(stage):
-    stage.room.seat("face", performance=(performance := Performance("low", voice="pcm")))
+    stage.room.add_local("face", media_source=(media_source := MediaSource("low", voice="pcm")))
     viewer = await stage.join()
     await viewer.microphone()
     await both_tracks(viewer)
@@ -148,4 +150,4 @@ async def test_a_room_that_closes_during_an_outage_leaves_nothing(stage):
     await stage.server.close()
     files = [task.get_coro().cr_code.co_filename for task in asyncio.all_tasks()]
     assert [file for file in files if "aiortc" in file or "_emulator" in file] == []
-    assert not performance.listeners
+    assert not media_source.listeners

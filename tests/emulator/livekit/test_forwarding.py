@@ -48,7 +48,7 @@ async def camera(viewer, grey, **options):
 
 async def test_data_reaches_those_it_is_for_through_either_door(stage, pair):
     user, agent = pair
-    stage.room.seat("mind")
+    stage.room.add_local("mind")
     door = await stage.door("door")
     await door.receive_json()
     publish = user.room.local_participant.publish_data

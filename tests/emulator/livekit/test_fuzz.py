@@ -8,7 +8,7 @@ import socket
 from aioice import stun
 from livekit.protocol import rtc
 
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.media.source import MediaSource
 from tests.emulator.livekit.test_signalling import check, receive, request
 
 
@@ -48,7 +48,7 @@ async def nothing_is_left(stage):
 
 async def test_signalling_frames(stage):
     seeded, outcomes = random.Random(3), set()
-    stage.room.seat("face", performance=Performance("low"))
+    stage.room.add_local("face", media_source=MediaSource("low"))
     token = stage.token(can_update_own_metadata=True)
     requests = [
         request(add_track={"cid": "a", "name": "n", "type": 1, "source": 9, "encryption": 7}),

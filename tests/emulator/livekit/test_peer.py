@@ -7,15 +7,15 @@ import pytest
 from aiortc import RTCConfiguration, RTCPeerConnection, RTCRtpReceiver, RTCSessionDescription
 from aiortc.rtp import RTCP_PSFB_PLI, RTCP_RTPFB_NACK, RtcpPsfbPacket, RtcpRtpfbPacket, RtpPacket
 
-from liveavatar_emulator.livekit.ice import IcePort
-from liveavatar_emulator.livekit.peer import MAX_MEDIA_SECTIONS, Peer
-from liveavatar_emulator.livekit.rtp import Outlet
 from liveavatar_emulator.livekit.tracks import perform
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.livekit.webrtc.ice import IcePort
+from liveavatar_emulator.livekit.webrtc.peer import MAX_MEDIA_SECTIONS, Peer
+from liveavatar_emulator.livekit.webrtc.rtp import RtpSender
+from liveavatar_emulator.media.source import MediaSource
 
 
 def video(sid="TR_video"):
-    return perform(sid, "video", "PA_face", Performance("low", "H264"))
+    return perform(sid, "video", "PA_face", MediaSource("low", "H264"))
 
 
 @pytest.fixture
@@ -29,10 +29,10 @@ async def peer():
 @pytest.fixture
 async def sending():
     sent = asyncio.Queue()
-    outlet = Outlet(video(), sent.put, lambda: 0)
-    outlet.start("VP8", 97)
-    yield outlet, sent
-    await outlet.stop()
+    rtp_sender = RtpSender(video(), sent.put, lambda: 0)
+    rtp_sender.start("VP8", 97)
+    yield rtp_sender, sent
+    await rtp_sender.stop()
 
 
 async def next_frame(sent):
@@ -44,7 +44,7 @@ async def next_frame(sent):
 
 async def test_a_client_without_the_encoding_gets_the_other(peer, monkeypatch):
     started = asyncio.Queue()
-    monkeypatch.setattr(Outlet, "start", lambda _, encoding, __: started.put_nowait(encoding))
+    monkeypatch.setattr(RtpSender, "start", lambda _, encoding, __: started.put_nowait(encoding))
     await peer.send_only([video()])
     client = RTCPeerConnection(RTCConfiguration(iceServers=[]))
     codecs = RTCRtpReceiver.getCapabilities("video").codecs
@@ -70,19 +70,19 @@ async def test_sections_are_used_again_and_bounded(peer):
 
 
 async def test_a_key_frame_follows_a_request(sending):
-    outlet, sent = sending
+    rtp_sender, sent = sending
     key_frame = await next_frame(sent)
     assert await next_frame(sent) != key_frame
-    await outlet._handle_rtcp_packet(RtcpPsfbPacket(fmt=RTCP_PSFB_PLI, ssrc=1, media_ssrc=2))
+    await rtp_sender._handle_rtcp_packet(RtcpPsfbPacket(fmt=RTCP_PSFB_PLI, ssrc=1, media_ssrc=2))
     assert key_frame in (await next_frame(sent), await next_frame(sent))
 
 
 async def test_a_lost_packet_is_sent_again(sending):
-    outlet, sent = sending
+    rtp_sender, sent = sending
     first = await sent.get()
     while not sent.empty():
         sent.get_nowait()
     (sequence,) = struct.unpack_from("!H", first, 2)
     lost = [sequence + 256, sequence]
-    await outlet._handle_rtcp_packet(RtcpRtpfbPacket(RTCP_RTPFB_NACK, 1, 2, lost))
+    await rtp_sender._handle_rtcp_packet(RtcpRtpfbPacket(RTCP_RTPFB_NACK, 1, 2, lost))
     assert (sent.get_nowait(), sent.empty()) == (first, True)

@@ -6,7 +6,7 @@ import pytest
 from liveavatar_emulator.livekit import rooms as limits
 from liveavatar_emulator.livekit.room import Data, Participant
 from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
-from liveavatar_emulator.livekit.tokens import Grants, Refusal
+from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
 from tests.emulator.livekit.conftest import Heard
 
 
@@ -34,14 +34,14 @@ def test_a_name_is_free_again_once_its_room_closes():
 def test_data_that_overtakes_the_handshake_finds_its_sender_joined():
     class Echo(RoomListener):
         def on_data(self, identity, topic, payload):
-            self.recipients = seat.publish_data(topic, payload)
+            self.recipients = local_participant.publish_data(topic, payload)
 
     echo = Echo()
     room = open_room(Rooms(), echo)
-    seat = room.seat("mind")
+    local_participant = room.add_local("mind")
     client = Participant(room, Grants("client", "stage"))
     room.add(client)
-    assert seat.publish_data("down", b"") == []
+    assert local_participant.publish_data("down", b"") == []
     room.receive_data(client, Data("up", b""))
     assert echo.recipients == ["client"]
 
@@ -103,7 +103,7 @@ def test_callers_rooms_are_bounded_and_an_unused_one_expires(monkeypatch):
     monkeypatch.setattr(limits, "MAX_CALLER_ROOMS", 1)
     rooms = Rooms()
     unused = rooms.settle(rooms.draft("unused"))
-    with pytest.raises(Refusal, match="the server is full"):
+    with pytest.raises(TokenRejected, match="the server is full"):
         enter(rooms, "mine")
     unused.created_at -= limits.EMPTY_TIMEOUT
     assert enter(rooms, "mine").present
@@ -121,5 +121,5 @@ def test_a_token_works_for_a_minute_past_its_end():
     rooms = Rooms()
     open_room(rooms)
     assert rooms.admit(rooms.token("stage", "client", now=-69, ttl=10))
-    with pytest.raises(Refusal, match="expired"):
+    with pytest.raises(TokenRejected, match="expired"):
         rooms.admit(rooms.token("stage", "client", now=-70, ttl=10))

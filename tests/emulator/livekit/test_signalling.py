@@ -8,11 +8,11 @@ import pytest
 from aioice import stun
 from livekit.protocol import models, rtc
 
-from liveavatar_emulator.livekit import signalling
-from liveavatar_emulator.livekit.ice import IcePort
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.server import LiveKitServer
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.livekit.webrtc import signalling
+from liveavatar_emulator.livekit.webrtc.ice import IcePort
+from liveavatar_emulator.media.source import MediaSource
 
 
 async def receive(websocket, kind):
@@ -38,7 +38,7 @@ def check(username, password):
 
 
 async def test_the_offer_is_ice_lite_on_the_one_port(stage):
-    stage.room.seat("face", performance=Performance())
+    stage.room.add_local("face", media_source=MediaSource())
     sdp = (await receive(await stage.signal(), "offer")).sdp
     assert "a=ice-lite" in sdp.partition("m=")[0]
     assert candidates(sdp) == {("127.0.0.1", str(stage.server.udp_port))}
@@ -90,7 +90,7 @@ async def test_both_kinds_of_ping_are_answered(stage):
 
 
 async def test_grants_withhold_tracks_both_ways(stage):
-    stage.room.seat("face", performance=Performance())
+    stage.room.add_local("face", media_source=MediaSource())
     token = stage.token(can_publish=False, can_subscribe=False)
     websocket = await stage.signal(access_token=token)
     permission = (await receive(websocket, "join")).participant.permission

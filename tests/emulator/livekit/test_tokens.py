@@ -98,7 +98,7 @@ async def test_a_closed_room_is_gone(stage):
 
 async def test_a_full_room_says_so(stage):
     for number in range(MAX_PARTICIPANTS):
-        stage.room.seat(str(number))
+        stage.room.add_local(str(number))
     assert await validate(stage, stage.token()) == (
         503,
         "the room is full: it holds 100 participants",

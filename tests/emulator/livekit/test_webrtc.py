@@ -6,13 +6,13 @@ import socket
 import pytest
 from livekit import rtc
 
-from liveavatar_emulator.media.performance import Performance
+from liveavatar_emulator.media.source import MediaSource
 from tests.emulator.livekit.conftest import AUDIO, VIDEO, first_frame, halo_is_amber, loud
 
 
 async def test_a_client_sees_the_seats_and_their_tracks(stage):
-    stage.room.seat("face", performance=Performance("medium"))
-    stage.room.seat("mind", kind="agent")
+    stage.room.add_local("face", media_source=MediaSource("medium"))
+    stage.room.add_local("mind", kind="agent")
     viewer = await stage.join(auto_subscribe=False)
     face, mind = (viewer.room.remote_participants[name] for name in ("face", "mind"))
     assert face.kind == rtc.ParticipantKind.PARTICIPANT_KIND_STANDARD
@@ -28,26 +28,26 @@ async def test_a_client_sees_the_seats_and_their_tracks(stage):
 
 @pytest.mark.parametrize("udp_host", ["127.0.0.1", "localhost", "0.0.0.0"])
 async def test_data_goes_both_ways_with_its_topic(stage):
-    seat = stage.room.seat("mind")
+    local_participant = stage.room.add_local("mind")
     viewer = await stage.join()
     await viewer.room.local_participant.publish_data("é" * 7000, topic="up")
     assert await stage.heard.take("data") == ("client", "up", "é".encode() * 7000)
     assert stage.heard.names() == ["joined", "data"]
 
-    assert seat.publish_data("down", b"x" * 40_000) == ["client"]
+    assert local_participant.publish_data("down", b"x" * 40_000) == ["client"]
     (packet,) = await viewer.take("data_received")
     assert (packet.participant.identity, packet.topic) == ("mind", "down")
     assert packet.data == b"x" * 40_000
 
     await viewer.room.disconnect()
     assert await stage.heard.take("left") == ("client",)
-    assert seat.publish_data("down", b"") == []
+    assert local_participant.publish_data("down", b"") == []
 
 
 @pytest.mark.parametrize("encoding", ["H264", "VP8"])
 async def test_video_is_decoded_and_follows_the_pose(stage, encoding):
-    performance = Performance("low", encoding)
-    stage.room.seat("face", performance=performance)
+    media_source = MediaSource("low", encoding)
+    stage.room.add_local("face", media_source=media_source)
     track = await (await stage.join()).track(VIDEO)
     frame = await first_frame(rtc.VideoStream(track))
     assert (frame.width, frame.height) == (640, 360)
@@ -57,31 +57,31 @@ async def test_video_is_decoded_and_follows_the_pose(stage, encoding):
     ]
     assert codecs == [f"video/{encoding}"]
 
-    performance.pose = "speaking"
+    media_source.pose = "speaking"
     await first_frame(rtc.VideoStream(track), halo_is_amber)
 
 
 async def test_audio_sounds_only_while_speaking(stage):
-    performance = Performance("low")
-    stage.room.seat("face", performance=performance)
+    media_source = MediaSource("low")
+    stage.room.add_local("face", media_source=media_source)
     track = await (await stage.join()).track(AUDIO)
     assert not loud(await first_frame(rtc.AudioStream(track)))
-    performance.pose = "speaking"
+    media_source.pose = "speaking"
     await first_frame(rtc.AudioStream(track), loud)
 
 
 async def test_a_seat_can_come_late_leave_and_come_back(stage):
     viewer = await stage.join()
     for _ in range(2):
-        seat = stage.room.seat("face", performance=Performance("low"))
+        local_participant = stage.room.add_local("face", media_source=MediaSource("low"))
         assert (await viewer.take("participant_connected"))[0].identity == "face"
         assert (await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))).height == 360
-        seat.leave()
+        local_participant.leave()
         assert (await viewer.take("participant_disconnected"))[0].identity == "face"
 
 
 async def test_without_auto_subscribe_only_chosen_tracks_come(stage):
-    stage.room.seat("face", performance=Performance("low"))
+    stage.room.add_local("face", media_source=MediaSource("low"))
     viewer = await stage.join(auto_subscribe=False)
     publications = viewer.room.remote_participants["face"].track_publications.values()
     video = next(p for p in publications if p.kind == VIDEO)
@@ -91,12 +91,12 @@ async def test_without_auto_subscribe_only_chosen_tracks_come(stage):
 
 
 async def test_all_data_arrives_in_order_before_the_room_closes(stage):
-    seat = stage.room.seat("mind")
+    local_participant = stage.room.add_local("mind")
     viewer = await stage.join()
     await stage.heard.take("joined")
     sent = [b"%03d" % number * 300 for number in range(200)]
     for payload in sent:
-        seat.publish_data("down", payload)
+        local_participant.publish_data("down", payload)
     stage.room.close()
     assert await viewer.take("disconnected") == (rtc.DisconnectReason.ROOM_DELETED,)
     assert [event[1].data for event in viewer.seen if event[0] == "data_received"] == sent
@@ -105,13 +105,13 @@ async def test_all_data_arrives_in_order_before_the_room_closes(stage):
 
 
 async def test_the_doors_lead_to_one_room(stage):
-    seat = stage.room.seat("mind")
+    local_participant = stage.room.add_local("mind")
     viewer = await stage.join("first")
     await stage.heard.take("joined")
     door = await stage.door("second")
     assert (await door.receive_json())["participants"] == ["mind", "first"]
     assert (await viewer.take("participant_connected"))[0].identity == "second"
-    assert seat.publish_data("down", b"1") == ["first", "second"]
+    assert local_participant.publish_data("down", b"1") == ["first", "second"]
     assert (await door.receive_json())["data"] == 1
     assert (await viewer.take("data_received"))[0].data == b"1"
 
@@ -121,7 +121,7 @@ async def test_the_doors_lead_to_one_room(stage):
 
 async def test_closing_leaves_no_task_and_frees_the_port(stage):
     before = asyncio.all_tasks()
-    stage.room.seat("face", performance=Performance("low"))
+    stage.room.add_local("face", media_source=MediaSource("low"))
     viewer = await stage.join("viewer")
     await viewer.room.local_participant.publish_data("hello", topic="up")
     await stage.heard.take("data")

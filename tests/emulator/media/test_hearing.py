@@ -12,16 +12,16 @@ LEVELS = {"#": 8000, "-": 100, ".": 0}
 
 
 def stretches(pattern, start=0, junk=()):
-    """Each character is 60 ms of microphone. Returns what the ear said at each change."""
+    """Each character is 60 ms of microphone. Returns what the detector said at each change."""
     changes, encoder = [], OpusEncoder(48_000)
-    ear = hearing.Ear(lambda: changes.append(ear.speaking))
+    detector = hearing.VoiceDetector(lambda: changes.append(detector.speaking))
     for packet in junk:
-        ear.hear(packet, 0)
-    ear.reset()
+        detector.hear(packet, 0)
+    detector.reset()
     changes.clear()
     for number, mark in enumerate(pattern):
         pcm = (np.sin(np.arange(SAMPLES) * np.pi / 60) * LEVELS[mark]).astype(np.int16).tobytes()
-        ear.hear(encoder.encode(pcm), (start + number * SAMPLES) % 2**32)
+        detector.hear(encoder.encode(pcm), (start + number * SAMPLES) % 2**32)
     return changes
 
 

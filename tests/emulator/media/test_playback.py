@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from liveavatar_emulator.media.clips import audio_clip, video_clip
-from liveavatar_emulator.media.performance import ENCODINGS, MAX_QUEUED_PCM_BYTES, Performance
 from liveavatar_emulator.media.playback import play_audio, play_video
+from liveavatar_emulator.media.source import ENCODINGS, MAX_QUEUED_PCM_BYTES, MediaSource
 
 SIZES = {"very_high": (1920, 1080), "high": (1280, 720), "medium": (854, 480), "low": (640, 360)}
 
@@ -30,17 +30,17 @@ async def packets_of(clip):
 @pytest.mark.parametrize("encoding", ENCODINGS)
 @pytest.mark.parametrize(("quality", "size"), SIZES.items())
 async def test_the_first_packet_is_a_picture_of_the_size_asked_for(quality, size, encoding):
-    packet = await play_video(Performance(quality), encoding).next_packet()
+    packet = await play_video(MediaSource(quality), encoding).next_packet()
     (frame,) = decode(encoding, packet)
     assert (frame.width, frame.height) == size
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
 async def test_a_new_pose_starts_with_a_whole_and_different_picture(encoding):
-    performance = Performance("low")
-    playback = play_video(performance, encoding)
+    media_source = MediaSource("low")
+    playback = play_video(media_source, encoding)
     pictures = []
-    for performance.pose in ("idle", "listening", "speaking"):
+    for media_source.pose in ("idle", "listening", "speaking"):
         pictures += decode(encoding, await playback.next_packet())
     idle, listening, speaking = pictures
     for pair in ((idle, listening), (listening, speaking), (speaking, idle)):
@@ -49,11 +49,11 @@ async def test_a_new_pose_starts_with_a_whole_and_different_picture(encoding):
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
 async def test_a_late_viewer_and_a_rewound_one_get_a_key_frame(encoding):
-    performance = Performance("low")
-    early = play_video(performance, encoding)
+    media_source = MediaSource("low")
+    early = play_video(media_source, encoding)
     first, second = await early.next_packet(), await early.next_packet()
     assert first.data != second.data
-    assert (await play_video(performance, encoding).next_packet()).data == first.data
+    assert (await play_video(media_source, encoding).next_packet()).data == first.data
     early.rewind()
     third = await early.next_packet()
     assert third.data == first.data
@@ -80,20 +80,20 @@ async def test_the_sound_fills_the_loop(speaking, least, most):
 @pytest.mark.parametrize("field", ["quality", "encoding"])
 def test_an_unknown_setting_is_named(field):
     with pytest.raises(ValueError, match=f"{field}: expected one of .*, got '4k'"):
-        Performance(**{field: "4k"})
+        MediaSource(**{field: "4k"})
 
 
 def test_sound_is_kept_only_for_a_listener_and_only_so_much():
-    performance = Performance(voice="pcm")
-    performance.play(b"lost")
-    playback = play_audio(performance)
-    (queue,) = performance.listeners
+    media_source = MediaSource(voice="pcm")
+    media_source.play(b"lost")
+    playback = play_audio(media_source)
+    (queue,) = media_source.listeners
     for chunk in (b"abc", b"def", bytes(MAX_QUEUED_PCM_BYTES), b"g"):
-        performance.play(chunk)
+        media_source.play(chunk)
     assert [queue.take(4), queue.take(4)] == [b"abcd", b"ef"]
-    performance.play(b"hij")
-    performance.hush()
-    performance.play(b"kl")
+    media_source.play(b"hij")
+    media_source.hush()
+    media_source.play(b"kl")
     assert queue.take(4) == b"kl"
     playback.close()
-    assert not performance.listeners
+    assert not media_source.listeners

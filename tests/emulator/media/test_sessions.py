@@ -5,7 +5,7 @@ import base64
 import pytest
 from livekit import rtc
 
-from liveavatar_emulator.media.performance import ENCODINGS
+from liveavatar_emulator.media.source import ENCODINGS
 from tests.emulator.livekit.conftest import (
     AUDIO,
     VIDEO,

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from liveavatar_contracts.diagnostics import Diagnostic, Place
+from liveavatar_contracts.files.diagnostics import Diagnostic, Place
 from liveavatar_scenarios.events import (
     Cause,
     Door,

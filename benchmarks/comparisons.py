@@ -1,0 +1,72 @@
+"""The emulator beside bare aiohttp and the peers. They take turns within each round."""
+
+from contextlib import ExitStack
+from statistics import median
+
+from benchmarks import peers, wrk
+from benchmarks.calls import token_request
+from benchmarks.results import Result, Row, Run, paired_ratio, spread
+from benchmarks.servers import Command, bare_command, emulator_command, serving
+
+BARE, OURS = "Bare aiohttp", "The emulator"
+# The JVM goes on getting faster for much longer than the others do.
+_WARM_UP_SECONDS = {"WireMock": 25, "Prism": 4, "Mockoon": 4}
+
+
+def tokens(run: Run) -> Result:
+    posts = [token_request()]
+    with ExitStack() as stack:
+        servers = {n: stack.enter_context(serving(run, c)) for n, c in _field(run).items()}
+        for name, server in servers.items():
+            wrk.saturate(server, posts, run.count(_WARM_UP_SECONDS.get(name.split()[0], 3)))
+        rounds = [
+            {name: wrk.saturate(server, posts, run.count(2)) for name, server in servers.items()}
+            for _ in range(run.count(5))
+        ]
+        memory = {name: server.mebibytes for name, server in servers.items()}
+    rates = {name: [each[name].rate for each in rounds] for name in servers}
+    ratios = {name: paired_ratio(rates[name], rates[BARE]) for name in servers}
+    row = Row(
+        "`POST /v1/sessions/token`, requests a second",
+        "0.5 of bare aiohttp or more",
+        f"{ratios[OURS]:.2f}: {median(rates[OURS]):,.0f} against {median(rates[BARE]):,.0f}",
+        ratios[OURS] >= 0.5,
+    )
+    heading = ("Server", "Token requests a second", "Of bare", "CPU µs each", "MiB afterwards")
+    cpu = {name: median(each[name].cpu_microseconds for each in rounds) for name in servers}
+    lines = [
+        (name, spread(rates[name]), f"{ratios[name]:.2f}", f"{cpu[name]:.0f}", f"{size:.0f}")
+        for name, size in memory.items()
+    ]
+    return Result([row], [heading, *lines])
+
+
+def start(run: Run) -> Result:
+    field = _field(run)
+    times: dict[str, list[float]] = {name: [] for name in field}
+    memory = {}
+    for _ in range(run.count(7)):
+        for name, command in field.items():
+            with serving(run, command) as server:
+                times[name].append(server.start_seconds * 1000)
+                memory[name] = server.mebibytes
+    ratios = {name: paired_ratio(times[name], times[BARE]) for name in field}
+    rows = [
+        Row(
+            "Process start to first 200",
+            "at most 1.7 times bare aiohttp",
+            f"{ratios[OURS]:.2f}: {median(times[OURS]):.0f} ms against {median(times[BARE]):.0f}",
+            ratios[OURS] <= 1.7,
+        ),
+        Row("Idle memory", "under 100 MiB", f"{memory[OURS]:.0f} MiB", memory[OURS] < 100),
+    ]
+    lines = [(n, spread(times[n]), f"{ratios[n]:.2f}", f"{memory[n]:.0f}") for n in field]
+    return Result(rows, [("Server", "Start to first 200, ms", "Times bare", "MiB idle"), *lines])
+
+
+def _field(run: Run) -> dict[str, Command]:
+    field: dict[str, Command] = {BARE: bare_command, OURS: emulator_command}
+    if run.peers:
+        peers.install(run.peers)
+        field |= peers.commands(run.peers, run.folder)
+    return field

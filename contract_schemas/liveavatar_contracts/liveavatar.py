@@ -1,0 +1,10 @@
+"""The few of LiveAvatar's values that code needs by name."""
+
+from liveavatar_contracts.registry import table
+
+_ROOM = table("liveavatar", "x-wires")["room"]
+
+COMMAND_TOPIC: str = _ROOM["command"]
+EVENT_TOPIC: str = _ROOM["event"]
+# Wayne: the one avatar that every account has, and that a sandbox session may use.
+SANDBOX_AVATAR = "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"

@@ -1,0 +1,1 @@
+"""Reading and showing text safely: JSON, addresses and secrets."""

@@ -1,0 +1,1 @@
+"""Akool's routes. Each handler is named after its operation."""

@@ -1,0 +1,56 @@
+"""Puts Akool on the emulator's port: checks the credential and the request, then answers."""
+
+from collections.abc import Callable
+
+from aiohttp import web
+
+from liveavatar_contracts.wires import Route
+from liveavatar_emulator.akool import errors
+from liveavatar_emulator.akool.credentials import Credentials
+from liveavatar_emulator.akool.routes import catalogue, sdk_socket
+from liveavatar_emulator.akool.routes.sessions import SessionRoutes, named_session
+from liveavatar_emulator.core.accounts import Account, Accounts
+from liveavatar_emulator.core.calls import Call, Reply, handlers
+from liveavatar_emulator.core.refusal import Refusal
+from liveavatar_emulator.http.gateway import Gateway
+from liveavatar_emulator.livekit.rooms import Rooms
+
+
+def mount(app: web.Application, gateway: Gateway, accounts: Accounts, rooms: Rooms) -> None:
+    credentials = Credentials(accounts)
+    app.router.add_get(sdk_socket.SOCKET_PATH, sdk_socket.Sockets(accounts, credentials).serve)
+    gateway.mount(app, Akool(credentials, rooms), errors.NAMED_ERRORS)
+
+
+class Akool:
+    name = "akool"
+    prefixes: tuple[str, ...] = ("/api/open/", "/streamingAvatar/")
+
+    def __init__(self, credentials: Credentials, rooms: Rooms) -> None:
+        self._credentials = credentials
+        self._operations: dict[str, Callable[[Call, Account], Reply]] = handlers(
+            self.name, SessionRoutes(credentials, rooms), catalogue, sdk_socket
+        )
+
+    def identify(self, call: Call) -> Account | None:
+        account = self._credentials.identify(call)
+        if account and (session := named_session(call, account)):
+            call.session_id = session.id
+        return account
+
+    def handle(self, route: Route, call: Call, account: Account | None) -> Reply:
+        try:
+            if route.auth:
+                self._credentials.check(route, call, account)
+            if call.violations:
+                raise errors.BusinessError("bad_parameter", "; ".join(map(str, call.violations)))
+            if not account:
+                raise errors.BusinessError("invalid_api_key")
+            return self._operations[route.operation](call, account)
+        except errors.BusinessError as error:
+            if account and account.settings.error_statuses:
+                error.status = error.fitting_status
+            raise
+
+    def refusal(self, status: int, message: str) -> Refusal:
+        return errors.http_error(status, message)

@@ -1,0 +1,135 @@
+"""An account's settings, clock, journal and catalogue; and how the emulator itself is doing."""
+
+import asyncio
+import time
+from contextlib import suppress
+from dataclasses import asdict
+from itertools import islice
+from typing import Any
+
+from liveavatar_contracts.journal import Entry
+from liveavatar_contracts.journal.names import never_journalled
+from liveavatar_contracts.text.masking import mask_secret
+from liveavatar_emulator.control.api import ControlCall, ControlRoutes
+from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.core.journal import Journal, matches
+from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.liveavatar.catalogue import Catalogue
+
+route = ControlRoutes()
+
+
+@route("GET", "/health", public=True)
+async def health(call: ControlCall) -> Any:
+    return {"status": "ok"}
+
+
+@route("GET", "/account")
+async def get_account(call: ControlCall) -> Any:
+    account = call.account
+    settings = asdict(account.settings)
+    if account.settings.service_secret:
+        settings["service_secret"] = mask_secret(account.settings.service_secret)
+    return settings | {
+        "credits": account.credits,
+        "next_replies": account.script.next_replies,
+        "user_lines": account.script.user_lines,
+        "credits_spent": account.credits_spent,
+    }
+
+
+@route("PATCH", "/account")
+async def configure(call: ControlCall) -> Any:
+    changes = await call.body("control.settings")
+    call.account.configure(changes)
+    return await get_account(call)
+
+
+@route("DELETE", "/account")
+async def delete_account(call: ControlCall) -> Any:
+    call.accounts.close(call.account.key)
+    return {}
+
+
+@route("GET", "/clock")
+async def get_clock(call: ControlCall) -> Any:
+    clock = call.account.clock
+    clock.run_due()
+    return {
+        "now": clock.now(),
+        "elapsed": clock.elapsed,
+        "rate": clock.rate,
+        "next_timer": clock.next_timer,
+    }
+
+
+@route("PATCH", "/clock")
+async def set_rate(call: ControlCall) -> Any:
+    call.account.clock.rate = (await call.body("control.clock_request"))["rate"]
+    return await get_clock(call)
+
+
+@route("POST", "/clock/advance")
+async def advance(call: ControlCall) -> Any:
+    seconds = (await call.body("control.advance_request"))["seconds"]
+    call.account.clock.advance(seconds)
+    return await get_clock(call)
+
+
+@route("GET", "/journal")
+async def read_journal(call: ControlCall) -> Any:
+    wanted = call.query("control.journal_query")
+    after, limit, wait = wanted.pop("after", 0), wanted.pop("limit", None), wanted.pop("wait", 0)
+    call.account.clock.run_due()
+    journal = call.account.journal
+    limit = limit and min(limit, journal.cursor + 1)
+    if wait and not any(journal.read(after, **wanted)):
+        await _next_match(call.account, after, wanted, wait)
+    entries = list(islice(journal.read(after, **wanted), limit))
+    if not entries:
+        _refuse_misspelt(journal, wanted)
+    cursor = entries[-1]["seq"] if len(entries) == limit else journal.cursor
+    return {"entries": entries, "cursor": cursor, "dropped": journal.dropped}
+
+
+def _refuse_misspelt(journal: Journal, wanted: dict[str, str]) -> None:
+    """An empty reply to a misspelt name would pass a test that something did not happen."""
+    for field in wanted.keys() & {"name", "operation", "service"}:
+        problem = never_journalled(field, wanted[field])
+        if problem and not any(matches(e, {field: wanted[field]}) for e in journal.unmasked()):
+            raise Misuse(problem)
+
+
+async def _next_match(account: Account, after: int, wanted: dict[str, str], wait: float) -> None:
+    over = asyncio.Event()
+
+    def observe(entry: Entry) -> None:
+        if entry.seq > after and matches(entry, wanted):
+            over.set()
+
+    account.journal.observers.append(observe)
+    account.on_close.append(over.set)
+    try:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(wait):
+                await over.wait()
+    finally:
+        account.journal.observers.remove(observe)
+        account.on_close.remove(over.set)
+
+
+@route("POST", "/catalogue")
+async def stock(call: ControlCall) -> Any:
+    lists = await call.body("control.catalogue")
+    return call.account.part(Catalogue).stock(lists)
+
+
+PROBE_SECONDS = 0.005
+
+
+@route("GET", "/usage")
+async def get_usage(call: ControlCall) -> Any:
+    began = time.monotonic()
+    await asyncio.sleep(PROBE_SECONDS)
+    lag = max(0, time.monotonic() - began - PROBE_SECONDS)
+    return {"cpu_seconds": time.process_time(), "lag_seconds": lag}

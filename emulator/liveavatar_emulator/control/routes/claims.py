@@ -1,0 +1,59 @@
+"""Bringing an account the sessions that code under test makes with a key of its own."""
+
+from typing import Any
+
+from liveavatar_contracts.journal import (
+    HttpEntry,
+)
+from liveavatar_emulator.control.api import ControlCall, ControlRoutes
+from liveavatar_emulator.core.refusal import Misuse
+
+DEFAULT_CLAIM_SECONDS = 60
+# A shorter credential could stand in any text by chance.
+MIN_SECRET_LENGTH = 8
+_CREDENTIALS = {"liveavatar": "x-api-key", "backend": "x-avatar-service-secret"}
+
+route = ControlRoutes()
+
+
+@route("POST", "/sessions/{session_id}/claim")
+async def claim_session(call: ControlCall) -> Any:
+    session_id, account = call.request.match_info["session_id"], call.account
+    holder = call.accounts.owner(session_id.lower())
+    if not (session := holder and holder.sessions.get(session_id)):
+        raise Misuse(f"no account has a session {session_id!r}", 404)
+    if moved := holder is not account:
+        session.move_to(account)
+    return session.describe() | {"moved": moved}
+
+
+@route("POST", "/tokens/claim")
+async def claim_tokens(call: ControlCall) -> Any:
+    seconds = (await call.body("control.claim_request")).get("seconds", DEFAULT_CLAIM_SECONDS)
+    call.accounts.claim_tokens(call.account, seconds)
+    return {}
+
+
+@route("DELETE", "/tokens/claim")
+async def release_tokens(call: ControlCall) -> Any:
+    call.accounts.release_tokens(call.account)
+    return {}
+
+
+@route("POST", "/secrets/find")
+async def find_secrets(call: ControlCall) -> Any:
+    """The journal masks the credentials that a proxy sent, so only the emulator can look."""
+    text = (await call.body("control.secrets_request"))["text"]
+    sent = {
+        (entry.service, secret)
+        for entry in call.account.journal.unmasked()
+        if isinstance(entry, HttpEntry) and entry.service in _CREDENTIALS
+        if (secret := entry.headers.get(_CREDENTIALS[entry.service], "").strip())
+    }
+    found = [
+        {"service": service, "secret": secret}
+        for service, secret in sorted(sent)
+        if secret in text and len(secret) >= MIN_SECRET_LENGTH
+    ]
+    too_short = any(secret in text and len(secret) < MIN_SECRET_LENGTH for _, secret in sent)
+    return {"found": found, "uncertain": too_short}

@@ -1,0 +1,123 @@
+"""The inspector page, and what it reads beyond the rest of the control API."""
+
+import heapq
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, cast
+
+from aiohttp import web
+
+from liveavatar_contracts.journal import (
+    read_entry,
+)
+from liveavatar_contracts.text.masking import mask_secret
+from liveavatar_emulator.akool.session import AkoolSession
+from liveavatar_emulator.backend.customers import Customers
+from liveavatar_emulator.control.api import ControlCall, ControlRoutes, handle_of
+from liveavatar_emulator.control.routes.account import get_account, get_clock
+from liveavatar_emulator.control.routes.sessions import session_of
+from liveavatar_emulator.core.accounts import ANONYMOUS
+from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.findings.rulebook import findings_of, judge
+from liveavatar_emulator.liveavatar.session import LiveAvatarSession
+
+ASSETS = Path(__file__).parents[1] / "inspector"
+MAX_SHOWN_SESSIONS = 100
+MAX_SHOWN_CONVERSATIONS = 3
+DEMO_KEY = "demo"
+
+_TYPES = {
+    ".html": "text/html",
+    ".css": "text/css",
+    ".js": "text/javascript",
+    ".svg": "image/svg+xml",
+}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; connect-src 'self' ws: wss:; "
+    "media-src blob:; frame-ancestors 'none'; base-uri 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Cache-Control": "no-cache",
+}
+
+route = ControlRoutes()
+
+
+@route("GET", "/", public=True)
+@route("GET", "/inspector/{name}", public=True)
+async def asset(call: ControlCall) -> Any:
+    name = call.request.match_info.get("name", "index.html")
+    for path in ASSETS.iterdir():
+        if path.name == name and path.suffix in _TYPES:
+            kind = _TYPES[path.suffix]
+            body = path.read_bytes()
+            return web.Response(body=body, content_type=kind, charset="utf-8", headers=_HEADERS)
+    raise Misuse(f"the inspector has no file {name!r}", 404)
+
+
+@route("GET", "/accounts")
+async def list_accounts(call: ControlCall) -> Any:
+    accounts = [
+        {
+            "handle": handle_of(account.key),
+            "key": account.key
+            if account.key in (ANONYMOUS, DEMO_KEY)
+            else mask_secret(account.key),
+            "active_sessions": len(account.sessions.active),
+            "entries": account.journal.cursor,
+        }
+        for account in call.accounts
+    ]
+    return {"accounts": accounts}
+
+
+@route("GET", "/overview")
+async def overview(call: ControlCall) -> Any:
+    account, clock = call.account, await get_clock(call)
+    newest = heapq.nlargest(MAX_SHOWN_SESSIONS, account.sessions, lambda s: (s.active, s.number))
+    newest.sort(key=lambda session: -session.number)
+    findings = findings_of(account).read(final=False, ignore=account.settings.ignore_rules)
+    return {
+        "clock": clock,
+        "settings": await get_account(call),
+        "sessions": [session.describe() for session in newest],
+        "end_reasons": {kind.service: kind.end_reasons() for kind in {type(s) for s in newest}},
+        "faults": [fault.describe() for fault in account.faults.held],
+        "findings": [asdict(finding) for finding in findings],
+    }
+
+
+@route("GET", "/sessions/{session_id}/transcript")
+async def transcript(call: ControlCall) -> Any:
+    """What was said, and what the backend holds of it."""
+    session = session_of(call)
+    customers = call.account.part(Customers).by_key.values()
+    held = [each for customer in customers for each in customer.conversations.values()]
+    own = [each for each in held if each.session_id == session.id]
+    # A proxy names the session only when it completes the conversation.
+    open_ones = [each for each in held if each.session_id is None][-MAX_SHOWN_CONVERSATIONS:]
+    return {
+        "transcript": [{"role": role, "text": text} for role, text, _ in session.transcript],
+        "conversations": [
+            each.describe() for each in own or (open_ones if session.transcript else [])
+        ],
+    }
+
+
+@route("GET", "/sessions/{session_id}/scenario")
+async def scenario(call: ControlCall) -> Any:
+    from liveavatar_emulator.scenario_writer.akool import AkoolWriter
+    from liveavatar_emulator.scenario_writer.base import entries_of
+    from liveavatar_emulator.scenario_writer.proxied import writer as liveavatar_writer
+
+    session = session_of(call)
+    if call.account.journal.dropped > session.number:
+        raise Misuse("the journal no longer holds the start of this session", 409)
+    entries = entries_of(session, map(read_entry, call.account.journal.read()))
+    writer = (
+        AkoolWriter(session, entries)
+        if isinstance(session, AkoolSession)
+        else liveavatar_writer(cast(LiveAvatarSession, session), entries)
+    )
+    found = judge(entry.to_json() for entry in entries)
+    findings = [each for each in found if each.session_id == session.id]
+    return {"yaml": writer.yaml(f"Session {session.id[:8]}, as recorded", findings)}

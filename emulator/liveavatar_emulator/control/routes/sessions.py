@@ -1,0 +1,57 @@
+"""Playing the other side of any vendor's session."""
+
+from typing import Any
+
+from aiohttp import web
+
+from liveavatar_emulator.control.api import ControlCall, ControlRoutes
+from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.core.sessions import Session
+
+route = ControlRoutes()
+
+
+def session_of(call: ControlCall) -> Session:
+    session_id = call.request.match_info["session_id"]
+    call.account.clock.run_due()
+    if session := call.account.sessions.get(session_id):
+        return session
+    raise Misuse(f"this account has no session {session_id!r}", 404)
+
+
+@route("GET", "/sessions")
+async def list_sessions(call: ControlCall) -> Any:
+    call.account.clock.run_due()
+    sessions = sorted(call.account.sessions, key=lambda session: session.number)
+    return {"sessions": [session.describe() for session in sessions]}
+
+
+@route("GET", "/sessions/{session_id}")
+async def get_session(call: ControlCall) -> Any:
+    return session_of(call).describe()
+
+
+@route("POST", "/sessions/{session_id}/speak")
+async def speak(call: ControlCall) -> Any:
+    text = (await call.body("control.speak_request"))["text"]
+    session = session_of(call)
+    session.hear(text)
+    return session.describe()
+
+
+@route("POST", "/sessions/{session_id}/end")
+async def end_session(call: ControlCall) -> Any:
+    body = await call.body("control.end_request")
+    session = session_of(call)
+    reasons = session.end_reasons()
+    if (reason := body.get("reason", reasons[0])) not in reasons:
+        raise Misuse(f"reason: expected one of {', '.join(reasons)}, got {reason!r}")
+    session.end(reason)
+    return session.describe()
+
+
+@route("GET", "/sessions/{session_id}/audio")
+async def get_audio(call: ControlCall) -> Any:
+    session = session_of(call)
+    wav = call.account.audio.wav(session.id, session.sample_rate)
+    return web.Response(body=wav, content_type="audio/wav")

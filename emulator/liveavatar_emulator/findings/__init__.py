@@ -1,0 +1,1 @@
+"""What clients did wrong: the engine, and each service's rules. No I/O."""

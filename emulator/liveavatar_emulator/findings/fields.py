@@ -1,0 +1,40 @@
+"""The rule on ignored fields, for requests and commands alike."""
+
+from collections.abc import Iterable, Iterator
+
+from liveavatar_contracts.journal import (
+    Entry,
+)
+from liveavatar_contracts.unknown_fields import Path, nearest_field
+from liveavatar_emulator.findings.engine import Finding, Rule
+
+UNKNOWN_FIELD = Rule(
+    "unknown_field",
+    "warning",
+    "A request or command has a field that is misspelt, misplaced, or of the other mode. The "
+    "service ignores it without a word.",
+    "Use the real field, which the finding names when one is near, or remove it.",
+)
+
+# Token fields that no likeness of spelling leads to; most are the old API's names.
+_MEANT = {
+    "rate": "avatar_persona.voice_settings.speed",
+    "voice": "avatar_persona.voice_id",
+    "knowledge_base_id": "avatar_persona.context_id",
+    "avatar_name": "avatar_id",
+}
+
+
+def ignored_fields(entry: Entry, schema_name: str, paths: Iterable[Path]) -> Iterator[Finding]:
+    for path in paths:
+        name = ".".join(path)
+        is_token = (entry.service, entry.name) == ("liveavatar", "POST /v1/sessions/token")
+        meant = _MEANT.get(path[-1]) if is_token else None
+        meant = meant or ".".join(nearest_field(schema_name, path) or ())
+        reader = "a proxy" if entry.service == "proxy" else "the service"
+        message = f"{entry.name} has no field `{name}`, so {reader} ignores it."
+        if meant:
+            fix = f"Send `{meant}` in place of `{name}`."
+            yield UNKNOWN_FIELD.at(entry, f"{message} Did you mean `{meant}`?", fix)
+        else:
+            yield UNKNOWN_FIELD.at(entry, message, f"Remove `{name}`.")

@@ -1,0 +1,54 @@
+"""Every rule, and the findings of an account or of a file."""
+
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from liveavatar_contracts.journal import Entry, read_entry
+from liveavatar_contracts.text.suggestions import did_you_mean
+from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.findings import akool, backend, liveavatar, proxy
+from liveavatar_emulator.findings.engine import Finding, Findings, Rule, Watcher
+from liveavatar_emulator.findings.retries import Retries
+
+WATCHERS: tuple[type[Watcher], ...] = (
+    *akool.WATCHERS,
+    *backend.WATCHERS,
+    *liveavatar.WATCHERS,
+    *proxy.WATCHERS,
+    Retries,
+)
+
+
+def rules() -> dict[str, Rule]:
+    return {rule.name: rule for kind in WATCHERS for rule in kind.rules}
+
+
+def unknown_rule(names: Iterable[str]) -> str | None:
+    """What to say of the first name that is no rule's."""
+    known = rules()
+    for name in names:
+        if name not in known:
+            return f"no rule is named {name[:80]!r}{did_you_mean(name, known)}"
+    return None
+
+
+def findings_of(account: Account) -> Findings:
+    """The account's findings, from the first call of this on."""
+    return account.part(_watch)
+
+
+def _watch(account: Account) -> Findings:
+    findings = Findings(WATCHERS)
+    account.journal.observers.append(findings.observe)
+    return findings
+
+
+def judge(
+    journal: Iterable[Mapping[str, Any]], *, captured: bool = False, ignore: Collection[str] = ()
+) -> list[Finding]:
+    """The findings of a finished journal as JSON, or of traffic `captured` on the client's side."""
+    entries: Iterable[Entry] = map(read_entry, journal)
+    findings = Findings(WATCHERS)
+    for entry in liveavatar.infer_states(entries) if captured else entries:
+        findings.observe(entry)
+    return findings.read(final=True, ignore=ignore)

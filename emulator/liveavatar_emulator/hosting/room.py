@@ -1,0 +1,117 @@
+"""A session's avatar in a room: one of ours, or the caller's own."""
+
+from collections.abc import Callable
+from functools import partial
+
+from liveavatar_emulator.core.faults import Fault, Undo
+from liveavatar_emulator.core.sessions import Session
+from liveavatar_emulator.hosting.lifetime import close_with
+from liveavatar_emulator.livekit.rooms import (
+    ExternalRoom,
+    LocalParticipant,
+    Room,
+    RoomListener,
+    Rooms,
+)
+from liveavatar_emulator.media.source import MediaSource
+
+TOKEN_SECONDS = 86_400
+
+
+class RoomHost(RoomListener):
+    """Subclass it to hear data and voices."""
+
+    def __init__(self, session: Session, rooms: Rooms, media_source: MediaSource) -> None:
+        self.media_source = media_source
+        self.name = session.account.fresh(partial(session.account.ids.uuid, version=1))
+        self.room = rooms.create(self.name, listener=self, now=session.account.clock.now)
+        self.presence: LocalParticipant | ExternalRoom | None = None
+        self._session = session
+        self._rooms = rooms
+        self._visiting = False
+        self._enter: Callable[[], LocalParticipant | ExternalRoom] | None = None
+        session.account.register(self.name)
+        session.participants = lambda: self.room.identities
+        close_with(session, self._close)
+        session.disruptions |= {
+            "remove_avatar": self._remove_avatar,
+            "withhold_track": self._withhold_track,
+            "freeze_video": self._freeze_video,
+            "lose_packets": self._lose_packets,
+            "drop_signalling": lambda fault: self._shown_in.drop_signalling(),
+            "delete_room": lambda fault: self.room.close(),
+        }
+
+    def add_avatar(self, identity: str) -> None:
+        self._enter = partial(self.room.add_local, identity, media_source=self.media_source)
+        self._come_back()
+
+    def join_external(
+        self, url: str, token: str, own_url: str, on_failure: Callable[[str], None]
+    ) -> None:
+        """Put the avatar into the caller's room instead. Raises `livekit.tokens.TokenRejected`."""
+        self._enter = partial(
+            self._rooms.join_external,
+            url,
+            token,
+            media_source=self.media_source,
+            on_failure=on_failure,
+            own_url=own_url,
+        )
+        self._visiting = True
+        self._come_back()
+
+    def token(self, identity: str, ttl: int = TOKEN_SECONDS) -> str:
+        return self._rooms.token(
+            self.name, identity, now=self._session.account.clock.now(), ttl=ttl
+        )
+
+    def on_joined(self, identity: str) -> None:
+        self._session.note("participant.joined", identity=identity)
+        self._session.reach("join")
+
+    def on_left(self, identity: str) -> None:
+        self._session.note("participant.left", identity=identity)
+
+    def on_visit_data(self, identity: str, topic: str, payload: bytes) -> None:
+        """A client published data in the caller's room, where that is one of this server's."""
+
+    def on_deleted(self) -> None:
+        self._session.end(self._session.end_reasons()[0])
+
+    @property
+    def _shown_in(self) -> Room:
+        """The room of ours that the avatar is in; another server's is out of reach."""
+        return (self.presence and self.presence.room) or self.room
+
+    def _close(self) -> None:
+        if self._visiting and self.presence:
+            self.presence.leave()
+        self.room.close()
+        self._session.account.unregister(self.name)
+
+    def _come_back(self) -> None:
+        if self._enter and not self.presence:
+            self.presence = self._enter()
+            if self._visiting and isinstance(self.presence, LocalParticipant):
+                self.presence.on_data = self.on_visit_data
+
+    def _remove_avatar(self, fault: Fault) -> Undo:
+        if self.presence:
+            self.presence.leave()
+        self.presence = None
+        return self._come_back
+
+    def _withhold_track(self, fault: Fault) -> Undo | None:
+        if not self.presence:
+            return None
+        self.presence.withhold(fault.spec["track"], True)
+        return partial(self.presence.withhold, fault.spec["track"], False)
+
+    def _freeze_video(self, fault: Fault) -> Undo:
+        self.media_source.frozen = True
+        return partial(setattr, self.media_source, "frozen", False)
+
+    def _lose_packets(self, fault: Fault) -> Undo:
+        self._shown_in.packet_loss = fault.spec["share"]
+        return partial(setattr, self._shown_in, "packet_loss", 0)

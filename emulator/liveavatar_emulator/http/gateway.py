@@ -1,0 +1,199 @@
+"""The one path that every emulated HTTP call takes: read, identify, answer, check, journal."""
+
+import json
+import re
+from functools import partial
+from typing import Any
+
+from aiohttp import web
+
+from liveavatar_contracts import Violation
+from liveavatar_contracts.journal import HttpEntry
+from liveavatar_contracts.text.json_text import JsonError, footprint, parse_json
+from liveavatar_contracts.wires import (
+    Route,
+    check_reply,
+    check_request,
+    find_route,
+    read_query,
+    routes,
+)
+from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
+from liveavatar_emulator.core.calls import Call, Reply, Service
+from liveavatar_emulator.core.faults import Fault, last_id
+from liveavatar_emulator.core.ids import Ids
+from liveavatar_emulator.core.refusal import Misuse, Refusal
+from liveavatar_emulator.http import faults as http_faults
+from liveavatar_emulator.http.faults import NamedErrors
+
+MAX_BODY_BYTES = 2**20
+_METHODS = ("GET", "POST", "PATCH", "PUT", "DELETE")
+_NO_FAULTS: dict[str, Fault] = {}
+_compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, check_circular=False).encode
+
+
+class Gateway:
+    def __init__(self, accounts: Accounts, public_url: str | None) -> None:
+        self._accounts = accounts
+        self._public_url = public_url
+        self._request_ids = Ids("requests")
+        # Only a proxy knows the emulator by one of these.
+        self.proxy_hosts: set[str] = set()
+
+    def mount(self, app: web.Application, service: Service, errors: NamedErrors) -> None:
+        """`errors` are those of the service that a fault can ask for."""
+        serve = partial(self._serve, service, errors)
+        for route in routes(service.name):
+            # aiohttp's own pattern for a parameter leaves out braces.
+            path = re.sub(r"\{(\w+)\}", r"{\1:[^/]+}", route.path)
+            app.router.add_route(route.method, path, partial(serve, route))
+        for prefix in service.prefixes:
+            app.router.add_route("*", prefix + "{rest:.*}", partial(serve, None))
+
+    async def _serve(
+        self, service: Service, errors: NamedErrors, route: Route | None, request: web.Request
+    ) -> web.StreamResponse:
+        if request.method == "OPTIONS":
+            return _preflight(request)
+        account, fired, reply = None, _NO_FAULTS, None
+        call = self._call(request, route)
+        try:
+            await _read_body(request, call, service)
+            account = service.identify(call)
+            if account:
+                account.clock.run_due()
+            if route is None:
+                raise _no_route(service, request)
+            if account and account.faults.held:
+                fired = await http_faults.before(request, account, route, call, errors)
+                reply = http_faults.replacement(fired, service, errors)
+            # A fault may answer in the service's place, or keep the call from reaching it.
+            if reply is None and not http_faults.cut_off(request, fired):
+                reply = service.handle(route, call, account)
+        except Refusal as refusal:
+            reply = Reply(refusal.status, refusal.body, refusal.headers)
+        except Misuse as misuse:
+            reply = Reply(misuse.status, service.refusal(misuse.status, str(misuse)).body)
+        account = account or self._accounts.open(ANONYMOUS)
+        if reply is None or "lose_reply" in fired:
+            _record(account, service, request.method, call, None, 0, fired)
+            return await http_faults.withhold_reply(request, account, fired)
+        text = _encode(reply)
+        _record(account, service, request.method, call, reply, len(text), fired)
+        headers = {"Content-Type": "application/json", "X-Request-Id": self._request_ids.uuid()}
+        headers |= reply.headers if "no_cors" in fired else _cors(request) | reply.headers
+        return web.Response(status=reply.status, body=text, headers=headers)
+
+    def _call(self, request: web.Request, route: Route | None) -> Call:
+        query: dict[str, Any] = dict(request.query) if request.query_string else {}
+        violations: list[Violation] = []
+        if route and route.query:
+            query, found = read_query(route.query, query)
+            violations = _within("query", found)
+        return Call(
+            route=route,
+            path=request.raw_path,
+            base_url=self._public_url or f"{request.scheme}://{request.host}",
+            headers={name.lower(): value for name, value in request.headers.items()},
+            params=request.match_info,
+            query=query,
+            body=None,
+            violations=violations,
+            from_proxy=bool(self.proxy_hosts) and request.headers.get("Host") in self.proxy_hosts,
+        )
+
+
+async def _read_body(request: web.Request, call: Call, service: Service) -> None:
+    try:
+        data = await request.read()
+    except web.HTTPRequestEntityTooLarge:
+        raise service.refusal(413, f"The body is over {MAX_BODY_BYTES} bytes") from None
+    except (web.RequestPayloadError, ConnectionError):
+        raise service.refusal(400, "The body could not be read") from None
+    try:
+        call.body = parse_json(data) if data.strip() else None
+    except JsonError as error:
+        call.body = data[:200].decode(errors="replace")
+        if call.route and call.route.request:
+            call.violations.append(Violation(("body",), "JSON", str(error), "json"))
+    else:
+        if call.route and (violations := check_request(call.route, call.body)):
+            call.violations += _within("body", violations)
+    call.size = footprint(data)
+
+
+def _within(place: str, violations: list[Violation]) -> list[Violation]:
+    return [Violation((place, *v.path), v.expected, v.got, v.keyword) for v in violations]
+
+
+def _no_route(service: Service, request: web.Request) -> Refusal:
+    path = request.rel_url.raw_path
+    allowed = [method for method in _METHODS if find_route(service.name, method, path)]
+    if not allowed:
+        return service.refusal(404, "Not Found")
+    refusal = service.refusal(405, "Method Not Allowed")
+    refusal.headers["Allow"] = ", ".join(allowed)
+    return refusal
+
+
+def _encode(reply: Reply) -> bytes:
+    if reply.status in (204, 304):
+        return b""
+    text = reply.body if isinstance(reply.body, str) else _compact(reply.body)
+    return text.encode(errors="replace")
+
+
+def _record(
+    account: Account,
+    service: Service,
+    method: str,
+    call: Call,
+    reply: Reply | None,
+    reply_size: int,
+    fired: dict[str, Fault],
+) -> None:
+    route = call.route
+    broken = []
+    if route and reply and "reply" not in fired:
+        broken = check_reply(route, reply.status, reply.body)
+    entry = HttpEntry(
+        service=service.name,
+        name=route.name if route else f"{method} {call.path.partition('?')[0]}",
+        session_id=call.session_id,
+        body=call.body,
+        violations=list(map(str, call.violations)),
+        operation=route.operation if route else None,
+        method=method,
+        path=call.path,
+        headers=call.headers,
+        status=reply.status if reply else None,
+        reply=reply.body if reply else None,
+        reply_violations=list(map(str, broken)),
+        fault=last_id(fired),
+        from_proxy=call.from_proxy,
+    )
+    sent = call.size + len(call.path) + sum(map(len, call.headers.values()))
+    account.journal.record(entry, sent + reply_size)
+
+
+def _cors(request: web.Request) -> dict[str, str]:
+    # The web SDK sends credentials, and browsers then reject a wildcard.
+    origin = request.headers.get("Origin", "")
+    if not (origin and origin.isprintable()):
+        return {}
+    return {
+        "Access-Control-Allow-Origin": origin,
+        "Access-Control-Allow-Credentials": "true",
+        "Access-Control-Expose-Headers": "Retry-After, X-RateLimit-Reset, X-Request-Id",
+        "Vary": "Origin",
+    }
+
+
+def _preflight(request: web.Request) -> web.Response:
+    asked = request.headers.get("Access-Control-Request-Headers", "")
+    usual = "Authorization, Content-Type, X-API-KEY"
+    allowed = {
+        "Access-Control-Allow-Methods": ", ".join((*_METHODS, "OPTIONS")),
+        "Access-Control-Allow-Headers": asked if asked and asked.isprintable() else usual,
+    }
+    return web.Response(status=204, headers=_cors(request) | allowed)

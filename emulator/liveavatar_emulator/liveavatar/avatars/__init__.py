@@ -1,0 +1,1 @@
+"""How the avatar behaves in each mode. No I/O."""

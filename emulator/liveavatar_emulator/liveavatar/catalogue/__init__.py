@@ -1,0 +1,161 @@
+"""An account's catalogue, and the checks of a session against it: at its token, and at start."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from liveavatar_contracts.liveavatar import SANDBOX_AVATAR
+from liveavatar_contracts.text.json_text import field
+from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.catalogue.items import LANGUAGES, Item, label
+from liveavatar_emulator.liveavatar.catalogue.store import CatalogueStore
+from liveavatar_emulator.liveavatar.catalogue.variables import fill, required_variables
+
+Request = dict[str, Any]
+
+_CONNECTOR_SECRETS = {
+    "elevenlabs_agent_config": "ELEVENLABS_API_KEY",
+    "openai_realtime_config": "OPENAI_API_KEY",
+    "gemini_realtime_config": "GEMINI_API_KEY",
+    "cartesia_agent_config": "CARTESIA_API_KEY",
+}
+_CONNECTORS_WITH_CONTEXT = ("openai_realtime_config", "gemini_realtime_config")
+
+
+def named_items(request: Any) -> Iterator[tuple[str, str]]:
+    """The kind and id of each catalogue item in a token request, which need not be valid."""
+    persona = field(request, "avatar_persona")
+    named = [
+        ("avatar", field(request, "avatar_id")),
+        ("context", field(persona, "context_id")),
+        ("voice", field(persona, "voice_id")),
+        ("voice_agent", field(field(request, "voice_agent"), "id")),
+        ("llm_configuration", field(request, "llm_configuration_id")),
+    ]
+    for connector in (field(request, key) for key in _CONNECTOR_SECRETS):
+        named += [(kind, field(connector, f"{kind}_id")) for kind in ("secret", "context")]
+    return ((kind, item_id) for kind, item_id in named if isinstance(item_id, str))
+
+
+class Catalogue(CatalogueStore):
+    def stock(self, lists: dict[str, list[Item]]) -> dict[str, list[Item]]:
+        """Add what `control.catalogue` describes, and return it with its ids."""
+        return {
+            plural: [self._stock(plural.removesuffix("s"), item) for item in items]
+            for plural, items in lists.items()
+        }
+
+    def save_context(self, fields: Item, context_id: str | None = None) -> Item:
+        """Add a context, or replace the fields of the one named."""
+        same = self.get("context", context_id)["id"] if context_id else None
+        if any(c["name"] == fields["name"] and c["id"] != same for c in self.own("context")):
+            raise errors.context_name_taken(fields["name"])
+        fields = self._with_link_ids(fields)
+        return self.update("context", same, fields) if same else self.add("context", fields)
+
+    def adopt(self, request: Request, source: "Catalogue") -> None:
+        """Take in what a claimed token request refers to, from the account of its key.
+
+        The ids of this account's customers are left to this account to judge.
+        """
+        for kind, item_id in named_items(request):
+            if item_id.lower() in self._account.customer_ids or self.stored(kind, item_id):
+                continue
+            if item := source.stored(kind, item_id):
+                self.add(kind, item)
+            elif source.holds(kind, item_id) and not self.holds(kind, item_id):
+                self.add(kind, {"id": item_id})
+
+    def require(self, kind: str, item_id: str | None, field: str | None = None) -> None:
+        """Refuse a request that refers to an item which the account does not hold."""
+        for problem in self._missing(kind, item_id, field):
+            raise errors.bad_request(problem)
+
+    def check_token_request(self, request: Request) -> None:
+        """The checks at the token call look only at the avatar, and at a voice agent's settings."""
+        avatar_id = request["avatar_id"]
+        if request.get("is_sandbox") and avatar_id.lower() != SANDBOX_AVATAR:
+            raise errors.not_in_sandbox(avatar_id)
+        self.check_avatar(avatar_id)
+        if request["mode"] == "FULL" and (asked := request.get("voice_agent")):
+            agent = self.stored("voice_agent", asked["id"])
+            if agent and agent["agent_type"] == "elevenlabs_agent" and asked.get("voice_settings"):
+                raise errors.error(400, "voice_settings is not accepted for an elevenlabs_agent")
+
+    def check_avatar(self, avatar_id: str) -> None:
+        if not (avatar := self.stored("avatar", avatar_id)):
+            self.require("avatar", avatar_id)
+        elif avatar["status"] != "ACTIVE" or avatar["is_expired"]:  # a guess
+            raise errors.bad_request(errors.item("avatar_id", "Avatar is not active", avatar_id))
+
+    def check_start(self, request: Request) -> None:
+        """The checks at start, in either mode."""
+        check = self._full_problems if request["mode"] == "FULL" else self._connector_problems
+        # The avatar may have been deleted since the token was made.
+        if problems := [*self._missing("avatar", request["avatar_id"]), *check(request)]:
+            raise errors.bad_session_settings(*problems)
+        if request["mode"] == "FULL":
+            config_id = request.get("llm_configuration_id")
+            if config_id and not self.holds("llm_configuration", config_id):
+                raise errors.unknown_llm_configuration(config_id)
+
+    def opening_text(self, request: Request) -> str:
+        context = self._context_of(request)
+        values = request.get("dynamic_variables") if request["mode"] == "FULL" else None
+        return fill(context["opening_text"] or "", values or {}) if context else ""
+
+    def _context_of(self, request: Request) -> Item | None:
+        full = request["mode"] == "FULL"
+        for key in ("avatar_persona",) if full else _CONNECTORS_WITH_CONTEXT:
+            if context_id := (request.get(key) or {}).get("context_id"):
+                return self.stored("context", context_id)
+        return None
+
+    def _full_problems(self, request: Request) -> Iterator[Item]:
+        persona, agent = request.get("avatar_persona") or {}, request.get("voice_agent") or {}
+        yield from self._missing("voice", persona.get("voice_id"))
+        yield from self._missing("context", persona.get("context_id"))
+        yield from self._missing("voice_agent", agent.get("id"))
+        language = agent.get("language") or persona.get("language", "en")
+        if not (language in LANGUAGES if self._account.settings.strict else language.isalpha()):
+            yield errors.item("language", "Language not supported", language)
+        avatar = self.stored("avatar", request["avatar_id"])
+        is_voiceless = avatar and avatar["type"] == "IMAGE" and not avatar["default_voice_id"]
+        if is_voiceless and not (agent or persona.get("voice_id")):
+            yield errors.item("voice_id", "An image avatar needs a voice_id", None)
+        if context := self._context_of(request):
+            given = request.get("dynamic_variables") or {}
+            if missing := [name for name in required_variables(context) if name not in given]:
+                message = f"Missing dynamic variables: {', '.join(missing)}"
+                yield errors.item("dynamic_variables", message, missing)
+
+    def _connector_problems(self, request: Request) -> Iterator[Item]:
+        for key, secret_type in _CONNECTOR_SECRETS.items():
+            if not (config := request.get(key)):
+                continue
+            secret_id = config["secret_id"]
+            yield from self._missing("secret", secret_id)
+            if (secret := self.stored("secret", secret_id)) and secret[
+                "secret_type"
+            ] != secret_type:
+                yield errors.item("secret_id", f"Secret must be of type {secret_type}", secret_id)
+            if key in _CONNECTORS_WITH_CONTEXT:
+                yield from self._missing("context", config.get("context_id"))
+
+    def _missing(self, kind: str, item_id: str | None, field: str | None = None) -> Iterator[Item]:
+        if item_id is not None and not self.holds(kind, item_id):
+            yield errors.not_held(label(kind), field or f"{kind}_id", item_id)
+
+    def _stock(self, kind: str, item: Item) -> Item:
+        if kind == "llm_configuration" and "secret_id" not in item:
+            item = item | {"secret_id": self.add("secret", {})["id"]}
+        return self.add(kind, self._with_link_ids(item))
+
+    def _with_link_ids(self, fields: Item) -> Item:
+        if "links" not in fields:
+            return fields
+        new_id = self._account.ids.uuid
+        links = [
+            {"url": link["url"], "faq": link.get("faq"), "id": link.get("id") or new_id()}
+            for link in fields["links"] or ()
+        ]
+        return fields | {"links": links}

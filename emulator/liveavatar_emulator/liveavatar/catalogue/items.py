@@ -1,0 +1,127 @@
+"""The kinds of item in a catalogue: what each holds by default, and the public ones."""
+
+from typing import Any
+
+from liveavatar_contracts.liveavatar import SANDBOX_AVATAR
+
+Item = dict[str, Any]
+
+
+# For each kind: its name in a message, the field that names an item, and the other fields.
+KINDS: dict[str, tuple[str, str, Item]] = {
+    "avatar": (
+        "Avatar",
+        "name",
+        {
+            "type": "VIDEO",
+            "status": "ACTIVE",
+            "preview_url": None,
+            "is_expired": False,
+            "default_voice_id": None,
+            "is_1080p": False,
+            "error_message": None,
+        },
+    ),
+    "voice": (
+        "Voice",
+        "name",
+        {"description": None, "language": "en", "gender": "unknown", "tags": []},
+    ),
+    "context": ("Context", "name", {"prompt": "", "opening_text": None, "links": []}),
+    "secret": ("Secret", "secret_name", {"secret_type": "OPENAI_API_KEY"}),
+    "llm_configuration": (
+        "LLM configuration",
+        "display_name",
+        {"base_url": None, "model_name": "gpt-4o", "secret_id": ""},
+    ),
+    "voice_agent": (
+        "Voice agent",
+        "name",
+        {"agent_type": "liveavatar_agent", "agent_configuration": {}},
+    ),
+    "memory": ("Memory", "name", {"memory_type": "session", "session_episodes": []}),
+}
+
+
+def label(kind: str) -> str:
+    return KINDS[kind][0]
+
+
+def blank(kind: str, item_id: str, at: str) -> Item:
+    """An item of which only the id is known."""
+    title, name_field, defaults = KINDS[kind]
+    name = f"{title} {item_id[:8]}"
+    return {"id": item_id, name_field: name, **defaults, "created_at": at, "updated_at": at}
+
+
+def pick(item: Item, *fields: str) -> Item:
+    return {field: item[field] for field in fields if field in item}
+
+
+def _public(kind: str, *rows: Item) -> dict[str, Item]:
+    return {row["id"]: blank(kind, row["id"], "2025-11-01T00:00:00") | row for row in rows}
+
+
+_ANN = "de5574fc-009e-4a01-a881-9919ef8f5a0c"
+_DEXTER = "b952f553-f7f3-4e52-8625-86b4c415384f"
+_JUNE = "62bbb4b2-bb26-4727-bc87-cfb2bd4e0cc8"
+
+# The ids and names were seen, and that Ann comes first. The rest is made up.
+PUBLIC: dict[str, dict[str, Item]] = {kind: {} for kind in KINDS} | {
+    "avatar": _public(
+        "avatar",
+        *(
+            {"id": avatar_id, "name": name, "default_voice_id": voice_id}
+            for avatar_id, name, voice_id in (
+                ("513fd1b7-7ef9-466d-9af2-344e51eeb833", "Ann Therapist", _ANN),
+                ("0930fd59-c8ad-434d-ad53-b391a1768720", "Dexter Lawyer", _DEXTER),
+                ("65f9e3c9-d48b-4118-b73a-4ae2e3cbb8f0", "June HR", _JUNE),
+                (SANDBOX_AVATAR, "Wayne", None),
+            )
+        ),
+    ),
+    "voice": _public(
+        "voice",
+        {"id": _ANN, "name": "Ann - IA", "gender": "female"},
+        {"id": _DEXTER, "name": "Dexter - Professional", "gender": "male"},
+        {"id": _JUNE, "name": "June - Lifelike", "gender": "female"},
+    ),
+}
+
+# A guess: the service's own list is not published.
+LANGUAGES = {
+    "ar": "Arabic",
+    "bg": "Bulgarian",
+    "zh": "Chinese",
+    "hr": "Croatian",
+    "cs": "Czech",
+    "da": "Danish",
+    "nl": "Dutch",
+    "en": "English",
+    "fil": "Filipino",
+    "fi": "Finnish",
+    "fr": "French",
+    "de": "German",
+    "el": "Greek",
+    "hi": "Hindi",
+    "hu": "Hungarian",
+    "id": "Indonesian",
+    "it": "Italian",
+    "ja": "Japanese",
+    "ko": "Korean",
+    "ms": "Malay",
+    "no": "Norwegian",
+    "pl": "Polish",
+    "pt": "Portuguese",
+    "ro": "Romanian",
+    "ru": "Russian",
+    "sk": "Slovak",
+    "es": "Spanish",
+    "sv": "Swedish",
+    "ta": "Tamil",
+    "tr": "Turkish",
+    "uk": "Ukrainian",
+    "vi": "Vietnamese",
+}
+
+LLM_MODELS = {"openai": ["gpt-4o", "gpt-4o-mini", "gpt-5-nano", "gpt-5.4-nano"]}

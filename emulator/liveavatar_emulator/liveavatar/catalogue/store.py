@@ -1,0 +1,114 @@
+"""The bounded store behind a catalogue, and the rule for ids that it has never seen.
+
+An item is replaced, never changed: the journal and other accounts may hold the same object.
+"""
+
+import re
+from collections import defaultdict
+
+from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.catalogue.items import PUBLIC, Item, blank, label
+from liveavatar_emulator.liveavatar.envelope import timestamp
+
+MAX_ITEMS_OF_A_KIND = 10_000
+MAX_CHARACTERS = 32 * 2**20
+MAX_DELETED_IDS = 10_000
+
+UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.I)
+_ADOPTED_BY_THEIR_ROUTES = ("avatar", "voice", "context")
+
+
+class CatalogueStore:
+    def __init__(self, account: Account) -> None:
+        self._account = account
+        self._items: defaultdict[str, dict[str, Item]] = defaultdict(dict)
+        self._characters = 0
+        # Without these an open account would adopt a deleted item again.
+        self._deleted: dict[tuple[str, str], None] = {}
+
+    def copy_from(self, other: "CatalogueStore") -> None:
+        self._items = defaultdict(dict, {kind: dict(held) for kind, held in other._items.items()})
+        self._characters = other._characters
+
+    def holds(self, kind: str, item_id: str) -> bool:
+        """Whether a request may refer to the id."""
+        item_id = item_id.lower()
+        if item_id in PUBLIC[kind] or item_id in self._items[kind]:
+            return True
+        if (kind, item_id) in self._deleted:
+            return False
+        if self._account.settings.strict:
+            return self._account.issued_ids.get(item_id) == kind
+        return UUID.fullmatch(item_id) is not None
+
+    def stored(self, kind: str, item_id: str) -> Item | None:
+        item_id = item_id.lower()
+        return self._items[kind].get(item_id) or PUBLIC[kind].get(item_id)
+
+    def find(self, kind: str, item_id: str) -> Item | None:
+        """A stored item, or a blank one for an id that was issued or adopted."""
+        if item := self.stored(kind, item_id):
+            return item
+        if kind in _ADOPTED_BY_THEIR_ROUTES and self.holds(kind, item_id):
+            return blank(kind, item_id.lower(), timestamp(self._account.clock.epoch))
+        return None
+
+    def get(self, kind: str, item_id: str) -> Item:
+        if item := self.find(kind, item_id):
+            return item
+        raise errors.not_found(label(kind))
+
+    def own(self, kind: str) -> list[Item]:
+        """The account's items, newest first."""
+        held = self._items[kind]
+        issued = [
+            self.find(kind, item_id)
+            for item_id, issued_kind in self._account.issued_ids.items()
+            if issued_kind == kind and item_id not in held
+        ]
+        return [*filter(None, issued), *held.values()][::-1]
+
+    def add(self, kind: str, fields: Item) -> Item:
+        item_id = fields.get("id", "").lower() or self._new_id(kind)
+        return self._put(kind, blank(kind, item_id, self.now()) | fields | {"id": item_id})
+
+    def update(self, kind: str, item_id: str, changes: Item) -> Item:
+        return self._put(kind, self._get_own(kind, item_id) | changes | {"updated_at": self.now()})
+
+    def delete(self, kind: str, item_id: str) -> None:
+        item_id = self._get_own(kind, item_id)["id"]
+        self._characters -= _size(self._items[kind].pop(item_id, None))
+        self._deleted[kind, item_id] = None
+        if len(self._deleted) > MAX_DELETED_IDS:
+            del self._deleted[next(iter(self._deleted))]
+
+    def now(self) -> str:
+        return timestamp(self._account.clock.now())
+
+    def _get_own(self, kind: str, item_id: str) -> Item:
+        item = self.get(kind, item_id)
+        if item is PUBLIC[kind].get(item["id"]):
+            raise errors.no_access(kind, item_id)
+        return item
+
+    def _new_id(self, kind: str) -> str:
+        # After a return to an earlier seed, the same ids come round again.
+        while (made := self._account.fresh(self._account.ids.uuid)) in self._items[kind]:
+            pass
+        return made
+
+    def _put(self, kind: str, item: Item) -> Item:
+        held = self._items[kind]
+        characters = self._characters + _size(item) - _size(held.get(item["id"]))
+        if item["id"] not in held and len(held) >= MAX_ITEMS_OF_A_KIND:
+            raise Misuse(f"an account holds at most {MAX_ITEMS_OF_A_KIND} items of a kind", 409)
+        if characters > MAX_CHARACTERS:
+            raise Misuse(f"an account's catalogue holds at most {MAX_CHARACTERS} characters", 409)
+        held[item["id"]], self._characters = item, characters
+        return item
+
+
+def _size(item: Item | None) -> int:
+    return len(repr(item)) if item else 0

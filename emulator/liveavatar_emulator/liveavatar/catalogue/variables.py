@@ -1,0 +1,21 @@
+"""Dynamic variables: `${name}` in a context's prompt and opening text."""
+
+import re
+from collections.abc import Mapping
+
+from liveavatar_emulator.liveavatar.catalogue.items import Item
+
+MAX_FILLED_CHARACTERS = 20_000
+# The length is the service's limit on a name; which characters it may hold is a guess.
+_VARIABLE = re.compile(r"\$\{([^${}\s]{1,64})\}")
+
+
+def required_variables(context: Item) -> list[str]:
+    texts = (context["prompt"], context["opening_text"] or "")
+    return list(dict.fromkeys(name for text in texts for name in _VARIABLE.findall(text)))
+
+
+def fill(text: str, values: Mapping[str, str]) -> str:
+    """A value is not searched for further variables."""
+    filled = _VARIABLE.sub(lambda m: values.get(m[1], m[0]), text[:MAX_FILLED_CHARACTERS])
+    return filled[:MAX_FILLED_CHARACTERS]

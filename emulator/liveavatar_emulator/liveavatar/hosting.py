@@ -1,0 +1,158 @@
+"""Puts a started session's avatar into its room and, in LITE mode, behind its socket."""
+
+from typing import Any
+
+from aiohttp import web
+
+from liveavatar_contracts.liveavatar import COMMAND_TOPIC, EVENT_TOPIC
+from liveavatar_emulator.core.calls import Call
+from liveavatar_emulator.core.sessions.channel import Channel, Payload
+from liveavatar_emulator.hosting.room import RoomHost
+from liveavatar_emulator.hosting.socket import SocketHost
+from liveavatar_emulator.hosting.websocket import Websocket
+from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
+from liveavatar_emulator.liveavatar.avatars.lite import LiteAvatar, unpack_audio
+from liveavatar_emulator.liveavatar.session import LiveAvatarSession
+from liveavatar_emulator.livekit import tokens
+from liveavatar_emulator.livekit.rooms import LocalParticipant, Rooms
+from liveavatar_emulator.media.source import MediaSource, Pose
+
+AVATAR = "heygen"
+SOCKET_PATH = "/v2-alpha/interactive-avatar/session/"
+
+_GRANTS = {
+    "can_publish": "canPublish",  # guess
+    "can_publish_data": "canPublishData",  # seen
+    "can_subscribe": "canSubscribe",  # seen
+}
+
+
+class Hosts:
+    def __init__(self, rooms: Rooms) -> None:
+        self._rooms = rooms
+        # By room name, which is the socket's only credential.
+        self._sockets: dict[str, SocketHost[LiteAvatar]] = {}
+
+    def add_routes(self, app: web.Application) -> None:
+        app.router.add_get(SOCKET_PATH + "{room}", self._serve_socket)
+
+    def check_livekit_config(self, request: Payload) -> None:
+        if request["mode"] == "FULL" or not (config := request.get("livekit_config")):
+            return
+        try:
+            grants = self._rooms.unverified_grants(config["livekit_client_token"])
+        except tokens.TokenRejected as refusal:
+            problem = f"{refusal.message}."  # The text is ours.
+        else:
+            missing = [name for field, name in _GRANTS.items() if not getattr(grants, field)]
+            if not missing:
+                return
+            problem = f"Input Livekit token needs to grant {missing[0]} permission."
+        place = ["body", "livekit_config"]
+        raise errors.unprocessable((place, f"Bad LiveKit configuration. {problem}"))
+
+    def open(self, session: LiveAvatarSession, call: Call) -> dict[str, Any]:
+        """Host a session that has just started, and return the `data` of the reply."""
+        host = _Room(session, self._rooms)
+        try:
+            host.bring_avatar(call.base_url)
+        except tokens.TokenRejected as refusal:
+            session.charge(-session.credits_consumed)
+            session.fail_to_join(refusal.message)
+            raise errors.error(400, f"Bad LiveKit configuration. {refusal.message}") from None
+        if not session.converses:
+            self._sockets[host.name] = _socket_host(session, host.media_source)
+            session.on_end.append(lambda: self._sockets.pop(host.name))
+        data = {
+            "session_id": session.id,
+            "livekit_url": call.socket_url,
+            "livekit_client_token": host.token("client"),
+            "livekit_agent_token": host.token("agent") if session.mode == "LITE" else None,
+            "max_session_duration": session.max_duration,
+            "ws_url": None if session.converses else call.socket_url + SOCKET_PATH + host.name,
+        }
+        session.reach("start")
+        return data
+
+    async def _serve_socket(self, request: web.Request) -> web.StreamResponse:
+        # What the service answers in these two cases is not on record.
+        if not (host := self._sockets.get(request.match_info["room"])):
+            return web.json_response(errors.error(404, "Session not found").body, status=404)
+        if not await (socket := Websocket(request)).accept():
+            return web.json_response(errors.error(400, "ws_url is a websocket").body, status=400)
+        await host.serve(socket)
+        return socket.response
+
+
+def _socket_host(session: LiveAvatarSession, media_source: MediaSource) -> SocketHost[LiteAvatar]:
+    host = SocketHost(session, lambda send: LiteAvatar(session, send, media_source), unpack_audio)
+    session.avatar = host.avatar
+    return host
+
+
+class _Room(RoomHost):
+    """In FULL mode, and with a connector, the conversation goes through the room."""
+
+    def __init__(self, session: LiveAvatarSession, rooms: Rooms) -> None:
+        video = session.request.get("video_settings") or {}
+        media_source = MediaSource(
+            video.get("quality", "high"),
+            video.get("encoding", "H264"),
+            voice="synthetic" if session.converses else "pcm",
+        )
+        super().__init__(session, rooms, media_source)
+        self.session = session
+        self._agent: LocalParticipant | None = None
+        self._channel = Channel(
+            session, "room", deliver=self._publish, obey=self._obey, topic=EVENT_TOPIC
+        )
+        self._avatar: FullAvatar | None = None
+        if session.converses:
+            self.room.listens = True
+            self._avatar = session.avatar = FullAvatar(session, self._channel.send, self._show)
+
+    def bring_avatar(self, own_url: str) -> None:
+        session = self.session
+        config = session.mode == "LITE" and session.request.get("livekit_config")
+        if config:
+            url, token = config["livekit_url"], config["livekit_client_token"]
+            self.join_external(url, token, own_url, session.fail_to_join)
+        else:
+            self.add_avatar(AVATAR)
+        if session.mode == "FULL":
+            self._agent = self.room.add_local(f"liveavatar-agent-{session.id}", kind="agent")
+
+    def on_joined(self, identity: str) -> None:
+        super().on_joined(identity)
+        if self._avatar:
+            self._avatar.greet()
+
+    def on_data(self, identity: str, topic: str, payload: bytes) -> None:
+        if self._avatar:
+            dropped = None if topic == COMMAND_TOPIC else "wrong_topic"
+            self._channel.receive(payload, identity, topic, dropped)
+        elif topic == COMMAND_TOPIC:
+            # Data on other topics of a LITE room is between the caller's own participants.
+            self._channel.receive(payload, identity, topic, "lite_mode")
+
+    def on_voice(self, identity: str, speaking: bool) -> None:
+        if self._avatar and speaking:
+            self._avatar.user_starts()
+        elif self._avatar:
+            self._avatar.user_stops()
+
+    def _obey(self, command: Payload) -> None:
+        if self._avatar:
+            self._avatar.obey(command)
+
+    def _publish(self, text: str) -> list[str]:
+        speaker = self._agent or self.presence
+        return (
+            speaker.publish_data(EVENT_TOPIC, text.encode())
+            if isinstance(speaker, LocalParticipant)
+            else []
+        )
+
+    def _show(self, pose: Pose) -> None:
+        self.media_source.pose = pose

@@ -1,0 +1,1 @@
+"""LiveAvatar's routes. Each handler is named after its operation."""

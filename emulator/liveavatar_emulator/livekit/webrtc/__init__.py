@@ -1,0 +1,1 @@
+"""The way into a room by WebRTC: signalling, peer connections and RTP."""

@@ -1,0 +1,190 @@
+"""Media as RTP packets, in and out. It passes still encoded, so a track costs no thread.
+
+These stand in for aiortc's senders and receivers, which decode and encode. The names with an
+underscore are the ones that aiortc's transport calls.
+"""
+
+import asyncio
+import contextlib
+import functools
+import secrets
+import struct
+import time
+from collections.abc import Awaitable, Callable
+
+import pylibsrtp
+from aiortc import rtp
+from aiortc.codecs.h264 import H264Encoder
+
+from liveavatar_emulator.livekit.tracks import Feed, MediaPacket, Track
+from liveavatar_emulator.media.playback import Playback, play_audio, play_video
+from liveavatar_emulator.media.source import MediaSource
+
+# Packets kept for a subscriber that asks for one again.
+HISTORY = 256
+# What a publisher is told that it may send. Unless told, it stays at a few hundred kbit/s.
+PUBLISHER_BITS_A_SECOND = 4_000_000
+_REPORT_SECONDS = 1.0
+_KEY_FRAME_GAP_SECONDS = 0.2
+_PAYLOAD_BYTES = 1200
+_CLOCK_RATES = {"audio": 48_000, "video": 90_000}
+_HEADER = struct.Struct("!BBHII")
+
+Send = Callable[[bytes], Awaitable[None]]
+
+
+class RtpSender:
+    """One track on its way to one subscriber."""
+
+    def __init__(self, track: Track, send: Send, packet_loss: Callable[[], float]) -> None:
+        self.track = track
+        self._ssrc = secrets.randbits(31) + 1
+        self._send = send
+        self._packet_loss = packet_loss
+        self._owed = 0.0
+        self._payload_type = 0
+        # SRTP cannot tell an early wrap of the sequence from a replay.
+        self._sequence = secrets.randbits(14)
+        self._offset: int | None = None
+        self._history: dict[int, bytes] = {}
+        self._started = False
+        self._playback: Playback | None = None
+        self._playing: asyncio.Task[None] | None = None
+        if isinstance(track.media, MediaSource) and track.kind == "audio":
+            # Already, since a client learns of its subscription before the handshake is over.
+            self._playback = play_audio(track.media)
+
+    def start(self, encoding: str, payload_type: int) -> None:
+        self._payload_type = payload_type
+        if self._started:
+            return
+        self._started = True
+        media = self.track.media
+        if isinstance(media, Feed):
+            media.sinks.append(self._forward)
+            media.on_subscribed()
+            media.request_key_frame()
+        else:
+            self._playback = self._playback or play_video(media, encoding)
+            self._playing = asyncio.create_task(self._play(self._playback, encoding))
+
+    async def stop(self) -> None:
+        if isinstance(self.track.media, Feed) and self._forward in self.track.media.sinks:
+            self.track.media.sinks.remove(self._forward)
+        if self._playback:
+            self._playback.close()
+        if self._playing:
+            self._playing.cancel()
+            await asyncio.wait([self._playing])
+
+    async def _handle_rtcp_packet(self, packet: rtp.AnyRtcpPacket) -> None:
+        if isinstance(packet, rtp.RtcpRtpfbPacket) and packet.fmt == rtp.RTCP_RTPFB_NACK:
+            for sequence in packet.lost[:HISTORY]:
+                datagram = self._history.get(sequence % HISTORY)
+                if datagram and _HEADER.unpack_from(datagram)[2] == sequence:
+                    await self._transmit(datagram)
+        elif isinstance(packet, rtp.RtcpPsfbPacket) and packet.fmt == rtp.RTCP_PSFB_PLI:
+            if isinstance(self.track.media, Feed):
+                self.track.media.request_key_frame()
+            elif self._playback:
+                self._playback.rewind()
+
+    async def _play(self, playback: Playback, encoding: str) -> None:
+        video, rate = self.track.kind == "video", _CLOCK_RATES[self.track.kind]
+        while True:
+            data, seconds = await playback.next_packet()
+            timestamp = round(seconds * rate) & 0xFFFFFFFF
+            payloads = _packetize(data, encoding) if video else (data,)
+            for count, payload in enumerate(payloads, start=1):
+                self._sequence = (self._sequence + 1) & 0xFFFF
+                last = video and count == len(payloads)
+                await self._emit(self._sequence, timestamp, last, payload)
+
+    async def _forward(self, packet: MediaPacket) -> None:
+        if self._offset is None:
+            self._offset = self._sequence - packet.sequence
+        await self._emit((packet.sequence + self._offset) & 0xFFFF, *packet[1:])
+
+    async def _emit(self, sequence: int, timestamp: int, marker: bool, payload: bytes) -> None:
+        kind = marker << 7 | self._payload_type
+        datagram = _HEADER.pack(0x80, kind, sequence, timestamp, self._ssrc) + payload
+        if self.track.kind == "video":
+            self._history[sequence % HISTORY] = datagram
+        await self._transmit(datagram)
+
+    async def _transmit(self, datagram: bytes) -> None:
+        self._owed += self._packet_loss()
+        if self._owed >= 1:
+            self._owed -= 1
+        else:
+            await self._send(datagram)
+
+
+class RtpReceiver:
+    """One track arriving from its publisher."""
+
+    def __init__(self, send: Send) -> None:
+        self.track: Track | None = None
+        self.listen: Callable[[MediaPacket], None] | None = None
+        self._send = send
+        self._source: int | None = None
+        self._ssrc = secrets.randbits(31) + 1
+        self._wants_key_frame = False
+        self._asked_at = self._reported_at = float("-inf")
+
+    def request_key_frame(self) -> None:
+        """Asks with the next packet, and not so often that many subscribers swamp the publisher."""
+        self._wants_key_frame = True
+
+    async def _handle_rtp_packet(self, packet: rtp.RtpPacket, arrival_time_ms: int) -> None:
+        track = self.track
+        if self._source is None:
+            self._source = packet.ssrc
+        if track is None or not isinstance(track.media, Feed) or packet.ssrc != self._source:
+            return
+        media = MediaPacket(
+            packet.sequence_number, packet.timestamp, bool(packet.marker), packet.payload
+        )
+        for sink in tuple(track.media.sinks):
+            await sink(media)
+        if self.listen:
+            self.listen(media)
+        if track.kind == "video":
+            await self._give_feedback(packet)
+
+    async def _give_feedback(self, packet: rtp.RtpPacket) -> None:
+        now, feedback = time.monotonic(), []
+        if self._wants_key_frame and now >= self._asked_at + _KEY_FRAME_GAP_SECONDS:
+            self._wants_key_frame, self._asked_at = False, now
+            feedback.append(rtp.RtcpPsfbPacket(rtp.RTCP_PSFB_PLI, self._ssrc, packet.ssrc))
+        if now >= self._reported_at + _REPORT_SECONDS:
+            self._reported_at = now
+            allowance = rtp.pack_remb_fci(PUBLISHER_BITS_A_SECOND, [packet.ssrc])
+            feedback.append(rtp.RtcpPsfbPacket(rtp.RTCP_PSFB_APP, self._ssrc, 0, allowance))
+        if feedback:
+            heard = rtp.RtcpReceiverInfo(packet.ssrc, 0, 0, packet.sequence_number, 0, 0, 0)
+            report = rtp.RtcpRrPacket(self._ssrc, [heard])
+            await self._send(bytes(report) + b"".join(map(bytes, feedback)))
+
+
+def lossy(send: Send) -> Send:
+    """As with any UDP, what cannot be sent is merely lost."""
+
+    async def send_or_lose(datagram: bytes) -> None:
+        # SRTP refuses a packet that is too long, or too far behind the others.
+        with contextlib.suppress(ConnectionError, pylibsrtp.Error, ValueError):
+            await send(datagram)
+
+    return send_or_lose
+
+
+@functools.cache
+def _packetize(frame: bytes, encoding: str) -> tuple[bytes, ...]:
+    """Only clips come here, which are few and live as long as the process."""
+    if encoding == "H264":
+        return tuple(H264Encoder._packetize(H264Encoder._split_bitstream(frame)))
+    # RFC 7741's shortest descriptor, which says only whether a frame starts here.
+    return tuple(
+        (b"\x00" if start else b"\x10") + frame[start : start + _PAYLOAD_BYTES]
+        for start in range(0, len(frame), _PAYLOAD_BYTES)
+    )

@@ -1,0 +1,275 @@
+"""The WebRTC door: LiveKit's signalling, and the two peer connections that it sets up."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import deque
+from collections.abc import Sequence
+
+from aiohttp import WSMsgType
+from aiortc import RTCDataChannel
+from google.protobuf.message import DecodeError
+from livekit.protocol import models, rtc
+
+from liveavatar_emulator.livekit import messages
+from liveavatar_emulator.livekit.client import Client
+from liveavatar_emulator.livekit.room import (
+    MAX_DATA_BYTES,
+    MAX_PARTICIPANTS,
+    Data,
+    Participant,
+    Reason,
+    Room,
+)
+from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
+from liveavatar_emulator.livekit.webrtc.ice import IcePort
+from liveavatar_emulator.livekit.webrtc.peer import BadDescription, Peer
+from liveavatar_emulator.livekit.webrtc.publisher import Publisher
+from liveavatar_emulator.livekit.webrtc.subscriber import Subscriber
+from liveavatar_emulator.livekit.websocket import CLOSE_TIMEOUT, MAX_BACKLOG_BYTES, QueuedWebsocket
+
+# Real seconds from the websocket opening to the data channel opening.
+JOIN_TIMEOUT = 30.0
+# Real seconds for a dismissed client to take its data, before it is told to leave regardless.
+DRAIN_TIMEOUT = 10.0
+# Real seconds that a client keeps its place without a signalling socket, as in LiveKit.
+RESUME_TIMEOUT = 5.0
+
+logger = logging.getLogger(__name__)
+
+
+class RtcClient(Client):
+    def __init__(
+        self,
+        room: Room,
+        grants: Grants,
+        websocket: QueuedWebsocket,
+        port: IcePort,
+        addresses: Sequence[str],
+        *,
+        auto_subscribe: bool,
+    ) -> None:
+        super().__init__(room, grants, websocket)
+        self._port = port
+        self._addresses = addresses
+        self._subscriber = Subscriber(self, self._new_peer(), auto_subscribe=auto_subscribe)
+        self._subscriber.peer.on("connectionstatechange", self._leave_if_cut_off)
+        self._negotiation: asyncio.Task[None] | None = None
+        self._publisher = Publisher(self, lambda sid: self._signal(messages.track_subscribed(sid)))
+        self._publishing_peer: Peer | None = None
+        self._deadline = asyncio.get_running_loop().call_later(JOIN_TIMEOUT, self._check_joined)
+        self._on_websocket = True
+        self._departed: deque[models.ParticipantInfo] = deque(maxlen=MAX_PARTICIPANTS)
+        self._resumed = False
+        self._last_sequence = 0
+
+    def enter(self) -> None:
+        self.room.add(self)
+        if self.present:
+            self._signal(messages.join(self))
+            self._negotiation = asyncio.create_task(self._subscriber.negotiate(self._signal))
+
+    def resume(self, websocket: QueuedWebsocket) -> None:
+        """Carry on over a new socket, repeating whatever the old one may have lost."""
+        self._deadline.cancel()
+        self.websocket.drop()
+        self.websocket, self._on_websocket, self._resumed = websocket, True, True
+        self._signal(messages.reconnect(self._last_sequence))
+        gone = [info for info in self._departed if not self.room.find(info.identity)]
+        present = map(messages.participant_info, [self, *self.room.visible_to(self)])
+        self._signal(messages.update(*gone, *present))
+        self.notice_room()
+        if offer := self._subscriber.unanswered:
+            self._signal(rtc.SignalResponse(offer=offer))
+
+    def on_line_lost(self) -> None:
+        self._on_websocket = False
+        self._leave_if_cut_off()
+        if self.present:
+            self._deadline.cancel()
+            loop = asyncio.get_running_loop()
+            self._deadline = loop.call_later(RESUME_TIMEOUT, self.leave, "SIGNAL_CLOSE")
+
+    async def on_frame(self, frame: str | bytes) -> None:
+        if isinstance(frame, str):
+            self._expel("a signalling frame is text; expected a binary SignalRequest")
+            return
+        try:
+            await self._on_request(rtc.SignalRequest.FromString(frame))
+        except DecodeError:
+            self._expel("a signalling frame is not a SignalRequest")
+        except BadDescription as error:
+            self._expel(str(error))
+
+    def deliver(self, sender: Participant | None, data: Data) -> None:
+        if self._subscriber.backlog_bytes > MAX_BACKLOG_BYTES:
+            self.drop()
+            # Later, since a listener must not hear of it in the middle of publishing.
+            asyncio.get_running_loop().call_soon(self.leave, "SIGNAL_CLOSE")
+        else:
+            packet = data.packet or messages.data_packet(sender, data)
+            self._subscriber.send_data(packet, reliable=data.reliable)
+
+    def notice(self, other: Participant) -> None:
+        if not other.present:
+            self._departed.append(messages.participant_info(other))
+        self.notice_change(other)
+
+    def notice_change(self, changed: Participant) -> None:
+        self._signal(messages.update(messages.participant_info(changed)))
+        self._subscriber.refresh()
+
+    def notice_room(self) -> None:
+        self._signal(messages.room_update(self.room))
+
+    def dismiss(self, reason: Reason) -> None:
+        super().dismiss(reason)
+        self._publisher.close()
+
+    async def say_farewell(self, reason: Reason) -> None:
+        if reason in ("CLIENT_INITIATED", "SIGNAL_CLOSE"):
+            return
+        with contextlib.suppress(TimeoutError):
+            if not self._on_websocket:
+                async with asyncio.timeout(CLOSE_TIMEOUT):
+                    await self._subscriber.peer.drain()
+                return
+            async with asyncio.timeout(DRAIN_TIMEOUT):
+                await self._subscriber.drain()
+        if self._on_websocket:
+            self._signal(messages.leave(reason))
+            await super().say_farewell(reason)
+            # Let it hang up: if its connections close first, it sees an outage and reconnects.
+            await asyncio.sleep(CLOSE_TIMEOUT)
+
+    async def release(self) -> None:
+        self._deadline.cancel()
+        if self._negotiation is not None:
+            self._negotiation.cancel()
+            await asyncio.wait([self._negotiation])
+        await self._subscriber.peer.close()
+        if self._publishing_peer is not None:
+            await self._publishing_peer.close()
+
+    async def _on_request(self, request: rtc.SignalRequest) -> None:
+        # The rest are candidates, which ICE-lite has no use for, and hints that need no reply.
+        match request.WhichOneof("message"):
+            case "answer":
+                await self._subscriber.accept(request.answer)
+            case "ping":
+                self._signal(rtc.SignalResponse(pong=_milliseconds()))
+            case "ping_req":
+                sent = request.ping_req.timestamp
+                pong = rtc.Pong(last_ping_timestamp=sent, timestamp=_milliseconds())
+                self._signal(rtc.SignalResponse(pong_resp=pong))
+            case _ if not self.present:
+                pass
+            case "offer":
+                await self._answer(request.offer)
+            case "subscription":
+                wish = request.subscription
+                nested = [sid for group in wish.participant_tracks for sid in group.track_sids]
+                self._subscriber.choose([*wish.track_sids, *nested], wish.subscribe)
+            case "add_track":
+                self._add_track(request.add_track)
+            case "mute":
+                self._publisher.mute(request.mute.sid, request.mute.muted)
+            case "update_metadata":
+                self._update_metadata(request.update_metadata)
+            case "publish_data_track_request":
+                refusal = TokenRejected(403, "the emulator has no data tracks")
+                track = request.publish_data_track_request
+                self._signal(messages.response(refusal, publish_data_track=track))
+            case "leave":
+                self.leave()
+
+    def _add_track(self, request: rtc.AddTrackRequest) -> None:
+        try:
+            self._signal(messages.track_published(request.cid, self._publisher.announce(request)))
+        except TokenRejected as refusal:
+            self._signal(messages.response(refusal, add_track=request))
+
+    def _update_metadata(self, request: rtc.UpdateParticipantMetadata) -> None:
+        try:
+            if not self.grants.can_update_metadata:
+                raise TokenRejected(403, "the token lacks the canUpdateOwnMetadata grant")
+            self.describe(request.name, request.metadata, request.attributes)
+        except TokenRejected as refusal:
+            self._signal(messages.response(refusal, request_id=request.request_id))
+        else:
+            self._signal(messages.response(None, request_id=request.request_id))
+
+    async def _answer(self, offer: rtc.SessionDescription) -> None:
+        if self._publishing_peer is None:
+            self._publishing_peer = self._new_peer()
+            self._publishing_peer.on("datachannel", self._on_channel)
+        sdp = await self._publisher.answer(self._publishing_peer, offer.sdp)
+        answer = rtc.SessionDescription(type="answer", sdp=sdp, id=offer.id)
+        self._signal(rtc.SignalResponse(answer=answer))
+
+    def _on_channel(self, channel: RTCDataChannel) -> None:
+        if channel.label in ("_reliable", "_lossy"):
+            reliable = channel.label == "_reliable"
+            channel.on("message", lambda message: self._on_packet(message, reliable))
+
+    def _on_packet(self, message: str | bytes, reliable: bool) -> None:
+        if isinstance(message, str) or len(message) > MAX_DATA_BYTES:
+            self._complain(
+                f"dropped data: expected a binary packet of {MAX_DATA_BYTES} bytes at most"
+            )
+            return
+        try:
+            packet = models.DataPacket.FromString(message)
+        except DecodeError:
+            self._complain("dropped data that is not a DataPacket")
+            return
+        if reliable and packet.sequence:
+            # A client that resumes sends again what was still on its way.
+            if self._resumed and packet.sequence <= self._last_sequence:
+                return
+            self._last_sequence = packet.sequence
+        if data := messages.read_data(self, packet, reliable):
+            self.room.receive_data(self, data)
+
+    def _new_peer(self) -> Peer:
+        ice = self._port.new_connection()
+        return Peer(ice, self._addresses, self._port.number, lambda: self.room.packet_loss)
+
+    def _leave_if_cut_off(self) -> None:
+        connected = self.joined and self._subscriber.peer.connectionState == "connected"
+        if not (self._on_websocket or connected):
+            self.leave("SIGNAL_CLOSE")
+
+    def _check_joined(self) -> None:
+        if self.present and not self.joined:
+            self._expel(f"WebRTC did not connect; can it reach UDP port {self._port.number}?")
+
+    def _expel(self, cause: str) -> None:
+        if self.present:
+            self._complain(cause)
+            self.leave("JOIN_FAILURE")
+
+    def _complain(self, cause: str) -> None:
+        logger.warning("participant %r in room %r: %s", self.identity, self.room.name, cause)
+
+    def _signal(self, response: rtc.SignalResponse) -> None:
+        self.websocket.send(response.SerializeToString(), WSMsgType.BINARY)
+
+
+async def refuse_resume(websocket: QueuedWebsocket, reason: Reason) -> None:
+    """Tell a client whose place is gone to join afresh, or that its room is gone too."""
+
+    async def ignore(frame: str | bytes) -> None:
+        pass
+
+    websocket.send(messages.leave(reason).SerializeToString(), WSMsgType.BINARY)
+    timer = asyncio.get_running_loop().call_later(CLOSE_TIMEOUT, websocket.close, reason)
+    try:
+        await websocket.run(ignore)
+    finally:
+        timer.cancel()
+
+
+def _milliseconds() -> int:
+    return time.time_ns() // 1_000_000

@@ -1,0 +1,233 @@
+"""Stands in front of a proxy, passes every call on to it, and journals the plugin's.
+
+It also claims each session for its customer's account, so that one journal holds both sides of
+the proxy, whichever key and avatar the proxy uses.
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import aiohttp
+from aiohttp import web
+from yarl import URL
+
+from liveavatar_contracts.cors import cors_problem
+from liveavatar_contracts.journal import HttpEntry
+from liveavatar_contracts.text.json_text import JsonError, field, footprint, parse_json
+from liveavatar_contracts.wires import Route, check_reply, check_request, find_route
+from liveavatar_emulator.backend.service import customer_account
+from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
+from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.findings.engine import Recent
+from liveavatar_emulator.http.gateway import MAX_BODY_BYTES
+from liveavatar_emulator.http.listener import Listener
+from liveavatar_emulator.options import ServerOptions
+
+MAX_CONNECTIONS = 4_000
+MAX_REPLY_BYTES = 8 * 2**20
+REPLY_TIMEOUT = 300
+_KEPT_OF_TEXT = 200
+# These belong to one connection, or describe a body that is unpacked on its way.
+_NOT_PASSED_ON = frozenset(
+    [
+        "accept-encoding",
+        "connection",
+        "content-encoding",
+        "content-length",
+        "expect",
+        "keep-alive",
+        "te",
+        "trailer",
+        "transfer-encoding",
+        "upgrade",
+    ]
+)
+
+
+@dataclass(frozen=True, slots=True)
+class _Answer:
+    status: int
+    headers: list[tuple[str, str]]
+    data: bytes
+
+
+@asynccontextmanager
+async def relay(
+    accounts: Accounts, proxy_url: str, options: ServerOptions, port: int
+) -> AsyncIterator[int]:
+    """Listens as the emulator does, but on `port`, and yields that port. Raises `OSError`."""
+    async with aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(limit=0),
+        cookie_jar=aiohttp.DummyCookieJar(),
+        timeout=aiohttp.ClientTimeout(total=REPLY_TIMEOUT),
+        skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type", "User-Agent"),
+    ) as http:
+        app = web.Application(client_max_size=MAX_BODY_BYTES)
+        app.router.add_route("*", "/{path:.*}", _Relay(accounts, proxy_url, http).serve)
+        runner = web.AppRunner(app, shutdown_timeout=1)
+        await runner.setup()
+        assert runner.server is not None
+        limited = replace(options, max_connections=min(options.max_connections, MAX_CONNECTIONS))
+        listener = Listener(runner.server, limited)
+        try:
+            yield await listener.listen(options.host, port, options.tls)
+        finally:
+            await listener.close()
+            await runner.cleanup()
+
+
+class _Relay:
+    def __init__(self, accounts: Accounts, proxy_url: str, http: aiohttp.ClientSession) -> None:
+        self._accounts, self._url, self._http = accounts, proxy_url, http
+        # By the hash of its token, since a proxy may hand out tokens of its own.
+        self._sessions: Recent[str] = Recent()
+        # Made once the proxy's token requests have turned out not to show whose they are.
+        self._token_turns: asyncio.Lock | None = None
+
+    async def serve(self, request: web.Request) -> web.Response:
+        began, path = time.monotonic(), request.rel_url.raw_path
+        route = find_route("proxy", request.method, path)
+        try:
+            data = await request.read()
+        except web.HTTPRequestEntityTooLarge:
+            return _error(413, f"the body is over {MAX_BODY_BYTES} bytes")
+        except (web.RequestPayloadError, ConnectionError):
+            return _error(400, "the body could not be read")
+        key = request.headers.get("X-Api-Key", "").strip()
+        customer = customer_account(self._accounts, key) if route else None
+        asks_for_token = route is not None and route.operation == "create_token"
+        async with self._token_call(customer if asks_for_token else None):
+            answer = await self._pass_on(request, data)
+        if route or _is_refused_preflight(request, answer):
+            self._record(request, route, customer, data, answer, time.monotonic() - began)
+        if answer is None:
+            return _error(502, "the proxy gave no whole reply, or one that is too large")
+        return web.Response(status=answer.status, headers=answer.headers, body=answer.data)
+
+    @asynccontextmanager
+    async def _token_call(self, customer: Account | None) -> AsyncIterator[None]:
+        if customer is None or self._token_turns is None:
+            yield
+            return
+        async with self._token_turns:
+            self._accounts.claim_tokens(customer, REPLY_TIMEOUT)
+            try:
+                yield
+            finally:
+                self._accounts.release_tokens(customer)
+
+    async def _pass_on(self, request: web.Request, data: bytes) -> _Answer | None:
+        url, content = URL(self._url + request.rel_url.raw_path_qs, encoded=True), bytearray()
+        with suppress(aiohttp.ClientError, TimeoutError, ValueError):
+            async with self._http.request(
+                request.method,
+                url,
+                headers=_end_to_end(request.headers),
+                data=data or None,
+                allow_redirects=False,
+            ) as response:
+                async for chunk in response.content.iter_any():
+                    content += chunk
+                    if len(content) > MAX_REPLY_BYTES:
+                        return None
+                return _Answer(response.status, _end_to_end(response.headers), bytes(content))
+        return None
+
+    def _record(
+        self,
+        request: web.Request,
+        route: Route | None,
+        customer: Account | None,
+        data: bytes,
+        answer: _Answer | None,
+        took: float,
+    ) -> None:
+        body, reply = _read(data), _read(answer.data) if answer else None
+        session_id = self._session_of(request, body, reply)
+        if customer and session_id and route and route.operation == "create_token":
+            self._claim(session_id, customer)
+        account = customer or self._accounts.owner(session_id) or self._accounts.open(ANONYMOUS)
+        broken = check_reply(route, answer.status, reply) if route and answer else []
+        entry = HttpEntry(
+            service="proxy",
+            name=route.name if route else f"{request.method} {request.rel_url.raw_path}",
+            session_id=session_id,
+            body=body,
+            violations=[*map(str, check_request(route, body) if route else ())],
+            operation=route.operation if route else None,
+            method=request.method,
+            path=request.rel_url.raw_path_qs,
+            headers=_by_name(request.headers.items()),
+            status=answer.status if answer else None,
+            reply=reply,
+            reply_violations=[*map(str, broken), *_not_json(route, answer)],
+            took=round(took, 6),
+            reply_headers=_cors_headers(answer) if answer else None,
+        )
+        account.journal.record(entry, footprint(data) + (footprint(answer.data) if answer else 0))
+
+    def _session_of(self, request: web.Request, body: Any, reply: Any) -> str | None:
+        made = field(reply, "data")
+        named = field(made, "session_id") or field(body, "session_id")
+        if not isinstance(named, str):
+            token = request.headers.get("Authorization", "").partition(" ")[2].strip()
+            return self._sessions.get(hash(token))
+        if isinstance(token := field(made, "session_token"), str):
+            self._sessions.put(hash(token), named[:_KEPT_OF_TEXT])
+        return named[:_KEPT_OF_TEXT]
+
+    def _claim(self, session_id: str, customer: Account) -> None:
+        holder = self._accounts.owner(session_id)
+        if holder and holder is not customer and (session := holder.sessions.get(session_id)):
+            self._token_turns = self._token_turns or asyncio.Lock()
+            with suppress(Misuse):  # The proxy has started it already, so it stays where it is.
+                session.move_to(customer)
+
+
+def _is_refused_preflight(request: web.Request, answer: _Answer | None) -> bool:
+    """A browser then never makes the call, so nothing else would show it."""
+    sent = _by_name(request.headers.items())
+    if not (answer and request.method == "OPTIONS" and "access-control-request-method" in sent):
+        return False
+    return cors_problem("OPTIONS", sent, answer.status, _cors_headers(answer)) is not None
+
+
+def _end_to_end(headers: Mapping[str, str]) -> list[tuple[str, str]]:
+    return [(name, value) for name, value in headers.items() if name.lower() not in _NOT_PASSED_ON]
+
+
+def _by_name(headers: Iterable[tuple[str, str]]) -> dict[str, str]:
+    found: dict[str, list[str]] = {}
+    for name, value in headers:
+        found.setdefault(name.lower(), []).append(value)
+    return {name: ", ".join(values) for name, values in found.items()}
+
+
+def _cors_headers(answer: _Answer) -> dict[str, str]:
+    return {k: v for k, v in _by_name(answer.headers).items() if k.startswith("access-control-")}
+
+
+def _read(data: bytes) -> Any:
+    try:
+        return parse_json(data) if data.strip() else None
+    except JsonError:
+        return data[:_KEPT_OF_TEXT].decode(errors="replace")
+
+
+def _not_json(route: Route | None, answer: _Answer | None) -> list[str]:
+    """The plugin parses an error's body before it looks at the status."""
+    if route and answer and answer.status >= 400:
+        try:
+            parse_json(answer.data)
+        except JsonError:
+            return ["(the whole value): expected JSON, got other text"]
+    return []
+
+
+def _error(status: int, message: str) -> web.Response:
+    headers = {"Access-Control-Allow-Origin": "*"}
+    return web.json_response({"message": message}, status=status, headers=headers)

@@ -1,0 +1,1 @@
+"""Writes a session's journal out as a scenario that repeats it. No I/O."""

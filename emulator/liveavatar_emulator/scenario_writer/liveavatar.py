@@ -1,0 +1,236 @@
+"""The steps that repeat a LiveAvatar session. Audio is repeated as a tone of the same length."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from liveavatar_contracts.journal import (
+    CommandEntry,
+    Entry,
+    HttpEntry,
+)
+from liveavatar_contracts.text.masking import mask
+from liveavatar_contracts.unknown_fields import unknown_fields
+from liveavatar_contracts.wires import find_message
+from liveavatar_emulator.core.settings import Settings
+from liveavatar_emulator.liveavatar.catalogue import Catalogue
+from liveavatar_emulator.liveavatar.dialects import DIALECTS
+from liveavatar_emulator.liveavatar.session import CONNECTORS, LiveAvatarSession
+from liveavatar_emulator.scenario_writer.base import ScenarioWriter, Step, literal, step_fields
+
+_LONGEST_TONE = 300
+_KEEP_ALIVE: dict[str, Step] = {
+    "session": ("session.keep_alive", None),
+    "agent": ("http.post", {"path": "/v1/sessions/keep-alive", "bearer": "${agent.session_token}"}),
+}
+# These lead to other rooms and sessions, and hold secrets.
+_LEFT_OUT = ("livekit_config", "agora_config", "memory")
+_HOLD_IDS = ("voice_agent", "llm_configuration_id", *CONNECTORS)
+_STEPS = {"start_session": "start", "stop_session": "stop"}
+_USUAL_PERSONAS = (
+    {"context_id": "${context_id}"},
+    {"context_id": "${context_id}", "voice_id": "${voice_id}"},
+)
+_KEPT_OF_EVENT = ("event_type", "type", "text", "state", "new_state", "end_reason")
+_TOO_FINE = (
+    "agent.audio_buffer_appended",
+    "avatar.transcription.chunk",
+    "user.transcription.chunk",
+)
+_COMMAND_FIELDS = {
+    "event_type",
+    "type",
+    "event_id",
+    "session_id",
+    "source_event_id",
+    "text",
+    "audio",
+}
+
+
+class LiveAvatarWriter(ScenarioWriter):
+    session: LiveAvatarSession
+    operations = ("create_token", "start_session", "keep_alive", "stop_session")
+    repeatable_rules = (
+        "invalid_command",
+        "question_without_context",
+        "repeated_start",
+        "unknown_field",
+        "wrong_mode",
+        "wrong_topic",
+    )
+
+    def __init__(self, session: LiveAvatarSession, entries: Sequence[Entry]) -> None:
+        super().__init__(session, entries)
+        self.actor = "session" if session.converses else "agent"
+        self._started = False
+        self.dialect = next(name for name, each in DIALECTS.items() if each is session.dialect)
+        self._in_room = 0
+        # The step for the audio that is arriving, which further chunks lengthen.
+        self._tone: dict[str, Any] | None = None
+        self._last_chunk = 0.0
+
+    def pattern(self, event: dict[str, Any]) -> dict[str, Any] | None:
+        if event.get("event_type", event.get("type")) in _TOO_FINE:
+            return None
+        return {field: event[field] for field in _KEPT_OF_EVENT if field in event}
+
+    def stop_step(self, reason: str) -> Step:
+        calls = (e for e in self.entries if isinstance(e, HttpEntry) and e.service == "liveavatar")
+        stops = [entry for entry in calls if entry.operation == "stop_session"]
+        ended = next(e.seq for e in self.entries if e.name == "session.ended")
+        if any(0 < stop.seq - ended <= 3 for stop in stops):
+            return f"{self.actor}.stop", None if reason == "USER_CLOSED" else reason
+        return super().stop_step(reason)
+
+    def translate(self, entry: Entry) -> None:
+        if entry.wire == "state":
+            self._change(entry.t, entry.name, entry.body)
+        elif isinstance(entry, CommandEntry) and entry.wire == "socket":
+            self._socket_command(entry)
+        elif isinstance(entry, CommandEntry) and self.session.converses:
+            self._room_command(entry)
+        elif isinstance(entry, HttpEntry) and entry.operation in self.operations:
+            self.call(entry)
+
+    def call(self, entry: HttpEntry) -> None:
+        """A call that worked has its step from the change of state that it made."""
+        operation = entry.operation or ""
+        again = operation == "start_session" and self._started and entry.status == 400
+        if self.was_spoiled(entry) or again:
+            call = {"path": entry.name.partition(" ")[2]}
+            if operation == "create_token":
+                call |= {"api_key": "${api_key}", "json": self._body(entry.body)}
+            else:
+                call["bearer"] = f"${{{self.actor}.session_token}}"
+            self.repeat_call(entry, call, f"{self.actor}.{_STEPS.get(operation)}")
+        elif operation == "create_token":
+            self.repeated.add(entry.seq)
+        elif operation == "keep_alive" and entry.status == 200:
+            self.act(entry.t, *_KEEP_ALIVE[self.actor])
+
+    def create(self, t: float) -> None:
+        request = self._body(self.session.request)
+        usual: dict[str, Any] = {"avatar_id": "${avatar_id}"}
+        usual["mode"] = "FULL" if self.actor == "session" else "LITE"
+        request = {name: value for name, value in request.items() if usual.get(name, ...) != value}
+        if request.get("avatar_persona") in _USUAL_PERSONAS and self.session.mode == "FULL":
+            del request["avatar_persona"]
+        self.act(t, f"{self.actor}.create", step_fields("scenario.session_request", request))
+
+    def start(self, t: float) -> None:
+        self.act(t, f"{self.actor}.start")
+
+    def _change(self, t: float, name: str, body: dict[str, Any]) -> None:
+        match name:
+            case "session.created":
+                catalogue = self.session.account.part(Catalogue)
+                if opening_text := catalogue.opening_text(self.session.request):
+                    self.given["context"] = {"opening_text": opening_text}
+                self.create(t)
+            case "session.started":
+                self._limits(body)
+                self._started = True
+                self.start(t)
+            case "participant.joined" | "participant.left" if self.session.converses:
+                self._count_in(t, 1 if name == "participant.joined" else -1)
+            case "user.said":
+                kinds = [pattern["event_type"] for _, pattern in self.pending]
+                starts = [n for n, kind in enumerate(kinds) if kind == "user.speak_started"]
+                self.act(
+                    t, "user.say", literal(body["text"]), effects_from=max(starts, default=None)
+                )
+            case "socket.opened":
+                self._tone = None
+                self.act(t, "agent.connect")
+            case "socket.closed" if body["by"] == "client":
+                self.act(t, "agent.disconnect")
+            case "utterance.starved" if self._tone:
+                self._restart_tone(t)
+
+    def _count_in(self, t: float, change: int) -> None:
+        """One simulated client stands for everybody in the room."""
+        before, self._in_room = self._in_room, self._in_room + change
+        if 0 in (before, self._in_room):
+            self.act(t, f"{self.actor}.{'join' if self._in_room else 'leave'}")
+
+    def _body(self, sent: Any) -> Any:
+        """A token request as it was sent, but with the scenario's own avatar, voice and context."""
+        if not isinstance(sent, dict):
+            return literal(sent)
+        self.left_out += [f"the field {name}" for name in _LEFT_OUT if sent.get(name)]
+        body = {name: literal(value) for name, value in mask(sent).items() if name not in _LEFT_OUT}
+        if any(map(body.get, _HOLD_IDS)):
+            self.given["strict"] = False
+        if not body.get("is_sandbox"):
+            body["avatar_id"] = "${avatar_id}"
+        for holder in filter(None, map(body.get, ("avatar_persona", *CONNECTORS))):
+            for name in ("voice_id", "context_id") if isinstance(holder, dict) else ():
+                own = name == "context_id" or holder is body.get("avatar_persona")
+                if own and holder.get(name):
+                    holder[name] = f"${{{name}}}"
+        return body
+
+    def _limits(self, started: dict[str, Any]) -> None:
+        usual = Settings()
+        if started["idle_timeout"] != usual.idle_timeout:
+            self.given["idle_timeout"] = started["idle_timeout"]
+        if not self.session.is_sandbox and started["max_duration"] != usual.max_session_duration:
+            self.given["max_session_duration"] = started["max_duration"]
+
+    def _room_command(self, entry: CommandEntry) -> None:
+        body, verb = literal(entry.body), entry.name.partition(".")[2]
+        self.repeated.add(entry.seq)
+        if _is_plain(entry) and (step := self.command_step(verb)):
+            self.act(entry.t, step, body["text"] if "speak" in verb else None)
+        else:
+            send = {"data": body, "topic": literal(entry.topic or ""), "malformed": True}
+            self.act(entry.t, f"{self.actor}.send", send)
+
+    def command_step(self, verb: str) -> str | None:
+        return f"session.{verb}" if verb else None
+
+    def _socket_command(self, entry: CommandEntry) -> None:
+        t, name, body = entry.t, entry.name, entry.body
+        audio = body.get("audio") if isinstance(body, dict) and not entry.violations else None
+        if name.startswith("agent.speak") and audio and audio["base64"] and audio["bytes"] > 47:
+            self._lengthen_tone(entry, audio["bytes"] / 2 / self.session.sample_rate)
+            if name == "agent.speak":
+                return
+            audio = None
+        self._tone = None
+        self.repeated.add(entry.seq)
+        if _is_plain(entry) and not audio and name != "start":
+            self.act(t, f"agent.{name.partition('.')[2]}")
+        elif isinstance(body, str):
+            self.act(t, "agent.send", {"text": literal(body), "malformed": True})
+        else:
+            stand_in = {"audio": "" if audio["base64"] else "not base64"} if audio else None
+            data = body | stand_in if stand_in else body
+            self.act(t, "agent.send", {"data": literal(data), "malformed": True})
+
+    def _lengthen_tone(self, entry: CommandEntry, seconds: float) -> None:
+        last = next((step for step in reversed(self.steps) if step[0] != "expect.events"), None)
+        joinable = self._tone and last and last[1] is self._tone and not entry.dropped
+        if not (self._tone and joinable and self._tone["for"] < _LONGEST_TONE):
+            self._tone = {"for": 0, "seal": False}
+            self.act(entry.t, "agent.speak", self._tone)
+        self._last_chunk = seconds
+        self._tone["for"] = round(self._tone["for"] + seconds, 6)
+        if entry.dropped:
+            self._tone = None
+
+    def _restart_tone(self, t: float) -> None:
+        """The chunk just added came after playback had run dry, so it keeps its own time."""
+        if self._tone and (rest := round(self._tone["for"] - self._last_chunk, 6)) > 0:
+            self._tone["for"] = rest
+            self._tone = {"for": round(self._last_chunk, 6), "seal": False}
+            self.act(t, "agent.speak", self._tone)
+
+
+def _is_plain(entry: CommandEntry) -> bool:
+    """Whether a step of the command's own name would send the same."""
+    misplaced = entry.dropped == "wrong_topic"
+    if entry.violations or misplaced or not entry.body.keys() <= _COMMAND_FIELDS:
+        return False
+    message = find_message("liveavatar", entry.wire, "command", entry.body)
+    return message is not None and not unknown_fields(message.schema, entry.body)

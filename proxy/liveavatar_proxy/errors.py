@@ -1,0 +1,11 @@
+"""The one way a request fails."""
+
+
+class RequestError(Exception):
+    """Becomes the reply `{"error": error, "message": message}`, so it must hold no secret."""
+
+    def __init__(self, status: int, error: str, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+        self.error = error
+        self.message = message

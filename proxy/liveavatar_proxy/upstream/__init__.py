@@ -1,0 +1,1 @@
+"""The calls that the proxy makes: to LiveAvatar, and to the backend."""

@@ -1,0 +1,1 @@
+"""What runs in the background: sending the outbox, and watching sessions."""

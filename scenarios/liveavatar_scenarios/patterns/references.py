@@ -1,0 +1,70 @@
+"""`${name}` and `${name.field}` in a step's text. `$${` stands for a plain `${`."""
+
+import json
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from liveavatar_contracts.text.suggestions import suggest
+from liveavatar_scenarios.failures import Path, StepFailed
+
+_REFERENCE = re.compile(r"\$\$\{|\$\{([^{}]*)\}")
+
+
+def walk(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
+    """The value and all that it holds, each with its path."""
+    yield path, value
+    if isinstance(value, dict | list):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from walk(item, (*path, key))
+
+
+def referenced(text: str) -> list[str]:
+    return [found[1] for found in _REFERENCE.finditer(text) if found[1] is not None]
+
+
+def resolve(value: Any, variables: Mapping[str, Any], path: Path = ()) -> Any:
+    """A copy with references filled in. Text that is one reference takes that value's type."""
+    if isinstance(value, dict):
+        return {key: resolve(item, variables, (*path, key)) for key, item in value.items()}
+    if isinstance(value, list):
+        return [resolve(item, variables, (*path, index)) for index, item in enumerate(value)]
+    if not isinstance(value, str):
+        return value
+    if (whole := _REFERENCE.fullmatch(value)) and whole[1] is not None:
+        return _variable(whole[1], variables, path)
+    return fill(value, variables, path)
+
+
+def fill(
+    text: str, variables: Mapping[str, Any], path: Path, escape: Callable[[str], str] = str
+) -> str:
+    def replace(found: re.Match[str]) -> str:
+        return "${" if found[1] is None else escape(as_text(_variable(found[1], variables, path)))
+
+    return _REFERENCE.sub(replace, text)
+
+
+def as_text(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def follow(value: Any, dotted: str) -> Any:
+    """The value at a path such as `data.results.0.id`. Raises `LookupError`, with a hint."""
+    for part in dotted.split("."):
+        if isinstance(value, list) and part in map(str, range(len(value))):
+            value = value[int(part)]
+        elif isinstance(value, Mapping) and part in value:
+            value = value[part]
+        elif isinstance(value, Mapping) and value:
+            raise LookupError(suggest(part, list(value)))
+        else:
+            raise LookupError(f"there is no `{part}` in it")
+    return value
+
+
+def _variable(name: str, variables: Mapping[str, Any], path: Path) -> Any:
+    try:
+        return follow(variables, name)
+    except LookupError as error:
+        raise StepFailed(f"`${{{name}}}` has no value", at=path, hint=str(error)) from None

@@ -1,0 +1,86 @@
+"""`LiveAvatar`: one account on an emulator, as a test sees it."""
+
+import secrets
+from contextlib import ExitStack, suppress
+from typing import Any, NoReturn, Self
+
+from liveavatar_contracts.durations import in_seconds
+from liveavatar_emulator.client import Control, ControlError, Json
+from liveavatar_testkit.account.views import Clock, Customers, Faults, Findings, Journal, Sessions
+
+
+class _ReadOnlySettings(dict[str, Any]):
+    """Writing to a plain copy would change nothing on the emulator, and not say so."""
+
+    def __setitem__(self, name: str, value: Any) -> NoReturn:
+        raise TypeError(f"`settings` is read-only: call `configure({name}={value!r})`")
+
+    def update(self, *args: Any, **settings: Any) -> NoReturn:
+        raise TypeError("`settings` is read-only: call `configure(...)`")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is the caller's own, and a plain dict."""
+        return dict, (dict(self),)
+
+
+class LiveAvatar:
+    """A fresh account, for the length of a `with` block.
+
+    It lives on the emulator at `url`, or else on one of its own. Keywords are account settings.
+    Point the code under test at `url` and `api_key`; the other attributes steer and observe.
+    """
+
+    url: str
+    api_key: str
+    control: Control
+    clock: Clock
+    faults: Faults
+    journal: Journal
+    findings: Findings
+    sessions: Sessions
+    customers: Customers
+
+    def __init__(self, url: str | None = None, *, api_key: str | None = None, **settings: Any):
+        self._shared_url = url
+        self._settings = settings
+        # Ids follow from the key, so it is random only where others may be using the emulator.
+        self.api_key = api_key or f"test-{secrets.token_hex(12) if url else 'account-key'}"
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            url = self._shared_url
+            if url is None:
+                from liveavatar_emulator.background import in_background
+
+                url = stack.enter_context(in_background()).url
+            control = self.control = Control(url, self.api_key)
+            self.url, self.api_key = control.url, control.api_key
+            stack.callback(self._forget)
+            self.configure(**self._settings)
+            self.clock, self.faults = Clock(control), Faults(control)
+            self.journal, self.findings = Journal(control), Findings(control)
+            self.sessions, self.customers = Sessions(control), Customers(control)
+            self._leave = stack.pop_all()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._leave.close()
+
+    def __repr__(self) -> str:
+        return f"<LiveAvatar at {getattr(self, 'url', 'no emulator yet: use it in `with`')}>"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The account's settings, to read. `configure` changes them."""
+        return _ReadOnlySettings(self.control.account())
+
+    def configure(self, **settings: Any) -> None:
+        self.control.configure(**in_seconds("control.settings", settings))
+
+    def stock(self, **lists: list[Json]) -> Json:
+        """Add to the catalogue, as in `avatars=[...]`, and return the items with their ids."""
+        return self.control.stock(**lists)
+
+    def _forget(self) -> None:
+        with suppress(ControlError):
+            self.control.delete_account()

@@ -1,0 +1,183 @@
+"""Starts a proxy, ours or the user's, pointed at an emulator, and stops it again."""
+
+import asyncio
+import os
+import re
+import shlex
+import socket
+import sys
+import tempfile
+import time
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from liveavatar_emulator.options import SERVICE_SECRET
+from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.launch.process_group import POLL_INTERVAL, ProcessGroup
+from liveavatar_testkit.options import ProxyChoice
+
+PROXY_API_KEY = "testkit-proxy"
+START_TIMEOUT = 60.0
+"""Seconds for a proxy that we start to listen; a command may build it first."""
+REACH_TIMEOUT = 5.0
+"""Seconds for a proxy that the user starts, perhaps just before us."""
+
+# Our proxy's defaults spare the real service. An emulator can be asked more often, and is
+# quick enough to be given up on sooner.
+_QUICK_CHECKS = {
+    "SESSION_CHECK_INTERVAL": "0.5",
+    "SESSION_CHECKS_PER_SECOND": "40",
+    "UPSTREAM_TIMEOUT": "3",
+}
+_HOST = "127.0.0.1"
+_CONNECT_TIMEOUT = 2.0
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+
+
+@dataclass(frozen=True)
+class RunningProxy:
+    url: str
+    process: ProcessGroup
+
+    def output(self) -> str:
+        return _quote_output(self.process)
+
+    def raise_if_exited(self) -> None:
+        if self.process.exit_status is not None:
+            message = f"the proxy {_how_it_ended(self.process.exit_status)}"
+            raise CommandError(ExitStatus.UNREACHABLE, message, self.output())
+
+
+def proxy_variables(emulator_url: str, service_secret: str = SERVICE_SECRET) -> dict[str, str]:
+    """What points a proxy at an emulator, in the variables that the real proxy reads."""
+    return {
+        "LIVEAVATAR_BASE_URL": emulator_url,
+        "LIVEAVATAR_API_KEY": PROXY_API_KEY,
+        "PETYA_BASE_URL": emulator_url,
+        "AVATAR_SERVICE_SECRET": service_secret,
+        "CORS_ORIGIN": "*",
+    }
+
+
+@asynccontextmanager
+async def running_proxy(
+    variables: Mapping[str, str],
+    command: str | None = None,
+    *,
+    timeout: float = START_TIMEOUT,
+) -> AsyncIterator[RunningProxy]:
+    """A proxy that accepts connections: `command` in a shell, or else the reference proxy.
+
+    Ours gets a database that is thrown away, unless `variables` names one.
+    Raises `CommandError`, with the proxy's output, if it does not start.
+    """
+    port = _free_port()
+    # A proxy that honours HTTP_PROXY would otherwise send its calls to the emulator elsewhere.
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    direct = ",".join(filter(None, [direct, "127.0.0.1", "localhost"]))
+    environment = {**os.environ, "NO_PROXY": direct, "no_proxy": direct, "PYTHONUNBUFFERED": "1"}
+    async with AsyncExitStack() as stack:
+        if command is None:
+            folder = tempfile.TemporaryDirectory(prefix="liveavatar-", ignore_cleanup_errors=True)
+            database = Path(stack.enter_context(folder), "proxy.db")
+            environment |= {"HOST": _HOST, "DATABASE_URL": f"sqlite:///{database.as_posix()}"}
+            environment = _QUICK_CHECKS | environment
+        # -P keeps the user's own modules, in the working directory, from shadowing ours.
+        process = ProcessGroup(
+            [sys.executable, "-P", "-m", "liveavatar_proxy"] if command is None else command,
+            {**environment, **variables, "PORT": str(port)},
+        )
+        stack.push_async_callback(process.stop)
+        address = await _wait_for_port(process, port, timeout)
+        if address is not None:
+            yield RunningProxy(_http_url(address, port), process)
+            return
+        status = process.exit_status
+    # Only now that it has stopped is all of its output in hand.
+    if status is None:
+        message = f"the proxy did not listen on port {port} (its PORT) within {timeout:g} s"
+    else:
+        message = f"the proxy {_how_it_ended(status)} before it listened on port {port} (its PORT)"
+    raise CommandError(ExitStatus.UNREACHABLE, message, _quote_output(process))
+
+
+@asynccontextmanager
+async def proxy_under_test(
+    choice: ProxyChoice, emulator_url: str
+) -> AsyncIterator[tuple[str, RunningProxy | None]]:
+    """Its URL, and the proxy if it is started here. One that has died by the end is an error."""
+    variables = proxy_variables(emulator_url)
+    if choice.url:
+        await _await_users_proxy(choice.url, variables)
+        yield choice.url, None
+        return
+    async with running_proxy(variables, choice.command) as proxy:
+        try:
+            yield proxy.url, proxy
+        except CommandError:
+            proxy.raise_if_exited()  # The likelier cause.
+            raise
+        proxy.raise_if_exited()
+
+
+async def _await_users_proxy(url: str, variables: Mapping[str, str]) -> None:
+    """Say how to point a proxy that we do not start at the emulator, and wait until it is up."""
+    settings = (f"  {name}={shlex.quote(value)}" for name, value in variables.items())
+    print(f"The proxy at {url} must run with:", *settings, "", sep="\n")
+    parts = urlsplit(url)
+    port = parts.port or (443 if parts.scheme == "https" else 80)
+    deadline = time.monotonic() + REACH_TIMEOUT
+    while not await _accepts_connections(parts.hostname or "", port):
+        if time.monotonic() > deadline:
+            message = f"nothing accepts connections at {url}; start the proxy first"
+            raise CommandError(ExitStatus.UNREACHABLE, message)
+        await asyncio.sleep(POLL_INTERVAL * 5)
+
+
+def _http_url(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+async def _accepts_connections(host: str, port: int) -> bool:
+    try:
+        async with asyncio.timeout(_CONNECT_TIMEOUT):
+            _, writer = await asyncio.open_connection(host, port)
+    except (OSError, UnicodeError):
+        return False
+    writer.close()
+    return True
+
+
+async def _wait_for_port(process: ProcessGroup, port: int, timeout: float) -> str | None:
+    # Node resolves "localhost" to ::1 on many machines.
+    addresses = [_HOST, "::1"]
+    deadline = time.monotonic() + timeout
+    while process.exit_status is None and time.monotonic() < deadline:
+        for address in addresses:
+            if await _accepts_connections(address, port):
+                return address
+        await asyncio.sleep(POLL_INTERVAL)
+    return None
+
+
+def _free_port() -> int:
+    with socket.create_server((_HOST, 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def cannot_listen(host: str, port: int, error: OSError) -> CommandError:
+    cause = os.strerror(error.errno) if error.errno else error
+    message = f"the proxy cannot listen on {host} port {port}: {cause}"
+    return CommandError(ExitStatus.UNREACHABLE, message)
+
+
+def _how_it_ended(status: int) -> str:
+    return f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
+
+
+def _quote_output(process: ProcessGroup) -> str:
+    lines = (_COLOUR.sub("", line).expandtabs(4) for line in process.last_lines)
+    return "\n".join(f"  proxy | {line}".rstrip() for line in lines)

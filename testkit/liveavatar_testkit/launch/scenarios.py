@@ -1,0 +1,126 @@
+"""The main job: start the emulator and a proxy, run scenarios against them, and stop both."""
+
+import re
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import AsyncExitStack, contextmanager
+from dataclasses import dataclass
+
+from liveavatar_contracts.files.diagnostics import InvalidFile
+from liveavatar_contracts.text.terminal import printable
+from liveavatar_emulator.options import SERVICE_SECRET, ServerOptions
+from liveavatar_scenarios.events import (
+    Event,
+    Outcome,
+    Reporter,
+    RunAborted,
+    ScenarioFinished,
+    Summary,
+)
+from liveavatar_scenarios.loader import Scenario
+from liveavatar_scenarios.runner import RunOptions, run
+from liveavatar_testkit.exits import CommandError, ExitStatus, Interrupted
+from liveavatar_testkit.files.selection import target_of
+from liveavatar_testkit.launch.emulator import running_emulator
+from liveavatar_testkit.launch.proxy import PROXY_API_KEY, proxy_under_test
+from liveavatar_testkit.options import DIALECTS, PROGRAM, Profile, ProxyChoice
+from liveavatar_testkit.shell import command_line
+
+# The repeat command lands in CI logs and reports, and --proxy-cmd may set secrets inline.
+_INLINE_SECRET = re.compile(
+    r"""((?:key|secret|token|password)\w*=)(?:"[^"]*"|'[^']*'|\S+)|(://[^\s:/@]*:)[^\s@]+(?=@)""",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class RunPlan:
+    """The options of `run` that decide a scenario's result."""
+
+    proxy: ProxyChoice
+    profile: Profile | None = None
+    dialects: tuple[str, ...] = DIALECTS[:1]
+    seed: int = 0
+    patience: float = 1
+
+    def options(self, emulator_url: str, proxy_url: str | None) -> RunOptions:
+        advisory = self.proxy.is_users and self.profile is not Profile.HARDENING
+        return RunOptions(
+            emulator_url=emulator_url,
+            proxy_url=proxy_url,
+            service_secret=SERVICE_SECRET,
+            proxy_api_key=PROXY_API_KEY,
+            patience=self.patience,
+            seed=self.seed,
+            dialects=self.dialects,
+            advisory_profiles=frozenset({Profile.HARDENING.value} if advisory else ()),
+            repeat_command=self.repeat_command,
+            spare_proxy=self.proxy.is_users,
+        )
+
+    def repeat_command(self, scenario: Scenario, dialect: str) -> str:
+        options = {
+            "--proxy-cmd": self.proxy.command
+            and _INLINE_SECRET.sub(r"\1\2***", self.proxy.command),
+            "--proxy-url": self.proxy.url,
+            "--port": self.proxy.port,
+            "--profile": self.profile,
+            "--dialect": None if dialect == DIALECTS[0] else dialect,
+            "--seed": self.seed,
+            "--patience": None if self.patience == 1 else f"{self.patience:g}",
+        }
+        words = [PROGRAM, "run", target_of(scenario)]
+        for name, value in options.items():
+            words += [] if value is None else [name, str(value)]
+        return command_line(words)
+
+
+@contextmanager
+def reporting_aborts(reporters: Sequence[Reporter]) -> Iterator[None]:
+    """Let the reports say why a run did not begin, or did not end as it should."""
+    try:
+        yield
+    except (CommandError, InvalidFile, Interrupted) as error:
+        if isinstance(error, CommandError):
+            aborted = RunAborted(
+                message=str(error), details=error.details, exit_status=error.status
+            )
+        elif isinstance(error, Interrupted):
+            aborted = RunAborted(message="the run was interrupted", exit_status=error.status)
+        else:
+            status = ExitStatus.BAD_USAGE
+            aborted = RunAborted(
+                message="a file is invalid", details=str(error), exit_status=status
+            )
+        for reporter in reporters:
+            reporter(aborted)
+        raise
+
+
+async def run_scenarios(
+    scenarios: Sequence[Scenario], plan: RunPlan, reports: Sequence[Reporter]
+) -> Summary:
+    through_proxy = {scenario.place for scenario in scenarios if scenario.uses_proxy}
+    failed_through_proxy = False
+
+    def note_failure(event: Event) -> None:
+        nonlocal failed_through_proxy
+        if isinstance(event, ScenarioFinished) and event.outcome is Outcome.FAILED:
+            failed_through_proxy |= event.place in through_proxy
+
+    async with AsyncExitStack() as stack:
+        server = ServerOptions(port=plan.proxy.emulator_port)
+        emulator = await stack.enter_async_context(running_emulator(server))
+        url, proxy = plan.proxy.url, None
+        if through_proxy:
+            url, proxy = await stack.enter_async_context(proxy_under_test(plan.proxy, emulator.url))
+        elif plan.proxy.is_users:
+            print("warning: none of these scenarios uses the proxy", file=sys.stderr)
+        reporters: list[Reporter] = [note_failure, *reports]
+        summary = await run(scenarios, plan.options(emulator.url, url), reporters)
+        # The output of one that has died comes with that error.
+        lives = proxy is not None and proxy.process.exit_status is None
+        if proxy and lives and failed_through_proxy and (output := proxy.output()):
+            lines = map(printable, output.splitlines())
+            print("\nThe end of the proxy's output:", *lines, sep="\n", file=sys.stderr)
+    return summary

@@ -1,0 +1,146 @@
+"""Behind the `liveavatar` fixture: the shared emulator, a test's account, and its verdict."""
+
+import hashlib
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, NoReturn
+
+import pytest
+
+from liveavatar_contracts.text.addresses import read_base_url
+from liveavatar_contracts.text.terminal import printable
+from liveavatar_emulator.client import ControlError, Json
+from liveavatar_emulator.findings.rulebook import unknown_rule
+from liveavatar_testkit.account import LiveAvatar
+from liveavatar_testkit.finding_text import describe_finding
+
+_URL = pytest.StashKey[str]()
+
+
+def emulator_url(config: pytest.Config) -> str:
+    """The emulator that this process's tests share, started on first use."""
+    if _URL not in config.stash:
+        config.stash[_URL] = _given_url(config) or _start(config)
+    return config.stash[_URL]
+
+
+def _given_url(config: pytest.Config) -> str | None:
+    if (text := config.getoption("liveavatar_url")) is None:
+        return None
+    try:
+        return read_base_url(text)
+    except ValueError as error:
+        fail(f"--liveavatar-url: {error}")
+
+
+def _start(config: pytest.Config) -> str:
+    from liveavatar_emulator.background import in_background
+
+    stack = ExitStack()
+    config.add_cleanup(stack.close)
+    return stack.enter_context(in_background()).url
+
+
+def fail(message: str) -> NoReturn:
+    """Fail with the message alone: our frames and causes would only hide it."""
+    raise pytest.fail.Exception(message, pytrace=False) from None
+
+
+class Inspection:
+    """Holds a test to its findings, and adds the journal to the report of a failure."""
+
+    def __init__(self, account: LiveAvatar, allowed: Sequence[str] | None) -> None:
+        """With `allowed` None, every rule is."""
+        self.account = account
+        self._allowed = allowed
+        self._failed = False
+        self._warnings: list[Json] = []
+        self._last_sections: list[tuple[str, str]] | None = None
+
+    def fail_on_errors(self) -> None:
+        self._fail_on(self._findings())
+
+    def close(self) -> None:
+        """Judge what the teardown of other fixtures did, while the account still exists."""
+        findings = self._findings()
+        self._warnings = [each for each in findings if each["severity"] != "error"]
+        self._last_sections = []
+        if not self._failed and len(self._warnings) < len(findings):
+            self._last_sections = [("liveavatar journal", str(self.account.journal))]
+            self._fail_on(findings)
+
+    def annotate(self, report: pytest.TestReport) -> None:
+        if report.when == "teardown":
+            # xdist carries a report's attributes back from its workers.
+            vars(report)["liveavatar_warnings"] = (
+                [] if self._failed or report.failed else self._warnings
+            )
+            report.sections += self._last_sections or []
+        elif not report.passed or hasattr(report, "wasxfail"):
+            self._failed = True
+            with suppress(ControlError):
+                report.sections.append(("liveavatar journal", str(self.account.journal)))
+                shown = report.longreprtext
+                texts = map(describe_finding, self.account.findings)
+                if found := "\n".join(text for text in texts if text not in shown):
+                    report.sections.append(("liveavatar findings", found))
+
+    def _findings(self) -> list[Json]:
+        if (allowed := self._allowed) is None:
+            return []
+        return [each for each in self.account.findings.final() if each["rule"] not in allowed]
+
+    def _fail_on(self, findings: list[Json]) -> None:
+        if errors := [each for each in findings if each["severity"] == "error"]:
+            names = ", ".join(dict.fromkeys(f'"{each["rule"]}"' for each in errors))
+            hint = f"If this is meant, mark the test: @pytest.mark.liveavatar_allow({names})"
+            fail("\n".join([*map(describe_finding, errors), hint]))
+
+
+@contextmanager
+def inspected_account(item: pytest.Item, dialect: str | None) -> Iterator[Inspection]:
+    settings: dict[str, Any] = {}
+    for marker in reversed(list(item.iter_markers("liveavatar"))):
+        if marker.args:
+            fail("the marker `liveavatar` takes settings by name, such as strict=True")
+        settings |= marker.kwargs
+    if dialect:
+        settings["dialect"] = dialect
+    allowed = _allowed(item)
+    # The same key gives the same ids. On someone else's emulator, it must be ours alone instead.
+    if not item.config.getoption("liveavatar_url"):
+        digest = hashlib.sha256(item.nodeid.encode(errors="replace")).hexdigest()
+        settings.setdefault("api_key", f"test-{digest[:24]}")
+    with ExitStack() as stack:
+        try:
+            account = stack.enter_context(LiveAvatar(emulator_url(item.config), **settings))
+        except (ControlError, ValueError) as error:
+            fail(f"the `liveavatar` fixture could not open an account: {error}")
+        yield (inspection := Inspection(account, allowed))
+        inspection.close()
+
+
+def _allowed(item: pytest.Item) -> list[str] | None:
+    markers = list(item.iter_markers("liveavatar_allow"))
+    if any(marker.kwargs for marker in markers):
+        fail("the marker `liveavatar_allow` takes only the names of rules")
+    names = [str(name) for marker in markers for name in marker.args]
+    if problem := unknown_rule(names):
+        fail(f"liveavatar_allow: {problem}")
+    return names if all(marker.args for marker in markers) else None
+
+
+def summarise(reports: Sequence[pytest.TestReport]) -> str:
+    """The warnings of the tests that passed: one example for each rule."""
+    by_rule: defaultdict[str, dict[str, Json]] = defaultdict(dict)
+    for report in sorted(reports, key=lambda report: report.nodeid):
+        for finding in vars(report)["liveavatar_warnings"]:
+            by_rule[finding["rule"]].setdefault(report.nodeid, finding)
+    blocks = []
+    for _, tests in sorted(by_rule.items()):
+        (test, finding), *others = tests.items()
+        blocks.append(describe_finding(finding, f"{printable(test)}, journal"))
+        if others:
+            blocks.append(f"   = also in {len(others)} more test{'s' * (len(others) > 1)}")
+    return "\n".join(blocks)
