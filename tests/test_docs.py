@@ -11,7 +11,9 @@ import pytest
 from liveavatar_testkit.cli.application import application
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+README, CONTRIBUTING = ROOT / "README.md", ROOT / "CONTRIBUTING.md"
+DOCS = sorted((ROOT / "docs").rglob("*.md"))
+PAGES = [README, CONTRIBUTING, *DOCS]
 
 
 def blocks(page, language):
@@ -78,13 +80,35 @@ def test_other_commands_have_real_options():
         application.get_command(None, name).make_context(name, arguments)
 
 
+def make_targets(page):
+    inline = re.findall(r"`make ([a-z]+)", page.read_text("utf-8"))
+    return {*inline, *re.findall(r"(?m)^ *make ([a-z]+)", "".join(blocks(page, "sh")))}
+
+
+def test_make_targets_are_real_and_contributing_lists_them_all():
+    real = set(re.findall(r"(?m)^([a-z]+):", (ROOT / "Makefile").read_text("utf-8")))
+    assert make_targets(CONTRIBUTING) == real
+    assert {target for page in PAGES for target in make_targets(page)} == real
+
+
+def test_the_scripts_and_test_modules_to_run_exist():
+    text = "".join(page.read_text("utf-8") for page in PAGES)
+    scripts = re.findall(r"\bscripts/\w+\.py", text)
+    modules = re.findall(r"python -m (tests\.[\w.]+)", text)
+    assert scripts
+    assert modules
+    paths = [*scripts, *(module.replace(".", "/") + ".py" for module in modules)]
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
 def test_what_is_generated_is_current():
     python("scripts/write_docs.py", "--check", cwd=ROOT)
 
 
 def test_the_readme_leads_to_every_page():
-    linked = set(re.findall(r"\]\(docs/([\w-]+\.md)", PAGES[0].read_text("utf-8")))
-    assert linked == {page.name for page in PAGES[1:]}
+    readme = README.read_text("utf-8")
+    assert set(re.findall(r"\]\(docs/([\w-]+\.md)", readme)) == {page.name for page in DOCS}
+    assert f"]({CONTRIBUTING.name})" in readme
 
 
 def anchors(page):
