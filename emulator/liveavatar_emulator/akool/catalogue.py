@@ -68,16 +68,16 @@ class Catalogue:
         """Refuse a session that names what cannot be used."""
         if self.status(self.avatar(request["avatar_id"])) != COMPLETED:
             raise BusinessError("avatar_processing")
-        for kind, shelf in (("voice", self.voices), ("knowledge", self.knowledge)):
+        for kind, items in (("voice", self.voices), ("knowledge", self.knowledge)):
             if item_id := request.get(f"{kind}_id"):
-                self._find(shelf, kind, item_id, item_id)
+                self._find(items, kind, item_id, item_id)
 
-    def _find(self, shelf: dict[str, Item], kind: str, item_id: str, stranger: Item) -> Item:
-        if item_id not in shelf and self._account.settings.strict:
+    def _find(self, items: dict[str, Item], kind: str, item_id: str, unknown: Item) -> Item:
+        if item_id not in items and self._account.settings.strict:
             raise BusinessError(f"{kind}_not_found", item_id)
-        if len(shelf) < MAX_ITEMS:
-            shelf.setdefault(item_id, stranger)
-        return shelf.get(item_id, stranger)
+        if len(items) < MAX_ITEMS:
+            items.setdefault(item_id, unknown)
+        return items.get(item_id, unknown)
 
 
 def record_id(name: str) -> str:

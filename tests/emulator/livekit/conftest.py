@@ -151,21 +151,21 @@ async def say(source, pcm):
     await source.capture_frame(rtc.AudioFrame(pcm, RATE, 1, len(pcm) // 2))
 
 
-class Stage:
+class RoomServer:
     """A LiveKit server with one open room, and ways into it."""
 
     def __init__(self):
         self.now = time.time()
         self.heard = Heard()
         self.rooms = Rooms(api_secret=SECRET)
-        self.room = self.rooms.create("stage", listener=self.heard, now=lambda: self.now)
+        self.room = self.rooms.create("lobby", listener=self.heard, now=lambda: self.now)
         self.server = LiveKitServer(self.rooms)
         self.viewers = []
 
     def token(self, identity="client", **grants):
         if not grants:
-            return self.rooms.token("stage", identity, now=self.now)
-        video = api.VideoGrants(**{"room_join": True, "room": "stage", **grants})
+            return self.rooms.token("lobby", identity, now=self.now)
+        video = api.VideoGrants(**{"room_join": True, "room": "lobby", **grants})
         token = api.AccessToken("devkey", SECRET).with_identity(identity)
         return token.with_grants(video).to_jwt()
 
@@ -190,28 +190,28 @@ def udp_host():
 
 
 @contextlib.asynccontextmanager
-async def open_stage(udp_host="127.0.0.1"):
-    stage = Stage()
+async def open_room_server(udp_host="127.0.0.1"):
+    room_server = RoomServer()
     app = web.Application()
-    stage.server.add_routes(app)
+    room_server.server.add_routes(app)
     runner = web.AppRunner(app)
     await runner.setup()
     await web.TCPSite(runner, "127.0.0.1", 0).start()
-    await stage.server.start(udp_host, 0)
-    stage.address = f"127.0.0.1:{runner.addresses[0][1]}"
-    stage.rooms.urls.append(f"http://{stage.address}")
-    async with aiohttp.ClientSession(f"http://{stage.address}") as stage.http:
-        yield stage
-    for viewer in stage.viewers:
+    await room_server.server.start(udp_host, 0)
+    room_server.address = f"127.0.0.1:{runner.addresses[0][1]}"
+    room_server.rooms.urls.append(f"http://{room_server.address}")
+    async with aiohttp.ClientSession(f"http://{room_server.address}") as room_server.http:
+        yield room_server
+    for viewer in room_server.viewers:
         await viewer.room.disconnect()
-    await stage.server.close()
+    await room_server.server.close()
     await runner.cleanup()
 
 
 @pytest.fixture
-async def stage(udp_host, caplog):
-    async with open_stage(udp_host) as stage:
-        yield stage
+async def room_server(udp_host, caplog):
+    async with open_room_server(udp_host) as room_server:
+        yield room_server
     records = caplog.get_records("call") + caplog.get_records("teardown")
     crashes = [r for r in records if r.exc_info and not r.name.startswith("livekit")]
     assert [record.getMessage() for record in crashes] == []

@@ -38,7 +38,7 @@ async def page():
 
 
 @pytest.mark.parametrize("package", ["livekit-client", "livekit-client-2.11.3"])
-async def test_a_browser_publishes_resumes_and_publishes_again(stage, page, package):
+async def test_a_browser_publishes_resumes_and_publishes_again(room_server, page, package):
     async def camera_is_seen(codec):
         await page.evaluate(FILM, codec)
         track = await agent.track(VIDEO)
@@ -46,19 +46,19 @@ async def test_a_browser_publishes_resumes_and_publishes_again(stage, page, pack
         stats = [s.codec.codec for s in await track.get_stats() if s.HasField("codec")]
         assert [c.mime_type.lower() for c in stats] == [f"video/{codec}"]
 
-    stage.room.listens = True
-    agent = await stage.join("agent")
+    room_server.room.listens = True
+    agent = await room_server.join("agent")
     await page.expose_function("tell", lambda *event: agent.add(*event))
-    await page.goto(f"http://{stage.address}/rtc/validate")
+    await page.goto(f"http://{room_server.address}/rtc/validate")
     await page.add_script_tag(path=NODE_MODULES / package / "dist" / "livekit-client.umd.js")
     async with asyncio.timeout(6 * PATIENCE):
-        await page.evaluate(JOIN, [f"ws://{stage.address}", stage.token("user")])
+        await page.evaluate(JOIN, [f"ws://{room_server.address}", room_server.token("user")])
         await camera_is_seen("vp8")
 
-        place = stage.room.find("user")
+        place = room_server.room.find("user")
         place.drop()
         await agent.take("reconnected")
-        assert stage.room.find("user") is place
+        assert room_server.room.find("user") is place
 
         await page.evaluate(
             "async () => { await room.localParticipant.unpublishTrack(camera.track) }"
@@ -70,9 +70,9 @@ async def test_a_browser_publishes_resumes_and_publishes_again(stage, page, pack
             """async () => { await room.localParticipant.setMicrophoneEnabled(
                 true, {noiseSuppression: false, voiceIsolation: false}) }"""
         )
-        assert await stage.heard.take("voice") == ("user", True)
+        assert await room_server.heard.take("voice") == ("user", True)
 
-        local_participant = stage.room.add_local("face", media_source=MediaSource("low"))
+        local_participant = room_server.room.add_local("face", media_source=MediaSource("low"))
         for _ in range(3):
             (video,) = [track for track in local_participant.tracks if track.kind == "video"]
             assert await agent.take("picture") == (video.sid,)

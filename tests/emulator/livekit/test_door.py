@@ -7,28 +7,28 @@ from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
 from liveavatar_emulator.livekit.websocket import MAX_BACKLOG_BYTES
 
 
-async def joined(stage, identity="client", **grants):
-    door = await stage.door(identity, **grants)
+async def joined(room_server, identity="client", **grants):
+    door = await room_server.door(identity, **grants)
     assert (await door.receive_json())["type"] == "joined"
     return door
 
 
-async def test_a_whole_visit(stage):
-    local_participant = stage.room.add_local("mind")
-    door = await stage.door()
+async def test_a_whole_visit(room_server):
+    local_participant = room_server.room.add_local("mind")
+    door = await room_server.door()
     assert await door.receive_json() == {
         "type": "joined",
-        "room": "stage",
+        "room": "lobby",
         "identity": "client",
         "participants": ["mind"],
     }
     await door.send_json({"topic": "up", "data": {"text": "olá"}})
-    assert await stage.heard.take("data") == ("client", "up", '{"text":"olá"}'.encode())
+    assert await room_server.heard.take("data") == ("client", "up", '{"text":"olá"}'.encode())
 
-    stage.room.add_local("late").leave()
+    room_server.room.add_local("late").leave()
     local_participant.publish_data("down", b'{"n": 1}')
     local_participant.publish_data("down", b"{cut off")
-    stage.room.close()
+    room_server.room.close()
     assert [json.loads(message.data) async for message in door] == [
         {"type": "participant_joined", "identity": "late"},
         {"type": "participant_left", "identity": "late"},
@@ -49,52 +49,52 @@ async def test_a_whole_visit(stage):
     ],
     ids=["cut off", "too deep", "array", "numeric topic", "no data"],
 )
-async def test_a_bad_frame_is_explained_and_the_socket_lives(stage, frame, cause):
-    door = await joined(stage)
+async def test_a_bad_frame_is_explained_and_the_socket_lives(room_server, frame, cause):
+    door = await joined(room_server)
     await door.send_str(frame)
     reply = await door.receive_json()
     assert reply["type"] == "error"
     assert cause in reply["message"]
     await door.send_json({"topic": "up", "data": None})
-    assert await stage.heard.take("data") == ("client", "up", b"null")
+    assert await room_server.heard.take("data") == ("client", "up", b"null")
 
 
-async def test_an_oversized_frame_closes_the_socket(stage):
-    door = await joined(stage)
+async def test_an_oversized_frame_closes_the_socket(room_server):
+    door = await joined(room_server)
     await door.send_json({"topic": "up", "data": "x" * MAX_DATA_BYTES})
     message = await door.receive()
     assert (message.type, message.data) == (WSMsgType.CLOSE, WSCloseCode.MESSAGE_TOO_BIG)
-    await stage.heard.take("left")
-    assert stage.heard.names() == ["joined", "left"]
+    await room_server.heard.take("left")
+    assert room_server.heard.names() == ["joined", "left"]
 
 
-async def test_data_needs_its_grant(stage):
-    door = await joined(stage, can_publish_data=False)
+async def test_data_needs_its_grant(room_server):
+    door = await joined(room_server, can_publish_data=False)
     await door.send_json({"topic": "up", "data": 1})
     assert "canPublishData" in (await door.receive_json())["message"]
-    assert stage.heard.names() == ["joined"]
+    assert room_server.heard.names() == ["joined"]
 
 
-async def test_a_hidden_participant_is_not_announced(stage):
-    first = await joined(stage, "first")
-    await joined(stage, "recorder", hidden=True)
-    second = await stage.door("second")
+async def test_a_hidden_participant_is_not_announced(room_server):
+    first = await joined(room_server, "first")
+    await joined(room_server, "recorder", hidden=True)
+    second = await room_server.door("second")
     assert (await second.receive_json())["participants"] == ["first"]
     assert await first.receive_json() == {"type": "participant_joined", "identity": "second"}
 
 
-async def test_a_namesake_replaces_the_first(stage):
-    first = await joined(stage)
-    await joined(stage)
+async def test_a_namesake_replaces_the_first(room_server):
+    first = await joined(room_server)
+    await joined(room_server)
     assert (await first.receive()).extra == "DUPLICATE_IDENTITY"
-    assert stage.heard.names() == ["joined", "left", "joined"]
-    assert stage.room.identities == ["client"]
+    assert room_server.heard.names() == ["joined", "left", "joined"]
+    assert room_server.room.identities == ["client"]
 
 
-async def test_a_client_that_never_reads_is_dropped_and_delays_nobody(stage):
-    local_participant = stage.room.add_local("mind")
-    _deaf = await joined(stage, "deaf")
-    reader = await joined(stage, "reader")
+async def test_a_client_that_never_reads_is_dropped_and_delays_nobody(room_server):
+    local_participant = room_server.room.add_local("mind")
+    _deaf = await joined(room_server, "deaf")
+    reader = await joined(room_server, "reader")
     text = "x" * 60_000
     for _ in range(16 * MAX_BACKLOG_BYTES // len(text)):
         recipients = local_participant.publish_data("down", json.dumps(text).encode())
@@ -103,4 +103,4 @@ async def test_a_client_that_never_reads_is_dropped_and_delays_nobody(stage):
         assert frame["data"] == text
         if recipients == ["reader"]:
             break
-    assert stage.room.identities == ["mind", "reader"]
+    assert room_server.room.identities == ["mind", "reader"]

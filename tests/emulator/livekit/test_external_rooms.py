@@ -18,7 +18,7 @@ from tests.emulator.livekit.conftest import (
     listen,
     loud,
     next_sound,
-    open_stage,
+    open_room_server,
     tone,
 )
 
@@ -41,21 +41,21 @@ def visit(rooms, url, media_source=None, token=None):
 
 
 @pytest.fixture(params=["ours", "another"])
-async def host(request, stage):
+async def host(request, room_server):
     if request.param == "ours":
-        yield stage
+        yield room_server
     else:
-        async with open_stage() as another:
+        async with open_room_server() as another:
             yield another
 
 
 @pytest.mark.parametrize("encoding", ["H264", "VP8"])
-async def test_the_avatar_is_seen_and_heard_as_its_token_says(stage, host, encoding):
+async def test_the_avatar_is_seen_and_heard_as_its_token_says(room_server, host, encoding):
     media_source = MediaSource("low", encoding, voice="pcm")
     viewer = await host.join("agent", room="mine")
     url = f"ws://{host.address}".replace("127.0.0.1", "localhost")
-    made, failures = visit(stage.rooms, url, media_source)
-    assert (made.identity, made.room is None) == ("avatar", host is not stage)
+    made, failures = visit(room_server.rooms, url, media_source)
+    assert (made.identity, made.room is None) == ("avatar", host is not room_server)
 
     (avatar,) = await viewer.take("participant_connected")
     assert avatar.kind == rtc.ParticipantKind.PARTICIPANT_KIND_AGENT
@@ -78,29 +78,31 @@ async def test_the_avatar_is_seen_and_heard_as_its_token_says(stage, host, encod
     assert failures.seen == []
 
 
-async def test_being_thrown_out_is_a_failure(stage, host):
+async def test_being_thrown_out_is_a_failure(room_server, host):
     viewer = await host.join("agent", room="mine")
-    _, failures = visit(stage.rooms, f"http://{host.address}/", MediaSource("low", pose="speaking"))
+    _, failures = visit(
+        room_server.rooms, f"http://{host.address}/", MediaSource("low", pose="speaking")
+    )
     await first_frame(listen(await viewer.track(rtc.TrackKind.KIND_AUDIO)), loud)
     host.rooms.find("mine").find("avatar").leave("PARTICIPANT_REMOVED")
     assert await failures.take("failure") == ("disconnected from the room: PARTICIPANT_REMOVED",)
 
 
-async def test_a_wrong_signature_is_refused_at_once_here_and_later_elsewhere(stage):
+async def test_a_wrong_signature_is_refused_at_once_here_and_later_elsewhere(room_server):
     token = avatar_token(SECRET[::-1])
     with pytest.raises(TokenRejected, match="signature"):
-        visit(stage.rooms, f"ws://{stage.address}", token=token)
-    async with open_stage() as another:
-        _, failures = visit(stage.rooms, f"ws://{another.address}", token=token)
+        visit(room_server.rooms, f"ws://{room_server.address}", token=token)
+    async with open_room_server() as another:
+        _, failures = visit(room_server.rooms, f"ws://{another.address}", token=token)
         (cause,) = await failures.take("failure")
     assert "401" in cause
     assert token not in cause
 
 
-async def test_a_server_that_is_not_there_is_a_failure(stage):
+async def test_a_server_that_is_not_there_is_a_failure(room_server):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
-        made, failures = visit(stage.rooms, f"ws://127.0.0.1:{reserved.getsockname()[1]}")
+        made, failures = visit(room_server.rooms, f"ws://127.0.0.1:{reserved.getsockname()[1]}")
         assert "could not join" in (await failures.take("failure"))[0]
     await made.task
 

@@ -45,11 +45,11 @@ async def both_tracks(viewer):
 
 
 @pytest.mark.parametrize(("kind", "number"), [("video", VIDEO), ("audio", AUDIO)])
-async def test_a_withheld_track_goes_and_comes_back(stage, kind, number):
-    local_participant = stage.room.add_local(
+async def test_a_withheld_track_goes_and_comes_back(room_server, kind, number):
+    local_participant = room_server.room.add_local(
         "face", media_source=MediaSource("low", pose="speaking")
     )
-    viewer = await stage.join()
+    viewer = await room_server.join()
     await both_tracks(viewer)
     for _ in range(3):
         local_participant.withhold(kind, True)
@@ -63,10 +63,10 @@ async def test_a_withheld_track_goes_and_comes_back(stage, kind, number):
             await first_frame(listen(track), loud)
 
 
-async def test_frozen_video_stalls_while_sound_goes_on(stage):
+async def test_frozen_video_stalls_while_sound_goes_on(room_server):
     media_source = MediaSource("low")
-    stage.room.add_local("face", media_source=media_source)
-    video, audio = await both_tracks(await stage.join())
+    room_server.room.add_local("face", media_source=media_source)
+    video, audio = await both_tracks(await room_server.join())
     media_source.frozen, media_source.pose = True, "speaking"
     await let_packets_pass(audio, 4)
     before = (await received(video)).inbound.frames_received
@@ -76,11 +76,11 @@ async def test_frozen_video_stalls_while_sound_goes_on(stage):
     await first_frame(rtc.VideoStream(video), halo_is_amber)
 
 
-async def test_lost_packets_are_counted_and_video_recovers(stage):
+async def test_lost_packets_are_counted_and_video_recovers(room_server):
     media_source = MediaSource("low")
-    stage.room.add_local("face", media_source=media_source)
-    stage.room.packet_loss = 0.25
-    video, audio = await both_tracks(await stage.join())
+    room_server.room.add_local("face", media_source=media_source)
+    room_server.room.packet_loss = 0.25
+    video, audio = await both_tracks(await room_server.join())
     await let_packets_pass(audio, 15)
     counts = (await received(audio)).received
     sent = counts.packets_lost + counts.packets_received
@@ -90,64 +90,70 @@ async def test_lost_packets_are_counted_and_video_recovers(stage):
     assert (await received(video)).inbound.nack_count > 0
 
 
-async def test_a_client_resumes_and_learns_what_it_missed(stage):
-    stage.room.listens = True
-    leaver = stage.room.add_local("leaver")
-    viewer = await stage.join()
+async def test_a_client_resumes_and_learns_what_it_missed(room_server):
+    room_server.room.listens = True
+    leaver = room_server.room.add_local("leaver")
+    viewer = await room_server.join()
     source, _, _ = await viewer.microphone()
     await say(source, tone(300, 1))
     for speaking in (True, False):
-        assert await stage.heard.take("voice") == ("client", speaking)
+        assert await room_server.heard.take("voice") == ("client", speaking)
     await viewer.room.local_participant.publish_data("before", topic="up")
-    await stage.heard.take("data")
-    place = stage.room.find("client")
+    await room_server.heard.take("data")
+    place = room_server.room.find("client")
 
-    stage.now += 2 * 86_400  # The token has expired meanwhile.
-    stage.room.drop_signalling()
+    room_server.now += 2 * 86_400  # The token has expired meanwhile.
+    room_server.room.drop_signalling()
     leaver.leave()
-    local_participant = stage.room.add_local("face", media_source=MediaSource("low"))
+    local_participant = room_server.room.add_local("face", media_source=MediaSource("low"))
     local_participant.publish_data("down", b"meanwhile")
     await viewer.take("reconnecting")
     await viewer.take("reconnected")
 
-    assert stage.room.find("client") is place
+    assert room_server.room.find("client") is place
     assert (await viewer.take("participant_disconnected"))[0].identity == "leaver"
     assert (await viewer.take("data_received"))[0].data == b"meanwhile"
     await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))
     await viewer.room.local_participant.publish_data("after", topic="up")
-    assert await stage.heard.take("data") == ("client", "up", b"after")
+    assert await room_server.heard.take("data") == ("client", "up", b"after")
     await say(source, tone(300, 1))
-    assert await stage.heard.take("voice") == ("client", True)
-    assert [name for name in stage.heard.names() if name != "voice"] == ["joined", "data", "data"]
+    assert await room_server.heard.take("voice") == ("client", True)
+    assert [name for name in room_server.heard.names() if name != "voice"] == [
+        "joined",
+        "data",
+        "data",
+    ]
 
 
-async def test_a_client_that_is_too_late_to_resume_joins_afresh(stage, monkeypatch):
+async def test_a_client_that_is_too_late_to_resume_joins_afresh(room_server, monkeypatch):
     monkeypatch.setattr(signalling, "RESUME_TIMEOUT", 0)
-    viewer = await stage.join()
-    await stage.heard.take("joined")
-    stage.room.drop_signalling()
+    viewer = await room_server.join()
+    await room_server.heard.take("joined")
+    room_server.room.drop_signalling()
     await viewer.take("reconnected")
-    await stage.heard.take("joined")
-    assert stage.heard.names() == ["joined", "left", "joined"]
+    await room_server.heard.take("joined")
+    assert room_server.heard.names() == ["joined", "left", "joined"]
 
 
-async def test_a_door_is_cut_with_no_close_frame(stage):
-    door = await stage.door()
+async def test_a_door_is_cut_with_no_close_frame(room_server):
+    door = await room_server.door()
     await door.receive_json()
-    stage.room.drop_signalling()
+    room_server.room.drop_signalling()
     assert (await door.receive()).type in (aiohttp.WSMsgType.CLOSED, aiohttp.WSMsgType.ERROR)
-    assert await stage.heard.take("left") == ("client",)
+    assert await room_server.heard.take("left") == ("client",)
 
 
-async def test_a_room_that_closes_during_an_outage_leaves_nothing(stage):
-    stage.room.add_local("face", media_source=(media_source := MediaSource("low", voice="pcm")))
-    viewer = await stage.join()
+async def test_a_room_that_closes_during_an_outage_leaves_nothing(room_server):
+    room_server.room.add_local(
+        "face", media_source=(media_source := MediaSource("low", voice="pcm"))
+    )
+    viewer = await room_server.join()
     await viewer.microphone()
     await both_tracks(viewer)
-    stage.room.drop_signalling()
-    stage.room.close()
+    room_server.room.drop_signalling()
+    room_server.room.close()
     await viewer.take("disconnected")
-    await stage.server.close()
+    await room_server.server.close()
     files = [task.get_coro().cr_code.co_filename for task in asyncio.all_tasks()]
     assert [file for file in files if "aiortc" in file or "_emulator" in file] == []
     assert not media_source.listeners

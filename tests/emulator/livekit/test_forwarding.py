@@ -18,9 +18,9 @@ from tests.emulator.livekit.conftest import (
 
 
 @pytest.fixture
-async def pair(stage):
-    user = await stage.join("user", can_update_own_metadata=True)
-    agent = await stage.join("agent")
+async def pair(room_server):
+    user = await room_server.join("user", can_update_own_metadata=True)
+    agent = await room_server.join("agent")
     await user.take("participant_connected")
     return user, agent
 
@@ -46,10 +46,10 @@ async def camera(viewer, grey, **options):
         await source.aclose()
 
 
-async def test_data_reaches_those_it_is_for_through_either_door(stage, pair):
+async def test_data_reaches_those_it_is_for_through_either_door(room_server, pair):
     user, agent = pair
-    stage.room.add_local("mind")
-    door = await stage.door("door")
+    room_server.room.add_local("mind")
+    door = await room_server.door("door")
     await door.receive_json()
     publish = user.room.local_participant.publish_data
     for number, names in enumerate((["agent"], ["door"], ["mind"], ["nobody"], [])):
@@ -63,7 +63,7 @@ async def test_data_reaches_those_it_is_for_through_either_door(stage, pair):
             "from": "user",
             "data": number,
         }
-    assert [event[3] for event in stage.heard.seen if event[0] == "data"] == [b"2", b"4"]
+    assert [event[3] for event in room_server.heard.seen if event[0] == "data"] == [b"2", b"4"]
 
     await door.send_json({"topic": "t", "data": 5, "to": ["agent"]})
     await door.send_json({"topic": "t", "data": 6})
@@ -98,23 +98,23 @@ async def test_streams_and_rpc(pair):
     assert reply == "Hello, user"
 
 
-async def test_attributes_and_metadata_need_their_grant(stage, pair):
+async def test_attributes_and_metadata_need_their_grant(room_server, pair):
     user, agent = pair
     await user.room.local_participant.set_attributes({"a": "1", "b": "2"})
     assert (await agent.take("participant_attributes_changed"))[0] == {"a": "1", "b": "2"}
     await user.room.local_participant.set_attributes({"a": ""})
     await user.room.local_participant.set_metadata("notes")
     assert (await agent.take("participant_metadata_changed"))[2] == "notes"
-    late = (await stage.join("late")).room.remote_participants["user"]
+    late = (await room_server.join("late")).room.remote_participants["user"]
     assert (late.attributes, late.metadata) == ({"b": "2"}, "notes")
 
     await agent.room.local_participant.set_attributes({"a": "1"})
     await user.room.local_participant.set_metadata("x" * (512 * 1024 + 1))
-    assert stage.room.find("agent").grants.attributes == {}
-    assert stage.room.find("user").grants.metadata == "notes"
+    assert room_server.room.find("agent").grants.attributes == {}
+    assert room_server.room.find("user").grants.metadata == "notes"
 
 
-async def test_the_agent_hears_the_user_and_sees_the_microphone_muted_and_gone(stage, pair):
+async def test_the_agent_hears_the_user_and_sees_the_microphone_muted_and_gone(room_server, pair):
     user, agent = pair
     source, track, publication = await user.microphone()
     stream = listen(await agent.track(AUDIO))
@@ -122,7 +122,7 @@ async def test_the_agent_hears_the_user_and_sees_the_microphone_muted_and_gone(s
         await publication.wait_for_subscription()
     await say(source, bytes(24_000) + tone(440, 1))
     assert (await next_sound(stream))[0] == pytest.approx(440, abs=10)
-    assert "voice" not in stage.heard.names()
+    assert "voice" not in room_server.heard.names()
 
     track.mute()
     assert (await agent.take("track_muted"))[1].source == rtc.TrackSource.SOURCE_MICROPHONE
@@ -136,11 +136,13 @@ async def test_the_agent_hears_the_user_and_sees_the_microphone_muted_and_gone(s
 
 
 @pytest.mark.parametrize(("encoding", "simulcast"), [("VP8", True), ("H264", False)])
-async def test_a_camera_is_forwarded_as_encoded_even_to_a_late_viewer(stage, encoding, simulcast):
-    user = await stage.join("user")
+async def test_a_camera_is_forwarded_as_encoded_even_to_a_late_viewer(
+    room_server, encoding, simulcast
+):
+    user = await room_server.join("user")
     async with camera(user, 200, video_codec=encoding, simulcast=simulcast):
         for name in ("early", "late"):
-            track = await (await stage.join(name)).track(VIDEO)
+            track = await (await room_server.join(name)).track(VIDEO)
             frame = await first_frame(rtc.VideoStream(track))
             assert frame.data[0] == pytest.approx(200, abs=5)
             assert frame.width > 320, "this is the smallest layer"
@@ -158,20 +160,20 @@ async def test_two_cameras_are_not_mixed_up(pair):
         assert greys == pytest.approx({dark.sid: 60, light.sid: 200}, abs=5)
 
 
-async def test_a_listening_room_hears_stretches_of_sound(stage):
-    stage.room.listens = True
-    user = await stage.join("user")
+async def test_a_listening_room_hears_stretches_of_sound(room_server):
+    room_server.room.listens = True
+    user = await room_server.join("user")
     source, track, _ = await user.microphone()
     await say(source, tone(300, 1.5))
-    assert await stage.heard.take("voice") == ("user", True)
-    assert await stage.heard.take("voice") == ("user", False)
+    assert await room_server.heard.take("voice") == ("user", True)
+    assert await room_server.heard.take("voice") == ("user", False)
 
     await say(source, tone(300, 4))
-    assert await stage.heard.take("voice") == ("user", True)
+    assert await room_server.heard.take("voice") == ("user", True)
     track.mute()
-    assert await stage.heard.take("voice") == ("user", False)
+    assert await room_server.heard.take("voice") == ("user", False)
     track.unmute()
-    assert await stage.heard.take("voice") == ("user", True)
+    assert await room_server.heard.take("voice") == ("user", True)
     await user.room.disconnect()
-    await stage.heard.take("left")
-    assert stage.heard.seen[-2:] == [("voice", "user", False), ("left", "user")]
+    await room_server.heard.take("left")
+    assert room_server.heard.seen[-2:] == [("voice", "user", False), ("left", "user")]

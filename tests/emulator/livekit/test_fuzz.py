@@ -1,4 +1,4 @@
-"""Seeded junk on the signalling socket and the UDP port. The `stage` fails on any traceback."""
+"""Seeded junk on the signalling socket and the UDP port. Any traceback fails the test."""
 
 import asyncio
 import random
@@ -35,21 +35,21 @@ async def send_all(websocket, frames):
     await receive(websocket, "pong_resp")
 
 
-async def nothing_is_left(stage):
-    viewer = await stage.join("viewer")
+async def nothing_is_left(room_server):
+    viewer = await room_server.join("viewer")
     await viewer.room.local_participant.publish_data("still here")
-    assert (await stage.heard.take("data"))[2] == b"still here"
+    assert (await room_server.heard.take("data"))[2] == b"still here"
     await viewer.room.disconnect()
-    await stage.server.close()
-    assert (stage.server._port.connections, stage.server._port.routes) == ({}, {})
+    await room_server.server.close()
+    assert (room_server.server._port.connections, room_server.server._port.routes) == ({}, {})
     files = [task.get_coro().cr_code.co_filename for task in asyncio.all_tasks()]
     assert [file for file in files if "aiortc" in file or "_emulator" in file] == []
 
 
-async def test_signalling_frames(stage):
+async def test_signalling_frames(room_server):
     seeded, outcomes = random.Random(3), set()
-    stage.room.add_local("face", media_source=MediaSource("low"))
-    token = stage.token(can_update_own_metadata=True)
+    room_server.room.add_local("face", media_source=MediaSource("low"))
+    token = room_server.token(can_update_own_metadata=True)
     requests = [
         request(add_track={"cid": "a", "name": "n", "type": 1, "source": 9, "encryption": 7}),
         request(add_track={"cid": "b", "width": 2**32 - 1, "simulcast_codecs": [{"codec": "x"}]}),
@@ -59,7 +59,7 @@ async def test_signalling_frames(stage):
         request(publish_data_track_request={}),
     ]
     for number in range(60):
-        async with await stage.signal(access_token=token) as websocket:
+        async with await room_server.signal(access_token=token) as websocket:
             sdp = (await receive(websocket, "offer")).sdp
             answer = sdp.replace("actpass", "active").replace("sendonly", "recvonly")
             frames = [
@@ -68,21 +68,21 @@ async def test_signalling_frames(stage):
                 [request(answer={"sdp": mutate_lines(seeded, answer)}), *requests],
             ][number % 3]
             await send_all(websocket, frames)
-            outcomes.add("stays" if stage.room.find("client") else "sent away")
+            outcomes.add("stays" if room_server.room.find("client") else "sent away")
     assert outcomes == {"stays", "sent away"}
-    await nothing_is_left(stage)
+    await nothing_is_left(room_server)
 
 
-async def test_datagrams_before_and_after_a_signed_check(stage):
+async def test_datagrams_before_and_after_a_signed_check(room_server):
     seeded, loop = random.Random(4), asyncio.get_running_loop()
-    websocket = await stage.signal()
+    websocket = await room_server.signal()
     sdp = (await receive(websocket, "offer")).sdp
     answer = sdp.replace("actpass", "active")
     await websocket.send_bytes(request(answer={"sdp": answer}))
     username, password = (re.search(rf"a=ice-{part}:(\S+)", sdp)[1] for part in ("ufrag", "pwd"))
     with socket.socket(type=socket.SOCK_DGRAM) as udp:
         udp.setblocking(False)
-        udp.connect(("127.0.0.1", stage.server.udp_port))
+        udp.connect(("127.0.0.1", room_server.server.udp_port))
         for _ in range(10):
             good = check(username, password)
             for kind in stun.ATTRIBUTES_BY_TYPE:
@@ -98,4 +98,4 @@ async def test_datagrams_before_and_after_a_signed_check(stage):
                 while good.transaction_id not in await loop.sock_recv(udp, 1500):
                     pass
     await websocket.close()
-    await nothing_is_left(stage)
+    await nothing_is_left(room_server)

@@ -11,7 +11,7 @@ from tests.emulator.livekit.conftest import Heard
 
 
 def open_room(rooms, listener=None):
-    return rooms.create("stage", listener=listener or RoomListener(), now=lambda: 0.0)
+    return rooms.create("lobby", listener=listener or RoomListener(), now=lambda: 0.0)
 
 
 def test_the_server_imports_nothing_heavy():
@@ -28,7 +28,7 @@ def test_a_name_is_free_again_once_its_room_closes():
     first.close()
     second = open_room(rooms)
     first.close()
-    assert rooms.admit(rooms.token("stage", "client", now=0))[0] is second
+    assert rooms.admit(rooms.token("lobby", "client", now=0))[0] is second
 
 
 def test_data_that_overtakes_the_handshake_finds_its_sender_joined():
@@ -39,7 +39,7 @@ def test_data_that_overtakes_the_handshake_finds_its_sender_joined():
     echo = Echo()
     room = open_room(Rooms(), echo)
     local_participant = room.add_local("mind")
-    client = Participant(room, Grants("client", "stage"))
+    client = Participant(room, Grants("client", "lobby"))
     room.add(client)
     assert local_participant.publish_data("down", b"") == []
     room.receive_data(client, Data("up", b""))
@@ -52,7 +52,7 @@ def test_a_failing_listener_is_logged_and_costs_the_client_nothing(caplog):
             raise KeyError(topic)
 
     room = open_room(Rooms(), Broken())
-    client = Participant(room, Grants("client", "stage"))
+    client = Participant(room, Grants("client", "lobby"))
     room.add(client)
     room.receive_data(client, Data("up", b""))
     assert "emulator bug" in caplog.text
@@ -62,7 +62,7 @@ def test_a_failing_listener_is_logged_and_costs_the_client_nothing(caplog):
 def test_data_without_its_grant_is_not_heard():
     heard = Heard()
     room = open_room(Rooms(), heard)
-    client = Participant(room, Grants("client", "stage", can_publish_data=False))
+    client = Participant(room, Grants("client", "lobby", can_publish_data=False))
     room.add(client)
     room.receive_data(client, Data("up", b""))
     assert heard.names() == ["joined"]
@@ -93,7 +93,7 @@ def test_a_room_is_made_by_entering_and_goes_soon_after_its_last_participant():
 def test_a_session_that_ends_during_the_handshake_is_not_revived():
     rooms = Rooms()
     open_room(rooms)
-    room, _ = rooms.admit(rooms.token("stage", "client", now=0))
+    room, _ = rooms.admit(rooms.token("lobby", "client", now=0))
     room.close()
     assert rooms.settle(room).closed
     assert rooms.all() == []
@@ -120,6 +120,6 @@ def test_a_deserted_room_makes_way_at_the_limit(monkeypatch):
 def test_a_token_works_for_a_minute_past_its_end():
     rooms = Rooms()
     open_room(rooms)
-    assert rooms.admit(rooms.token("stage", "client", now=-69, ttl=10))
+    assert rooms.admit(rooms.token("lobby", "client", now=-69, ttl=10))
     with pytest.raises(TokenRejected, match="expired"):
-        rooms.admit(rooms.token("stage", "client", now=-70, ttl=10))
+        rooms.admit(rooms.token("lobby", "client", now=-70, ttl=10))

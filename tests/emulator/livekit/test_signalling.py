@@ -37,30 +37,30 @@ def check(username, password):
     return message
 
 
-async def test_the_offer_is_ice_lite_on_the_one_port(stage):
-    stage.room.add_local("face", media_source=MediaSource())
-    sdp = (await receive(await stage.signal(), "offer")).sdp
+async def test_the_offer_is_ice_lite_on_the_one_port(room_server):
+    room_server.room.add_local("face", media_source=MediaSource())
+    sdp = (await receive(await room_server.signal(), "offer")).sdp
     assert "a=ice-lite" in sdp.partition("m=")[0]
-    assert candidates(sdp) == {("127.0.0.1", str(stage.server.udp_port))}
+    assert candidates(sdp) == {("127.0.0.1", str(room_server.server.udp_port))}
     assert re.findall(r"^m=(\w+)", sdp, re.MULTILINE) == ["video", "audio", "application"]
 
 
-async def test_the_address_in_the_host_header_is_offered_too(stage):
-    websocket = await stage.http.ws_connect(
-        "/rtc", params={"access_token": stage.token()}, headers={"Host": "127.0.0.2:8700"}
+async def test_the_address_in_the_host_header_is_offered_too(room_server):
+    websocket = await room_server.http.ws_connect(
+        "/rtc", params={"access_token": room_server.token()}, headers={"Host": "127.0.0.2:8700"}
     )
     sdp = (await receive(websocket, "offer")).sdp
     assert {address for address, _ in candidates(sdp)} == {"127.0.0.1", "127.0.0.2"}
 
 
-async def test_only_a_check_signed_with_the_password_is_answered(stage):
-    websocket = await stage.signal()
+async def test_only_a_check_signed_with_the_password_is_answered(room_server):
+    websocket = await room_server.signal()
     sdp = (await receive(websocket, "offer")).sdp
     username, password = (re.search(rf"a=ice-{part}:(\S+)", sdp)[1] for part in ("ufrag", "pwd"))
     good = check(username, password)
     with socket.socket(type=socket.SOCK_DGRAM) as udp:
         udp.setblocking(False)
-        udp.connect(("127.0.0.1", stage.server.udp_port))
+        udp.connect(("127.0.0.1", room_server.server.udp_port))
         for ignored in (b"", b"\0", b"\x16junk", bytes(20), bytes(good)[:-3]):
             udp.send(ignored)
         for message in (check(username, "wrong"), check("nobody", password), good):
@@ -71,28 +71,28 @@ async def test_only_a_check_signed_with_the_password_is_answered(stage):
         assert reply.attributes["XOR-MAPPED-ADDRESS"] == udp.getsockname()
 
 
-async def test_a_burst_of_datagrams_is_read_in_one_turn_of_the_loop(stage, monkeypatch):
+async def test_a_burst_of_datagrams_is_read_in_one_turn_of_the_loop(room_server, monkeypatch):
     arrived = asyncio.Queue()
     monkeypatch.setattr(IcePort, "receive", lambda _, __, datagram: arrived.put_nowait(datagram))
     with socket.socket(type=socket.SOCK_DGRAM) as udp:
         for number in range(50):
-            udp.sendto(bytes([number]), ("127.0.0.1", stage.server.udp_port))
+            udp.sendto(bytes([number]), ("127.0.0.1", room_server.server.udp_port))
     await arrived.get()
     assert arrived.qsize() == 49
 
 
-async def test_both_kinds_of_ping_are_answered(stage):
-    websocket = await stage.signal()
+async def test_both_kinds_of_ping_are_answered(room_server):
+    websocket = await room_server.signal()
     await websocket.send_bytes(request(ping=1))
     assert await receive(websocket, "pong") > 0
     await websocket.send_bytes(request(ping_req=rtc.Ping(timestamp=42)))
     assert (await receive(websocket, "pong_resp")).last_ping_timestamp == 42
 
 
-async def test_grants_withhold_tracks_both_ways(stage):
-    stage.room.add_local("face", media_source=MediaSource())
-    token = stage.token(can_publish=False, can_subscribe=False)
-    websocket = await stage.signal(access_token=token)
+async def test_grants_withhold_tracks_both_ways(room_server):
+    room_server.room.add_local("face", media_source=MediaSource())
+    token = room_server.token(can_publish=False, can_subscribe=False)
+    websocket = await room_server.signal(access_token=token)
     permission = (await receive(websocket, "join")).participant.permission
     assert (permission.can_publish, permission.can_subscribe) == (False, False)
     assert "m=video" not in (await receive(websocket, "offer")).sdp
@@ -111,32 +111,32 @@ async def test_grants_withhold_tracks_both_ways(stage):
     ],
     ids=["not protobuf", "no sections", "too many sections", "bad offer", "bad answer"],
 )
-async def test_a_bad_frame_ends_the_visit_and_the_log_says_why(stage, caplog, frame, cause):
-    websocket = await stage.signal()
+async def test_a_bad_frame_ends_the_visit_and_the_log_says_why(room_server, caplog, frame, cause):
+    websocket = await room_server.signal()
     await websocket.send_bytes(frame)
     assert (await receive(websocket, "leave")).reason == models.JOIN_FAILURE
     assert cause in caplog.text
-    assert stage.room.participants == []
-    assert stage.heard.seen == []
+    assert room_server.room.participants == []
+    assert room_server.heard.seen == []
 
 
-async def test_a_client_that_never_connects_is_sent_away(stage, caplog, monkeypatch):
+async def test_a_client_that_never_connects_is_sent_away(room_server, caplog, monkeypatch):
     monkeypatch.setattr(signalling, "JOIN_TIMEOUT", 0.01)
-    assert (await receive(await stage.signal(), "leave")).reason == models.JOIN_FAILURE
-    assert f"can it reach UDP port {stage.server.udp_port}?" in caplog.text
+    assert (await receive(await room_server.signal(), "leave")).reason == models.JOIN_FAILURE
+    assert f"can it reach UDP port {room_server.server.udp_port}?" in caplog.text
 
 
-async def test_a_client_that_resumes_a_place_that_is_gone_is_told_to_join_afresh(stage):
-    leave = await receive(await stage.signal(reconnect="1"), "leave")
+async def test_a_client_that_resumes_a_place_that_is_gone_is_told_to_join_afresh(room_server):
+    leave = await receive(await room_server.signal(reconnect="1"), "leave")
     assert leave.action == rtc.LeaveRequest.RECONNECT
 
 
 @pytest.mark.parametrize("udp_host", ["127.0.0.1", "0.0.0.0"])
-async def test_a_port_in_use_is_refused(stage, udp_host):
+async def test_a_port_in_use_is_refused(room_server, udp_host):
     with pytest.raises(OSError, match=r"in use|one usage"):
-        await LiveKitServer(Rooms()).start(udp_host, stage.server.udp_port)
+        await LiveKitServer(Rooms()).start(udp_host, room_server.server.udp_port)
 
 
-async def test_the_offer_invites_no_larger_packet_than_a_room_takes(stage):
-    async with await stage.signal() as websocket:
+async def test_the_offer_invites_no_larger_packet_than_a_room_takes(room_server):
+    async with await room_server.signal() as websocket:
         assert "a=max-message-size:65536\r\n" in (await receive(websocket, "offer")).sdp

@@ -7,27 +7,27 @@ from tests.emulator.livekit.conftest import SECRET
 
 
 @pytest.fixture
-async def service(stage):
-    async with api.LiveKitAPI(f"ws://{stage.address}", "devkey", SECRET) as client:
+async def service(room_server):
+    async with api.LiveKitAPI(f"ws://{room_server.address}", "devkey", SECRET) as client:
         yield client.room
 
 
-async def post(stage, method, token, **request):
+async def post(room_server, method, token, **request):
     headers = {"Authorization": f"Bearer {token}"} | request.pop("headers", {})
-    reply = await stage.http.post(
+    reply = await room_server.http.post(
         f"/twirp/livekit.RoomService/{method}", headers=headers, **request
     )
     return reply.status, await reply.json()
 
 
-async def test_a_room_is_created_listed_joined_and_deleted(stage, service):
+async def test_a_room_is_created_listed_joined_and_deleted(room_server, service):
     made = await service.create_room(api.CreateRoomRequest(name="mine", metadata="notes"))
     assert (made.name, made.empty_timeout, made.departure_timeout) == ("mine", 300, 20)
     assert (await service.create_room(api.CreateRoomRequest(name="mine"))).sid == made.sid
-    viewer = await stage.join(room="mine")
+    viewer = await room_server.join(room="mine")
     assert viewer.room.metadata == "notes"
     listed = (await service.list_rooms(api.ListRoomsRequest())).rooms
-    assert [(r.name, r.num_participants) for r in listed] == [("stage", 0), ("mine", 1)]
+    assert [(r.name, r.num_participants) for r in listed] == [("lobby", 0), ("mine", 1)]
 
     await service.update_room_metadata(api.UpdateRoomMetadataRequest(room="mine", metadata="new"))
     assert await viewer.take("room_metadata_changed") == ("notes", "new")
@@ -36,25 +36,25 @@ async def test_a_room_is_created_listed_joined_and_deleted(stage, service):
     assert not (await service.list_rooms(api.ListRoomsRequest(names=["mine"]))).rooms
 
 
-async def test_participants_are_listed_updated_sent_data_and_removed(stage, service):
-    viewer, door = await stage.join("viewer"), await stage.door("door")
+async def test_participants_are_listed_updated_sent_data_and_removed(room_server, service):
+    viewer, door = await room_server.join("viewer"), await room_server.door("door")
     await door.receive_json()
-    listed = await service.list_participants(api.ListParticipantsRequest(room="stage"))
+    listed = await service.list_participants(api.ListParticipantsRequest(room="lobby"))
     assert [p.identity for p in listed.participants] == ["viewer", "door"]
 
-    change = api.UpdateParticipantRequest(room="stage", identity="door", attributes={"a": "1"})
+    change = api.UpdateParticipantRequest(room="lobby", identity="door", attributes={"a": "1"})
     await service.update_participant(change)
     assert (await viewer.take("participant_attributes_changed"))[0] == {"a": "1"}
 
     for data, names in ((b"1", ["door"]), (b"2", [])):
         await service.send_data(
-            api.SendDataRequest(room="stage", data=data, topic="t", destination_identities=names)
+            api.SendDataRequest(room="lobby", data=data, topic="t", destination_identities=names)
         )
     assert await door.receive_json() == {"type": "data", "topic": "t", "from": None, "data": 1}
     (packet,) = await viewer.take("data_received")
     assert (packet.participant, packet.topic, packet.data) == (None, "t", b"2")
 
-    who = api.RoomParticipantIdentity(room="stage", identity="viewer")
+    who = api.RoomParticipantIdentity(room="lobby", identity="viewer")
     assert (await service.get_participant(who)).sid == viewer.room.local_participant.sid
     await service.remove_participant(who)
     assert await viewer.take("disconnected") == (rtc.DisconnectReason.PARTICIPANT_REMOVED,)
@@ -63,15 +63,15 @@ async def test_participants_are_listed_updated_sent_data_and_removed(stage, serv
     assert (refusal.value.status, refusal.value.code) == (404, "not_found")
 
 
-async def test_a_session_hears_that_its_room_is_deleted(stage, service):
-    await service.delete_room(api.DeleteRoomRequest(room="stage"))
-    assert (stage.heard.seen, stage.room.closed) == ([("deleted",)], True)
+async def test_a_session_hears_that_its_room_is_deleted(room_server, service):
+    await service.delete_room(api.DeleteRoomRequest(room="lobby"))
+    assert (room_server.heard.seen, room_server.room.closed) == ([("deleted",)], True)
 
 
-async def test_json_in_either_spelling(stage):
-    token = stage.token(room_create=True)
+async def test_json_in_either_spelling(room_server):
+    token = room_server.token(room_create=True)
     body = {"name": "mine", "emptyTimeout": 7, "max_participants": 2, "novel": 1}
-    status, room = await post(stage, "CreateRoom", token, json=body)
+    status, room = await post(room_server, "CreateRoom", token, json=body)
     assert status == 200
     assert (room["empty_timeout"], room["max_participants"], room["num_participants"]) == (7, 2, 0)
 
@@ -93,14 +93,14 @@ PROTOBUF = {"Content-Type": "application/protobuf"}
         ("MoveParticipant", {"json": {}}, 404, "bad_route", "CreateRoom"),
     ],
 )
-async def test_refusals_are_twirp_errors(stage, method, sent, status, code, cause):
-    token = stage.token(room_create=True, room_admin=True)
-    got, error = await post(stage, method, token, **sent)
+async def test_refusals_are_twirp_errors(room_server, method, sent, status, code, cause):
+    token = room_server.token(room_create=True, room_admin=True)
+    got, error = await post(room_server, method, token, **sent)
     assert (got, error["code"]) == (status, code)
     assert cause in error["msg"]
 
 
-async def test_a_token_signed_with_another_secret_is_refused(stage):
+async def test_a_token_signed_with_another_secret_is_refused(room_server):
     grants = api.VideoGrants(room_list=True)
     token = api.AccessToken("devkey", SECRET[::-1]).with_grants(grants).to_jwt()
-    assert (await post(stage, "ListRooms", token, json={}))[0] == 401
+    assert (await post(room_server, "ListRooms", token, json={}))[0] == 401

@@ -10,10 +10,10 @@ from liveavatar_emulator.media.source import MediaSource
 from tests.emulator.livekit.conftest import AUDIO, VIDEO, first_frame, halo_is_amber, loud
 
 
-async def test_a_client_sees_the_seats_and_their_tracks(stage):
-    stage.room.add_local("face", media_source=MediaSource("medium"))
-    stage.room.add_local("mind", kind="agent")
-    viewer = await stage.join(auto_subscribe=False)
+async def test_a_client_sees_the_seats_and_their_tracks(room_server):
+    room_server.room.add_local("face", media_source=MediaSource("medium"))
+    room_server.room.add_local("mind", kind="agent")
+    viewer = await room_server.join(auto_subscribe=False)
     face, mind = (viewer.room.remote_participants[name] for name in ("face", "mind"))
     assert face.kind == rtc.ParticipantKind.PARTICIPANT_KIND_STANDARD
     assert mind.kind == rtc.ParticipantKind.PARTICIPANT_KIND_AGENT
@@ -22,17 +22,17 @@ async def test_a_client_sees_the_seats_and_their_tracks(stage):
         (AUDIO, rtc.TrackSource.SOURCE_MICROPHONE, 0, 0),
     }
     assert not mind.track_publications
-    assert await stage.heard.take("joined") == ("client",)
-    assert stage.room.identities == ["face", "mind", "client"]
+    assert await room_server.heard.take("joined") == ("client",)
+    assert room_server.room.identities == ["face", "mind", "client"]
 
 
 @pytest.mark.parametrize("udp_host", ["127.0.0.1", "localhost", "0.0.0.0"])
-async def test_data_goes_both_ways_with_its_topic(stage):
-    local_participant = stage.room.add_local("mind")
-    viewer = await stage.join()
+async def test_data_goes_both_ways_with_its_topic(room_server):
+    local_participant = room_server.room.add_local("mind")
+    viewer = await room_server.join()
     await viewer.room.local_participant.publish_data("é" * 7000, topic="up")
-    assert await stage.heard.take("data") == ("client", "up", "é".encode() * 7000)
-    assert stage.heard.names() == ["joined", "data"]
+    assert await room_server.heard.take("data") == ("client", "up", "é".encode() * 7000)
+    assert room_server.heard.names() == ["joined", "data"]
 
     assert local_participant.publish_data("down", b"x" * 40_000) == ["client"]
     (packet,) = await viewer.take("data_received")
@@ -40,15 +40,15 @@ async def test_data_goes_both_ways_with_its_topic(stage):
     assert packet.data == b"x" * 40_000
 
     await viewer.room.disconnect()
-    assert await stage.heard.take("left") == ("client",)
+    assert await room_server.heard.take("left") == ("client",)
     assert local_participant.publish_data("down", b"") == []
 
 
 @pytest.mark.parametrize("encoding", ["H264", "VP8"])
-async def test_video_is_decoded_and_follows_the_pose(stage, encoding):
+async def test_video_is_decoded_and_follows_the_pose(room_server, encoding):
     media_source = MediaSource("low", encoding)
-    stage.room.add_local("face", media_source=media_source)
-    track = await (await stage.join()).track(VIDEO)
+    room_server.room.add_local("face", media_source=media_source)
+    track = await (await room_server.join()).track(VIDEO)
     frame = await first_frame(rtc.VideoStream(track))
     assert (frame.width, frame.height) == (640, 360)
     assert not halo_is_amber(frame)
@@ -61,28 +61,28 @@ async def test_video_is_decoded_and_follows_the_pose(stage, encoding):
     await first_frame(rtc.VideoStream(track), halo_is_amber)
 
 
-async def test_audio_sounds_only_while_speaking(stage):
+async def test_audio_sounds_only_while_speaking(room_server):
     media_source = MediaSource("low")
-    stage.room.add_local("face", media_source=media_source)
-    track = await (await stage.join()).track(AUDIO)
+    room_server.room.add_local("face", media_source=media_source)
+    track = await (await room_server.join()).track(AUDIO)
     assert not loud(await first_frame(rtc.AudioStream(track)))
     media_source.pose = "speaking"
     await first_frame(rtc.AudioStream(track), loud)
 
 
-async def test_a_seat_can_come_late_leave_and_come_back(stage):
-    viewer = await stage.join()
+async def test_a_seat_can_come_late_leave_and_come_back(room_server):
+    viewer = await room_server.join()
     for _ in range(2):
-        local_participant = stage.room.add_local("face", media_source=MediaSource("low"))
+        local_participant = room_server.room.add_local("face", media_source=MediaSource("low"))
         assert (await viewer.take("participant_connected"))[0].identity == "face"
         assert (await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))).height == 360
         local_participant.leave()
         assert (await viewer.take("participant_disconnected"))[0].identity == "face"
 
 
-async def test_without_auto_subscribe_only_chosen_tracks_come(stage):
-    stage.room.add_local("face", media_source=MediaSource("low"))
-    viewer = await stage.join(auto_subscribe=False)
+async def test_without_auto_subscribe_only_chosen_tracks_come(room_server):
+    room_server.room.add_local("face", media_source=MediaSource("low"))
+    viewer = await room_server.join(auto_subscribe=False)
     publications = viewer.room.remote_participants["face"].track_publications.values()
     video = next(p for p in publications if p.kind == VIDEO)
     video.set_subscribed(True)
@@ -90,47 +90,47 @@ async def test_without_auto_subscribe_only_chosen_tracks_come(stage):
     assert viewer.names().count("track_subscribed") == 1
 
 
-async def test_all_data_arrives_in_order_before_the_room_closes(stage):
-    local_participant = stage.room.add_local("mind")
-    viewer = await stage.join()
-    await stage.heard.take("joined")
+async def test_all_data_arrives_in_order_before_the_room_closes(room_server):
+    local_participant = room_server.room.add_local("mind")
+    viewer = await room_server.join()
+    await room_server.heard.take("joined")
     sent = [b"%03d" % number * 300 for number in range(200)]
     for payload in sent:
         local_participant.publish_data("down", payload)
-    stage.room.close()
+    room_server.room.close()
     assert await viewer.take("disconnected") == (rtc.DisconnectReason.ROOM_DELETED,)
     assert [event[1].data for event in viewer.seen if event[0] == "data_received"] == sent
     assert "reconnecting" not in viewer.names()
-    assert stage.heard.names() == ["joined"]
+    assert room_server.heard.names() == ["joined"]
 
 
-async def test_the_doors_lead_to_one_room(stage):
-    local_participant = stage.room.add_local("mind")
-    viewer = await stage.join("first")
-    await stage.heard.take("joined")
-    door = await stage.door("second")
+async def test_the_doors_lead_to_one_room(room_server):
+    local_participant = room_server.room.add_local("mind")
+    viewer = await room_server.join("first")
+    await room_server.heard.take("joined")
+    door = await room_server.door("second")
     assert (await door.receive_json())["participants"] == ["mind", "first"]
     assert (await viewer.take("participant_connected"))[0].identity == "second"
     assert local_participant.publish_data("down", b"1") == ["first", "second"]
     assert (await door.receive_json())["data"] == 1
     assert (await viewer.take("data_received"))[0].data == b"1"
 
-    await stage.door("first")
+    await room_server.door("first")
     assert await viewer.take("disconnected") == (rtc.DisconnectReason.DUPLICATE_IDENTITY,)
 
 
-async def test_closing_leaves_no_task_and_frees_the_port(stage):
+async def test_closing_leaves_no_task_and_frees_the_port(room_server):
     before = asyncio.all_tasks()
-    stage.room.add_local("face", media_source=MediaSource("low"))
-    viewer = await stage.join("viewer")
+    room_server.room.add_local("face", media_source=MediaSource("low"))
+    viewer = await room_server.join("viewer")
     await viewer.room.local_participant.publish_data("hello", topic="up")
-    await stage.heard.take("data")
+    await room_server.heard.take("data")
     await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))
-    half_joined = await stage.signal()
+    half_joined = await room_server.signal()
     await half_joined.receive()
 
-    await stage.server.close()
+    await room_server.server.close()
     started_since = [task.get_coro().cr_code.co_filename for task in asyncio.all_tasks() - before]
     assert [file for file in started_since if "aiortc" in file or "_emulator" in file] == []
     with socket.socket(type=socket.SOCK_DGRAM) as udp:
-        udp.bind(("127.0.0.1", stage.server.udp_port))
+        udp.bind(("127.0.0.1", room_server.server.udp_port))
