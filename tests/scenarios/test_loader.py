@@ -1,7 +1,10 @@
 import re
 from pathlib import Path
 
+import pytest
+
 from liveavatar_contracts import schema
+from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_scenarios.loader import load
 from liveavatar_scenarios.patterns.matching import MATCHERS
 from liveavatar_scenarios.steps.registry import verbs
@@ -36,3 +39,10 @@ def test_a_scenario_uses_the_proxy_only_if_a_step_does(tmp_path):
     write(tmp_path / "b.yaml", "b", "http.get: {to: proxy, path: /}")
     write(tmp_path / "c.yaml", "c", "http.get: {path: /}")
     assert [scenario.uses_proxy for scenario in load([tmp_path])] == [True, True, False]
+
+
+def test_an_advance_that_the_emulator_would_refuse_is_refused_before_the_run(tmp_path):
+    for allowed in ("365d", "0.00001"):
+        assert load([write(tmp_path / "a.yaml", "a", f"clock.advance: {allowed}")])
+    with pytest.raises(InvalidFile, match="31536000 or less"):
+        load([write(tmp_path / "a.yaml", "a", "clock.advance: 366d")])

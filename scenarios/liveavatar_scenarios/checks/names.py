@@ -21,7 +21,7 @@ def name_problems(scenario: Scenario) -> Iterator[Diagnostic]:
         verb = verbs()[step.name]
         fields = verb.fields(step.value)
         for field in fields.keys() & set(verb.durations):
-            yield from _duration_problems(fields[field], scenario.place_of(step, (field,)))
+            yield from _duration_problems(step, fields[field], scenario.place_of(step, (field,)))
         if "as" in fields and not verb.opens and fields["as"] not in known:
             hint = ("hint", suggest(fields["as"], list(known)))
             title = f"no earlier step opens `{fields['as']}`"
@@ -52,18 +52,27 @@ def _heading_problems(scenario: Scenario) -> Iterator[Diagnostic]:
         yield Diagnostic(f"the name `{name}` is taken", taken, "choose another")
     for field in (name for name in DURATIONS if name in scenario.given):
         try:
-            in_seconds("control.settings", {field: str(scenario.given[field])})
+            in_seconds("control.settings", {field: _as_text(scenario.given[field])})
         except DurationError as error:
             yield Diagnostic("invalid duration", place(("given", field)), error.problem)
+
+
+def _as_text(duration: str | float) -> str:
+    """`in_seconds` checks the range of text only, and text has no exponents."""
+    return f"{duration:f}" if isinstance(duration, float) else str(duration)
 
 
 def _customers(scenario: Scenario) -> list[str]:
     return ["customer", *scenario.given.get("customers", ())]
 
 
-def _duration_problems(value: str | float, place: Place) -> Iterator[Diagnostic]:
+def _duration_problems(step: Step, value: str | float, place: Place) -> Iterator[Diagnostic]:
     try:
         parse_duration(value)
+        if step.name == "clock.advance":
+            in_seconds("control.advance_request", {"seconds": _as_text(value)})
+    except DurationError as error:
+        yield Diagnostic("invalid duration", place, error.problem)
     except ValueError as error:
         yield Diagnostic("invalid duration", place, str(error))
 
