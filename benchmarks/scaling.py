@@ -11,6 +11,7 @@ import psutil
 from benchmarks import calls
 from benchmarks.results import CannotMeasure, Result, Row, Run
 from benchmarks.servers import TESTKIT
+from liveavatar_contracts import schema
 
 # In step would be 10, and a cost that is squared 100.
 MOST_GROWTH = 20
@@ -39,7 +40,9 @@ def _har(count: int) -> str:
         "url": f"http://127.0.0.1{calls.TOKEN_PATH}",
         "postData": {"text": json.dumps(calls.FULL)},
     }
-    entry = {"startedDateTime": "2026-01-01", "request": request, "response": {"status": 200}}
+    reply = json.dumps(schema("liveavatar.token_response")["examples"][0])
+    response = {"status": 200, "content": {"text": reply}}
+    entry = {"startedDateTime": "2026-01-01", "request": request, "response": response}
     return json.dumps({"log": {"entries": [entry] * count}})
 
 

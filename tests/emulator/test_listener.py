@@ -69,7 +69,7 @@ def test_a_quiet_websocket_and_a_long_poll_outlast_the_timeouts():
     with in_background(ServerOptions(request_timeout=0.5, idle_timeout=0.5)) as emulator:
         api = Api(emulator.url, "key")
         with connect(api.open(LITE)["ws_url"], proxy=None) as agent:
-            assert api.get("/_emulator/journal?name=never&wait=1.2").body["entries"] == []
+            assert api.get("/_emulator/journal?name=session.ended&wait=1.2").body["entries"] == []
             assert agent.ping().wait(20)
 
 

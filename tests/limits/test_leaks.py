@@ -14,6 +14,7 @@ import psutil
 from benchmarks import calls
 from benchmarks.viewer import Viewer, on_loopback
 from liveavatar_contracts import schema
+from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 from liveavatar_emulator import jwt
 from liveavatar_emulator.client import AsyncControl
 from liveavatar_emulator.livekit.room import Room
@@ -41,7 +42,7 @@ class Caller:
     async def door(self):
         await self.unjoined()
         self.socket = await calls.enter_door(self.http, self.session)
-        await self.socket.send_json({"topic": calls.COMMAND_TOPIC, "data": calls.SPEAK})
+        await self.socket.send_json({"topic": COMMAND_TOPIC, "data": calls.SPEAK})
         await calls.wait_for_frame(self.socket, "avatar.speak_started")
 
     async def lite(self):

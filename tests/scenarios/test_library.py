@@ -2,6 +2,7 @@
 
 import pytest
 
+from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_scenarios.clients.doors import choose_door
 from liveavatar_scenarios.events import Door, Outcome
 from liveavatar_scenarios.loader import bundled, load
@@ -96,9 +97,14 @@ async def test_the_examples_run_as_written(play, text):
     ("text", "old", "new", "line"),
     [
         (SANDBOX, "MAX_DURATION_REACHED", "IDLE_TIMEOUT", 7),
-        (SANDBOX, "session.stopped, end", "session.stoped, end", 7),
-        (SANDBOX, "session.stopped}", "session.stoped}", 5),
-        (CONVERSATION, "speak_ended}\n  - plugin.type", "speak_over}\n  - plugin.type", 7),
+        (SANDBOX, "advance: 3s", "advance: 3s\n  - expect.event: {event_type: session.stopped}", 8),
+        (SANDBOX, "advance: 58s", "advance: 61s", 5),
+        (
+            CONVERSATION,
+            "speak_ended}\n  - plugin.type",
+            "speak_ended, source_event_id: x}\n  - plugin.type",
+            7,
+        ),
         (CONVERSATION, " id: c-1", " id: c-2", 12),
         (CONVERSATION, "status: completed", "status: active", 13),
         (CONVERSATION, "{avatar: Nine to five.}", "{avatar: Nine to six.}", 14),
@@ -111,3 +117,18 @@ async def test_a_changed_expectation_fails_at_its_line(play, text, old, new, lin
     [result] = await play(text.replace(old, new) + wait)
     assert result.outcome is Outcome.FAILED
     assert result.diagnostics[0].place.line == line
+
+
+@pytest.mark.parametrize(
+    ("text", "old", "new", "line"),
+    [
+        (SANDBOX, "session.stopped, end", "session.stoped, end", 7),
+        (SANDBOX, "session.stopped}", "session.stoped}", 5),
+        (CONVERSATION, "speak_ended}\n  - plugin.type", "speak_over}\n  - plugin.type", 7),
+    ],
+    ids=range(3),
+)
+async def test_a_misspelt_expectation_is_refused_at_its_line(play, text, old, new, line):
+    with pytest.raises(InvalidFile) as raised:
+        await play(text.replace(old, new))
+    assert [each.place.line for each in raised.value.diagnostics] == [line]
