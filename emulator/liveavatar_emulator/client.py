@@ -107,6 +107,14 @@ class _Operations(ABC, Generic[Result]):
     def release_tokens(self) -> Result:
         return self.call("DELETE", "tokens", "claim")
 
+    def agents(self) -> Result:
+        """The account's LiveKit `workers` and `jobs`."""
+        return self.call("GET", "agents")
+
+    def livekit_credentials(self) -> Result:
+        """With this `api_key` and `api_secret`, LiveKit workers and rooms are the account's."""
+        return self.call("POST", "agents", "credentials")
+
     def add_fault(self, **fault: Any) -> Result:
         return self.call("POST", "faults", body=fault)
 

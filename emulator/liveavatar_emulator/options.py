@@ -33,7 +33,7 @@ class ServerOptions:
     # Web origins and Host names that may use the control API, besides the emulator's own.
     allowed_origins: tuple[str, ...] = ()
     allowed_hosts: tuple[str, ...] = ()
-    # Hosts besides loopback that may be dialled: for a `livekit_config`, or a custom LLM.
+    # Hosts besides loopback that may be dialled: for a `livekit_config`, an LLM or webhooks.
     dial_hosts: tuple[str, ...] = ()
     # Serves https and wss instead of http and ws.
     tls: SSLContext | None = None
@@ -46,6 +46,8 @@ class ServerOptions:
     # The base URL and the model that answer in place of the script.
     llm_url: str | None = None
     llm_model: str = ""
+    # Gets the webhooks of callers' rooms, unless their account has a `webhook_url` of its own.
+    webhook_url: str | None = None
     # From `liveavatar_emulator.speech.load`. Without it the avatar murmurs, and hears the script.
     speech: "Speech | None" = None
 

@@ -69,7 +69,9 @@ class Emulator:
             options.livekit_key, options.livekit_secret, dial_hosts=options.dial_hosts
         )
         public_host = urlsplit(options.public_url).hostname if options.public_url else None
-        self._livekit = LiveKitServer(self._rooms, public_host=public_host)
+        self._livekit = LiveKitServer(
+            self._rooms, self.accounts, public_host=public_host, webhook_url=options.webhook_url
+        )
 
     async def __aenter__(self) -> Self:
         host, port = self.options.host, self.options.port
@@ -114,10 +116,14 @@ class Emulator:
 
     async def __aexit__(self, *exception: object) -> None:
         await self._listener.close()
+        self._close_accounts()
+        await self._livekit.close()
+        self._close_accounts()  # The end of a job opens one again, for its journal.
+        await self._runner.cleanup()
+
+    def _close_accounts(self) -> None:
         for account in self.accounts:
             self.accounts.close(account.key)
-        await self._livekit.close()
-        await self._runner.cleanup()
 
     def _application(self) -> web.Application:
         app = web.Application(client_max_size=MAX_BODY_BYTES)

@@ -24,7 +24,7 @@ def _routes() -> list[Route]:
 def known(field: str) -> list[str]:
     """The values of an entry's `name`, `operation` or `service` that the contracts define."""
     if field == "service":
-        return [*traffic_services(), "emulator"]
+        return [*traffic_services(), "emulator", "livekit"]
     if field == "operation":
         return [route.operation for route in _routes()]
     types = [message.type for service in traffic_services() for message in messages(service)]

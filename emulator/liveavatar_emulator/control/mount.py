@@ -7,6 +7,7 @@ from aiohttp import web
 from liveavatar_emulator.control.api import PREFIX, ControlCall, ControlRoutes
 from liveavatar_emulator.control.routes import (
     account,
+    agents,
     claims,
     customers,
     faults,
@@ -19,7 +20,9 @@ from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.options import ServerOptions
 
 # The inspector's routes are its own, and may change between releases.
-PUBLIC_ROUTES = [each.route for each in (account, claims, customers, faults, findings, sessions)]
+PUBLIC_ROUTES = [
+    each.route for each in (account, agents, claims, customers, faults, findings, sessions)
+]
 
 _fallback = ControlRoutes()
 

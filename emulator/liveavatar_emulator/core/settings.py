@@ -29,3 +29,4 @@ class Settings:
     ignore_rules: list[str] = field(default_factory=list)
     known_values: dict[str, list[str]] = field(default_factory=dict)
     llm_timeout: float = 60
+    webhook_url: str | None = None

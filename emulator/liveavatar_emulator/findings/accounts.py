@@ -25,6 +25,7 @@ class Uncalled(Watcher):
 
 def not_called(account: Account, accounts: Iterable[Account]) -> Finding | None:
     reached = account.journal.last_call() or account.journal.dropped or any(account.sessions)
+    reached = reached or any(entry.service == "livekit" for entry in account.journal.unmasked())
     if reached or not account.steered:
         return None
     calls = [

@@ -6,7 +6,7 @@ from typing import Any
 from liveavatar_contracts.journal import Entry, read_entry
 from liveavatar_contracts.text.suggestions import did_you_mean
 from liveavatar_emulator.core.accounts import Account
-from liveavatar_emulator.findings import accounts, akool, backend, liveavatar, llm, proxy
+from liveavatar_emulator.findings import accounts, akool, backend, liveavatar, livekit, llm, proxy
 from liveavatar_emulator.findings.engine import Finding, Findings, Rule, Watcher
 from liveavatar_emulator.findings.retries import Retries
 
@@ -14,6 +14,7 @@ WATCHERS: tuple[type[Watcher], ...] = (
     *akool.WATCHERS,
     *backend.WATCHERS,
     *liveavatar.WATCHERS,
+    *livekit.WATCHERS,
     *llm.WATCHERS,
     *proxy.WATCHERS,
     Retries,

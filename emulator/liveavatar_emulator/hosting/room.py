@@ -41,7 +41,7 @@ class RoomHost(RoomListener):
             "freeze_video": self._freeze_video,
             "lose_packets": self._lose_packets,
             "drop_signalling": lambda fault: self._shown_in.drop_signalling(),
-            "delete_room": lambda fault: self.room.close(),
+            "delete_room": lambda fault: self._shown_in.close(),
         }
 
     def add_avatar(self, identity: str) -> None:
@@ -59,6 +59,7 @@ class RoomHost(RoomListener):
             media_source=self.media_source,
             on_failure=on_failure,
             own_url=own_url,
+            session=self._session,
         )
         self._visiting = True
         self._come_back()

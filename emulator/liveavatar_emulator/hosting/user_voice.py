@@ -62,6 +62,7 @@ class UserVoice:
         # Clients that are still subscribing start level with this listener, and so miss nothing.
         waiting = self._media_source.listen()
         self._media_source.play(pcm)
+        self._media_source.pose = "speaking"
         stretch = None
         if self._turns and self._turns.hearer.can_hear:
             stretch = self._turns.begin(pcm, PCM_RATE, is_speech=True)
@@ -69,6 +70,7 @@ class UserVoice:
 
     def _said(self, waiting: PcmQueue, stretch: Stretch | None) -> None:
         self._media_source.listeners.discard(waiting)
+        self._media_source.pose = "idle"
         if self._turns and stretch:
             self._turns.end(stretch)
         self._lines.popleft()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Protocol, Self
 from urllib.parse import quote, urlsplit
 
+from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.livekit.room import LocalParticipant, Reason, Room
 from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
 from liveavatar_emulator.livekit.tracks import Kind
@@ -72,8 +73,10 @@ class SameServerRoom(LocalParticipant):
         grants: Grants,
         media_source: MediaSource,
         on_failure: Callable[[str], None],
+        session: Session | None,
     ) -> None:
-        super().__init__(room, grants, media_source if grants.can_publish else None)
+        super().__init__(room, grants, media_source)
+        self.session = session
         self._on_failure = on_failure
         room.add(self)
 

@@ -1,6 +1,6 @@
 """Rooms and participants as LiveKit's protobuf messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 from livekit.protocol import models, rtc
@@ -14,8 +14,9 @@ PROTOCOL = 15
 PING_INTERVAL = 5
 PING_TIMEOUT = 15
 
-_SERVER_INFO = models.ServerInfo(version=SERVER_VERSION, protocol=PROTOCOL)
+SERVER_INFO = models.ServerInfo(version=SERVER_VERSION, protocol=PROTOCOL)
 _CODECS = [models.Codec(mime=mime) for mime in ("audio/opus", "video/VP8", "video/H264")]
+_SOURCES = set(models.TrackSource.keys())
 _KINDS = {name.lower(): name for name in models.ParticipantInfo.Kind.DESCRIPTOR.values_by_name}
 
 
@@ -31,14 +32,14 @@ def join(client: Participant) -> rtc.SignalResponse:
             ping_interval=PING_INTERVAL,
             ping_timeout=PING_TIMEOUT,
             server_version=SERVER_VERSION,
-            server_info=_SERVER_INFO,
+            server_info=SERVER_INFO,
             enabled_publish_codecs=_CODECS,
         )
     )
 
 
 def reconnect(last_sequence: int) -> rtc.SignalResponse:
-    resumed = rtc.ReconnectResponse(server_info=_SERVER_INFO, last_message_seq=last_sequence)
+    resumed = rtc.ReconnectResponse(server_info=SERVER_INFO, last_message_seq=last_sequence)
     return rtc.SignalResponse(reconnect=resumed)
 
 
@@ -60,7 +61,7 @@ def response(refusal: TokenRejected | None, **request: Any) -> rtc.SignalRespons
 
 
 def leave(reason: Reason) -> rtc.SignalResponse:
-    rejoin = reason == "STATE_MISMATCH"
+    rejoin = reason in ("STATE_MISMATCH", "CONNECTION_TIMEOUT")
     action = rtc.LeaveRequest.RECONNECT if rejoin else rtc.LeaveRequest.DISCONNECT
     request = rtc.LeaveRequest(reason=reason, action=action, can_reconnect=rejoin)
     return rtc.SignalResponse(leave=request)
@@ -75,7 +76,8 @@ def data_packet(sender: Participant | None, data: Data) -> bytes:
 def read_data(sender: Participant, packet: models.DataPacket, reliable: bool) -> Data | None:
     """None for a packet that is for the server alone."""
     kind = packet.WhichOneof("value")
-    if kind in (None, "speaker", "metrics"):
+    is_barred = kind == "transcription" and not sender.grants.is_agent
+    if kind in (None, "speaker", "metrics") or is_barred:
         return None
     user = packet.user
     identities = [*packet.destination_identities, *user.destination_identities]
@@ -95,16 +97,25 @@ def destinations(room: Room, identities: Iterable[str], sids: Iterable[str]) -> 
 
 
 def _stamped(packet: models.DataPacket, sender: Participant | None, reliable: bool) -> bytes:
-    """The server says who sent a packet, whatever the packet claims."""
+    """The server says who sent a packet, unless an agent speaks for somebody else."""
     sid, identity = (
         (sender.sid, sender.identity) if sender and not sender.grants.hidden else ("", "")
     )
+    text = _text_of(packet) if sender and sender.grants.is_agent else None
+    if text is not None and packet.participant_identity not in ("", identity):
+        text.generated, identity = True, packet.participant_identity
     packet.kind = packet.RELIABLE if reliable else packet.LOSSY
     packet.participant_sid, packet.participant_identity = sid, identity
     # Older clients read the sender from the inner part, newer ones from the outer.
     if packet.HasField("user"):
         packet.user.participant_sid, packet.user.participant_identity = sid, identity
     return packet.SerializeToString()
+
+
+def _text_of(packet: models.DataPacket) -> models.DataStream.TextHeader | models.ChatMessage | None:
+    if packet.stream_header.HasField("text_header"):
+        return packet.stream_header.text_header
+    return packet.chat_message if packet.HasField("chat_message") else None
 
 
 def room_info(room: Room) -> models.Room:
@@ -118,13 +129,13 @@ def room_info(room: Room) -> models.Room:
         departure_timeout=room.departure_timeout,
         enabled_codecs=_CODECS,
         max_participants=room.max_participants,
-        num_participants=sum(not p.grants.hidden for p in room.participants),
+        num_participants=room.occupants,
         num_publishers=sum(bool(p.tracks) for p in room.participants),
     )
 
 
 def participant_info(participant: Participant) -> models.ParticipantInfo:
-    grants = participant.grants
+    grants, state = participant.grants, "ACTIVE" if participant.active else "JOINED"
     return models.ParticipantInfo(
         sid=participant.sid,
         identity=participant.identity,
@@ -132,7 +143,8 @@ def participant_info(participant: Participant) -> models.ParticipantInfo:
         metadata=grants.metadata,
         attributes=grants.attributes,
         kind=_KINDS.get(grants.kind.lower(), "STANDARD"),
-        state="ACTIVE" if participant.present else "DISCONNECTED",
+        client_protocol=participant.client_protocol,
+        state=state if participant.present else "DISCONNECTED",
         version=participant.version,
         disconnect_reason=participant.left_for,
         joined_at=int(participant.joined_at),
@@ -144,6 +156,9 @@ def participant_info(participant: Participant) -> models.ParticipantInfo:
             can_publish_data=grants.can_publish_data,
             can_update_metadata=grants.can_update_metadata,
             hidden=grants.hidden,
+            can_publish_sources=[name for name in grants.sources if name in _SOURCES],
+            agent=grants.agent,
+            recorder=grants.recorder,
         ),
     )
 
@@ -159,6 +174,7 @@ def track_info(track: Track) -> models.TrackInfo:
         mime_type=f"{track.kind}/{track.encoding}",
         muted=track.muted,
         encryption=cast("models.Encryption.Type", track.encryption),
+        audio_features=cast("tuple[models.AudioTrackFeature, ...]", track.audio_features),
         width=width,
         height=height,
         layers=[layer] if track.kind == "video" else [],
@@ -172,3 +188,19 @@ def track_published(cid: str, track: Track) -> rtc.SignalResponse:
 
 def track_subscribed(sid: str) -> rtc.SignalResponse:
     return rtc.SignalResponse(track_subscribed=rtc.TrackSubscribed(track_sid=sid))
+
+
+def speakers_changed(levels: Mapping[Participant, float]) -> rtc.SignalResponse:
+    speakers = (
+        models.SpeakerInfo(sid=speaker.sid, level=level, active=level > 0)
+        for speaker, level in levels.items()
+    )
+    return rtc.SignalResponse(speakers_changed=rtc.SpeakersChanged(speakers=speakers))
+
+
+def connection_quality(scores: Mapping[Participant, tuple[str, float]]) -> rtc.SignalResponse:
+    updates = (
+        rtc.ConnectionQualityInfo(participant_sid=participant.sid, quality=quality, score=score)
+        for participant, (quality, score) in scores.items()
+    )
+    return rtc.SignalResponse(connection_quality=rtc.ConnectionQualityUpdate(updates=updates))

@@ -5,7 +5,8 @@ const REQUEST = { offer: 1, answer: 2, addTrack: 4, leave: 8, ping: 14 };
 const RESPONSE = { answer: 2, offer: 3, leave: 8 };
 const DESCRIPTION = { type: 1, sdp: 2 };
 const TRACK = { cid: 1, source: 8 };
-const PACKET = { user: 2 };
+const PACKET = { user: 2, header: 13, chunk: 14, trailer: 15 };
+const STREAM = { id: 1, topic: 3, content: 3, text: 9 };
 const USER = { payload: 2, topic: 4 };
 const MICROPHONE = 2;
 const PING_MS = 5000;
@@ -69,7 +70,15 @@ export class Room {
   }
 
   send(topic, text) {
-    this.#commands.send(Uint8Array.from(encode({ [PACKET.user]: { [USER.payload]: text, [USER.topic]: topic } })));
+    this.#publish({ [PACKET.user]: { [USER.payload]: text, [USER.topic]: topic } });
+  }
+
+  // As a text stream, which is what agents read.
+  sendText(topic, text) {
+    const id = { [STREAM.id]: Math.random().toString(36).slice(2) };
+    this.#publish({ [PACKET.header]: { ...id, [STREAM.topic]: topic, [STREAM.text]: {} } });
+    this.#publish({ [PACKET.chunk]: { ...id, [STREAM.content]: text } });
+    this.#publish({ [PACKET.trailer]: id });
   }
 
   async publishMicrophone(track) {
@@ -102,6 +111,10 @@ export class Room {
     await peer.setLocalDescription();
     const { type, sdp } = peer.localDescription;
     this.#signal({ [REQUEST[type]]: { [DESCRIPTION.type]: type, [DESCRIPTION.sdp]: sdp } });
+  }
+
+  #publish(packet) {
+    this.#commands.send(Uint8Array.from(encode(packet)));
   }
 
   #signal(request) {

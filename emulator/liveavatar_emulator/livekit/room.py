@@ -11,22 +11,31 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
+from liveavatar_emulator.livekit.tokens import (
+    Grants,
+    RoomConfig,
+    TokenRejected,
+    check_description,
+    check_size,
+)
 from liveavatar_emulator.livekit.tracks import Kind, Track, perform
 from liveavatar_emulator.media.source import MediaSource, Recorder
 
 MAX_PARTICIPANTS = 100
 MAX_DATA_BYTES = 64 * 1024
-# LiveKit's defaults. That of attributes is for all of them together.
-MAX_BYTES = {"name": 256, "metadata": 512 * 1024, "attributes": 64 * 1024}
+LOCAL_AUDIO_LEVEL = 0.25
 
 # Names from LiveKit's DisconnectReason.
 Reason = Literal[
     "CLIENT_INITIATED",
+    "CONNECTION_TIMEOUT",
     "DUPLICATE_IDENTITY",
     "JOIN_FAILURE",
+    "MIGRATION",
     "PARTICIPANT_REMOVED",
+    "ROOM_CLOSED",
     "ROOM_DELETED",
+    "SERVER_SHUTDOWN",
     "SIGNAL_CLOSE",
     "STATE_MISMATCH",
 ]
@@ -51,6 +60,28 @@ class RoomListener:
 
     def on_deleted(self) -> None:
         """Somebody is deleting the room through the RoomService."""
+
+
+class RoomObserver:
+    """A part of the server that follows a room, and all its participants."""
+
+    def on_entered(self, participant: "Participant") -> None:
+        """It is present, and may still be connecting."""
+
+    def on_active(self, participant: "Participant") -> None:
+        """It has connected."""
+
+    def on_changed(self, participant: "Participant") -> None:
+        """It may have other tracks, metadata or attributes."""
+
+    def on_left(self, participant: "Participant") -> None:
+        """It is gone, and the room is still open."""
+
+    def on_packet(self, sender: "Participant", packet: bytes) -> None:
+        """A client sent a DataPacket that only LiveKit's SDKs can read."""
+
+    def on_closing(self, reason: Reason) -> None:
+        """The room is closed, and its participants are about to be dismissed."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -83,6 +114,16 @@ class Participant:
         self.left_for: Reason | None = None
         # Clients ignore news of a participant that is older than what they have.
         self.version = 1
+        # What its SDK can do, which other SDKs must know before they send it long RPCs.
+        self.client_protocol = 0
+
+    @property
+    def active(self) -> bool:
+        return self.joined
+
+    def take_audio_level(self) -> float:
+        """From 0 to 1, how loudly it has spoken since the last call."""
+        return 0
 
     def deliver(self, sender: "Participant | None", data: Data) -> None:
         """Queue data for this participant. What the RoomService sends has no sender."""
@@ -109,12 +150,15 @@ class Participant:
         self.tracks = tracks
         self.room.announce_change(self)
 
+    def mute(self, track: Track) -> None:
+        """The RoomService mutes one of its tracks."""
+        track.muted = True
+        self.room.announce_change(self)
+
     def describe(self, name: str, metadata: str, attributes: Mapping[str, str]) -> None:
         """As in LiveKit, an empty name or metadata is left as it is; an empty attribute goes."""
         merged = {key: v for key, v in {**self.grants.attributes, **attributes}.items() if v}
-        check_size("name", name)
-        check_size("metadata", metadata)
-        check_size("attributes", "".join([*merged, *merged.values()]))
+        check_description(name, metadata, merged)
         old = self.grants
         self.grants = replace(
             old, name=name or old.name, metadata=metadata or old.metadata, attributes=merged
@@ -132,6 +176,15 @@ class LocalParticipant(Participant):
         self.on_data: Callable[[str, str, bytes], None] | None = None
         self.withhold("video", False)
         self.withhold("audio", False)
+
+    @property
+    def active(self) -> bool:
+        return True
+
+    def take_audio_level(self) -> float:
+        speaking = self._media_source and self._media_source.pose == "speaking"
+        is_heard = any(track.kind == "audio" and not track.muted for track in self.tracks)
+        return LOCAL_AUDIO_LEVEL if speaking and is_heard else 0
 
     def deliver(self, sender: Participant | None, data: Data) -> None:
         if (
@@ -153,7 +206,8 @@ class LocalParticipant(Participant):
             self.set_tracks(others)
         elif not withheld and others == self.tracks and self._media_source:
             track = perform(self.room.new_sid("TR"), kind, self.sid, self._media_source)
-            self.set_tracks((*others, track))
+            if self.grants.may_publish(track.source):
+                self.set_tracks((*others, track))
 
 
 class Room:
@@ -163,8 +217,13 @@ class Room:
         listener: RoomListener,
         now: Callable[[], float],
         on_closed: Callable[["Room"], object],
+        serial: int = 0,
     ) -> None:
         self.name = name
+        # That of the token which made it. A session's room has none.
+        self.api_key = ""
+        self.config = RoomConfig()
+        self.observers: list[RoomObserver] = []
         self.now = now
         self.created_at = now()
         self.closed = False
@@ -183,6 +242,8 @@ class Room:
         self._listener = listener
         self._on_closed = on_closed
         self._participants: dict[str, Participant] = {}
+        self._was_occupied = False
+        self._sid_seed = f"{name}/{serial}" if serial else name
         self._sids_issued = 0
         self.sid = self.new_sid("RM")
 
@@ -193,9 +254,29 @@ class Room:
     @property
     def identities(self) -> list[str]:
         """The local participants, and the clients that have joined, in order of arrival."""
-        return [
-            p.identity for p in self.participants if p.joined or isinstance(p, LocalParticipant)
-        ]
+        return [p.identity for p in self.participants if p.active]
+
+    @property
+    def occupants(self) -> int:
+        return sum(not p.grants.is_dependent for p in self._participants.values())
+
+    @property
+    def closes_at(self) -> float | None:
+        """When it is abandoned, unless somebody comes."""
+        since, timeout = self.created_at, self.empty_timeout
+        if self.emptied_at is not None:
+            since, timeout = self.emptied_at, self.departure_timeout
+        return None if timeout is None or self.occupants else since + timeout
+
+    def configure(self, config: RoomConfig) -> None:
+        self.config = config
+        self.empty_timeout = config.empty_timeout or self.empty_timeout
+        self.departure_timeout = config.departure_timeout or self.departure_timeout
+        self.limit_participants(config.max_participants)
+        self.metadata = config.metadata
+
+    def limit_participants(self, seats: int) -> None:
+        self.max_participants = min(seats or self.max_participants, MAX_PARTICIPANTS)
 
     def find(self, identity: str) -> Participant | None:
         return self._participants.get(identity)
@@ -206,7 +287,7 @@ class Room:
     def new_sid(self, prefix: str) -> str:
         """Derived from the room's name, so that a seeded name gives the same sids on every run."""
         self._sids_issued += 1
-        digest = hashlib.blake2s(f"{self.name}/{self._sids_issued}".encode(), digest_size=6)
+        digest = hashlib.blake2s(f"{self._sid_seed}/{self._sids_issued}".encode(), digest_size=6)
         return f"{prefix}_{digest.hexdigest()}"
 
     def add_local(
@@ -222,8 +303,8 @@ class Room:
         self.add(local_participant)
         return local_participant
 
-    def check_space(self, identity: str) -> None:
-        if not self._has_space(identity):
+    def check_space(self, grants: Grants) -> None:
+        if not self._has_space(grants):
             raise TokenRejected(
                 503, f"the room is full: it holds {self.max_participants} participants"
             )
@@ -234,16 +315,22 @@ class Room:
             self.remove(namesake, "DUPLICATE_IDENTITY")
         if self.closed:
             participant.dismiss("ROOM_DELETED")
-        elif not self._has_space(participant.identity):
+        elif not self._has_space(participant.grants):
             participant.dismiss("JOIN_FAILURE")
         else:
             self._participants[participant.identity] = participant
             participant.present = True
+            self._was_occupied |= not participant.grants.is_dependent
             self._announce(participant)
+            self._observe("on_entered", participant)
+            if participant.active:
+                self._observe("on_active", participant)
 
     def mark_joined(self, client: Participant) -> None:
         if client.present and not client.joined:
             client.joined = True
+            self.announce_change(client)
+            self._observe("on_active", client)
             self._tell(self._listener.on_joined, client.identity)
 
     def receive_data(self, client: Participant, data: Data) -> None:
@@ -252,6 +339,8 @@ class Room:
         if not (client.present and client.grants.can_publish_data):
             return
         self.send(client, data)
+        if data.payload is None:
+            self._observe("on_packet", client, data.packet)
         local_participants = (p for p in self.participants if isinstance(p, LocalParticipant))
         if data.payload is not None and (
             not data.destinations or any(map(data.is_for, local_participants))
@@ -285,6 +374,7 @@ class Room:
             changed.version += 1
             for participant in [changed] if changed.grants.hidden else self.participants:
                 participant.notice_change(changed)
+            self._observe("on_changed", changed)
 
     def drop_signalling(self) -> None:
         for participant in self.participants:
@@ -301,35 +391,42 @@ class Room:
         self._announce(participant)
         if participant.joined:
             self._tell(self._listener.on_left, participant.identity)
-        if reason != "DUPLICATE_IDENTITY":
+        if self._was_occupied and reason != "DUPLICATE_IDENTITY":
             self.emptied_at = self.now()
+        self._observe("on_left", participant)
+        if reason != "DUPLICATE_IDENTITY":
             self.close_if_abandoned()
 
     def close_if_abandoned(self) -> None:
-        since, timeout = self.created_at, self.empty_timeout
-        if self.emptied_at is not None:
-            since, timeout = self.emptied_at, self.departure_timeout
-        if not self._participants and timeout is not None and self.now() >= since + timeout:
-            self.close()
+        if (due := self.closes_at) is not None and self.now() >= due:
+            self.close("ROOM_CLOSED")
 
     def delete(self) -> None:
         self._tell(self._listener.on_deleted)
         self.close()
 
-    def close(self) -> None:
+    def close(self, reason: Reason = "ROOM_DELETED") -> None:
         """Dismiss everybody. Data already published still reaches them first."""
         if self.closed:
             return
         self.closed = True
         self._on_closed(self)
         self._listener = RoomListener()
+        self._observe("on_closing", reason)
+        self.observers = []
         participants, self._participants = self.participants, {}
         for participant in participants:
             participant.present = False
-            participant.dismiss("ROOM_DELETED")
+            participant.dismiss(reason)
 
-    def _has_space(self, identity: str) -> bool:
-        return len(self._participants) < self.max_participants or identity in self._participants
+    def _has_space(self, grants: Grants) -> bool:
+        has_seat = grants.is_dependent or self.occupants < self.max_participants
+        is_full = len(self._participants) >= MAX_PARTICIPANTS or not has_seat
+        return not is_full or grants.identity in self._participants
+
+    def _observe(self, hook: str, *arguments: object) -> None:
+        for observer in tuple(self.observers):
+            self._tell(getattr(observer, hook), *arguments)
 
     def _announce(self, participant: Participant) -> None:
         if not participant.grants.hidden:
@@ -343,8 +440,3 @@ class Room:
         except Exception:
             # Raised inside a transport, it would silently end the client's connection.
             logger.exception("emulator bug: the listener of room %r failed", self.name)
-
-
-def check_size(what: str, text: str) -> None:
-    if len(text.encode()) > MAX_BYTES[what]:
-        raise TokenRejected(400, f"{what}: over the limit of {MAX_BYTES[what]} bytes")

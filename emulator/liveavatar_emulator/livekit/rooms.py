@@ -3,8 +3,10 @@
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterable
+from itertools import count
 
 from liveavatar_contracts.text.addresses import may_dial
+from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.livekit import tokens
 from liveavatar_emulator.livekit.external_rooms import (
     ExternalRoom,
@@ -19,7 +21,7 @@ from liveavatar_emulator.livekit.room import (
     Room,
     RoomListener,
 )
-from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
+from liveavatar_emulator.livekit.tokens import Grants, RoomConfig, TokenRejected
 from liveavatar_emulator.media.source import MediaSource
 
 # `Seat` and `Visit` are released names of `LocalParticipant` and `ExternalRoom`.
@@ -44,13 +46,19 @@ class Rooms:
         # Where this server is reached, so that a caller's URL can be recognised as ours.
         self.urls: list[str] = []
         self.remote_visits: set[OtherServerRoom] = set()
-        self._dial_hosts = tuple(dial_hosts)
+        self.dial_hosts = tuple(dial_hosts)
+        # Told of each room that a caller makes, before anybody is in it.
+        self.on_created: list[Callable[[Room], None]] = []
+        self._serials = count(1)
         self._of_sessions: dict[str, Room] = {}
         self._of_callers: dict[str, Room] = {}
         self._ended: OrderedDict[str, None] = OrderedDict()
 
     def token(self, room_name: str, identity: str, *, now: float, ttl: int = 86400) -> str:
         return tokens.issue(self.api_key, self.api_secret, room_name, identity, now, ttl)
+
+    def secret_of(self, api_key: str) -> str:
+        return tokens.secret_of(api_key, self.api_key, self.api_secret)
 
     def unverified_grants(self, token: str) -> Grants:
         return tokens.unverified_grants(token)
@@ -75,26 +83,26 @@ class Rooms:
             room.close_if_abandoned()
         return [*self._of_sessions.values(), *self._of_callers.values()]
 
-    def draft(self, name: str) -> Room:
+    def draft(self, name: str, api_key: str = "", config: RoomConfig | None = None) -> Room:
         """A caller's room, which does not exist until `settle`. Raises `TokenRejected`."""
         if name in self._ended:
             raise TokenRejected(404, "requested room does not exist")
         if len(self._of_callers) >= MAX_CALLER_ROOMS:
             for room in self.all():
-                if room.name in self._of_callers and room.emptied_at and not room.participants:
+                if room.name in self._of_callers and room.emptied_at and not room.occupants:
                     room.close()
         if len(self._of_callers) >= MAX_CALLER_ROOMS:
             raise TokenRejected(
                 503, f"the server is full: callers have made {MAX_CALLER_ROOMS} rooms"
             )
-        return self._blank(name)
+        return self._blank(name, api_key, config)
 
     def admit(self, token: str) -> tuple[Room, Grants]:
         """The room that a token opens, perhaps a draft, and its grants. Raises `TokenRejected`."""
         grants = tokens.read_grants(token, self.api_key, self.api_secret)
-        room = self.find(grants.room) or self.draft(grants.room)
+        room = self.find(grants.room) or self.draft(grants.room, grants.api_key, grants.room_config)
         grants.check_times(room.now())
-        room.check_space(grants.identity)
+        room.check_space(grants)
         return room, grants
 
     def place_of(self, token: str, sid: str) -> Participant | Reason:
@@ -111,7 +119,7 @@ class Rooms:
             return "DUPLICATE_IDENTITY"
         return participant or "STATE_MISMATCH"
 
-    def settle(self, room: Room) -> Room:
+    def settle(self, room: Room, grants: Grants | None = None) -> Room:
         """The room to enter now, since others may have made or closed it after `admit`."""
         if current := self.find(room.name):
             return current
@@ -119,8 +127,11 @@ class Rooms:
             room.close()
             return room
         if room.closed:
-            room = self._blank(room.name)
+            made_by = (grants.api_key, grants.room_config) if grants else (room.api_key, None)
+            room = self._blank(room.name, *made_by)
         self._of_callers[room.name] = room
+        for callback in self.on_created:
+            callback(room)
         return room
 
     def join_external(
@@ -131,6 +142,7 @@ class Rooms:
         media_source: MediaSource,
         on_failure: Callable[[str], None],
         own_url: str | None = None,
+        session: Session | None = None,
     ) -> ExternalRoom:
         """Join a caller's room as the token says. Raises `TokenRejected` if it can tell at once.
 
@@ -139,9 +151,11 @@ class Rooms:
         server = Server.at(url)
         if any(server.is_at(own) for own in (*self.urls, own_url) if own):
             room, grants = self.admit(token)
-            return SameServerRoom(self.settle(room), grants, media_source, on_failure)
+            return SameServerRoom(
+                self.settle(room, grants), grants, media_source, on_failure, session
+            )
         grants = tokens.unverified_grants(token)
-        if not may_dial(server.host, self._dial_hosts):
+        if not may_dial(server.host, self.dial_hosts):
             raise TokenRejected(
                 403, f"the emulator dials only loopback and allowed hosts, not {server}"
             )
@@ -155,9 +169,11 @@ class Rooms:
         for room in self.all():
             room.close()
 
-    def _blank(self, name: str) -> Room:
-        room = Room(name, RoomListener(), time.time, self._forget)
+    def _blank(self, name: str, api_key: str, config: RoomConfig | None) -> Room:
+        room = Room(name, RoomListener(), time.time, self._forget, next(self._serials))
+        room.api_key = api_key or self.api_key
         room.empty_timeout, room.departure_timeout = EMPTY_TIMEOUT, DEPARTURE_TIMEOUT
+        room.configure(config or room.config)
         return room
 
     def _forget(self, room: Room) -> None:

@@ -1,24 +1,33 @@
-"""The routes of both doors and of the RoomService, and the life of the UDP port."""
+"""The routes of both doors, of workers and of Twirp, and the life of the UDP port."""
 
 import asyncio
 import contextlib
 import importlib
 import ipaddress
 import logging
+import re
 import socket
+import time
 from collections.abc import Callable, Coroutine
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 from aiohttp import web
 
 from liveavatar_contracts.text.addresses import is_loopback
+from liveavatar_emulator.core.accounts import Accounts
+from liveavatar_emulator.livekit import INFERENCE_PATH
 from liveavatar_emulator.livekit.client import Client
 from liveavatar_emulator.livekit.json_client import JsonClient
-from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
+from liveavatar_emulator.livekit.room import MAX_DATA_BYTES, Room
 from liveavatar_emulator.livekit.rooms import Rooms
-from liveavatar_emulator.livekit.tokens import TokenRejected
+from liveavatar_emulator.livekit.tokens import Grants, TokenRejected, check_service_grant
 from liveavatar_emulator.livekit.webrtc.ice import IcePort
+from liveavatar_emulator.livekit.webrtc.versions import aiortc_problem
 from liveavatar_emulator.livekit.websocket import QueuedWebsocket
+
+if TYPE_CHECKING:
+    from liveavatar_emulator.livekit.agents.service import Agents
 
 DOOR_PATH = "/_emulator/rooms/join"
 MAX_SIGNAL_BYTES = 2 * 2**20
@@ -34,18 +43,37 @@ _ANY_ORIGIN = {"Access-Control-Allow-Origin": "*"}
 
 
 class LiveKitServer:
-    def __init__(self, rooms: Rooms, *, public_host: str | None = None) -> None:
+    def __init__(
+        self,
+        rooms: Rooms,
+        accounts: Accounts,
+        *,
+        public_host: str | None = None,
+        webhook_url: str | None = None,
+    ) -> None:
         self._rooms = rooms
+        self._accounts = accounts
+        self._webhook_url = webhook_url
+        rooms.on_created.append(self._follow)
         self._public_host = public_host
         self._port = IcePort()
-        self._serving: dict[asyncio.Task[None], Callable[[], None]] = {}
+        self._serving: dict[asyncio.Task[None], Callable[[], object]] = {}
         self._loaded: set[str] = set()
 
     @property
     def udp_port(self) -> int:
         return self._port.number
 
+    @cached_property
+    def agents(self) -> "Agents":
+        from liveavatar_emulator.livekit.agents.service import Agents
+
+        return Agents(self._rooms, self._accounts, time.time, asyncio.get_running_loop().call_later)
+
     def add_routes(self, app: web.Application) -> None:
+        app[LIVEKIT] = self
+        app.router.add_get("/agent", self._worker)
+        app.router.add_route("*", INFERENCE_PATH + "/{rest:.*}", self._decline_inference)
         app.router.add_get("/rtc", self._signal)
         app.router.add_get("/rtc/validate", self._validate)
         app.router.add_get("/rtc/v1", self._decline_v1)
@@ -55,6 +83,8 @@ class LiveKitServer:
 
     async def start(self, host: str, udp_port: int) -> None:
         await self._port.open(host, udp_port)
+        if problem := aiortc_problem():
+            _logger.warning("warning: %s", problem)
 
     async def close(self) -> None:
         """Close every room, see its clients off, and free the UDP port."""
@@ -69,13 +99,35 @@ class LiveKitServer:
 
     async def _validate(self, request: web.Request) -> web.Response:
         try:
-            self._rooms.admit(_token(request))
+            self._admit_to_webrtc(request)
         except TokenRejected as refusal:
             return _plain(refusal.status, refusal.message)
         return _plain(200, "success")
 
     async def _decline_v1(self, request: web.Request) -> web.Response:
         return _plain(404, "this server signals at /rtc")  # Newer clients fall back on a 404.
+
+    async def _decline_inference(self, request: web.Request) -> web.Response:
+        """On a 404, agents detect turns and interruptions with their own models."""
+        return _plain(404, "the emulator has no LiveKit Inference: use a provider's own plugin")
+
+    async def _worker(self, request: web.Request) -> web.StreamResponse:
+        response = web.WebSocketResponse(max_msg_size=MAX_SIGNAL_BYTES, compress=False)
+        if not response.can_prepare(request):
+            return _plain(404, "/agent is a websocket: connect with ws:// or wss://")
+        rooms = self._rooms
+        try:
+            key = check_service_grant(_token(request), rooms.api_key, rooms.api_secret, "agent")
+            self.agents.dispatcher.check_space()
+            await self._load("agents.worker_socket")
+            await _upgrade(request, response)
+        except TokenRejected as refusal:
+            return _plain(refusal.status, refusal.message)
+        from liveavatar_emulator.livekit.agents.worker_socket import WorkerSocket
+
+        line = WorkerSocket(self.agents, key, QueuedWebsocket(request, response))
+        await asyncio.shield(self._start(line.run(), line.drop))
+        return response
 
     async def _door(self, request: web.Request) -> web.StreamResponse:
         response = web.WebSocketResponse(max_msg_size=MAX_DATA_BYTES, compress=False)
@@ -85,7 +137,7 @@ class LiveKitServer:
         except TokenRejected as refusal:
             return _plain(refusal.status, refusal.message)
         websocket = QueuedWebsocket(request, response)
-        await self._welcome(JsonClient(self._rooms.settle(room), grants, websocket))
+        await self._welcome(JsonClient(self._rooms.settle(room, grants), grants, websocket))
         return response
 
     async def _signal(self, request: web.Request) -> web.StreamResponse:
@@ -95,7 +147,7 @@ class LiveKitServer:
         if request.query.get("reconnect") in ("1", "true"):
             return await self._resume(request, response)
         try:
-            room, grants = self._rooms.admit(_token(request))
+            room, grants = self._admit_to_webrtc(request)
             addresses = await self._ice_addresses(request)
             await self._load("webrtc.signalling")
             await _upgrade(request, response)
@@ -103,11 +155,17 @@ class LiveKitServer:
             return _plain(refusal.status, refusal.message)
         from liveavatar_emulator.livekit.webrtc.signalling import RtcClient
 
-        room, websocket = self._rooms.settle(room), QueuedWebsocket(request, response)
-        auto = request.query.get("auto_subscribe") not in ("0", "false")
-        await self._welcome(
-            RtcClient(room, grants, websocket, self._port, addresses, auto_subscribe=auto)
+        protocol = request.query.get("client_protocol", "")
+        client = RtcClient(
+            self._rooms.settle(room, grants),
+            grants,
+            QueuedWebsocket(request, response),
+            self._port,
+            addresses,
+            auto_subscribe=request.query.get("auto_subscribe") not in ("0", "false"),
+            client_protocol=int(protocol) if re.fullmatch("[0-9]{1,9}", protocol) else 0,
         )
+        await self._welcome(client)
         return response
 
     async def _resume(
@@ -134,7 +192,25 @@ class LiveKitServer:
         await self._load("twirp")
         from liveavatar_emulator.livekit import twirp
 
-        return await twirp.serve(self._rooms, request, _token(request))
+        return await twirp.serve(self.agents, request, _token(request))
+
+    def _admit_to_webrtc(self, request: web.Request) -> tuple[Room, Grants]:
+        if problem := aiortc_problem():
+            raise TokenRejected(503, problem)
+        return self._rooms.admit(_token(request))
+
+    def _follow(self, room: Room) -> None:
+        """Sessions' rooms stand for the vendor's own server, and get none of this."""
+        from liveavatar_emulator.livekit.expiry import Expiry
+
+        Expiry(room)
+        account = self.agents.account_of(room.api_key)
+        if url := (account and account.settings.webhook_url) or self._webhook_url:
+            from liveavatar_emulator.livekit.agents.room_log import record
+            from liveavatar_emulator.livekit.webhooks import Webhooks
+
+            Webhooks(self._rooms, room, url, partial(record, account, "webhook.sent"), self._start)
+        self.agents.open(room)
 
     async def _load(self, module: str) -> None:
         """Import aiortc, codecs or protobuf, which would hold up every other request meanwhile."""
@@ -148,11 +224,11 @@ class LiveKitServer:
         await asyncio.shield(self._start(client.attend(client.websocket), client.websocket.drop))
 
     def _start(
-        self, work: Coroutine[Any, Any, None], drop: Callable[[], None]
+        self, work: Coroutine[Any, Any, None], drop: Callable[[], object] | None = None
     ) -> asyncio.Task[None]:
         """A task of its own, so that cleaning up survives the cancellation of a handler."""
         task = asyncio.create_task(work)
-        self._serving[task] = drop
+        self._serving[task] = drop or task.cancel
         task.add_done_callback(self._serving.pop)
         return task
 
@@ -190,6 +266,9 @@ class LiveKitServer:
                 "Bring up a network interface, or use Chromium."
             )
         return opened
+
+
+LIVEKIT = web.AppKey("livekit", LiveKitServer)
 
 
 async def _resolve(host: str) -> list[str]:

@@ -23,6 +23,8 @@ class Feed:
     """Carries a client's media to its subscribers, still encoded."""
 
     sinks: list[Callable[[MediaPacket], Awaitable[None]]] = field(default_factory=list)
+    # Told of each sender report: an NTP time, and the RTP timestamp that it stands for.
+    report_sinks: list[Callable[[int, int], Awaitable[None]]] = field(default_factory=list)
     request_key_frame: Callable[[], None] = lambda: None
     on_subscribed: Callable[[], None] = lambda: None
 
@@ -41,6 +43,8 @@ class Track:
     muted: bool = False
     # LiveKit's Encryption.Type: what subscribers need to know of end-to-end encryption.
     encryption: int = 0
+    # LiveKit's AudioTrackFeature values.
+    audio_features: tuple[int, ...] = ()
 
 
 def perform(sid: str, kind: Kind, publisher_sid: str, media_source: MediaSource) -> Track:

@@ -1,6 +1,7 @@
 """One viewer's place in a media source, paced by real time whatever the account's clock does."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from fractions import Fraction
 from typing import NamedTuple
@@ -30,16 +31,16 @@ class Packet(NamedTuple):
 class Metronome:
     def __init__(self, period: Fraction) -> None:
         self._period = float(period)
-        self._began: float | None = None
+        self.began: float | None = None
         self._ticks = -1
 
     async def tick(self) -> float:
         """Wait for the next beat, and return its time since the first."""
-        now = asyncio.get_running_loop().time()
-        if self._began is None:
-            self._began = now
+        now = time.monotonic()
+        if self.began is None:
+            self.began = now
         self._ticks += 1
-        lag = now - self._began - self._ticks * self._period
+        lag = now - self.began - self._ticks * self._period
         if lag > MAX_LAG_SECONDS:
             self._ticks += int(lag / self._period)
         await asyncio.sleep(-lag)
@@ -54,6 +55,11 @@ class Playback:
         self._metronome = Metronome(period)
         self._clip: Clip | None = None
         self._position = 0
+
+    @property
+    def began(self) -> float:
+        """On the monotonic clock."""
+        return self._metronome.began or 0
 
     def rewind(self) -> None:
         """Make the next packet a key frame."""

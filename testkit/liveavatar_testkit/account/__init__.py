@@ -1,12 +1,17 @@
 """`LiveAvatar`: one account on an emulator, as a test sees it."""
 
+import os
 import secrets
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
-from typing import Any, NoReturn, Self
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 from liveavatar_contracts.durations import in_seconds
 from liveavatar_emulator.client import Control, ControlError, Json
 from liveavatar_testkit.account.views import Clock, Customers, Faults, Findings, Journal, Sessions
+
+if TYPE_CHECKING:
+    from liveavatar_testkit.agents.worker import Worker
 
 
 class _ReadOnlySettings(dict[str, Any]):
@@ -90,6 +95,22 @@ class LiveAvatar:
         """Wait until no LLM call or speech model is running, as before the clock is advanced."""
         if count := self.control.in_flight(wait=timeout)["in_flight"]:
             raise TimeoutError(f"{count} calls to models are still running after {timeout:g} s")
+
+    def worker(
+        self,
+        command: str | Sequence[str | os.PathLike[str]],
+        *,
+        env: Mapping[str, str] | None = None,
+        offline: bool = False,
+        timeout: float | str = 90,
+    ) -> "Worker":
+        """A LiveKit agent's worker, such as "python agent.py dev", to use in a `with` block.
+
+        It is redirected as under `exec`, with this account's keys, and has `timeout` to register.
+        """
+        from liveavatar_testkit.agents.worker import Worker
+
+        return Worker(self.control, command, env or {}, offline, timeout)
 
     def _forget(self) -> None:
         with suppress(ControlError):

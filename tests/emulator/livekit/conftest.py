@@ -8,8 +8,10 @@ import pytest
 from aiohttp import web
 from livekit import api, rtc
 
+from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
 from liveavatar_emulator.livekit.server import DOOR_PATH, LiveKitServer
+from liveavatar_emulator.pacing import new_clock
 
 PATIENCE = 20
 SECRET = "long enough for PyJWT not to warn about it"
@@ -159,7 +161,8 @@ class RoomServer:
         self.heard = Heard()
         self.rooms = Rooms(api_secret=SECRET)
         self.room = self.rooms.create("lobby", listener=self.heard, now=lambda: self.now)
-        self.server = LiveKitServer(self.rooms)
+        self.accounts = Accounts(new_clock)
+        self.server = LiveKitServer(self.rooms, self.accounts)
         self.viewers = []
 
     def token(self, identity="client", **grants):

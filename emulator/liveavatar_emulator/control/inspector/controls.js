@@ -12,6 +12,9 @@ const FAULTS = {
   "The video freezes": { stage: "now", effect: "freeze_video", seconds: 10 },
   "The socket drops": { stage: "now", effect: "drop_socket" },
   "The session dies in silence": { stage: "now", effect: "end_session", notice: false },
+  "The next job is never offered": { stage: "job", effect: "drop_job", times: 1 },
+  "The workers are cut off": { stage: "now", effect: "drop_worker" },
+  "The room is deleted as the agent speaks": { stage: "agent_speech", effect: "delete_room", times: 1 },
   "Realistic latencies": { preset: "realistic" },
   Chaos: { preset: "chaos" },
 };

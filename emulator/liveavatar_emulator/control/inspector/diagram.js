@@ -20,6 +20,7 @@ const isFailure = (entry) => entry.verdict || entry.violations?.length || (entry
 
 function laneOf(entry) {
   if (entry.verdict) return "client";
+  if (entry.service === "livekit") return "room";
   if (entry.wire === "state") return /^(participant|socket|user|utterance|llm|speech)\./.test(entry.name) ? "room" : "api";
   if (entry.wire !== "http") return "room";
   return entry.service in LANES ? entry.service : "api";
@@ -31,6 +32,7 @@ function gist({ body, name, reply, status }) {
   if (status === 200 && reply?.msg && reply.code !== 1000) return `${reply.code} ${reply.msg}`.slice(0, 200);
   if (typeof body !== "object" || !body) return body ?? "";
   if (name === "fault.injected") return `${body.effect} on ${body.on}`;
+  if (/^(job|worker|room|webhook)\./.test(name)) return [body.event, body.agent_name, body.room, body.cause].filter(Boolean).join(" · ").slice(0, 200);
   const inner = body.pld ?? body;
   if (inner.audio?.bytes !== undefined) return `${inner.audio.bytes} bytes of audio`;
   const fields = ["text", "elevenlabs_event_type", "name", "value", "content", "end_reason", "new_state", "state", "identity", "status", "mode", "code", "url", "cause"];

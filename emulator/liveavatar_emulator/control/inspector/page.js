@@ -1,5 +1,6 @@
 // The inspector: follows an account's journal, and keeps the rest of the page up to date.
 
+import { showAgents } from "./agents.js";
 import { api, call, unlock } from "./api.js";
 import { showControls, wireControls } from "./controls.js";
 import { detail, findingCallout } from "./detail.js";
@@ -127,6 +128,7 @@ function show() {
   if (version !== drawn) diagram.show(session ? entriesOf(session) : state.entries, findings);
   drawn = version;
   showControls(state);
+  showAgents(state, act);
   showFindings(findings);
   remember();
 }

@@ -1,4 +1,4 @@
-// Being in a session's room, with the picture, the sound and the microphone.
+// Being in a session's or an agent's room, with the picture, the sound and the microphone.
 
 import { byId } from "./dom.js";
 import { Room } from "./room.js";
@@ -7,9 +7,10 @@ const SPEAKERS = { "user.transcription": "You", "avatar.transcription": "Avatar"
 let leave = null;
 
 export const isVisiting = () => leave !== null;
+export const showCaption = (speaker, text) => (byId("caption").textContent = `${speaker}: ${text}`);
 
 // It takes the control API's reply to a join. `onLeft` runs once, however the visit ends.
-export function visit({ token, hears_words }, onLeft = () => {}) {
+export function visit({ token, room: agentsRoom, hears_words = true }, onLeft = () => {}) {
   leave?.();
   const [picture, sounds] = [byId("picture"), []];
   const say = (text) => (byId("visit-status").textContent = text);
@@ -31,13 +32,13 @@ export function visit({ token, hears_words }, onLeft = () => {}) {
         await room.publishMicrophone(microphone);
         say(hears_words ? "The microphone is on." : "The microphone is on. Without --speech, any sound counts as a scripted line.");
       } catch (error) {
-        if (leave === end) say(`No microphone: ${error.message}. You can type under Play.`);
+        if (leave === end) say(`No microphone: ${error.message}. You can type ${agentsRoom ? "below" : "under Play"}.`);
       }
     },
     onEvent(text) {
       try {
         const event = JSON.parse(text);
-        if (Object.hasOwn(SPEAKERS, event.event_type)) byId("caption").textContent = `${SPEAKERS[event.event_type]}: ${event.text}`;
+        if (Object.hasOwn(SPEAKERS, event.event_type)) showCaption(SPEAKERS[event.event_type], event.text);
       } catch {
         // Other participants may send anything.
       }
@@ -54,6 +55,12 @@ export function visit({ token, hears_words }, onLeft = () => {}) {
     byId("visit").hidden = true;
   }
   leave = byId("leave").onclick = window.onpagehide = end;
+  byId("chat").hidden = !agentsRoom;
+  byId("chat").onsubmit = (event) => {
+    event.preventDefault();
+    room.sendText("lk.chat", byId("chat-text").value);
+    event.target.reset();
+  };
   byId("caption").textContent = "";
   byId("visit").hidden = false;
   say("Joining…");

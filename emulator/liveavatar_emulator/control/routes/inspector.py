@@ -15,17 +15,20 @@ from liveavatar_emulator.backend.customers import Customers
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes, handle_of
 from liveavatar_emulator.control.pages import ASSETS
 from liveavatar_emulator.control.routes.account import get_account, get_clock
+from liveavatar_emulator.control.routes.agents import agents_of, room_for
 from liveavatar_emulator.control.routes.sessions import room_of, session_of
 from liveavatar_emulator.core.accounts import ANONYMOUS
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.findings.rulebook import findings_of, judge
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.livekit import BROWSER_CLIENT
+from liveavatar_emulator.options import ServerOptions
 
 MAX_SHOWN_SESSIONS = 100
 MAX_SHOWN_CONVERSATIONS = 3
 DEMO_KEY = "demo"
 IDENTITY = "inspector"
+_NO_SECRETS = (ANONYMOUS, DEMO_KEY, ServerOptions.livekit_key)
 
 _TYPES = {
     ".html": "text/html",
@@ -60,7 +63,7 @@ async def list_accounts(call: ControlCall) -> Any:
     accounts = [
         {
             "handle": handle_of(account.key),
-            "key": account.key if account.key in (ANONYMOUS, DEMO_KEY) else key_label(account.key),
+            "key": account.key if account.key in _NO_SECRETS else key_label(account.key),
             "active_sessions": len(account.sessions.active),
             "entries": account.journal.cursor,
         }
@@ -80,6 +83,7 @@ async def overview(call: ControlCall) -> Any:
         "settings": await get_account(call),
         "sessions": [session.describe() for session in newest],
         "end_reasons": {kind.service: kind.end_reasons() for kind in {type(s) for s in newest}},
+        **agents_of(call).describe(account.key),
         "faults": [fault.describe() for fault in account.faults.held],
         "findings": [asdict(finding) for finding in findings],
     }
@@ -106,6 +110,16 @@ async def transcript(call: ControlCall) -> Any:
 async def join(call: ControlCall) -> Any:
     token = room_of(session_of(call)).visitor_token(IDENTITY)
     return {"token": token, "hears_words": call.options.speech is not None}
+
+
+@route("POST", "/agents/join")
+async def join_agent(call: ControlCall) -> Any:
+    """A token for a new room, to which the agent is dispatched."""
+    room, _ = room_for(call, IDENTITY, await call.body("control.user_request"))
+    return {
+        "token": agents_of(call).rooms.token(room.name, IDENTITY, now=room.now()),
+        "room": room.name,
+    }
 
 
 @route("GET", "/sessions/{session_id}/scenario")

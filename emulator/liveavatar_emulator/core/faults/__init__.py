@@ -26,12 +26,15 @@ Disruption = Callable[["Fault"], Undo | None]
 
 
 class FaultTarget(Protocol):
-    """A session, as far as a fault needs to know it."""
+    """A session, a worker or a job, as far as a fault needs to know it."""
 
     service: ClassVar[str]
-    id: str
     disruptions: dict[str, Disruption]
     on_end: list[Callable[[], object]]
+
+    @property
+    def id(self) -> str | None:
+        """That of the session."""
 
     @property
     def active(self) -> bool: ...
@@ -108,6 +111,8 @@ class Fault:
 class Faults:
     def __init__(self, account: FaultOwner) -> None:
         self.held: list[Fault] = []
+        # Besides active sessions, what a fault at the stage `now` applies to.
+        self.standing: list[FaultTarget] = []
         self._account = account
         self._numbers = count(1)
 
@@ -125,7 +130,7 @@ class Faults:
             if fault.effect == "take_slots":
                 self._take_slots(fault)
             elif fault.spec.get("stage") == "now":
-                for session in list(account.sessions.active.values()):
+                for session in [*account.sessions.active.values(), *self.standing]:
                     self._disrupt([fault], "now", session)
         return added
 
@@ -175,8 +180,7 @@ class Faults:
                 and fault.fires()
             ):
                 continue
-            # These stages come in the middle of an avatar's work, which must finish first.
-            if "after" in fault.spec or stage in ("join", "connected", "speech", "leave"):
+            if "after" in fault.spec or stage in _MID_WORK:
                 timer = session.later(
                     fault.spec.get("after", 0), partial(self._apply, fault, stage, session)
                 )
@@ -219,6 +223,8 @@ class Faults:
 
 
 _COMBINING = {"delay", "no_cors"}
+# These stages come in the middle of an avatar's or a room's work, which must finish first.
+_MID_WORK = ("join", "connected", "speech", "leave", "agent_speech")
 
 
 def _undo(fault: Fault, key: object) -> None:

@@ -28,7 +28,8 @@ _FIELDS = {
     **dict.fromkeys(("delay", "delay_connected", "remove_avatar", "freeze_video"), _LASTING),
     "hold_slot": _LASTING,
 }
-_ONLY_AT = {"delay_connected": "socket", "take_slots": "now"}
+_ONLY_AT = {"delay_connected": "socket", "take_slots": "now", "drop_job": "job"}
+_JOB_STAGES, _JOB_EFFECTS = ("job", "agent_speech"), ("drop_job", "drop_worker")
 # RFC 6455 reserves these for reporting: they cannot stand in a close frame.
 _UNSENDABLE_CODES = (1004, 1005, 1006, 1015)
 
@@ -60,7 +61,8 @@ def expand(spec: Spec) -> list[Spec]:
         raise Misuse(f"a fault needs exactly one of {', '.join(TARGETS)}")
     target = targets[0]
     if "service" in spec:
-        _check_name("service", spec["service"], emulated_services())
+        is_livekit = spec.get("stage") in _JOB_STAGES or spec.get("effect") in _JOB_EFFECTS
+        _check_name("service", spec["service"], ["livekit"] if is_livekit else emulated_services())
     services = [spec["service"]] if "service" in spec else emulated_services()
     if target == "preset":
         return _preset(spec, services)
@@ -99,6 +101,16 @@ def _check_stage(spec: Spec, services: Iterable[str]) -> None:
     effect, stage = spec["effect"], spec["stage"]
     if _ONLY_AT.get(effect, stage) != stage:
         raise Misuse(f"stage: {effect} works only at the stage {_ONLY_AT[effect]}")
+    if stage in _JOB_STAGES and effect not in (*_JOB_EFFECTS, "delete_room"):
+        raise Misuse(f"stage: {effect} is for a session, and {stage} is a stage of an agent's job")
+    if effect == "drop_worker" and stage not in (*_JOB_STAGES, "now"):
+        raise Misuse("stage: drop_worker works only at the stages now, job and agent_speech")
+    if (
+        "session_id" in spec
+        and stage != "agent_speech"
+        and (stage == "job" or effect in _JOB_EFFECTS)
+    ):
+        raise Misuse(f"session_id: at the stage {stage}, {effect} concerns no session")
     if stage == "end" and effect != "hold_slot":
         raise Misuse("stage: only hold_slot works at the stage end")
     if stage == "cap" and (effect != "end_session" or "after" in spec):

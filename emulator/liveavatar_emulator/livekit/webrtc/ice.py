@@ -31,14 +31,27 @@ class IceConnection:
     """The datagrams of one peer connection."""
 
     def __init__(self, port: "IcePort") -> None:
-        self.username = secrets.token_hex(8)
-        self.password = secrets.token_hex(16)
         self.closed = asyncio.Event()
+        # Set by each packet from the client. Whoever watches for a dead path clears it.
+        self.heard = False
+        # By username: the current credentials, and those from before a restart.
+        self.passwords: dict[str, str] = {}
         self._port = port
         self._routes: list[Route] = []
         self._selected: Route | None = None
         self._settled = asyncio.Event()
         self._inbox: asyncio.Queue[bytes] = asyncio.Queue()
+        self.restart()
+
+    def restart(self) -> None:
+        """Take new credentials. Packets go on by the old path until the client finds another."""
+        if self.closed.is_set():
+            return
+        for stale in list(self.passwords)[:-1]:
+            del self.passwords[stale], self._port.connections[stale]
+        self.username, self.password = secrets.token_hex(8), secrets.token_hex(16)
+        self.passwords[self.username] = self.password
+        self._port.connections[self.username] = self
 
     async def connect(self) -> None:
         await self._settled.wait()
@@ -60,11 +73,13 @@ class IceConnection:
         self._settled.set()
         self._inbox.put_nowait(b"")
         self._selected = None
-        self._port.connections.pop(self.username, None)
+        for username in self.passwords:
+            self._port.connections.pop(username, None)
         while self._routes:
             self._forget(self._routes.pop())
 
     def accept(self, route: Route, *, nominated: bool) -> None:
+        self.heard = True
         self._port.routes[route] = self
         if route not in self._routes:
             self._routes.append(route)
@@ -75,7 +90,7 @@ class IceConnection:
         self._settled.set()
 
     def receive(self, route: Route, datagram: bytes) -> None:
-        self._selected = route
+        self._selected, self.heard = route, True
         if self._inbox.qsize() < MAX_QUEUED_DATAGRAMS:
             self._inbox.put_nowait(datagram)
 
@@ -132,9 +147,7 @@ class IcePort:
         return address in self._endpoints
 
     def new_connection(self) -> IceConnection:
-        connection = IceConnection(self)
-        self.connections[connection.username] = connection
-        return connection
+        return IceConnection(self)
 
     async def close(self) -> None:
         endpoints, self._endpoints = list(self._endpoints.values()), {}
@@ -191,8 +204,9 @@ class IcePort:
 
         try:
             request = stun.parse_message(datagram)
-            connection = self.connections[request.attributes["USERNAME"].partition(":")[0]]
-            key = connection.password.encode()
+            username = request.attributes["USERNAME"].partition(":")[0]
+            connection = self.connections[username]
+            key = connection.passwords[username].encode()
         except (ValueError, KeyError, struct.error):
             return
         if (

@@ -9,6 +9,7 @@ import asyncio
 import contextlib
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 from aioice import Candidate, ConnectionClosed
@@ -21,7 +22,7 @@ from aiortc import (
     RTCSessionDescription,
 )
 from aiortc.rtcrtpparameters import RTCRtpSendParameters
-from aiortc.rtp import RtpPacket
+from aiortc.rtp import AnyRtcpPacket, RtcpSrPacket, RtpPacket
 from aiortc.sdp import SessionDescription
 
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
@@ -64,7 +65,8 @@ class Peer(RTCPeerConnection):
         packet_loss: Callable[[], float],
     ) -> None:
         super().__init__(RTCConfiguration(iceServers=[], bundlePolicy=RTCBundlePolicy.MAX_BUNDLE))
-        self._ice = ice
+        self.ice = ice
+        self._remote_username: str | None = None
         self._lite = _LiteConnection(ice, addresses, port)
         self._packet_loss = packet_loss
         self._dtls: Any = None
@@ -80,7 +82,9 @@ class Peer(RTCPeerConnection):
     async def answer(self, offer: str, wishes: Mapping[str, str]) -> tuple[str, list[Section]]:
         """`wishes` has the encodings that the client asked for, by its own ids for its tracks."""
         with _blaming_the_client("offer"):
-            self._take_sections(await self._apply(offer, "offer"), wishes)
+            description = await self._apply(offer, "offer")
+            self._follow_ice_restart(description)
+            self._take_sections(description, wishes)
             await self.setLocalDescription(await self.createAnswer())
             answer = keep_best_layer(offer, self._lite_description())
             return answer, list(self._sections.values())
@@ -117,7 +121,7 @@ class Peer(RTCPeerConnection):
                 await self._rtp_senders.popitem()[1].stop()
             await super().close()
         finally:
-            self._ice.close()
+            self.ice.close()
 
     async def _apply(self, sdp: str, kind: str) -> SessionDescription:
         description = read_description(sdp)
@@ -125,6 +129,12 @@ class Peer(RTCPeerConnection):
             raise ValueError(f"the connection has had over {MAX_TRANSCEIVERS} media sections")
         await self.setRemoteDescription(RTCSessionDescription(sdp, kind))
         return description
+
+    def _follow_ice_restart(self, offer: SessionDescription) -> None:
+        remote_username = ice.usernameFragment if (ice := offer.media[0].ice) else None
+        if self._remote_username not in (None, remote_username):
+            self.ice.restart()
+        self._remote_username = remote_username
 
     def _add_track(self, track: Track) -> bool:
         if self.signalingState == "closed":
@@ -201,6 +211,14 @@ class Peer(RTCPeerConnection):
                 self._rtp_receivers[packet.ssrc] = rtp_receiver
         return rtp_receiver
 
+    def _route_rtcp(
+        self, route: Callable[[AnyRtcpPacket], set[object]], packet: AnyRtcpPacket
+    ) -> set[object]:
+        recipients = route(packet)
+        if isinstance(packet, RtcpSrPacket) and packet.ssrc in self._rtp_receivers:
+            recipients.add(self._rtp_receivers[packet.ssrc])
+        return recipients
+
     def _lite_description(self) -> str:
         # aiortc would invite packets four times as large as a room takes.
         sdp = _MESSAGE_SIZE.sub(str(MAX_DATA_BYTES), self.localDescription.sdp)
@@ -211,8 +229,12 @@ class Peer(RTCPeerConnection):
         dtls = _internals(super())._RTCPeerConnection__createDtlsTransport()
         ice = dtls.transport
         ice._connection = ice.iceGatherer._connection = self._lite
-        ice._recv, ice._send = self._ice.recv, self._ice.send
-        dtls._rtp_router.route_rtp = self._route
+        ice._recv, ice._send = self.ice.recv, self.ice.send
+        router = dtls._rtp_router
+        router.route_rtp, router.route_rtcp = (
+            self._route,
+            partial(self._route_rtcp, router.route_rtcp),
+        )
         self._dtls = dtls
         return dtls
 
@@ -224,12 +246,19 @@ class _LiteConnection:
         self._ice = ice
         self.connect = ice.connect
         self.ice_controlling = False
-        self.local_username, self.local_password = ice.username, ice.password
         self.local_candidates = [
             Candidate(str(rank + 1), 1, "udp", _HOST_PRIORITY - (rank << 8), address, port, "host")
             for rank, address in enumerate(addresses)
         ]
         self.remote_candidates: list[Candidate] = []
+
+    @property
+    def local_username(self) -> str:
+        return self._ice.username
+
+    @property
+    def local_password(self) -> str:
+        return self._ice.password
 
     async def gather_candidates(self) -> None:
         """They are known from the start."""

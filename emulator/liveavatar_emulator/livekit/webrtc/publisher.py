@@ -5,7 +5,7 @@ order. The room sees the track while both hold.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 from livekit.protocol import models, rtc
 
@@ -37,6 +37,9 @@ class Publisher:
             raise TokenRejected(403, "the token lacks the canPublish grant")
         if request.type not in _KINDS:
             raise TokenRejected(403, "a track must be audio or video")
+        source = _SOURCES.get(request.source, "UNKNOWN")
+        if not client.grants.may_publish(source):
+            raise TokenRejected(403, f"the token's canPublishSources lacks {source.lower()}")
         if max(len(request.name), len(request.cid)) > MAX_NAME_LENGTH:
             raise TokenRejected(400, f"a track's name or id is over {MAX_NAME_LENGTH} characters")
         if len(self._announced.keys() - {request.cid}) + len(client.tracks) >= MAX_TRACKS:
@@ -49,11 +52,12 @@ class Publisher:
             client.sid,
             Feed(on_subscribed=functools.cache(lambda: self._on_subscribed(sid))),
             name=request.name,
-            source=_SOURCES.get(request.source, "UNKNOWN"),
+            source=source,
             encoding="opus" if kind == "audio" else "H264" if wants_h264 else "VP8",
             size=(request.width, request.height),
             muted=request.muted,
             encryption=request.encryption,
+            audio_features=_features(request.audio_features),
         )
         self._match()
         return track
@@ -71,6 +75,15 @@ class Publisher:
                 self._client.room.announce_change(self._client)
                 if muted and track in self._detectors:
                     self._detectors[track].reset()
+
+    def update_audio(self, update: rtc.UpdateLocalAudioTrack) -> None:
+        for track in (*self._client.tracks, *self._announced.values()):
+            if track.sid == update.track_sid:
+                track.audio_features = _features(update.features)
+                self._client.room.announce_change(self._client)
+
+    def take_audio_level(self) -> float:
+        return max((section.rtp_receiver.meter.take() for section in self._sections), default=0)
 
     def close(self) -> None:
         for section in self._sections:
@@ -115,3 +128,7 @@ class Publisher:
         if speaking != self._speaking:
             self._speaking = speaking
             self._client.room.hear_voice(self._client, speaking)
+
+
+def _features(given: Iterable[int]) -> tuple[int, ...]:
+    return tuple(sorted(set(given).intersection(models.AudioTrackFeature.values())))

@@ -16,6 +16,7 @@ import pylibsrtp
 from aiortc import rtp
 from aiortc.codecs.h264 import H264Encoder
 
+from liveavatar_emulator.livekit.speakers import LevelMeter
 from liveavatar_emulator.livekit.tracks import Feed, MediaPacket, Track
 from liveavatar_emulator.media.playback import Playback, play_audio, play_video
 from liveavatar_emulator.media.source import MediaSource
@@ -28,6 +29,8 @@ _REPORT_SECONDS = 1.0
 _KEY_FRAME_GAP_SECONDS = 0.2
 _PAYLOAD_BYTES = 1200
 _CLOCK_RATES = {"audio": 48_000, "video": 90_000}
+# Seconds from 1900, where NTP counts from, to the zero of the monotonic clock.
+_NTP_ORIGIN = 2_208_988_800 + time.time() - time.monotonic()
 _HEADER = struct.Struct("!BBHII")
 
 Send = Callable[[bytes], Awaitable[None]]
@@ -48,6 +51,7 @@ class RtpSender:
         self._offset: int | None = None
         self._history: dict[int, bytes] = {}
         self._started = False
+        self._packets = self._octets = 0
         self._playback: Playback | None = None
         self._playing: asyncio.Task[None] | None = None
         if isinstance(track.media, MediaSource) and track.kind == "audio":
@@ -62,6 +66,7 @@ class RtpSender:
         media = self.track.media
         if isinstance(media, Feed):
             media.sinks.append(self._forward)
+            media.report_sinks.append(self._report)
             media.on_subscribed()
             media.request_key_frame()
         else:
@@ -71,6 +76,7 @@ class RtpSender:
     async def stop(self) -> None:
         if isinstance(self.track.media, Feed) and self._forward in self.track.media.sinks:
             self.track.media.sinks.remove(self._forward)
+            self.track.media.report_sinks.remove(self._report)
         if self._playback:
             self._playback.close()
         if self._playing:
@@ -91,6 +97,7 @@ class RtpSender:
 
     async def _play(self, playback: Playback, encoding: str) -> None:
         video, rate = self.track.kind == "video", _CLOCK_RATES[self.track.kind]
+        report_at = 0.0
         while True:
             data, seconds = await playback.next_packet()
             timestamp = round(seconds * rate) & 0xFFFFFFFF
@@ -99,6 +106,17 @@ class RtpSender:
                 self._sequence = (self._sequence + 1) & 0xFFFF
                 last = video and count == len(payloads)
                 await self._emit(self._sequence, timestamp, last, payload)
+            if seconds >= report_at:
+                report_at = seconds + _REPORT_SECONDS
+                await self._report(
+                    round((_NTP_ORIGIN + playback.began + seconds) * 2**32), timestamp
+                )
+
+    async def _report(self, ntp_time: int, timestamp: int) -> None:
+        """Tell when a timestamp was, by which a client keeps sound and picture together."""
+        counts = self._packets & 0xFFFFFFFF, self._octets & 0xFFFFFFFF
+        info = rtp.RtcpSenderInfo(ntp_time % 2**64, timestamp, *counts)
+        await self._send(bytes(rtp.RtcpSrPacket(self._ssrc, info)))
 
     async def _forward(self, packet: MediaPacket) -> None:
         if self._offset is None:
@@ -108,6 +126,8 @@ class RtpSender:
     async def _emit(self, sequence: int, timestamp: int, marker: bool, payload: bytes) -> None:
         kind = marker << 7 | self._payload_type
         datagram = _HEADER.pack(0x80, kind, sequence, timestamp, self._ssrc) + payload
+        self._packets += 1
+        self._octets += len(payload)
         if self.track.kind == "video":
             self._history[sequence % HISTORY] = datagram
         await self._transmit(datagram)
@@ -126,6 +146,7 @@ class RtpReceiver:
     def __init__(self, send: Send) -> None:
         self.track: Track | None = None
         self.listen: Callable[[MediaPacket], None] | None = None
+        self.meter = LevelMeter()
         self._send = send
         self._source: int | None = None
         self._ssrc = secrets.randbits(31) + 1
@@ -151,6 +172,13 @@ class RtpReceiver:
             self.listen(media)
         if track.kind == "video":
             await self._give_feedback(packet)
+        elif (level := packet.extensions.audio_level) and not track.muted:
+            self.meter.hear(level[1], packet.timestamp)
+
+    async def _handle_rtcp_packet(self, report: rtp.RtcpSrPacket) -> None:
+        if self.track and isinstance(self.track.media, Feed) and report.ssrc == self._source:
+            for sink in tuple(self.track.media.report_sinks):
+                await sink(report.sender_info.ntp_timestamp, report.sender_info.rtp_timestamp)
 
     async def _give_feedback(self, packet: rtp.RtpPacket) -> None:
         now, feedback = time.monotonic(), []

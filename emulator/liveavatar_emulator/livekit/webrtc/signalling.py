@@ -23,7 +23,9 @@ from liveavatar_emulator.livekit.room import (
     Room,
 )
 from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
+from liveavatar_emulator.livekit.tracks import Track
 from liveavatar_emulator.livekit.webrtc.ice import IcePort
+from liveavatar_emulator.livekit.webrtc.monitor import Monitor
 from liveavatar_emulator.livekit.webrtc.peer import BadDescription, Peer
 from liveavatar_emulator.livekit.webrtc.publisher import Publisher
 from liveavatar_emulator.livekit.webrtc.subscriber import Subscriber
@@ -49,14 +51,17 @@ class RtcClient(Client):
         addresses: Sequence[str],
         *,
         auto_subscribe: bool,
+        client_protocol: int,
     ) -> None:
         super().__init__(room, grants, websocket)
+        self.client_protocol = client_protocol
+        self._vanishes = False
         self._port = port
         self._addresses = addresses
         self._subscriber = Subscriber(self, self._new_peer(), auto_subscribe=auto_subscribe)
         self._subscriber.peer.on("connectionstatechange", self._leave_if_cut_off)
         self._negotiation: asyncio.Task[None] | None = None
-        self._publisher = Publisher(self, lambda sid: self._signal(messages.track_subscribed(sid)))
+        self._publisher = Publisher(self, lambda sid: self.signal(messages.track_subscribed(sid)))
         self._publishing_peer: Peer | None = None
         self._deadline = asyncio.get_running_loop().call_later(JOIN_TIMEOUT, self._check_joined)
         self._on_websocket = True
@@ -67,21 +72,41 @@ class RtcClient(Client):
     def enter(self) -> None:
         self.room.add(self)
         if self.present:
-            self._signal(messages.join(self))
-            self._negotiation = asyncio.create_task(self._subscriber.negotiate(self._signal))
+            Monitor.of(self.room)
+            self.signal(messages.join(self))
+            self._negotiation = asyncio.create_task(self._subscriber.negotiate(self.signal))
 
     def resume(self, websocket: QueuedWebsocket) -> None:
         """Carry on over a new socket, repeating whatever the old one may have lost."""
         self._deadline.cancel()
         self.websocket.drop()
         self.websocket, self._on_websocket, self._resumed = websocket, True, True
-        self._signal(messages.reconnect(self._last_sequence))
+        self.signal(messages.reconnect(self._last_sequence))
         gone = [info for info in self._departed if not self.room.find(info.identity)]
         present = map(messages.participant_info, [self, *self.room.visible_to(self)])
-        self._signal(messages.update(*gone, *present))
+        self.signal(messages.update(*gone, *present))
         self.notice_room()
         if offer := self._subscriber.unanswered:
-            self._signal(rtc.SignalResponse(offer=offer))
+            self.signal(rtc.SignalResponse(offer=offer))
+        self._subscriber.restart_ice()
+
+    def signal(self, response: rtc.SignalResponse) -> None:
+        self.websocket.send(response.SerializeToString(), WSMsgType.BINARY)
+
+    def was_heard(self) -> bool:
+        ice = self._subscriber.peer.ice
+        heard, ice.heard = ice.heard, False
+        return heard
+
+    def follows(self, other: Participant) -> bool:
+        return self._subscriber.follows(other)
+
+    def take_audio_level(self) -> float:
+        return self._publisher.take_audio_level()
+
+    def mute(self, track: Track) -> None:
+        self._publisher.mute(track.sid, True)
+        self.signal(rtc.SignalResponse(mute=rtc.MuteTrackRequest(sid=track.sid, muted=True)))
 
     def on_line_lost(self) -> None:
         self._on_websocket = False
@@ -117,28 +142,29 @@ class RtcClient(Client):
         self.notice_change(other)
 
     def notice_change(self, changed: Participant) -> None:
-        self._signal(messages.update(messages.participant_info(changed)))
+        self.signal(messages.update(messages.participant_info(changed)))
         self._subscriber.refresh()
 
     def notice_room(self) -> None:
-        self._signal(messages.room_update(self.room))
+        self.signal(messages.room_update(self.room))
 
     def dismiss(self, reason: Reason) -> None:
         super().dismiss(reason)
         self._publisher.close()
 
     async def say_farewell(self, reason: Reason) -> None:
-        if reason in ("CLIENT_INITIATED", "SIGNAL_CLOSE"):
+        if reason in ("CLIENT_INITIATED", "SIGNAL_CLOSE") or self._vanishes:
             return
         with contextlib.suppress(TimeoutError):
             if not self._on_websocket:
                 async with asyncio.timeout(CLOSE_TIMEOUT):
                     await self._subscriber.peer.drain()
                 return
-            async with asyncio.timeout(DRAIN_TIMEOUT):
-                await self._subscriber.drain()
+            if reason != "CONNECTION_TIMEOUT":
+                async with asyncio.timeout(DRAIN_TIMEOUT):
+                    await self._subscriber.drain()
         if self._on_websocket:
-            self._signal(messages.leave(reason))
+            self.signal(messages.leave(reason))
             await super().say_farewell(reason)
             # Let it hang up: if its connections close first, it sees an outage and reconnects.
             await asyncio.sleep(CLOSE_TIMEOUT)
@@ -153,20 +179,23 @@ class RtcClient(Client):
             await self._publishing_peer.close()
 
     async def _on_request(self, request: rtc.SignalRequest) -> None:
-        # The rest are candidates, which ICE-lite has no use for, and hints that need no reply.
         match request.WhichOneof("message"):
             case "answer":
                 await self._subscriber.accept(request.answer)
             case "ping":
-                self._signal(rtc.SignalResponse(pong=_milliseconds()))
+                self.signal(rtc.SignalResponse(pong=_milliseconds()))
             case "ping_req":
                 sent = request.ping_req.timestamp
                 pong = rtc.Pong(last_ping_timestamp=sent, timestamp=_milliseconds())
-                self._signal(rtc.SignalResponse(pong_resp=pong))
-            case _ if not self.present:
-                pass
-            case "offer":
+                self.signal(rtc.SignalResponse(pong_resp=pong))
+            case "offer" if self.present:
                 await self._answer(request.offer)
+            case _ if self.present:
+                self._obey(request)
+
+    def _obey(self, request: rtc.SignalRequest) -> None:
+        # The rest are candidates, which ICE-lite has no use for, and hints that need no reply.
+        match request.WhichOneof("message"):
             case "subscription":
                 wish = request.subscription
                 nested = [sid for group in wish.participant_tracks for sid in group.track_sids]
@@ -175,20 +204,40 @@ class RtcClient(Client):
                 self._add_track(request.add_track)
             case "mute":
                 self._publisher.mute(request.mute.sid, request.mute.muted)
+            case "update_audio_track":
+                self._publisher.update_audio(request.update_audio_track)
+            case "simulate":
+                self._simulate(request.simulate)
             case "update_metadata":
                 self._update_metadata(request.update_metadata)
             case "publish_data_track_request":
                 refusal = TokenRejected(403, "the emulator has no data tracks")
                 track = request.publish_data_track_request
-                self._signal(messages.response(refusal, publish_data_track=track))
+                self.signal(messages.response(refusal, publish_data_track=track))
             case "leave":
                 self.leave()
 
+    def _simulate(self, request: rtc.SimulateScenario) -> None:
+        match scenario := request.WhichOneof("scenario"):
+            case "speaker_update":
+                Monitor.of(self.room).simulate_speech(self, request.speaker_update)
+            case "node_failure" | "migration":
+                self._vanishes = True
+                self.leave("MIGRATION" if scenario == "migration" else "SERVER_SHUTDOWN")
+            case "server_leave":
+                self.leave("SERVER_SHUTDOWN")
+            case "leave_request_full_reconnect":
+                self.leave("STATE_MISMATCH")
+            case "switch_candidate_protocol":
+                self._subscriber.restart_ice()
+            case _:
+                self._complain(f"the emulator does not simulate {scenario}")
+
     def _add_track(self, request: rtc.AddTrackRequest) -> None:
         try:
-            self._signal(messages.track_published(request.cid, self._publisher.announce(request)))
+            self.signal(messages.track_published(request.cid, self._publisher.announce(request)))
         except TokenRejected as refusal:
-            self._signal(messages.response(refusal, add_track=request))
+            self.signal(messages.response(refusal, add_track=request))
 
     def _update_metadata(self, request: rtc.UpdateParticipantMetadata) -> None:
         try:
@@ -196,9 +245,9 @@ class RtcClient(Client):
                 raise TokenRejected(403, "the token lacks the canUpdateOwnMetadata grant")
             self.describe(request.name, request.metadata, request.attributes)
         except TokenRejected as refusal:
-            self._signal(messages.response(refusal, request_id=request.request_id))
+            self.signal(messages.response(refusal, request_id=request.request_id))
         else:
-            self._signal(messages.response(None, request_id=request.request_id))
+            self.signal(messages.response(None, request_id=request.request_id))
 
     async def _answer(self, offer: rtc.SessionDescription) -> None:
         if self._publishing_peer is None:
@@ -206,7 +255,7 @@ class RtcClient(Client):
             self._publishing_peer.on("datachannel", self._on_channel)
         sdp = await self._publisher.answer(self._publishing_peer, offer.sdp)
         answer = rtc.SessionDescription(type="answer", sdp=sdp, id=offer.id)
-        self._signal(rtc.SignalResponse(answer=answer))
+        self.signal(rtc.SignalResponse(answer=answer))
 
     def _on_channel(self, channel: RTCDataChannel) -> None:
         if channel.label in ("_reliable", "_lossy"):
@@ -252,9 +301,6 @@ class RtcClient(Client):
 
     def _complain(self, cause: str) -> None:
         logger.warning("participant %r in room %r: %s", self.identity, self.room.name, cause)
-
-    def _signal(self, response: rtc.SignalResponse) -> None:
-        self.websocket.send(response.SerializeToString(), WSMsgType.BINARY)
 
 
 async def refuse_resume(websocket: QueuedWebsocket, reason: Reason) -> None:

@@ -1,7 +1,7 @@
 """The connection on which the server offers, and a client receives tracks and data."""
 
 import asyncio
-import contextlib
+import logging
 from collections.abc import Callable, Iterable
 
 from aiortc import InvalidStateError, RTCDataChannel
@@ -15,6 +15,8 @@ MAX_LOSSY_BACKLOG_BYTES = 256 * 1024
 # Time for a client to leave of its own accord on the last data, as the web SDK does.
 _PAUSE_SECONDS = 0.1
 
+logger = logging.getLogger(__name__)
+
 
 class Subscriber:
     def __init__(self, client: Participant, peer: Peer, *, auto_subscribe: bool) -> None:
@@ -27,6 +29,7 @@ class Subscriber:
         self._answered = asyncio.Event()
         self._opened = asyncio.Event()
         self._sent_data = False
+        self._restarts = False
         self._barrier: asyncio.Event | None = None
         self._early: list[bytes] = []
         self._early_bytes = 0
@@ -47,7 +50,10 @@ class Subscriber:
             changed = await self.peer.send_only(self._wanted()) if self._client.present else False
             if self.peer.signalingState == "closed":
                 return
-            if changed or barrier or not offers:
+            restarts, self._restarts = self._restarts, False
+            if restarts:
+                self.peer.ice.restart()
+            if changed or barrier or restarts or not offers:
                 offers += 1
                 self._answered.clear()
                 sdp = await self.peer.offer()
@@ -69,6 +75,13 @@ class Subscriber:
 
     def refresh(self) -> None:
         self._stale.set()
+
+    def restart_ice(self) -> None:
+        self._restarts = True
+        self.refresh()
+
+    def follows(self, other: Participant) -> bool:
+        return other is self._client or not set(other.tracks).isdisjoint(self._wanted())
 
     def choose(self, track_sids: Iterable[str], subscribe: bool) -> None:
         chosen = self._choices | dict.fromkeys(track_sids, subscribe)
@@ -120,5 +133,11 @@ class Subscriber:
 
 def _send(channel: RTCDataChannel, packet: bytes) -> None:
     # One subscriber's closed channel, or small limit on messages, must not cost the sender.
-    with contextlib.suppress(InvalidStateError, ValueError):
+    try:
         channel.send(packet)
+    except InvalidStateError:
+        pass
+    except ValueError:
+        logger.warning(
+            "dropped data: a packet of %d bytes is more than a client takes", len(packet)
+        )

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from urllib.parse import urlsplit
 
 from liveavatar_emulator.client import ADMIN_TOKEN_VARIABLE
-from liveavatar_emulator.options import reachable_address
+from liveavatar_emulator.options import ServerOptions, reachable_address
 from liveavatar_testkit.cli.commands.exec.tally import OwnEmulator, SharedEmulator, Tally
 from liveavatar_testkit.cli.commands.serve import serving
 from liveavatar_testkit.cli.commands.serve.event_lines import EventLines
@@ -26,6 +26,7 @@ from liveavatar_testkit.redirect.browser import Browser, system_browser
 from liveavatar_testkit.redirect.chromium import fake_microphone_flags
 from liveavatar_testkit.redirect.environment import NODE_HOOK
 from liveavatar_testkit.redirect.forwarder import Target
+from liveavatar_testkit.redirect.livekit import has_own_server, livekit_variables
 from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.redirect.run import Redirection, redirecting
 from liveavatar_testkit.redirect.wording import say, trouble
@@ -77,7 +78,7 @@ async def run_command(plan: ExecPlan) -> int:
             services = await _start(plan, plan.emulator, tally, stack)
         run = redirecting(plan.rules, services.emulator, services.relay)
         redirection = await stack.enter_async_context(run)
-        environment = {**os.environ, **redirection.variables, **_told(services, redirection)}
+        environment = {**os.environ, **redirection.variables, **_told(plan, services, redirection)}
         if not plan.quiet:
             proxy = f", the proxy is at {services.relay.url}" if services.relay else ""
             output.write(say(f"the inspector is at {services.inspector}{proxy}"))
@@ -91,7 +92,7 @@ async def run_command(plan: ExecPlan) -> int:
         return status or ExitStatus.UNREACHABLE
     if plan.fail_on_findings and tally.findings["error"]:
         return ExitStatus.FAILED
-    return ExitStatus.NOT_JUDGED if plan.fail_on_findings and not tally.calls else status
+    return ExitStatus.NOT_JUDGED if plan.fail_on_findings and not tally.reached else status
 
 
 async def _attach(url: str, token: str | None, tally: Tally, stack: AsyncExitStack) -> _Services:
@@ -131,10 +132,10 @@ async def _start(
     )
 
 
-def _told(services: _Services, redirection: Redirection) -> dict[str, str]:
+def _told(plan: ExecPlan, services: _Services, redirection: Redirection) -> dict[str, str]:
     """The variables in which a test runner learns of the run."""
     token = {ADMIN_TOKEN_VARIABLE: services.admin_token} if services.admin_token else {}
-    told = {URL_VARIABLE: services.emulator.url}
+    told = {URL_VARIABLE: services.emulator.url} | _for_livekit(plan, services.emulator.url)
     about = {
         "url": services.emulator.url,
         "admin_token": services.admin_token,
@@ -145,6 +146,15 @@ def _told(services: _Services, redirection: Redirection) -> dict[str, str]:
         "variables": redirection.variables | told,
     }
     return told | token | {REDIRECT_VARIABLE: json.dumps(about)}
+
+
+def _for_livekit(plan: ExecPlan, url: str) -> dict[str, str]:
+    # Offline, a worker would otherwise wait on the hub before it uses the models that it has.
+    hub = {"HF_HUB_OFFLINE": "1"} if plan.rules.offline else {}
+    options = ServerOptions() if isinstance(plan.emulator, str) else plan.emulator.options
+    if has_own_server(os.environ, [*options.dial_hosts, urlsplit(url).hostname or ""]):
+        return hub
+    return hub | livekit_variables(url, options.livekit_key, options.livekit_secret)
 
 
 async def _run(
@@ -202,6 +212,6 @@ async def _watch_proxy(proxy: RunningProxy) -> None:
 
 
 def _summary(tally: Tally) -> str:
-    if tally.calls:
+    if tally.reached or tally.workers:
         return say(tally.summary())
     return f"{say('nothing reached the emulator.')}\n{_NOTHING_CAME}"

@@ -28,13 +28,22 @@ class Tally:
     output: Output
     calls: Counter[str] = field(default_factory=Counter)
     sessions: int = 0
+    workers: int = 0
+    jobs: int = 0
     findings: Counter[str] = field(default_factory=Counter)
     """By severity."""
+
+    @property
+    def reached(self) -> bool:
+        """A worker that was given no job has shown nothing."""
+        return bool(self.calls or self.jobs)
 
     def count(self, wire: str, service: str, name: str) -> None:
         if wire == "http":
             self.calls[service] += 1
         self.sessions += wire == "state" and name == "session.started"
+        self.workers += wire == "state" and name == "worker.registered"
+        self.jobs += wire == "state" and name == "job.assigned"
 
     def report(self, finding: Json, label: str) -> None:
         self.findings[finding["severity"]] += 1
@@ -43,9 +52,10 @@ class Tally:
 
     def summary(self) -> str:
         by_service = (f"{number} to {title(name)}" for name, number in self.calls.most_common())
-        calls = f"{_some(self.calls.total(), 'call')} ({', '.join(by_service)})"
+        calls = _some(self.calls.total(), "call") + f" ({', '.join(by_service)})" * bool(self.calls)
+        jobs = [_some(self.jobs, "job")] if self.workers or self.jobs else []
         found = (_some(self.findings[kind], kind) for kind in ("error", "warning"))
-        return f"{calls}, {_some(self.sessions, 'session')}, {', '.join(found)}"
+        return ", ".join([calls, _some(self.sessions, "session"), *jobs, *found])
 
 
 class OwnEmulator:

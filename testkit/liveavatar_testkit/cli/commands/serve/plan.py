@@ -5,7 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
+from liveavatar_contracts.text.addresses import may_dial, read_base_url
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_testkit.cli import flags
 from liveavatar_testkit.cli.commands.serve.models import model_flags, with_models
@@ -14,6 +16,13 @@ from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, ProxyCh
 
 if TYPE_CHECKING:
     from liveavatar_emulator.seeding import Seeding
+
+
+def _read_webhook_url(text: str) -> str:
+    """Unlike a base URL, it keeps its last slash and its query."""
+    read_base_url(text.partition("?")[0])
+    return text.strip()
+
 
 serve_flags = flags.together(
     flags.text(
@@ -33,9 +42,10 @@ serve_flags = flags.together(
     flags.text(
         "--dial-host",
         "NAME",
-        "Let a livekit_config or a custom LLM be on this host, besides loopback.",
+        "Let a livekit_config, a custom LLM or webhooks be on this host, besides loopback.",
         multiple=True,
     ),
+    flags.url("--webhook-url", "Send LiveKit's webhooks here.", _read_webhook_url),
     flags.text(
         "--admin-token",
         "TOKEN",
@@ -76,6 +86,7 @@ def read_plan(
     allow_origin: tuple[str, ...],
     allow_host: tuple[str, ...],
     dial_host: tuple[str, ...],
+    webhook_url: str | None,
     admin_token: str | None,
     with_proxy: bool,
     proxy_cmd: str | None,
@@ -91,6 +102,8 @@ def read_plan(
     with_proxy |= ProxyChoice(proxy_cmd).is_users
     if proxy_port is not None and not with_proxy:
         raise BadUsage("--proxy-port needs --with-proxy or --proxy-cmd")
+    if webhook_url and not may_dial(urlsplit(webhook_url).hostname or "", dial_host):
+        raise BadUsage("--webhook-url is not on loopback: allow its host with --dial-host")
     if key and not cert:
         raise BadUsage("--key needs --cert")
     if with_proxy and proxy_port is None:
@@ -110,6 +123,7 @@ def read_plan(
         allowed_origins=tuple(origin.lower() for origin in allow_origin),
         allowed_hosts=tuple(name.lower() for name in (*names, *allow_host)),
         dial_hosts=tuple(name.lower() for name in dial_host),
+        webhook_url=webhook_url,
         tls=tls,
         host_name=names[0] if names else None,
     )

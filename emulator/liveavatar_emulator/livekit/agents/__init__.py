@@ -1,0 +1,1 @@
+"""LiveKit Agents: workers that wait on a socket, and the jobs that rooms give them."""

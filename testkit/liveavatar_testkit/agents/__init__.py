@@ -1,0 +1,1 @@
+"""Testing a LiveKit agent: starting its worker, and playing its user."""
