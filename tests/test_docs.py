@@ -122,3 +122,9 @@ def test_links_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_guide_to_agents_shows_the_examples_test():
+    """It names a real host, so tests/isolated runs it."""
+    [shown] = blocks(ROOT / "docs/agents.md", "py")
+    assert shown in (ROOT / "examples/livekit-agent/test_agent.py").read_text("utf-8")

@@ -8,11 +8,11 @@ from base64 import b64encode
 from collections import deque
 from collections.abc import Callable, Coroutine
 from typing import Any
-from urllib.parse import urlsplit
 
 import aiohttp
 from google.protobuf import json_format
 from livekit.protocol import webhook
+from yarl import URL
 
 from liveavatar_contracts.text.addresses import may_dial
 from liveavatar_emulator import jwt
@@ -93,7 +93,11 @@ class Webhooks(RoomObserver):
 
     async def _send(self, event: webhook.WebhookEvent) -> tuple[int | None, str | None]:
         """The status, and what went wrong."""
-        if not may_dial(host := urlsplit(self._url).hostname or "", self._rooms.dial_hosts):
+        try:
+            host = (url := URL(self._url)).host or ""
+        except ValueError:
+            return None, "its address is not a URL"
+        if not may_dial(host, self._rooms.dial_hosts):
             return None, f"{host} is not on loopback, nor allowed by --dial-host"
         body = json.dumps(json_format.MessageToDict(event)).encode()
         key, now = self._room.api_key, int(time.time())
@@ -107,7 +111,7 @@ class Webhooks(RoomObserver):
             async with (
                 asyncio.timeout(TIMEOUT),
                 aiohttp.request(
-                    "POST", self._url, data=body, headers=headers, allow_redirects=False
+                    "POST", url, data=body, headers=headers, allow_redirects=False
                 ) as reply,
             ):
                 return reply.status, None if reply.status < 300 else f"it answered {reply.status}"

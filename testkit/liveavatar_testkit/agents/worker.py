@@ -10,6 +10,8 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from typing import Self
 
+import click
+
 from liveavatar_contracts.durations import parse_duration
 from liveavatar_contracts.journal.text import describe_journal
 from liveavatar_contracts.text.masking import mask
@@ -76,7 +78,7 @@ class Worker:
     @property
     def output(self) -> str:
         """The last lines that it has written."""
-        return "\n".join(self._process.last_lines) if self._process else ""
+        return click.unstyle("\n".join(self._process.last_lines)) if self._process else ""
 
     def join(
         self,

@@ -11,6 +11,8 @@ BODIES = {
     "set_rate": {"rate": 0},
     "advance": {"seconds": "1s"},
     "speak": {"text": "Hello"},
+    "type_as_user": {"text": "Hello"},
+    "speak_as_user": {"pcm": "AAAAAA=="},
     "stock": {"avatars": [{}]},
     "add_fault": {"route": "keep_alive", "effect": "hang"},
     "find_secrets": {"text": "a reply"},
@@ -37,6 +39,7 @@ def test_every_reply_fits_its_schema(api, control, visitor):
     names = {"key": key, "conversation_id": "c-1", "fault_id": "fault-1"}
     connector = {"elevenlabs_agent_config": {"secret_id": UNKNOWN, "agent_id": "a"}}
     names["session_id"] = visitor(api.open(LITE | connector)).session_id
+    names |= control.call("POST", "agents", "users", body={})
     by_operation = {route.operation: route for route in routes("control")}
     last = [by_operation.pop(operation) for operation in LAST]
     for route in [*by_operation.values(), *last]:

@@ -518,6 +518,7 @@ async def test_sessions_of_two_avatars_or_two_users_do_not_overlap(client):
 def test_every_rule_has_its_cases():
     by_time = {"audio_too_slow", "retry_without_backoff"}
     of_llms = {"llm_call_failed", "llm_slow", "llm_not_called", "llm_on_loopback"}  # In ../llm.
-    assert {each.values[0] for each in CASES} | by_time | of_llms == {
+    of_agents = {"job_left_session_running"}  # In ../livekit/agents.
+    assert {each.values[0] for each in CASES} | by_time | of_llms | of_agents == {
         rule.name for kind in WATCHERS if "liveavatar" in kind.services for rule in kind.rules
     }

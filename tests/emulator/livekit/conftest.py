@@ -119,6 +119,8 @@ class Viewer(Events):
         super().__init__()
         self.room = rtc.Room()
         for name in (
+            "active_speakers_changed",
+            "connection_quality_changed",
             "data_received",
             "disconnected",
             "participant_attributes_changed",

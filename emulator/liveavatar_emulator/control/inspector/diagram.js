@@ -20,7 +20,7 @@ const isFailure = (entry) => entry.verdict || entry.violations?.length || (entry
 
 function laneOf(entry) {
   if (entry.verdict) return "client";
-  if (entry.service === "livekit") return "room";
+  if (entry.service === "livekit") return "client";
   if (entry.wire === "state") return /^(participant|socket|user|utterance|llm|speech)\./.test(entry.name) ? "room" : "api";
   if (entry.wire !== "http") return "room";
   return entry.service in LANES ? entry.service : "api";

@@ -7,8 +7,9 @@ from livekit.protocol import models
 
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.livekit.agents.jobs import Later
-from liveavatar_emulator.livekit.room import Data, LocalParticipant, Room
+from liveavatar_emulator.livekit.room import Data, LocalParticipant, Participant, Room
 from liveavatar_emulator.livekit.tokens import Grants
+from liveavatar_emulator.livekit.tracks import Feed
 from liveavatar_emulator.media.source import MAX_QUEUED_PCM_BYTES, MediaSource, PcmQueue
 
 CHAT_TOPIC = "lk.chat"
@@ -25,6 +26,14 @@ class User(LocalParticipant):
         self._held: PcmQueue | None = None
         self._streams = count(1)
         room.add(self)
+        for other in room.participants:
+            self.notice_change(other)
+
+    def notice_change(self, changed: Participant) -> None:
+        """An agent says nothing until it is told that its track has a subscriber."""
+        for track in changed.tracks:
+            if isinstance(track.media, Feed):
+                track.media.on_subscribed()
 
     def type(self, text: str) -> None:
         stream_id, content = f"{self.sid}-{next(self._streams)}", text.encode()
