@@ -51,7 +51,7 @@ class RoomHost(RoomListener):
     def join_external(
         self, url: str, token: str, own_url: str, on_failure: Callable[[str], None]
     ) -> None:
-        """Put the avatar into the caller's room instead. Raises `livekit.tokens.TokenRejected`."""
+        """Put the avatar into the caller's room instead. Raises `TokenRejected`."""
         self._enter = partial(
             self._rooms.join_external,
             url,

@@ -6,8 +6,8 @@ from functools import partial
 from liveavatar_emulator.core import sentences
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.core.sessions import Session
+from liveavatar_emulator.livekit.grants import Grants
 from liveavatar_emulator.livekit.room import LocalParticipant, Room
-from liveavatar_emulator.livekit.tokens import Grants
 from liveavatar_emulator.media.source import PCM_RATE, MediaSource, PcmQueue
 from liveavatar_emulator.speech.models import Speech
 from liveavatar_emulator.speech.turns import Stretch, Turns

@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 
+from liveavatar_emulator.livekit.grants import Grants
 from liveavatar_emulator.livekit.room import Participant, Reason, Room
-from liveavatar_emulator.livekit.tokens import Grants
 from liveavatar_emulator.livekit.websocket import QueuedWebsocket
 
 # Real seconds for a dismissed client to take what is queued.

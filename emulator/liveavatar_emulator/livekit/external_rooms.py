@@ -9,8 +9,8 @@ from typing import Protocol, Self
 from urllib.parse import quote, urlsplit
 
 from liveavatar_emulator.core.sessions import Session
+from liveavatar_emulator.livekit.grants import Grants, TokenRejected
 from liveavatar_emulator.livekit.room import LocalParticipant, Reason, Room
-from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
 from liveavatar_emulator.livekit.tracks import Kind
 from liveavatar_emulator.media.source import MediaSource
 

@@ -5,8 +5,8 @@ from typing import Any, cast
 
 from livekit.protocol import models, rtc
 
+from liveavatar_emulator.livekit.grants import TokenRejected
 from liveavatar_emulator.livekit.room import Data, Participant, Reason, Room
-from liveavatar_emulator.livekit.tokens import TokenRejected
 from liveavatar_emulator.livekit.tracks import Track
 
 SERVER_VERSION = "1.9.0"

@@ -11,7 +11,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from liveavatar_emulator.livekit.tokens import (
+from liveavatar_emulator.livekit.grants import (
     Grants,
     RoomConfig,
     TokenRejected,

@@ -11,9 +11,9 @@ from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.agents.jobs import Dispatch
 from liveavatar_emulator.livekit.agents.messages import dispatch_info, read_wish
 from liveavatar_emulator.livekit.agents.service import Agents
+from liveavatar_emulator.livekit.grants import MAX_NAME_LENGTH, RoomConfig, TokenRejected
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES, Data, Participant, Room
 from liveavatar_emulator.livekit.rooms import Rooms
-from liveavatar_emulator.livekit.tokens import MAX_NAME_LENGTH, RoomConfig, TokenRejected
 
 
 class Caller(NamedTuple):

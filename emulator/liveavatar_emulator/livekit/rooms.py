@@ -14,6 +14,7 @@ from liveavatar_emulator.livekit.external_rooms import (
     SameServerRoom,
     Server,
 )
+from liveavatar_emulator.livekit.grants import Grants, RoomConfig, TokenRejected
 from liveavatar_emulator.livekit.room import (
     LocalParticipant,
     Participant,
@@ -21,7 +22,6 @@ from liveavatar_emulator.livekit.room import (
     Room,
     RoomListener,
 )
-from liveavatar_emulator.livekit.tokens import Grants, RoomConfig, TokenRejected
 from liveavatar_emulator.media.source import MediaSource
 
 # `Seat` and `Visit` are released names of `LocalParticipant` and `ExternalRoom`.
@@ -101,7 +101,7 @@ class Rooms:
         """The room that a token opens, perhaps a draft, and its grants. Raises `TokenRejected`."""
         grants = tokens.read_grants(token, self.api_key, self.api_secret)
         room = self.find(grants.room) or self.draft(grants.room, grants.api_key, grants.room_config)
-        grants.check_times(room.now())
+        tokens.check_times(grants, room.now())
         room.check_space(grants)
         return room, grants
 

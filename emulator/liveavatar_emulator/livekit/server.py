@@ -18,10 +18,11 @@ from liveavatar_contracts.text.addresses import is_loopback
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.livekit import INFERENCE_PATH
 from liveavatar_emulator.livekit.client import Client
+from liveavatar_emulator.livekit.grants import Grants, TokenRejected
 from liveavatar_emulator.livekit.json_client import JsonClient
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES, Room
 from liveavatar_emulator.livekit.rooms import Rooms
-from liveavatar_emulator.livekit.tokens import Grants, TokenRejected, check_service_grant
+from liveavatar_emulator.livekit.tokens import check_service_grant
 from liveavatar_emulator.livekit.webrtc.ice import IcePort
 from liveavatar_emulator.livekit.webrtc.versions import aiortc_problem
 from liveavatar_emulator.livekit.websocket import QueuedWebsocket

@@ -1,119 +1,36 @@
-"""LiveKit access tokens: who the bearer is, and what they may do in which room."""
+"""Issuing, verifying and reading LiveKit access tokens."""
 
 import hmac
 import re
 import time
 from base64 import urlsafe_b64decode
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from liveavatar_contracts.text.json_text import field as field_of
-from liveavatar_contracts.text.json_text import parse_json
+from liveavatar_contracts.text.json_text import field, parse_json
 from liveavatar_contracts.text.tokens import InvalidToken, read_token
 from liveavatar_emulator import jwt
+from liveavatar_emulator.livekit.grants import (
+    MAX_NAME_LENGTH,
+    AgentWish,
+    Grants,
+    RoomConfig,
+    TokenRejected,
+    check_description,
+)
 
 # Seconds by which a token may be early or late, as in LiveKit.
 LEEWAY = 60
-MAX_NAME_LENGTH = 256
-MAX_DISPATCHES = 100
-# LiveKit's defaults. That of attributes is for all of them together.
-MAX_BYTES = {"name": 256, "metadata": 512 * 1024, "attributes": 64 * 1024}
 
 T = TypeVar("T")
 
 
-class TokenRejected(Exception):
-    """Why a client may not join, with the HTTP status to tell it by."""
-
-    def __init__(self, status: int, message: str) -> None:
-        super().__init__(message)
-        self.status = status
-        self.message = message
-
-
-@dataclass(frozen=True, slots=True)
-class AgentWish:
-    """What LiveKit calls a RoomAgentDispatch. The empty name is automatic dispatch."""
-
-    agent_name: str = ""
-    metadata: str = ""
-    deployment: str = ""
-    attributes: Mapping[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        check_size("name", self.agent_name)
-        check_size("name", self.deployment)
-        check_description("", self.metadata, self.attributes)
-
-
-@dataclass(frozen=True, slots=True)
-class RoomConfig:
-    """How a new room is set up. Zero leaves the server's default."""
-
-    empty_timeout: int = 0
-    departure_timeout: int = 0
-    max_participants: int = 0
-    metadata: str = ""
-    agents: tuple[AgentWish, ...] = ()
-
-    def __post_init__(self) -> None:
-        check_size("metadata", self.metadata)
-        if len(self.agents) > MAX_DISPATCHES:
-            raise TokenRejected(400, f"agents: a room has at most {MAX_DISPATCHES} dispatches")
-
-
-@dataclass(frozen=True, slots=True)
-class Grants:
-    identity: str
-    room: str
-    name: str = ""
-    kind: str = "standard"
-    metadata: str = ""
-    attributes: Mapping[str, str] = field(default_factory=dict)
-    can_publish: bool = True
-    can_publish_data: bool = True
-    can_subscribe: bool = True
-    can_update_metadata: bool = False
-    hidden: bool = False
-    not_before: float = 0
-    expires: float = float("inf")
-    # Names from LiveKit's TrackSource. With none, any source may be published.
-    sources: tuple[str, ...] = ()
-    agent: bool = False
-    recorder: bool = False
-    api_key: str = ""
-    room_config: RoomConfig | None = None
-
-    @property
-    def is_agent(self) -> bool:
-        return self.agent or self.kind.lower() == "agent"
-
-    @property
-    def is_dependent(self) -> bool:
-        """Agents and recorders take no seat, are not counted, and keep no room open."""
-        return self.is_agent or self.recorder or self.kind.lower() == "egress"
-
-    def may_publish(self, source: str) -> bool:
-        return self.can_publish and (not self.sources or source in self.sources)
-
-    def check_times(self, now: float) -> None:
-        """`now` is the room's clock, which may be frozen in the past of a freshly minted token."""
-        if now >= self.expires + LEEWAY:
-            raise TokenRejected(401, "invalid token: token is expired (exp)")
-        if self.not_before > max(now, time.time()) + LEEWAY:
-            raise TokenRejected(401, "invalid token: token is not valid yet (nbf)")
-
-
-def check_size(what: str, text: str) -> None:
-    if len(text.encode(errors="replace")) > MAX_BYTES[what]:
-        raise TokenRejected(400, f"{what}: over the limit of {MAX_BYTES[what]} bytes")
-
-
-def check_description(name: str, metadata: str, attributes: Mapping[str, str]) -> None:
-    check_size("name", name)
-    check_size("metadata", metadata)
-    check_size("attributes", "".join([*attributes, *attributes.values()]))
+def check_times(grants: Grants, now: float) -> None:
+    """`now` is the room's clock, which may be frozen in the past of a freshly minted token."""
+    if now >= grants.expires + LEEWAY:
+        raise TokenRejected(401, "invalid token: token is expired (exp)")
+    if grants.not_before > max(now, time.time()) + LEEWAY:
+        raise TokenRejected(401, "invalid token: token is not valid yet (nbf)")
 
 
 def secret_of(key: str, api_key: str, api_secret: str) -> str:
@@ -161,7 +78,7 @@ def check_service_grant(
     """Refuse a token without this grant, for this room if one is named. Returns its API key."""
     claims = _verified_claims(token, api_key, api_secret)
     times = _claim(claims, "nbf", 0.0), _claim(claims, "exp", float("inf"))
-    Grants("", "", not_before=times[0], expires=times[1]).check_times(time.time())
+    check_times(Grants("", "", not_before=times[0], expires=times[1]), time.time())
     video: dict[str, Any] = _claim(claims, "video", {})
     if not _claim(video, grant, False) or room not in (None, _claim(video, "room", "")):
         where = "" if room is None else " for this room"
@@ -188,7 +105,7 @@ def _verified_claims(token: str, api_key: str, api_secret: str) -> dict[str, Any
 
 def _algorithm(token: str) -> object:
     try:
-        return field_of(parse_json(urlsafe_b64decode(token.partition(".")[0] + "==")), "alg")
+        return field(parse_json(urlsafe_b64decode(token.partition(".")[0] + "==")), "alg")
     except ValueError:
         return None
 

@@ -9,8 +9,8 @@ from google.protobuf.message import DecodeError, Message
 from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_emulator.livekit import tokens
 from liveavatar_emulator.livekit.agents.service import Agents
+from liveavatar_emulator.livekit.grants import TokenRejected
 from liveavatar_emulator.livekit.room_service import SERVICES, Caller
-from liveavatar_emulator.livekit.tokens import TokenRejected
 
 _PROTOBUF, _JSON = "application/protobuf", "application/json"
 _CODES = {

@@ -6,8 +6,8 @@ import pytest
 from livekit import api, rtc
 
 from liveavatar_emulator.livekit import external_rooms
+from liveavatar_emulator.livekit.grants import TokenRejected
 from liveavatar_emulator.livekit.rooms import Rooms
-from liveavatar_emulator.livekit.tokens import TokenRejected
 from liveavatar_emulator.media.source import MediaSource
 from tests.emulator.livekit.conftest import (
     SECRET,

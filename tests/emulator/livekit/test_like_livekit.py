@@ -17,9 +17,9 @@ from livekit.protocol import models
 from livekit.protocol import rtc as signals
 
 from liveavatar_emulator.livekit import messages
+from liveavatar_emulator.livekit.grants import Grants, TokenRejected
 from liveavatar_emulator.livekit.room import Participant
 from liveavatar_emulator.livekit.speakers import LevelMeter
-from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
 from liveavatar_emulator.livekit.webrtc import monitor, versions
 from liveavatar_emulator.media.source import MediaSource
 from tests.emulator.livekit.conftest import AUDIO, PATIENCE, SECRET, VIDEO, say, tone

@@ -4,9 +4,9 @@ import sys
 import pytest
 
 from liveavatar_emulator.livekit import rooms as limits
+from liveavatar_emulator.livekit.grants import Grants, TokenRejected
 from liveavatar_emulator.livekit.room import Data, Participant
 from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
-from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
 from tests.emulator.livekit.conftest import Heard
 
 

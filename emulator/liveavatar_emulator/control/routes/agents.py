@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.livekit.room import Room
-from liveavatar_emulator.livekit.server import LIVEKIT
-from liveavatar_emulator.livekit.tokens import (
+from liveavatar_emulator.livekit.grants import (
     AgentWish,
     Grants,
     RoomConfig,
     TokenRejected,
     check_description,
 )
+from liveavatar_emulator.livekit.room import Room
+from liveavatar_emulator.livekit.server import LIVEKIT
 
 if TYPE_CHECKING:
     from liveavatar_emulator.livekit.agents.service import Agents

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from liveavatar_emulator import jwt
 from liveavatar_emulator.livekit.agents.jobs import Acceptance, Job, Later, Status, Worker
-from liveavatar_emulator.livekit.tokens import TokenRejected
+from liveavatar_emulator.livekit.grants import TokenRejected
 
 MAX_WORKERS = 200
 # Real seconds, as in LiveKit: for an answer to an offer, and for a terminated agent to leave.

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
+from liveavatar_emulator.livekit.grants import AgentWish
 from liveavatar_emulator.livekit.room import Participant, Room
-from liveavatar_emulator.livekit.tokens import AgentWish
 
 # Of one dispatch, for ListDispatch. Participant jobs come for as long as the room lasts.
 MAX_LISTED_JOBS = 200

@@ -6,7 +6,7 @@ from livekit.protocol import agent, agent_dispatch, models
 
 from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.agents.jobs import Dispatch, Job, JobType, Status
-from liveavatar_emulator.livekit.tokens import AgentWish
+from liveavatar_emulator.livekit.grants import AgentWish
 
 JOB_TYPES: dict[int, JobType] = {
     agent.JT_ROOM: "room",

@@ -4,8 +4,8 @@ from functools import partial
 
 from liveavatar_emulator.livekit.agents.dispatcher import TERMINATE_TIMEOUT, Dispatcher
 from liveavatar_emulator.livekit.agents.jobs import Dispatch, Job, JobType
+from liveavatar_emulator.livekit.grants import MAX_DISPATCHES, AgentWish, TokenRejected
 from liveavatar_emulator.livekit.room import Participant, Reason, Room, RoomObserver
-from liveavatar_emulator.livekit.tokens import MAX_DISPATCHES, AgentWish, TokenRejected
 
 
 class RoomJobs(RoomObserver):

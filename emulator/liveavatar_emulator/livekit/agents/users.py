@@ -7,8 +7,8 @@ from livekit.protocol import models
 
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.livekit.agents.jobs import Later
+from liveavatar_emulator.livekit.grants import Grants
 from liveavatar_emulator.livekit.room import Data, LocalParticipant, Participant, Room
-from liveavatar_emulator.livekit.tokens import Grants
 from liveavatar_emulator.livekit.tracks import Feed
 from liveavatar_emulator.media.source import MAX_QUEUED_PCM_BYTES, MediaSource, PcmQueue
 

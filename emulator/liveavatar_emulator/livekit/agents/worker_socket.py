@@ -11,8 +11,8 @@ from livekit.protocol import agent
 from liveavatar_emulator.livekit.agents import messages
 from liveavatar_emulator.livekit.agents.jobs import Acceptance, Job, Worker
 from liveavatar_emulator.livekit.agents.service import Agents
+from liveavatar_emulator.livekit.grants import TokenRejected, check_description, check_size
 from liveavatar_emulator.livekit.messages import SERVER_INFO
-from liveavatar_emulator.livekit.tokens import TokenRejected, check_description, check_size
 from liveavatar_emulator.livekit.websocket import QueuedWebsocket
 
 # Real seconds, as in LiveKit.

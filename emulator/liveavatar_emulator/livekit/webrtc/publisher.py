@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable
 
 from livekit.protocol import models, rtc
 
+from liveavatar_emulator.livekit.grants import MAX_NAME_LENGTH, TokenRejected
 from liveavatar_emulator.livekit.room import Participant
-from liveavatar_emulator.livekit.tokens import MAX_NAME_LENGTH, TokenRejected
 from liveavatar_emulator.livekit.tracks import Feed, Kind, Track
 from liveavatar_emulator.livekit.webrtc.peer import Peer, Section
 from liveavatar_emulator.media.hearing import VoiceDetector

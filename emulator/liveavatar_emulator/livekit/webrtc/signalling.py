@@ -14,6 +14,7 @@ from livekit.protocol import models, rtc
 
 from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.client import Client
+from liveavatar_emulator.livekit.grants import Grants, TokenRejected
 from liveavatar_emulator.livekit.room import (
     MAX_DATA_BYTES,
     MAX_PARTICIPANTS,
@@ -22,7 +23,6 @@ from liveavatar_emulator.livekit.room import (
     Reason,
     Room,
 )
-from liveavatar_emulator.livekit.tokens import Grants, TokenRejected
 from liveavatar_emulator.livekit.tracks import Track
 from liveavatar_emulator.livekit.webrtc.ice import IcePort
 from liveavatar_emulator.livekit.webrtc.monitor import Monitor
