@@ -25,12 +25,17 @@ class Archive:
         self._room = MAX_CAPTURE_BYTES
 
     def main(self) -> bytearray:
+        return _joined(self.main_pieces())
+
+    def main_pieces(self) -> Iterator[bytes]:
+        """From the start. What an earlier reading counted towards the limit is forgotten."""
+        self._room = MAX_CAPTURE_BYTES
         if self._zipped is None:
-            return self._read(self._path.open("rb"))
+            return self._pieces(self._path.open("rb"))
         found = [name for name in self._zipped.namelist() if name.lower().endswith(".har")]
         if len(found) != 1:
             raise Unreadable(f"is a zip file with {len(found)} HAR files in it, and not one")
-        return self._read(self._zipped.open(found[0]))
+        return self._pieces(self._zipped.open(found[0]))
 
     def attachment(self, name: str) -> bytearray | None:
         """None if it is missing, or is not within the capture's own folder."""
@@ -46,15 +51,23 @@ class Archive:
             return None
 
     def _read(self, file: IO[bytes]) -> bytearray:
-        # In pieces, since a zip file's own word on its sizes is not to be trusted.
-        content = bytearray()
+        return _joined(self._pieces(file))
+
+    def _pieces(self, file: IO[bytes]) -> Iterator[bytes]:
+        # A zip file's own word on its sizes is not to be trusted.
         with file:
             while piece := file.read(_PIECE_BYTES):
-                content += piece
                 if (room := self._room - len(piece)) < 0:
                     raise Unreadable(f"is larger than the limit of {MAX_CAPTURE_BYTES >> 20} MiB")
                 self._room = room
-        return content
+                yield piece
+
+
+def _joined(pieces: Iterator[bytes]) -> bytearray:
+    content = bytearray()
+    for piece in pieces:
+        content += piece
+    return content
 
 
 @contextmanager

@@ -19,6 +19,7 @@ Entry = dict[str, Any]
 _VENDOR_HOSTS = (".liveavatar.com", ".heygen.com")
 _SESSION_PATHS = ("/v1/sessions/", "/v1/streaming.")
 _LITE_SOCKET = "/interactive-avatar/session/"
+_UNJUDGED_METHODS = ("OPTIONS", "HEAD")
 _CUSTOMER_KEY = "SE_"
 # Chromium times a frame in seconds, and Playwright in milliseconds. In seconds, this is in 5138.
 _SURELY_MILLISECONDS = 1e11
@@ -28,31 +29,42 @@ class HarError(ValueError):
     """A value that fits the schema and still cannot be read; the message names its place."""
 
 
-def har_entries(har: dict[str, Any], archive: Archive) -> tuple[list[Entry], list[tuple[int, str]]]:
-    """In order of time. `seq` is the request's number in the file, also for a socket's messages.
+class Har:
+    """Reads the records of one file, which are valid against `control.har_entry`, in two passes.
 
-    `har` is valid against `control.har_file`. A body that the file leaves out is listed under
-    `unknown`, and so is never taken for an empty one. Also returns what it leaves out of sockets.
+    A proxy has the vendor's paths, so it is told apart by all else that its host was sent.
     """
-    requests = [_Request(seq, each, archive) for seq, each in enumerate(har["log"]["entries"], 1)]
-    requests = [request for request in requests if request.method not in ("OPTIONS", "HEAD")]
-    # A proxy has the vendor's paths, so it is told apart by what else its host was sent.
-    proxies = {request.url.netloc for request in requests if request.is_for_a_proxy}
-    vendors = {r.url.netloc for r in requests if any(p in r.url.path for p in _SESSION_PATHS)}
-    entries: list[Entry] = []
-    missing: list[tuple[int, str]] = []
-    for request in requests:
-        host = request.url.netloc
+
+    def __init__(self, archive: Archive) -> None:
+        self.is_of_the_live_service = False
+        self._archive = archive
+        self._proxies: set[str] = set()
+        self._vendors: set[str] = set()
+
+    def survey(self, record: dict[str, Any]) -> None:
+        request = _Request(0, record, self._archive)
+        self.is_of_the_live_service |= request.is_for_the_vendor
+        if request.method not in _UNJUDGED_METHODS:
+            host = request.url.netloc
+            if host not in self._proxies and request.is_for_a_proxy:
+                self._proxies.add(host)
+            if any(path in request.url.path for path in _SESSION_PATHS):
+                self._vendors.add(host)
+
+    def read(self, seq: int, record: dict[str, Any]) -> tuple[list[Entry], list[str]]:
+        """Its entries, and what it leaves out of a socket. All of them have this `seq`.
+
+        A body that the file leaves out is listed under `unknown`, and so is never taken for an
+        empty one.
+        """
+        request = _Request(seq, record, self._archive)
+        if request.method in _UNJUDGED_METHODS:
+            return [], []
         if _LITE_SOCKET in request.url.path:
-            entries += request.messages()
-            missing += [(request.seq, part) for part in request.missing_of_socket()]
-        elif service := request.service(host in proxies, host in vendors):
-            entries.append(request.call(service))
-    return sorted(entries, key=lambda entry: entry["t"]), missing
-
-
-def is_of_the_live_service(har: dict[str, Any], archive: Archive) -> bool:
-    return any(_Request(0, each, archive).is_for_the_vendor for each in har["log"]["entries"])
+            return request.messages(), request.missing_of_socket()
+        host = request.url.netloc
+        service = request.service(host in self._proxies, host in self._vendors)
+        return [request.call(service)] if service else [], []
 
 
 class _Request:

@@ -1,17 +1,20 @@
 """Files of captured traffic, read into journal entries and checked against the contracts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
 from pathlib import Path
 from typing import Any, NoReturn
 from urllib.parse import parse_qsl
 
 from liveavatar_contracts.captures.archives import Archive, Unreadable, open_archive
-from liveavatar_contracts.captures.har import Entry, HarError, har_entries, is_of_the_live_service
+from liveavatar_contracts.captures.har import Entry, Har, HarError
+from liveavatar_contracts.captures.spool import Spool
+from liveavatar_contracts.captures.streaming import stream_items
 from liveavatar_contracts.files.diagnostics import Diagnostic, InvalidFile, short_path
-from liveavatar_contracts.registry import schema, traffic_services
-from liveavatar_contracts.text.json_text import JsonError, parse_json, parse_json_lines
+from liveavatar_contracts.journal.names import known
+from liveavatar_contracts.registry import schema
+from liveavatar_contracts.text.json_text import JsonError, field, parse_json, parse_json_lines
 from liveavatar_contracts.validation import Violation, validate
 from liveavatar_contracts.wires import (
     check_message,
@@ -23,17 +26,24 @@ from liveavatar_contracts.wires import (
 
 SUFFIXES = (".har", ".zip", ".json", ".jsonl", ".ndjson")
 _SHOWN_VIOLATIONS = 5
+_HAR_ENTRIES = ("log", "entries")
 _SAVE = "save a HAR file from the browser's network panel, or the reply of GET /_emulator/journal"
+
+
+@dataclass(slots=True)
+class Gap:
+    first: int  # The number of the first entry that has it.
+    times: int = 0
 
 
 @dataclass(frozen=True)
 class Capture:
     """Each entry has fresh `violations` and `reply_violations`, whatever the file said."""
 
-    entries: list[Entry]
+    entries: list[Entry] | Spool
     is_har: bool
-    # What a contract applies to, but the file does not hold: an entry's number, and what it lacks.
-    missing: list[tuple[int, str]]
+    # What a contract applies to, but the file does not hold.
+    missing: dict[str, Gap]
     # Whether it holds calls to the vendor's own hosts.
     is_live: bool = False
 
@@ -67,6 +77,9 @@ def read_drift_capture(path: Path) -> dict[str, Any] | None:
 
 
 def _read(path: Path, archive: Archive) -> Capture | None:
+    # What is no plain HAR file is read whole, which also finds the place of an error.
+    with suppress(JsonError):
+        return _read_har(path, archive, lambda: stream_items(archive.main_pieces(), _HAR_ENTRIES))
     value = _parse(path, archive.main())
     if isinstance(value, dict) and value.keys() >= {"seq", "wire"}:
         value = [value]
@@ -76,25 +89,60 @@ def _read(path: Path, archive: Archive) -> Capture | None:
         if isinstance(value, dict) and path.suffix.lower() == ".json":
             return None
         _refuse(path, "is neither a HAR file nor a journal", ("hint", _SAVE))
-    is_har = "log" in value
-    _check_shape(path, value, is_har)
+    kind = "har" if "log" in value else "journal"
+    if not isinstance(records := field(value.get("log", value), "entries"), list):
+        _refuse_shape(path, kind, validate(f"control.{kind}_file", value))
+    if kind == "har":
+        return _read_har(path, archive, lambda: records)
+    return _read_journal(path, records)
+
+
+def _read_har(path: Path, archive: Archive, records: Callable[[], Iterable[Any]]) -> Capture:
+    har, missing = Har(archive), dict[str, Gap]()
+
+    def entries() -> Iterator[Entry]:
+        for seq, record in enumerate(records(), 1):
+            found, lacking = har.read(seq, record)
+            _note_gaps(missing, seq, lacking)
+            yield from (_checked(entry, missing) for entry in found)
+
+    for record in _valid(path, "har", records()):
+        har.survey(record)
     try:
-        entries, missing = har_entries(value, archive) if is_har else (value["entries"], [])
+        return _unless_empty(
+            path, Capture(Spool(entries()), True, missing, har.is_of_the_live_service)
+        )
     except HarError as error:
         _refuse(path, "is not a valid HAR file", ("note", str(error)))
-    if not (entries or missing):
-        hint = "start recording before the session starts"
-        _refuse(path, "holds no traffic of a service that has a contract", ("hint", hint))
-    for index, entry in enumerate(entries):
-        if entry["service"] not in (*traffic_services(), "emulator"):
+
+
+def _read_journal(path: Path, records: list[Any]) -> Capture:
+    missing: dict[str, Gap] = {}
+    for index, entry in enumerate(list(_valid(path, "journal", records))):
+        if entry["service"] not in known("service"):
             note = f"entries[{index}].service: no service is named {entry['service'][:40]!r}"
             _refuse(path, "is not a valid journal", ("note", note))
-        sent, replied = _violations(entry)
-        entry["violations"], entry["reply_violations"] = [*map(str, sent)], [*map(str, replied)]
-        missing += [(entry["seq"], part) for part in _missing_bodies(entry)]
-    return Capture(
-        entries, is_har, sorted(missing), is_har and is_of_the_live_service(value, archive)
-    )
+        _checked(entry, missing)
+    return _unless_empty(path, Capture(records, False, missing))
+
+
+def _unless_empty(path: Path, capture: Capture) -> Capture:
+    if not (capture.entries or capture.missing):
+        hint = "start recording before the session starts"
+        _refuse(path, "holds no traffic of a service that has a contract", ("hint", hint))
+    return capture
+
+
+def _checked(entry: Entry, missing: dict[str, Gap]) -> Entry:
+    sent, replied = _violations(entry)
+    entry["violations"], entry["reply_violations"] = [*map(str, sent)], [*map(str, replied)]
+    _note_gaps(missing, entry["seq"], _missing_bodies(entry))
+    return entry
+
+
+def _note_gaps(missing: dict[str, Gap], seq: int, parts: Iterable[str]) -> None:
+    for part in parts:
+        missing.setdefault(part, Gap(seq)).times += 1
 
 
 def _parse(path: Path, content: bytearray) -> Any:
@@ -109,20 +157,24 @@ def _parse(path: Path, content: bytearray) -> Any:
         _refuse(path, f"is not JSON: {error}")
 
 
-def _check_shape(path: Path, value: dict[str, Any], is_har: bool) -> None:
-    """An entry at a time: the validator copies what it is given, and cannot survive a full heap."""
-    name, where = ("har", ("log", "entries")) if is_har else ("journal", ("entries",))
-    holder = value["log"] if is_har else value
-    if isinstance(holder, dict) and isinstance(holder.get("entries"), list):
-        violations = (
-            replace(found, path=(*where, index, *found.path))
-            for index, entry in enumerate(holder["entries"])
-            for found in validate(f"control.{name}_entry", entry)
-        )
-    else:
-        violations = (found for found in validate(f"control.{name}_file", value))
-    if notes := [("note", str(found)) for found in islice(violations, _SHOWN_VIOLATIONS)]:
-        _refuse(path, f"is not a valid {'HAR file' if is_har else 'journal'}", *notes)
+def _valid(path: Path, kind: str, records: Iterable[Any]) -> Iterator[Any]:
+    """A record at a time: the validator copies what it is given, and cannot survive a full heap."""
+    where = _HAR_ENTRIES if kind == "har" else ("entries",)
+    violations: list[Violation] = []
+    for index, record in enumerate(records):
+        found = validate(f"control.{kind}_entry", record)
+        violations += [replace(each, path=(*where, index, *each.path)) for each in found]
+        if len(violations) >= _SHOWN_VIOLATIONS:
+            break
+        if not violations:
+            yield record
+    if violations:
+        _refuse_shape(path, kind, violations)
+
+
+def _refuse_shape(path: Path, kind: str, violations: list[Violation]) -> NoReturn:
+    notes = [("note", str(found)) for found in violations[:_SHOWN_VIOLATIONS]]
+    _refuse(path, f"is not a valid {'HAR file' if kind == 'har' else 'journal'}", *notes)
 
 
 def _missing_bodies(entry: Entry) -> Iterator[str]:

@@ -22,7 +22,8 @@ def _finite(text: str) -> float:
     return number
 
 
-_decode = json.JSONDecoder(parse_float=_finite, parse_constant=_finite).decode
+_DECODER = json.JSONDecoder(parse_float=_finite, parse_constant=_finite)
+_decode = _DECODER.decode
 
 
 def parse_json(data: bytes | bytearray | str) -> Any:
@@ -44,8 +45,21 @@ def parse_json(data: bytes | bytearray | str) -> Any:
         raise
     except ValueError:
         raise JsonError("a number has too many digits") from None
-    if text.count("[") + text.count("{") > MAX_DEPTH or _SURROGATE_ESCAPE.search(text):
-        return _checked(value, MAX_DEPTH)
+    return _within_limits(value, text, MAX_DEPTH)
+
+
+def parse_json_at(text: str, start: int, levels: int) -> tuple[Any, int]:
+    """The value that begins there, and where it ends. Its `JsonError` names no place."""
+    try:
+        value, end = _DECODER.raw_decode(text, start)
+    except (ValueError, RecursionError):
+        raise JsonError("not a whole value") from None
+    return _within_limits(value, text[start:end], levels), end
+
+
+def _within_limits(value: Any, text: str, levels: int) -> Any:
+    if text.count("[") + text.count("{") > levels or _SURROGATE_ESCAPE.search(text):
+        return _checked(value, levels)
     return value
 
 

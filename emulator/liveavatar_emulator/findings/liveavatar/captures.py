@@ -16,6 +16,7 @@ from liveavatar_contracts.text.json_text import field
 from liveavatar_contracts.wires import check_request, find_route
 from liveavatar_emulator.core.audio import decode_audio
 from liveavatar_emulator.core.settings import Settings
+from liveavatar_emulator.findings.engine import Recent
 from liveavatar_emulator.liveavatar.billing import CREDITS_A_MINUTE
 from liveavatar_emulator.liveavatar.session import SANDBOX_SECONDS
 
@@ -36,10 +37,10 @@ def infer_states(entries: Iterable[Entry]) -> Iterator[Entry]:
 
 class _Sessions:
     def __init__(self) -> None:
-        self._by_token: dict[str, str] = {}
-        self._by_socket: dict[str, str] = {}
-        self._running: dict[str, None] = {}
-        self._connected: set[str] = set()
+        self._by_token: Recent[str] = Recent()
+        self._by_socket: Recent[str] = Recent()
+        self._running: Recent[None] = Recent()
+        self._connected: Recent[None] = Recent()
 
     def call(self, entry: HttpEntry) -> Iterator[Entry]:
         data, operation = field(entry.reply, "data"), entry.operation
@@ -47,12 +48,12 @@ class _Sessions:
         entry = replace(entry, session_id=session_id)
         if session_id and 200 <= (entry.status or 0) < 300:
             if operation == "create_token":
-                self._by_token[f"Bearer {field(data, 'session_token')}"] = session_id
+                self._by_token.put(f"Bearer {field(data, 'session_token')}", session_id)
             elif operation == "start_session" and data:
-                self._running[session_id] = None
-                self._by_socket[str(field(data, "ws_url"))] = session_id
+                self._running.put(session_id, None)
+                self._by_socket.put(str(field(data, "ws_url")), session_id)
                 if token := entry.headers.get("authorization"):
-                    self._by_token[token] = session_id
+                    self._by_token.put(token, session_id)
                 yield _state(entry, "session.started", _terms(data))
         route = find_route(entry.service, entry.method, entry.path.partition("?")[0])
         if route and route.request and not check_request(route, entry.body):
@@ -71,7 +72,7 @@ class _Sessions:
         if isinstance(audio := field(body, "audio"), str):
             entry.body = body | {"audio": decode_audio(audio)[1]}
         if field(entry.body, "state") == "connected":
-            self._connected.add(url)
+            self._connected.put(url, None)
         elif isinstance(entry, CommandEntry) and url not in self._connected:
             entry.dropped = "before_connected"
         yield entry

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,8 @@ from liveavatar_scenarios.reports.wording import count
 from liveavatar_testkit.exits import ExitStatus
 
 MAX_SHOWN_VIOLATIONS = 50
+# Past so many, a violation that comes again may be counted again.
+MAX_REMEMBERED_VIOLATIONS = 10_000
 # These rules only repeat a violation, and `check` lists those anyway.
 _RESTATING = ("invalid_proxy_request", "invalid_proxy_reply", "value_as_text")
 
@@ -27,24 +29,46 @@ class Verdict:
     status: ExitStatus
 
 
+class _Tally:
+    """Counts the messages, and each distinct violation."""
+
+    def __init__(self) -> None:
+        self.messages = self.violations = 0
+        self._times: Counter[str] = Counter()
+        self._first: dict[str, int] = {}
+
+    def passing(self, entries: Iterable[dict[str, Any]]) -> Iterator[dict[str, Any]]:
+        for entry in entries:
+            self.messages += entry["wire"] != "state"
+            for prefix, column in (("", "violations"), ("the reply to ", "reply_violations")):
+                for violation in entry[column]:
+                    title = f"{prefix}{entry['name'][:200]} breaks its contract: {violation}"
+                    self._note(mask(title), entry["seq"])
+            yield entry
+
+    def describe(self, name: str) -> list[str]:
+        blocks = [
+            f"error: {printable(title)}\n  --> {name}, entry {seq}"
+            + (f", {self._times[title]} times" if self._times[title] > 1 else "")
+            for title, seq in list(self._first.items())[:MAX_SHOWN_VIOLATIONS]
+        ]
+        if (more := self.violations - MAX_SHOWN_VIOLATIONS) > 0:
+            blocks.append(f"({more} more violations are not shown)")
+        return blocks
+
+    def _note(self, title: str, seq: int) -> None:
+        self.violations += title not in self._first
+        if title in self._first or len(self._first) < MAX_REMEMBERED_VIOLATIONS:
+            self._first.setdefault(title, seq)
+            self._times[title] += 1
+
+
 def check_capture(capture: Capture, path: Path, ignore: Collection[str]) -> Verdict:
     name = printable(short_path(path))
-    times: Counter[str] = Counter()
-    first: dict[str, int] = {}
-    for entry in capture.entries:
-        for prefix, column in (("", "violations"), ("the reply to ", "reply_violations")):
-            for violation in entry[column]:
-                title = mask(f"{prefix}{entry['name'][:200]} breaks its contract: {violation}")
-                first.setdefault(title, entry["seq"])
-                times[title] += 1
-    blocks = [
-        f"error: {printable(title)}\n  --> {name}, entry {seq}"
-        + (f", {times[title]} times" if times[title] > 1 else "")
-        for title, seq in list(first.items())[:MAX_SHOWN_VIOLATIONS]
-    ]
-    if len(first) > MAX_SHOWN_VIOLATIONS:
-        blocks.append(f"({len(first) - MAX_SHOWN_VIOLATIONS} more violations are not shown)")
-    findings = judge(capture.entries, captured=capture.is_har, ignore=(*ignore, *_RESTATING))
+    tally = _Tally()
+    entries = tally.passing(capture.entries)
+    findings = judge(entries, captured=capture.is_har, ignore=(*ignore, *_RESTATING))
+    blocks = tally.describe(name)
     blocks += [describe_finding(asdict(finding), f"{name},") for finding in findings]
     blocks += _not_judged(capture, name)
     if capture.is_live:
@@ -52,17 +76,17 @@ def check_capture(capture: Capture, path: Path, ignore: Collection[str]) -> Verd
 
         blocks += filter(None, [asyncio.run(compare_har(capture.entries))])
     errors = sum(finding.severity == "error" for finding in findings)
-    messages = sum(entry["wire"] != "state" for entry in capture.entries)
+    missing = sum(gap.times for gap in capture.missing.values())
     totals = (
-        count(messages, "message"),
-        count(len(first), "violation"),
+        count(tally.messages, "message"),
+        count(tally.violations, "violation"),
         count(errors, "error finding"),
         count(len(findings) - errors, "warning"),
-        *[f"{len(capture.missing)} not judged"] * bool(capture.missing),
+        *[f"{missing} not judged"] * bool(capture.missing),
     )
     status = ExitStatus.NOT_JUDGED if capture.missing else ExitStatus.PASSED
     text = "\n\n".join([*blocks, f"{name}: {', '.join(totals)}."])
-    return Verdict(text, ExitStatus.FAILED if first or errors else status)
+    return Verdict(text, ExitStatus.FAILED if tally.violations or errors else status)
 
 
 def check_drift_capture(capture: dict[str, Any], path: Path) -> Verdict:
@@ -86,12 +110,9 @@ def check_drift_capture(capture: dict[str, Any], path: Path) -> Verdict:
 def _not_judged(capture: Capture, name: str) -> list[str]:
     if not capture.missing:
         return []
-    entries: dict[str, list[int]] = {}
-    for seq, part in capture.missing:
-        entries.setdefault(part, []).append(seq)
     lines = [
-        f"  --> {name}, entry {found[0]}{f', {len(found)} times' * (len(found) > 1)}: {part}"
-        for part, found in entries.items()
+        f"  --> {name}, entry {gap.first}{f', {gap.times} times' * (gap.times > 1)}: {part}"
+        for part, gap in capture.missing.items()
     ]
     hint = "   = hint: record in full, with content; keep attached files in the HAR file's folder"
     return ["\n".join(["not judged: the capture does not hold these", *lines, hint])]

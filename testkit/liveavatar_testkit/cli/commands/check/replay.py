@@ -2,7 +2,8 @@
 
 import base64
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import Any
 
 import aiohttp
@@ -31,7 +32,7 @@ _SYNC_SECONDS = 5
 _MOST_AUDIO_BYTES = 2**20
 
 
-async def compare_har(har_entries: Sequence[dict[str, Any]]) -> str:
+async def compare_har(har_entries: Iterable[dict[str, Any]]) -> str:
     """The report. The rest of `check` holds even if this cannot be made."""
     try:
         return await _compare(har_entries)
@@ -39,8 +40,8 @@ async def compare_har(har_entries: Sequence[dict[str, Any]]) -> str:
         return safe(f"The live service could not be compared with the dialects: {error}")
 
 
-async def _compare(har_entries: Sequence[dict[str, Any]]) -> str:
-    entries = [
+async def _compare(har_entries: Iterable[dict[str, Any]]) -> str:
+    relevant = (
         entry
         for entry in infer_states(map(read_entry, har_entries))
         if entry.service == "liveavatar"
@@ -49,7 +50,8 @@ async def _compare(har_entries: Sequence[dict[str, Any]]) -> str:
             if isinstance(entry, HttpEntry)
             else entry.wire == "socket"
         )
-    ]
+    )
+    entries = list(islice(relevant, MAX_REPLAYED + 1))
     expected: dict[str, Traces] = {}
     got: dict[str, Trace] = {}
     async with running_emulator(ServerOptions()) as emulator, aiohttp.ClientSession() as http:
