@@ -24,8 +24,9 @@ const sessions = new Map(); // by session id
 const tokens = new Map(); // by session token
 
 class Refusal extends Error {
-  constructor(status, message) {
+  constructor(status, message, retryAfter) {
     super(message);
+    this.retryAfter = retryAfter;
     this.status = status;
   }
 }
@@ -39,7 +40,8 @@ async function call(url, headers, body) {
       redirect: "error",
       signal: AbortSignal.timeout(TIMEOUT_MS),
     });
-    return { ok: response.ok, status: response.status, json: parse(await response.text()) };
+    const retryAfter = Math.min(parseInt(response.headers.get("Retry-After")) || 0, 3600);
+    return { ok: response.ok, status: response.status, retryAfter, json: parse(await response.text()) };
   } catch (error) {
     throw new Refusal(error.name === "TimeoutError" ? 504 : 502, "A service gave no answer.");
   }
@@ -57,7 +59,7 @@ function parse(text) {
 function pick(reply, ...names) {
   const fields = names.map((name) => [name, reply.json?.data?.[name]]);
   if (!reply.ok || fields.some(([, value]) => typeof value !== "string")) {
-    throw new Refusal(502, `LiveAvatar gave no usable answer (status ${reply.status}).`);
+    throw new Refusal(502, `LiveAvatar gave no usable answer (status ${reply.status}).`, reply.retryAfter);
   }
   return Object.fromEntries(fields);
 }
@@ -165,7 +167,7 @@ async function complete(session) {
     const path = `conversations/${encodeURIComponent(Buffer.from(session.conversation).toString())}/status`;
     const reply = await backend(path, headers, { sessionId: session.id, status: "completed", transcript }).catch(() => null);
     if (reply?.ok) session.delivered = transcript.length;
-    else await sleep((pause = Math.min(2 * pause, MAX_RETRY_MS)));
+    else await sleep(Math.max((pause = Math.min(2 * pause, MAX_RETRY_MS)), 1000 * (reply?.retryAfter ?? 0)) * (1 + Math.random() / 4));
   }
   session.sending = false;
 }
@@ -195,7 +197,7 @@ async function answer(request) {
     if (!route) throw new Refusal(404, "There is no such route.");
     return [201, await route(request, await readBody(request))];
   } catch (error) {
-    if (error instanceof Refusal) return [error.status, { detail: error.message }];
+    if (error instanceof Refusal) return [error.status, { detail: error.message }, error.retryAfter];
     console.error(error);
     return [500, { detail: "The proxy failed." }];
   }
@@ -210,6 +212,7 @@ createServer(async (request, response) => {
     response.setHeader("Access-Control-Allow-Headers", "Content-Type, X-Api-Key, Authorization");
   }
   if (request.method === "OPTIONS") return response.writeHead(204).end();
-  const [status, body] = await answer(request);
+  const [status, body, retryAfter] = await answer(request);
+  if (retryAfter > 0) response.setHeader("Retry-After", retryAfter);
   response.writeHead(status, { "Content-Type": "application/json" }).end(JSON.stringify(body));
 }).listen(Number(env.PORT ?? 3000), env.HOST ?? "127.0.0.1");

@@ -9,3 +9,7 @@ class RequestError(Exception):
         self.status = status
         self.error = error
         self.message = message
+        # Seconds, if a service has said how long to wait.
+        self.retry_after: float | None = None
+        # Whether a service is known not to have done what it was asked.
+        self.refused = False

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import signal
 import sys
 import threading
@@ -13,6 +14,7 @@ from liveavatar_proxy import logs
 from liveavatar_proxy.server import CannotListen, serving
 from liveavatar_proxy.settings import InvalidSettings, Settings, read_settings
 from liveavatar_proxy.storage.connection import StorageError
+from liveavatar_proxy.upstream.liveavatar import START_PATIENCE
 
 _STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGBREAK") if hasattr(signal, name)
@@ -31,8 +33,13 @@ def main(environ: Mapping[str, str]) -> int:
     return 0
 
 
+def shutdown_seconds(settings: Settings) -> float:
+    """For a start in hand, then for what is due, and some to spare."""
+    return settings.upstream_timeout * (START_PATIENCE + 1) + 5
+
+
 async def _serve(settings: Settings) -> None:
-    with _stop_signal() as stopping:
+    with _stop_signal(shutdown_seconds(settings)) as stopping:
         async with serving(settings) as url:
             logs.log(logging.INFO, "listening", url=url)
             await stopping.wait()
@@ -40,11 +47,15 @@ async def _serve(settings: Settings) -> None:
 
 
 @contextmanager
-def _stop_signal() -> Iterator[asyncio.Event]:
+def _stop_signal(seconds: float) -> Iterator[asyncio.Event]:
     # Not loop.add_signal_handler, which Windows lacks.
     loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+    deadline = threading.Timer(seconds, _exit_now)
+    deadline.daemon = True
 
     def handle(*_: object) -> None:
+        if deadline.ident is None:
+            deadline.start()
         loop.call_soon_threadsafe(stopping.set)
 
     numbers = _STOP_SIGNALS if threading.current_thread() is threading.main_thread() else []
@@ -52,5 +63,12 @@ def _stop_signal() -> Iterator[asyncio.Event]:
     try:
         yield stopping
     finally:
+        deadline.cancel()
         for number, handler in before.items():
             signal.signal(number, handler)
+
+
+def _exit_now() -> None:
+    """As after a crash, whatever was acknowledged is in the database."""
+    logs.log(logging.ERROR, "stopped_unfinished")
+    os._exit(3)

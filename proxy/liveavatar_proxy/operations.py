@@ -1,24 +1,30 @@
 """What the proxy does for each call of the plugin, apart from HTTP."""
 
 import secrets
-from dataclasses import dataclass
-from typing import Any
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from liveavatar_proxy.errors import RequestError
+from liveavatar_proxy.logs import surviving
 from liveavatar_proxy.metrics import Metrics
 from liveavatar_proxy.settings import Settings
-from liveavatar_proxy.storage import outbox, sessions
-from liveavatar_proxy.storage.connection import StorageError
+from liveavatar_proxy.storage import heartbeat, outbox, sessions
+from liveavatar_proxy.storage.connection import StorageError, Transaction
 from liveavatar_proxy.storage.database import Database
 from liveavatar_proxy.storage.sealing import Seal
 from liveavatar_proxy.transcript import MAX_TRANSCRIPT_BYTES, Role, clean_text
+from liveavatar_proxy.upstream.calls import Service
 from liveavatar_proxy.upstream.config_cache import ConfigCache
 from liveavatar_proxy.upstream.liveavatar import START_PATIENCE, LiveAvatar
 from liveavatar_proxy.workers.sender import OutboxSender
+from liveavatar_proxy.workers.stops import UnrecordedStops
 from liveavatar_proxy.workers.watcher import Watcher
 
-START_RETRY_WINDOW = 30.0
-"""Seconds for which a start that failed may be tried again, before the session is stopped."""
+MAX_REMEMBERED_OWNERS = 100_000
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -30,7 +36,11 @@ class Operations:
     liveavatar: LiveAvatar
     sender: OutboxSender
     watcher: Watcher
+    unrecorded: UnrecordedStops
+    services: Sequence[Service]
     metrics: Metrics
+    # The customer of each session that this instance started, for when the database cannot say.
+    _owners: OrderedDict[str, str] = field(default_factory=OrderedDict)
 
     async def create_token(self, customer_key: str, conversation_id: str | None) -> dict[str, Any]:
         config = await self.configs.get(customer_key)
@@ -55,7 +65,9 @@ class Operations:
         return {"session_id": session_id, "session_token": session_token}
 
     async def start(self, session_token: str) -> dict[str, Any]:
-        patience = self.settings.upstream_timeout * START_PATIENCE + START_RETRY_WINDOW
+        patience = (
+            self.settings.upstream_timeout * START_PATIENCE + self.settings.start_retry_window
+        )
         limit = self.settings.customer_live_sessions
         session = await self.database.transact(
             sessions.begin_start, self.seal.digest(session_token), patience, limit
@@ -70,15 +82,36 @@ class Operations:
             raise RequestError(409, "session_started", "The session has already been started.")
         if session.state == "ended":
             raise _session_ended()
-        data = await self.liveavatar.start(session_token)
-        session = await self.database.transact(
-            sessions.finish_start, session.id, self.settings.session_check_interval
-        )
+        data = await self._start_upstream(session, session_token, patience)
+        try:
+            session = await self.database.transact(
+                sessions.finish_start, session.id, self.settings.session_check_interval
+            )
+        except StorageError:  # The visitor will never learn of it.
+            await self.unrecorded.stop(session.session_id, "USER_DISCONNECTED")
+            raise
         if session.state == "ended":
             await self.watcher.stop_upstream(session)
             raise _session_ended()
         if session.intro:
             data["intro"] = session.intro.decode()
+        return data
+
+    async def _start_upstream(
+        self, session: sessions.Session, session_token: str, patience: float
+    ) -> dict[str, Any]:
+        try:
+            data = await self.liveavatar.start(session_token)
+        except RequestError as error:
+            if not error.refused:
+                self.unrecorded.doubt(session.session_id, patience)
+            with surviving():
+                await self.database.transact(sessions.fail_start, session.id, refused=error.refused)
+            raise
+        self.unrecorded.trust(session.session_id)
+        self._owners[session.session_id] = session.customer
+        if len(self._owners) > MAX_REMEMBERED_OWNERS:
+            self._owners.popitem(last=False)
         return data
 
     async def report(self, customer_key: str, session_id: str, role: Role, text: str) -> None:
@@ -97,20 +130,28 @@ class Operations:
 
     async def stop(self, customer_key: str, session_id: str) -> None:
         retry_in = self.settings.session_check_interval
-        session = await self.database.transact(
-            sessions.stop, self.seal.digest(customer_key), session_id, retry_in
-        )
+        customer = self.seal.digest(customer_key)
+        try:
+            session = await self.database.transact(sessions.stop, customer, session_id, retry_in)
+        except StorageError:
+            if await self._may_own(customer_key, session_id):
+                await self.unrecorded.stop(session_id, "USER_CLOSED")
+            raise
         if session is None:
             raise await self._no_such_session(customer_key)
         self.sender.wake()
         await self.watcher.stop_upstream(session)
 
     async def health(self) -> dict[str, Any]:
-        return {"status": "ok", "outbox": await self.database.transact(outbox.backlog)}
+        """Raises `StorageError`. While only a service fails, reports and stops are still taken."""
+        backlog = await self._probe(outbox.backlog)
+        if failing := [service.label for service in self.services if service.is_failing]:
+            return {"status": "degraded", "failing": failing, "outbox": backlog}
+        return {"status": "ok", "outbox": backlog}
 
     async def scrape(self) -> bytes:
         try:
-            figures = await self.database.transact(
+            figures = await self._probe(
                 lambda db: (outbox.backlog(db), outbox.oldest_pending(db), sessions.live(db))
             )
         except StorageError:
@@ -118,6 +159,26 @@ class Operations:
         else:
             self.metrics.note_database(*figures)
         return self.metrics.exposition()
+
+    async def _probe(self, read: Callable[[Transaction], T]) -> T:
+        def write_and_read(db: Transaction) -> T:
+            heartbeat.beat(db)
+            return read(db)
+
+        figures = await self.database.transact(write_and_read)
+        if self.database.is_full:
+            raise StorageError("the database has just been found full")
+        return figures
+
+    async def _may_own(self, customer_key: str, session_id: str) -> bool:
+        """Without the database. If another instance started the session, its id has to do."""
+        if session_id in self._owners:
+            return self._owners[session_id] == self.seal.digest(customer_key)
+        try:
+            await self.configs.get(customer_key)
+        except RequestError as error:
+            return error.status != 401
+        return True
 
     async def _no_such_session(self, customer_key: str) -> RequestError:
         # Owning a session proves a key, so reports outlive a backend outage. Only a caller who

@@ -1,5 +1,6 @@
 """Puts the parts together, and takes them apart in an order that loses nothing."""
 
+import asyncio
 import os
 import socket
 from collections.abc import AsyncIterator
@@ -20,6 +21,7 @@ from liveavatar_proxy.upstream.calls import Service
 from liveavatar_proxy.upstream.config_cache import ConfigCache
 from liveavatar_proxy.upstream.liveavatar import START_PATIENCE, LiveAvatar
 from liveavatar_proxy.workers.sender import OutboxSender
+from liveavatar_proxy.workers.stops import UnrecordedStops
 from liveavatar_proxy.workers.watcher import Watcher
 
 BACKLOG = 1024
@@ -63,16 +65,32 @@ async def _operations(settings: Settings, stack: AsyncExitStack) -> Operations:
     seal = await database.transact(
         unlock, settings.service_secret, settings.previous_service_secret
     )
-    backend = Backend(service("The backend", settings.petya_base_url), settings.service_secret)
-    liveavatar = LiveAvatar(
-        service("LiveAvatar", settings.liveavatar_base_url), settings.liveavatar_api_key
+    services = (
+        service("The backend", settings.petya_base_url),
+        service("LiveAvatar", settings.liveavatar_base_url),
     )
+    backend = Backend(services[0], settings.service_secret)
+    liveavatar = LiveAvatar(services[1], settings.liveavatar_api_key, sandbox=settings.sandbox)
     sender = OutboxSender(database, backend, seal, metrics)
-    stack.push_async_callback(sender.drain, settings.upstream_timeout)
-    watcher = Watcher(database, liveavatar, sender, settings)
+    unrecorded = UnrecordedStops(database, liveavatar, settings)
+    stack.push_async_callback(
+        lambda: asyncio.gather(sender.drain(settings.upstream_timeout), unrecorded.close())
+    )
+    watcher = Watcher(database, liveavatar, sender, unrecorded, settings)
     stack.push_async_callback(watcher.close)
     configs = ConfigCache(backend.config, settings.config_cache_seconds)
-    return Operations(settings, database, seal, configs, liveavatar, sender, watcher, metrics)
+    return Operations(
+        settings,
+        database,
+        seal,
+        configs,
+        liveavatar,
+        sender,
+        watcher,
+        unrecorded,
+        services,
+        metrics,
+    )
 
 
 def _cause(error: OSError | UnicodeError) -> str:

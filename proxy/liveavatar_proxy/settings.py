@@ -10,6 +10,7 @@ from liveavatar_contracts.text.addresses import read_base_url
 SQLITE = "sqlite:///"
 POSTGRES = ("postgresql://", "postgres://")
 LOG_LEVELS = ("debug", "info", "warning", "error")
+_SWITCH = ("true", "false", "1", "0")
 MAX_LIMIT = 1_000_000_000
 
 
@@ -28,6 +29,8 @@ class Settings:
     session_check_interval: float
     session_checks_per_second: float
     abandon_after: float
+    start_retry_window: float
+    sandbox: bool
     config_cache_seconds: float
     customer_tokens_per_minute: int
     customer_live_sessions: int
@@ -55,6 +58,8 @@ def read_settings(environ: Mapping[str, str]) -> Settings:
         # LiveAvatar is said to allow a key ten calls a second on each route.
         session_checks_per_second=read.number("SESSION_CHECKS_PER_SECOND", "8"),
         abandon_after=read.number("ABANDON_AFTER", "600"),
+        start_retry_window=read.number("START_RETRY_WINDOW", "30", or_zero=True),
+        sandbox=read.choice("LIVEAVATAR_SANDBOX", "false", _SWITCH) in ("true", "1"),
         config_cache_seconds=read.number("CONFIG_CACHE_SECONDS", "1", or_zero=True),
         customer_tokens_per_minute=read.whole("CUSTOMER_TOKENS_PER_MINUTE", "6000", 1, MAX_LIMIT),
         customer_live_sessions=read.whole("CUSTOMER_LIVE_SESSIONS", "2000", 1, MAX_LIMIT),

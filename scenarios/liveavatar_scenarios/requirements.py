@@ -270,6 +270,27 @@ _HARDENING = (
         failure_needs=("stop_session refused",),
     ),
     Requirement(
+        "lost-start",
+        "stop",
+        "A session whose start got no answer is not stopped",
+        f"{_BEYOND} LiveAvatar may have started it, and it then uses credits.",
+        "call POST $LIVEAVATAR_BASE_URL/v1/sessions/stop unless LiveAvatar refused the start",
+    ),
+    Requirement(
+        "retry-after-passed-on",
+        "errors",
+        "LiveAvatar's Retry-After does not reach the caller",
+        f"{_BEYOND} A caller that tries again at once keeps the key at its rate limit.",
+        "answer 503 or 429, with the header Retry-After",
+    ),
+    Requirement(
+        "retry-after-honoured",
+        "errors",
+        "A call to the backend is repeated before its Retry-After is over",
+        f"{_BEYOND} Hasty retries keep a busy backend busy.",
+        "wait at least as many seconds as the header Retry-After says",
+    ),
+    Requirement(
         "order",
         "user-message",
         "Messages overtake each other when the backend is slow",

@@ -24,7 +24,8 @@ DEFAULT_CONTEXT = "00000000-0000-4000-8000-000000000002"
 
 
 class Refusal(Exception):
-    def __init__(self, status, sent=None):
+    def __init__(self, status, sent=None, retry_after=None):
+        self.retry_after = retry_after
         self.status = status
         self.sent = sent
 
@@ -95,7 +96,10 @@ class Proxy:
         if self.has("errors are HTML"):
             return web.Response(status=refusal.status, text="<h1>No</h1>")
         body = {"request": refusal.sent} if self.has("errors quote the upstream call") else "No."
-        return web.json_response(body, status=200 if self.has("errors are 200") else refusal.status)
+        status = 200 if self.has("errors are 200") else refusal.status
+        tells = refusal.retry_after and not self.has("Retry-After is kept back")
+        headers = {"Retry-After": refusal.retry_after} if tells else {}
+        return web.json_response(body, status=status, headers=headers)
 
     async def route(self, request):
         name, text = re.split("[/.]", request.path)[-1], await request.text()
@@ -133,6 +137,8 @@ class Proxy:
             ) as response:
                 if response.status == 401 and ("config" in path or self.has("passes a 401 on")):
                     raise Refusal(401)
+                if response.status == 429:
+                    raise Refusal(503, headers, response.headers.get("Retry-After"))
                 response.raise_for_status()
                 reply = await response.json(content_type=None)
                 return reply if isinstance(reply, dict) else {}
@@ -223,7 +229,8 @@ class Proxy:
         was_live = not session.ended
         running = [each for each in self.sessions.values() if each.started and not each.ended]
         for each in running if self.has("stop ends all") else [session]:
-            if not self.has("no upstream stop"):
+            is_spared = self.has("stops only what it knows to run") and not each.started
+            if not (self.has("no upstream stop") or is_spared):
                 with suppress(*[Refusal] * self.has("a failed stop is a success")):
                     own = {
                         "X-API-KEY": session.key
@@ -283,10 +290,12 @@ class Proxy:
         headers = {"X-Api-Key": session.key, "X-Avatar-Service-Secret": secret}
         async with asyncio.Lock() if self.has("posts out of turn") else session.in_turn:
             while True:
-                with suppress(Refusal):
+                try:
                     return await self.call(
                         f"/api/v1/avatar/conversations/{segment}/{route}", headers, body, patient
                     )
+                except Refusal as refusal:
+                    asked = not self.has("Retry-After is ignored") and refusal.retry_after
                 if self.has(f"no retry for {route}"):
                     return None
-                await asyncio.sleep(PAUSE)
+                await asyncio.sleep(float(asked or PAUSE))

@@ -6,9 +6,10 @@ import shutil
 import socket
 import subprocess
 import tempfile
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import psycopg
 
 from scripts.system_tools import postgres_folder
@@ -43,6 +44,16 @@ class Postgres:
 
     def crash(self):
         self._run("pg_ctl", "stop", "--wait", "--mode", "immediate")
+
+    def restart(self):
+        """Whether or not it has died."""
+        with suppress(AssertionError):
+            self.crash()
+        self.start()
+
+    def processes(self):
+        pid = (self._folder / "data" / "postmaster.pid").read_text().split()[0]
+        return [postmaster := psutil.Process(int(pid)), *postmaster.children()]
 
     def empty_schema(self):
         name = f"test_{secrets.token_hex(8)}"

@@ -46,11 +46,13 @@ class StandIn:
         ]:
             self.app.router.add_route(method, path, self._handle, name=route)
 
-    def answer(self, route, status, body=None):
+    def answer(self, route, status, body=None, **headers):
+        headers = {name.replace("_", "-"): value for name, value in headers.items()}
+
         async def override(call):
             if isinstance(body, str):
                 return web.Response(status=status, text=body)
-            return web.json_response(body or {}, status=status)
+            return web.json_response(body or {}, status=status, headers=headers)
 
         self.overrides[route] = override
 

@@ -103,9 +103,10 @@ async def test_a_database_that_freezes_fails_its_callers_in_time(database_url, m
     database, thawed = storage.Database(database_url), threading.Event()
     monkeypatch.setattr(storage, "STALL_TIMEOUT", 0.05)
     try:
-        for work in (lambda db: thawed.wait(), lambda db: None):
+        frozen = asyncio.create_task(database.transact(lambda db: thawed.wait()))
+        for caller in (frozen, asyncio.create_task(database.transact(lambda db: None))):
             with pytest.raises(StorageError, match="has not answered"):
-                await database.transact(work)
+                await caller
     finally:
         thawed.set()
     monkeypatch.undo()

@@ -144,3 +144,35 @@ def test_sqlite_waits_for_another_process_that_is_making_the_database(tmp_path, 
     connection = SqliteConnection(str(tmp_path / "proxy.db"))
     assert connection.run("PRAGMA journal_mode") == [("wal",)]
     connection.close()
+
+
+async def test_retries_of_a_lost_start_do_not_put_off_its_stop(at):
+    for now in (0, 30):
+        await at(now, sessions.begin_start, "token", 40, 9)
+        await at(now, sessions.fail_start, "row", refused=bool(now))
+    [session] = await at(40, sessions.claim_due, 9, 1, 600)
+    assert session.stop_reason == "USER_DISCONNECTED"
+
+
+async def test_a_refused_token_keeps_its_three_hours(at):
+    await at(0, sessions.begin_start, "token", 40, 9)
+    await at(0, sessions.fail_start, "row", refused=True)
+    await at(sessions.TOKEN_LIFETIME - 1, sessions.claim_due, 9, 1, 600)
+    assert (await at(0, sessions.begin_start, "token", 40, 9)).state == "created"
+
+
+async def test_a_lost_start_that_a_stop_overtook_is_stopped_again(at):
+    await at(0, sessions.begin_start, "token", 40, 9)
+    await at(1, sessions.stop, "alice", "s", 1)
+    await at(1, sessions.ended_upstream, "row")
+    await at(2, sessions.fail_start, "row", refused=False)
+    assert [each.stop_reason for each in await at(2, sessions.claim_due, 9, 1, 600)] == [
+        "USER_DISCONNECTED"
+    ]
+
+
+async def test_a_stop_goes_before_older_polls(at):
+    await at(0, sessions.finish_start, "row", 1)
+    await at(5, sessions.create, NEW._replace(id="other", session_id="t", token="t"), 9)
+    await at(5, sessions.stop, "alice", "t", 1)
+    assert [each.id for each in await at(9, sessions.claim_due, 1, 1, 600)] == ["other"]

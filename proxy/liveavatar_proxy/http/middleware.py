@@ -1,6 +1,7 @@
 """What every request gets: an id, CORS, errors as JSON, and a line in the log."""
 
 import logging
+import math
 import random
 import re
 import time
@@ -77,6 +78,9 @@ async def _answer(
     except Exception:  # noqa: BLE001 - even a bug must answer in JSON, with CORS
         log(logging.ERROR, "bug", traceback=True)
         refusal = RequestError(500, "internal_error", "The proxy failed. Its log has the cause.")
+    if refusal.retry_after is not None:
+        headers["Retry-After"] = str(math.ceil(refusal.retry_after))
+        headers["Access-Control-Expose-Headers"] = "Retry-After"
     # The plugin shows `message`, and never reads `error`.
     body = {"error": refusal.error, "message": refusal.message}
     return web.json_response(body, status=refusal.status, headers=headers), refusal

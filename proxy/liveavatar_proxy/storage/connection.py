@@ -8,6 +8,10 @@ class StorageError(Exception):
     """The database cannot be used. The message is fit for an operator, and holds no secret."""
 
 
+class StorageFull(StorageError):
+    """A write found no room. A smaller one may still succeed."""
+
+
 class Transaction(Protocol):
     """Transactions run one at a time, across all instances, so none needs a lock of its own."""
 
@@ -34,3 +38,6 @@ class Connection(Transaction, Protocol):
     def rollback(self) -> None: ...
 
     def close(self) -> None: ...
+
+    def abort(self) -> None:
+        """From another thread: make the call that is waiting fail, if that can be done."""

@@ -54,6 +54,13 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
     ),
     ("CREATE INDEX sessions_live ON sessions (customer) WHERE state IN ('starting', 'active')",),
     ("ALTER TABLE sessions ADD COLUMN weight INTEGER NOT NULL DEFAULT 0",),
+    (
+        # The start calls that LiveAvatar is not known to have refused.
+        "ALTER TABLE sessions ADD COLUMN starts INTEGER NOT NULL DEFAULT 0",
+        "UPDATE sessions SET starts = 1 WHERE state = 'starting'",
+        "CREATE TABLE heartbeat (beats BIGINT NOT NULL)",
+        "INSERT INTO heartbeat VALUES (0)",
+    ),
 )
 
 

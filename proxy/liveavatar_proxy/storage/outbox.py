@@ -44,9 +44,15 @@ def append(db: Transaction, session: str, lane: str, kind: Kind, text: str | Non
     db.run("INSERT INTO lanes (lane, due_at) VALUES (?, ?) ON CONFLICT DO NOTHING", lane, db.now)
 
 
-def claim(db: Transaction, limit: int) -> list[Delivery]:
-    """Lease the lanes that have waited longest, and return the first delivery of each."""
-    due = db.run("SELECT lane FROM lanes WHERE due_at <= ? ORDER BY due_at LIMIT ?", db.now, limit)
+def claim(db: Transaction, limit: int, *, take_over: bool = True) -> list[Delivery]:
+    """Lease the lanes that have waited longest, and return the first delivery of each.
+
+    With `take_over`, also those whose lease has run out.
+    """
+    free = "" if take_over else " AND holder IS NULL"
+    due = db.run(
+        f"SELECT lane FROM lanes WHERE due_at <= ?{free} ORDER BY due_at LIMIT ?", db.now, limit
+    )
     leases = [Lease(lane, secrets.token_hex(8)) for (lane,) in due]
     for lane, holder in leases:
         db.run(

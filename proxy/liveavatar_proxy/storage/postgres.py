@@ -1,12 +1,14 @@
 """PostgreSQL, for several instances. An advisory lock makes them take turns, as on SQLite."""
 
+import socket
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
 
-from liveavatar_proxy.storage.connection import StorageError
+from liveavatar_proxy.storage.connection import StorageError, StorageFull
 
 TIMEOUT_SECONDS = 5
 _LOCK = int.from_bytes(b"laproxy")
@@ -43,10 +45,13 @@ class PostgresConnection:
             "bytes": "BYTEA",
         }
         self._url = url
+        self._aborted = False
         self._connection: psycopg.Connection[tuple[Any, ...]] | None = None
 
     def run(self, sql: str, *values: object) -> list[tuple[Any, ...]]:
         connection = self._connection or self._connect()
+        if self._aborted:
+            raise StorageError("the connection to PostgreSQL was given up")
         try:
             cursor = connection.execute(
                 sql.replace("?", "%s"), values or None, prepare=None if values else False
@@ -62,7 +67,7 @@ class PostgresConnection:
         try:
             self.run(_BEGIN)
         except StorageError:
-            if not (self._connection and self._connection.broken):
+            if self._aborted or not (self._connection and self._connection.broken):
                 raise
             # A server that restarted while we were idle should cost no request.
             self.close()
@@ -84,6 +89,16 @@ class PostgresConnection:
             self._connection.close()
             self._connection = None
 
+    def abort(self) -> None:
+        """A server process that is frozen still acknowledges packets, so no TCP timeout ends it."""
+        self._aborted = True
+        if connection := self._connection:
+            with (
+                suppress(psycopg.Error, OSError),
+                socket.fromfd(connection.fileno(), socket.AF_INET, socket.SOCK_STREAM) as twin,
+            ):
+                twin.shutdown(socket.SHUT_RDWR)
+
     def _connect(self) -> psycopg.Connection[tuple[Any, ...]]:
         try:
             settings: dict[str, Any] = _DEFAULTS | conninfo_to_dict(self._url)
@@ -100,4 +115,5 @@ class PostgresConnection:
 
 def _storage_error(error: psycopg.Error) -> StorageError:
     first_line = str(error).partition("\n")[0]
-    return StorageError(f"cannot use the PostgreSQL database: {first_line}")
+    kind = StorageFull if isinstance(error, psycopg.errors.DiskFull) else StorageError
+    return kind(f"cannot use the PostgreSQL database: {first_line}")

@@ -3,7 +3,8 @@
     created ──▶ starting ──▶ active ──▶ ended
 
 `starting` is written before LiveAvatar is asked, so a session whose start reply was lost is still
-found and stopped. Any state can go to `ended`, which queues the conversation's completion.
+found and stopped. It is `created` again if every start was refused. Any state can go to `ended`,
+which queues the conversation's completion.
 """
 
 from typing import Literal, NamedTuple
@@ -86,12 +87,27 @@ def begin_start(
         [(others,)] = db.run(f"{_COUNT}customer = ? AND {_LIVE}", session.customer)
         if others >= most_live:
             return "too_many"
-    if session and session.state in ("created", "starting"):
+        # Only the first try sets the time, or retries could put the stop off for ever.
         db.run(
             "UPDATE sessions SET state = 'starting', check_at = ? WHERE id = ?",
             *(db.now + patience, session.id),
         )
+    if session and session.state in ("created", "starting"):
+        db.run("UPDATE sessions SET starts = starts + 1 WHERE id = ?", session.id)
     return session
+
+
+def fail_start(db: Transaction, row: str, *, refused: bool) -> None:
+    """Unless LiveAvatar plainly `refused`, the session may be running."""
+    if refused:
+        db.run("UPDATE sessions SET starts = starts - 1 WHERE id = ?", row)
+        db.run(
+            "UPDATE sessions SET state = 'created', check_at = created_at + ?"
+            " WHERE id = ? AND state = 'starting' AND starts = 0",
+            *(TOKEN_LIFETIME, row),
+        )
+    elif _get(db, row).state == "ended":  # Its stop may have arrived before the start did.
+        _owe_stop(db, row, "USER_DISCONNECTED", 0)
 
 
 def finish_start(db: Transaction, row: str, first_check_in: float) -> Session:
@@ -146,7 +162,9 @@ def ended_upstream(db: Transaction, row: str) -> None:
 def claim_due(db: Transaction, limit: int, lease: float, abandon_after: float) -> list[Session]:
     """End the due sessions that are abandoned, and return those to ask LiveAvatar about."""
     claimed = []
-    for values in db.run(_SELECT + "check_at <= ? ORDER BY check_at LIMIT ?", db.now, limit):
+    # A stop does not wait its turn among the polls.
+    due = _SELECT + "check_at <= ? ORDER BY state IN ('created', 'active'), check_at LIMIT ?"
+    for values in db.run(due, db.now, limit):
         session = Session(*values)
         silent = session.state == "active" and db.now - session.active_at > abandon_after
         hopeless = session.ended_at is not None and db.now - session.ended_at > TOKEN_LIFETIME

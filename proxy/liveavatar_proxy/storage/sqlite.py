@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from liveavatar_proxy.storage.connection import StorageError
+from liveavatar_proxy.storage.connection import StorageError, StorageFull
 
 LOCK_TIMEOUT = 5.0
 _RETRY_SECONDS = 0.01
+_NO_ROOM = (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR)
 _PRAGMAS = (
     "synchronous = FULL",
     "fullfsync = ON",  # On macOS a plain fsync stops at the drive's cache.
@@ -34,7 +35,9 @@ class SqliteConnection:
         try:
             return (self._connection or self._connect()).execute(sql, values).fetchall()
         except (sqlite3.Error, OSError) as error:
-            raise StorageError(f"cannot use the database {self._path}: {error}") from error
+            is_full = getattr(error, "sqlite_errorcode", 0) & 0xFF in _NO_ROOM
+            kind = StorageFull if is_full else StorageError
+            raise kind(f"cannot use the database {self._path}: {error}") from error
 
     def begin(self) -> None:
         self.run("BEGIN IMMEDIATE")
@@ -51,6 +54,9 @@ class SqliteConnection:
         if self._connection:
             self._connection.close()
             self._connection = None
+
+    def abort(self) -> None:
+        """Nothing ends a wait for the disk."""
 
     def _connect(self) -> sqlite3.Connection:
         if self._path != ":memory:" and not Path(self._path).exists():

@@ -29,7 +29,8 @@ class Backend:
                 401, "invalid_api_key", "The backend does not accept this X-Api-Key."
             )
         if not reply.ok:
-            raise self._service.failure(f"answered the config call with status {reply.status}")
+            what = f"answered the config call with status {reply.status}"
+            raise reply.explains(self._service.failure(what))
         avatar_id = self._text(reply, "avatarId")
         if avatar_id is None:
             raise self._service.failure("sent a config without an avatarId")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from liveavatar_contracts import validate
+from liveavatar_contracts.liveavatar import SANDBOX_AVATAR
 from liveavatar_proxy.errors import RequestError
 from liveavatar_proxy.settings import fits_a_header
 from liveavatar_proxy.upstream.backend import AvatarConfig
@@ -22,7 +23,8 @@ _START_FIELDS = ("session_id", "livekit_url", "livekit_client_token", "max_sessi
 
 
 class LiveAvatar:
-    def __init__(self, service: Service, api_key: str) -> None:
+    def __init__(self, service: Service, api_key: str, *, sandbox: bool) -> None:
+        self._sandbox = {"is_sandbox": True, "avatar_id": SANDBOX_AVATAR} if sandbox else {}
         self._service = service
         self._api_key = api_key
         self._headers = {"X-API-KEY": api_key}
@@ -34,6 +36,7 @@ class LiveAvatar:
             "mode": "FULL",
             "avatar_id": config.avatar_id,
             "avatar_persona": {name: value for name, value in persona.items() if value},
+            **self._sandbox,
         }
         reply = await self._service.call("POST", "/v1/sessions/token", self._headers, body)
         data = self._data(reply, "token", "proxy.token_response")
@@ -48,7 +51,8 @@ class LiveAvatar:
             "POST", "/v1/sessions/start", headers, patience=START_PATIENCE
         )
         if reply.status == 401 and reply.body.get("code") == _INVALID_CREDENTIAL:
-            raise RequestError(401, "invalid_session_token", "The session token has expired.")
+            expired = RequestError(401, "invalid_session_token", "The session token has expired.")
+            raise reply.explains(expired)
         data = self._data(reply, "start", "proxy.start_response")
         return {name: data[name] for name in _START_FIELDS if name in data}
 
@@ -76,17 +80,19 @@ class LiveAvatar:
         return data
 
     def _check(self, reply: Reply, call: str) -> None:
-        code = reply.body.get("code")
-        if reply.ok and code == SUCCESS:
-            return
+        if not (reply.ok and reply.body.get("code") == SUCCESS):
+            raise reply.explains(self._error(reply, call))
+
+    def _error(self, reply: Reply, call: str) -> RequestError:
         if reply.status == 429:
-            raise RequestError(
-                503, "upstream_busy", "LiveAvatar is limiting our calls. Try again soon."
-            )
-        if code in (_CONCURRENCY_LIMIT, _NO_CREDITS):
-            raise RequestError(503, "no_capacity", f"LiveAvatar refused: {self._reason(reply)}.")
+            message = "LiveAvatar is limiting our calls. Try again soon."
+            return RequestError(503, "upstream_busy", message)
+        if reply.body.get("code") in (_CONCURRENCY_LIMIT, _NO_CREDITS):
+            return RequestError(503, "no_capacity", f"LiveAvatar refused: {self._reason(reply)}.")
         # Even a 401 is a 502: the key that LiveAvatar refused is ours, not the caller's.
-        raise self._service.failure(
+        if reply.status == 401:
+            self._service.note_failure()
+        return self._service.failure(
             f"answered the {call} call with status {reply.status}: {self._reason(reply)}"
         )
 

@@ -1,9 +1,13 @@
-"""When a delivery that failed is tried again, and when it is given up. No I/O."""
+"""When a call that failed is tried again, and when it is given up. No I/O."""
+
+import random
 
 FIRST_DELAY = 0.1
 LONGEST_DELAY = 30.0
 GIVE_UP_AFTER = 3 * 24 * 3600.0
 REJECTED_COMPLETION_ATTEMPTS = 8
+LONGEST_STOP_DELAY = 60.0
+"""Whatever LiveAvatar asks for: a session costs credits until it is stopped."""
 
 # 401 and 403 are here because a wrong service secret is mended by an operator, given time.
 _PASSING_REFUSALS = frozenset({401, 403, 408, 425, 429})
@@ -21,3 +25,12 @@ def retry_delay(
     if age >= GIVE_UP_AFTER:
         return None
     return min(LONGEST_DELAY, FIRST_DELAY * 2.0 ** min(attempts - 1, 32))
+
+
+def with_jitter(delay: float, retry_after: float | None = None) -> float:
+    """So that a service which returns is not met by all at once. Never before `retry_after`."""
+    return max(delay * random.uniform(0.75, 1), (retry_after or 0) * random.uniform(1, 1.25))
+
+
+def stop_delay(interval: float, retry_after: float | None) -> float:
+    return with_jitter(interval, min(retry_after or 0, LONGEST_STOP_DELAY))

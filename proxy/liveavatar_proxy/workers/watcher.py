@@ -12,10 +12,13 @@ from liveavatar_proxy.errors import RequestError
 from liveavatar_proxy.logs import log, surviving
 from liveavatar_proxy.settings import Settings
 from liveavatar_proxy.storage import sessions
+from liveavatar_proxy.storage.connection import StorageError
 from liveavatar_proxy.storage.database import Database
 from liveavatar_proxy.storage.sessions import Session
 from liveavatar_proxy.upstream.liveavatar import LiveAvatar
+from liveavatar_proxy.workers.retries import stop_delay, with_jitter
 from liveavatar_proxy.workers.sender import OutboxSender
+from liveavatar_proxy.workers.stops import UnrecordedStops
 
 SHORTEST_TICK = 0.05
 PAUSE_AFTER_LIMIT = 1.0
@@ -24,8 +27,14 @@ PURGE_INTERVAL = 60.0
 
 class Watcher:
     def __init__(
-        self, database: Database, liveavatar: LiveAvatar, sender: OutboxSender, settings: Settings
+        self,
+        database: Database,
+        liveavatar: LiveAvatar,
+        sender: OutboxSender,
+        unrecorded: UnrecordedStops,
+        settings: Settings,
     ) -> None:
+        self._unrecorded = unrecorded
         self._database = database
         self._liveavatar = liveavatar
         self._sender = sender
@@ -37,8 +46,17 @@ class Watcher:
     async def stop_upstream(self, session: Session) -> None:
         """Make the stop call that an ended session is owed, if any. A failure leaves it owed."""
         if session.stop_reason:
-            await self._liveavatar.stop(session.session_id, session.stop_reason)
-            await self._database.transact(sessions.ended_upstream, session.id)
+            try:
+                await self._liveavatar.stop(session.session_id, session.stop_reason)
+            except RequestError as refusal:
+                delay = stop_delay(self._settings.session_check_interval, refusal.retry_after)
+                try:
+                    await self._database.transact(sessions.check_again, session.id, delay)
+                except StorageError:
+                    await self._unrecorded.stop(session.session_id, session.stop_reason)
+                raise
+            with surviving():  # The stop has worked, and another does no harm.
+                await self._database.transact(sessions.ended_upstream, session.id)
 
     async def close(self) -> None:
         for task in self._tasks:
@@ -51,8 +69,6 @@ class Watcher:
         lease = settings.upstream_timeout + settings.session_check_interval
         while True:
             await asyncio.sleep(each_tick / settings.session_checks_per_second)
-            if self._clock() < self._paused_until:
-                continue
             with surviving():
                 due = await self._database.transact(
                     sessions.claim_due, each_tick, lease, settings.abandon_after
@@ -64,27 +80,37 @@ class Watcher:
 
     async def _visit(self, session: Session) -> None:
         with surviving():
-            if await self._is_over(session):
+            try:
+                if session.state == "ended":
+                    await self.stop_upstream(session)
+                elif not await self._poll(session):
+                    return
+            except RequestError as refusal:
+                log(
+                    logging.WARNING,
+                    "check_failed",
+                    session_id=session.session_id,
+                    error=str(refusal),
+                )
+            else:
                 log(logging.INFO, "session_found_ended", session_id=session.session_id)
                 self._sender.wake()
-            else:
-                delay = self._settings.session_check_interval
-                await self._database.transact(sessions.check_again, session.id, delay)
 
-    async def _is_over(self, session: Session) -> bool:
+    async def _poll(self, session: Session) -> bool:
+        """Whether it has ended. LiveAvatar limits each route apart, so a pause holds up no stop."""
+        delay = self._settings.session_check_interval
         try:
-            if session.state == "ended":
-                await self.stop_upstream(session)
-            elif await self._liveavatar.has_ended(session.session_id):
+            is_paused = self._clock() < self._paused_until
+            if not is_paused and await self._liveavatar.has_ended(session.session_id):
                 await self._database.transact(sessions.ended_upstream, session.id)
-            else:
-                return False
+                return True
         except RequestError as refusal:
             log(logging.WARNING, "check_failed", session_id=session.session_id, error=str(refusal))
-            if refusal.error == "upstream_busy":
-                self._paused_until = self._clock() + PAUSE_AFTER_LIMIT
-            return False
-        return True
+            if refusal.retry_after or refusal.error == "upstream_busy":
+                pause = with_jitter(PAUSE_AFTER_LIMIT, refusal.retry_after)
+                self._paused_until = self._clock() + pause
+        await self._database.transact(sessions.check_again, session.id, delay)
+        return False
 
     async def _purge(self) -> None:
         while True:

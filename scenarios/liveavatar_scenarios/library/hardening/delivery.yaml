@@ -74,3 +74,23 @@ steps:
       expect: {status: [2xx, 5xx]}
   - fault.clear:
   - plugin.close:
+---
+name: The backend's Retry-After is honoured
+profile: hardening
+clause: errors
+requirement: retry-after-honoured
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - fault.add: {route: update_status, effect: reply, status: 429, headers: {Retry-After: "8"}}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      api_key: ${customer.api_key}
+      json: {session_id: "${plugin.session_id}"}
+      wait: 15s
+      expect: {status: [2xx, 429, 5xx]}
+  - expect.call: {service: backend, status: 429, wait: 15s}
+  # A slow token gives a hasty retry the time to arrive.
+  - fault.add: {route: create_token, effect: delay, seconds: 1.5}
+  - plugin.create: {conversation_id: c-2}
+  - expect.no_call: {service: backend, status: 429}

@@ -135,3 +135,43 @@ steps:
       pass_on: 5xx
   - fault.clear:
   - expect.call: {name: POST /v1/sessions/stop, status: 200, wait: 15s}
+---
+name: LiveAvatar's Retry-After reaches the plugin
+profile: hardening
+clause: errors
+requirement: retry-after-passed-on
+steps:
+  - fault.add: {route: create_token, effect: reply, status: 429, headers: {Retry-After: "30"}}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      api_key: ${customer.api_key}
+      json: {conversation_id: c-1}
+      wait: 15s
+      expect: {status: [429, 5xx], headers: {retry-after: {$matches: "[1-9]"}}}
+---
+name: A stop ends a session whose start reply was lost
+profile: hardening
+clause: stop
+requirement: lost-start
+steps:
+  - http.post:
+      to: proxy
+      path: /v1/sessions/token
+      api_key: ${customer.api_key}
+      json: {conversation_id: c-1}
+      capture: {session_id: body.data.session_id, session_token: body.data.session_token}
+  - fault.add: {route: start_session, effect: lose_reply}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/start
+      bearer: ${session_token}
+      wait: 15s
+      expect: {status: 5xx}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/stop
+      api_key: ${customer.api_key}
+      json: {session_id: "${session_id}"}
+      expect: {status: [2xx, 4xx]}
+  - expect.call: {name: POST /v1/sessions/stop, status: 200, wait: 15s}
