@@ -3,7 +3,7 @@ BIN := .venv/bin
 FRAMEWORKS := akool livekit-agents pipecat vision-agents
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 
-.PHONY: run test lint wheel npm bench mutate install pins js/build
+.PHONY: run test lint wheel npm bench chaos mutate install pins js/build
 
 run: install
 	$(BIN)/liveavatar-testkit run
@@ -47,6 +47,11 @@ js/build: install node_modules/.installed
 bench: install
 	$(BIN)/python scripts/system_tools.py espeak wrk java
 	$(BIN)/python -m benchmarks $(NAMES)
+
+# `make chaos FLAGS="--database sqlite --seed 7 --seeds 1"` repeats one run.
+chaos: install
+	$(BIN)/python scripts/system_tools.py postgres
+	$(BIN)/python -m tests.chaos $(FLAGS)
 
 # `make mutate NAMES="core.clock akool"` takes only those modules. FLAGS=--help lists the flags.
 mutate: .venv/.mutate

@@ -51,9 +51,15 @@ class Postgres:
             self.crash()
         self.start()
 
-    def processes(self):
-        pid = (self._folder / "data" / "postmaster.pid").read_text().split()[0]
-        return [postmaster := psutil.Process(int(pid)), *postmaster.children()]
+    def forbid_writes(self):
+        """Until it is restarted. As its own user, who needs no privilege to lower a limit."""
+        pid = int((self._folder / "data" / "postmaster.pid").read_text().split()[0])
+        for process in [postmaster := psutil.Process(pid), *postmaster.children()]:
+            command = ["prlimit", f"--pid={process.pid}", "--fsize=0:"]
+            # One of its children may have ended meanwhile.
+            subprocess.run(
+                command, check=process is postmaster, capture_output=True, **self._as_user
+            )
 
     def empty_schema(self):
         name = f"test_{secrets.token_hex(8)}"
