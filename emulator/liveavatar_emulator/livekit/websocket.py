@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-from collections import deque
+import struct
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -19,8 +19,8 @@ class QueuedWebsocket:
         self.flushed = asyncio.Event()
         self.flushed.set()
         self._socket = socket
-        self._transport = request.transport
-        self._backlog: deque[tuple[bytes, WSMsgType]] = deque()
+        self._transport, self._stream = request.transport, request.writer
+        self._backlog: list[bytes] = []
         self._backlog_bytes = 0
         self._queued = asyncio.Event()
         self._closing: asyncio.Future[str] = asyncio.get_running_loop().create_future()
@@ -29,7 +29,7 @@ class QueuedWebsocket:
         if self._backlog_bytes > MAX_BACKLOG_BYTES:
             self.drop()
         elif not self._closing.done():
-            self._backlog.append((frame, kind))
+            self._backlog += _header(kind, len(frame)), frame
             self._backlog_bytes += len(frame)
             self.flushed.clear()
             self._queued.set()
@@ -71,13 +71,19 @@ class QueuedWebsocket:
             while True:
                 await self._queued.wait()
                 while self._backlog:
-                    frame, kind = self._backlog.popleft()
-                    self._backlog_bytes -= len(frame)
-                    await self._socket.send_frame(frame, kind)
+                    await self._write_backlog()
                 self._queued.clear()
                 self.flushed.set()
         except ConnectionError:
             self.flushed.set()
+
+    async def _write_backlog(self) -> None:
+        """In one write, since a write costs more than all else that goes into a small frame."""
+        if self._socket.closed or self._transport is None or self._transport.is_closing():
+            raise ConnectionResetError
+        frames, self._backlog, self._backlog_bytes = self._backlog, [], 0
+        self._transport.write(b"".join(frames))
+        await self._stream.drain()
 
     async def _hang_up(self) -> None:
         with contextlib.suppress(TimeoutError):
@@ -86,3 +92,15 @@ class QueuedWebsocket:
                 await self._socket.close(code=WSCloseCode.OK, message=reason)
         if self._transport is not None and self._transport.get_write_buffer_size():
             self.drop()
+
+
+def _header(kind: WSMsgType, size: int) -> bytes:
+    """RFC 6455's, for a whole message from a server that does not compress."""
+    first = 0x80 | kind
+    if size < 126:
+        return bytes((first, size))
+    return (
+        struct.pack("!BBH", first, 126, size)
+        if size < 2**16
+        else struct.pack("!BBQ", first, 127, size)
+    )

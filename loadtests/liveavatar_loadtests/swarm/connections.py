@@ -6,6 +6,7 @@ take for a proxy that doubles messages. This one never repeats a request or foll
 
 import http.client
 import json
+import socket
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -22,6 +23,7 @@ from liveavatar_contracts.wires import Route, check_message, check_reply, routes
 from liveavatar_loadtests.plan import Json
 from liveavatar_loadtests.run import CALL_TIMEOUT
 from liveavatar_loadtests.swarm.meter import Failed, Meter
+from liveavatar_loadtests.swarm.sockets import BufferedSocket, GatheringSocket
 
 MAX_REPLY_BYTES = 2**20
 
@@ -59,6 +61,9 @@ class Http:
         data = b"" if body is None else json.dumps(body).encode()
         headers = {"Content-Type": "application/json", **headers}
         with _failing(http.client.HTTPException, ValueError), _closing_on_error(self):
+            if not isinstance(self._connection.sock, GatheringSocket):
+                self._connection.connect()
+                self._connection.sock = GatheringSocket(self._connection.sock)
             self._connection.request("POST", self._prefix + path, data, headers)
             response = self._connection.getresponse()
             content = response.read(MAX_REPLY_BYTES)
@@ -84,9 +89,10 @@ class Socket:
     def __init__(self, url: str, wire: str, meter: Meter) -> None:
         self._wire, self._meter = wire, meter
         self._events: Queue[Json | None] = Queue()
-        with _failing(websocket.WebSocketException):
+        with _failing(websocket.WebSocketException, ValueError):
             self._socket = websocket.create_connection(
                 url,
+                socket=_plain_socket(url),
                 suppress_origin=True,
                 skip_utf8_validation=True,
                 redirect_limit=0,
@@ -138,6 +144,15 @@ class Socket:
             self._meter.tally.note(f"invalid event: {self._meter.reject(violations)}")
         else:
             self._events.put(event)
+
+
+def _plain_socket(url: str) -> BufferedSocket | None:
+    """None for wss, where the library makes its own."""
+    if (parts := urlsplit(url)).scheme != "ws":
+        return None
+    sock = socket.create_connection((parts.hostname, parts.port or 80))
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+    return BufferedSocket(sock)
 
 
 @cache

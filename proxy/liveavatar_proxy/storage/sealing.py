@@ -27,11 +27,13 @@ class BrokenSeal(Exception):
 class Seal:
     def __init__(self, data_key: bytes) -> None:
         self._cipher = AESGCM(hmac.digest(data_key, b"seal", "sha256"))
-        self._digest_key = hmac.digest(data_key, b"digest", "sha256")
+        self._keyed = hmac.new(hmac.digest(data_key, b"digest", "sha256"), digestmod="sha256")
 
     def digest(self, *parts: str) -> str:
         """Keyed, because a customer key has only 16 digits and a plain hash could be searched."""
-        return hmac.digest(self._digest_key, "\0".join(parts).encode(), "sha256")[:16].hex()
+        mac = self._keyed.copy()  # Setting the key up costs more than the rest.
+        mac.update("\0".join(parts).encode())
+        return mac.digest()[:16].hex()
 
     def close(self, secret: bytes, row: str) -> bytes:
         nonce = secrets.token_bytes(_NONCE_BYTES)

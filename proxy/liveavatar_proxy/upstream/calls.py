@@ -1,5 +1,6 @@
 """Outgoing HTTP, with a bound on time and size."""
 
+import asyncio
 import math
 import time
 from collections.abc import Mapping
@@ -46,6 +47,7 @@ class Service:
         self._timeout = timeout
         self._http = aiohttp.ClientSession(
             connector=aiohttp.TCPConnector(limit=MAX_CONNECTIONS),
+            timeout=aiohttp.ClientTimeout(),
             # One customer's cookies must not ride on another's calls.
             cookie_jar=aiohttp.DummyCookieJar(),
         )
@@ -70,14 +72,16 @@ class Service:
         timeout = self._timeout * patience
         began, outcome = time.perf_counter(), "no_reply"
         try:
-            async with self._http.request(
-                method,
-                URL(self._base_url + path, encoded=True),
-                headers=headers,
-                json=body,
-                timeout=aiohttp.ClientTimeout(total=timeout),
-                allow_redirects=False,  # A redirect would carry our secrets to another host.
-            ) as response:
+            async with (
+                asyncio.timeout(timeout),
+                self._http.request(
+                    method,
+                    URL(self._base_url + path, encoded=True),
+                    headers=headers,
+                    json=body,
+                    allow_redirects=False,  # A redirect would carry our secrets to another host.
+                ) as response,
+            ):
                 wait = response.headers.get("Retry-After")
                 retry_after = read_retry_after(wait, time.time()) if wait else None
                 reply = Reply(response.status, await self._read(response), retry_after)

@@ -2,6 +2,7 @@
 
 import math
 import struct
+from functools import lru_cache
 from itertools import pairwise
 
 SAMPLE_RATE = 24_000
@@ -14,10 +15,17 @@ def byte_length(seconds: float, rate: int = SAMPLE_RATE) -> int:
 
 
 def tone(seconds: float, pitch: int, rate: int = SAMPLE_RATE) -> bytes:
-    # A whole number of cycles fits in a second, so one second can be repeated.
-    step, length = math.tau * pitch / rate, byte_length(seconds, rate)
-    samples = [round(_AMPLITUDE * math.sin(n * step)) for n in range(min(length // 2, rate))]
-    return (struct.pack(f"<{len(samples)}h", *samples) * math.ceil(seconds))[:length]
+    length, cycles = byte_length(seconds, rate), _cycles(pitch, rate)
+    return (cycles * math.ceil(length / len(cycles)))[:length]
+
+
+@lru_cache(maxsize=64)
+def _cycles(pitch: int, rate: int) -> bytes:
+    """The shortest piece that can be repeated."""
+    step, count = math.tau * pitch / rate, rate // math.gcd(pitch, rate)
+    return struct.pack(
+        f"<{count}h", *(round(_AMPLITUDE * math.sin(n * step)) for n in range(count))
+    )
 
 
 def pitch_of(pcm: bytes, rate: int = SAMPLE_RATE) -> int:

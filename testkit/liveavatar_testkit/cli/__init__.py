@@ -16,8 +16,20 @@ from liveavatar_testkit.options import PROGRAM
 _COLLECTION_THRESHOLDS = (20_000, 1, 1)
 
 
+class _Freezer:
+    """Modules live for ever, so after imports the collector is told to pass over what is there."""
+
+    modules = 0
+
+    def __call__(self, phase: str, info: dict[str, int]) -> None:
+        if (phase, info["generation"]) == ("stop", 2) and len(sys.modules) > self.modules + 50:
+            self.modules = len(sys.modules)
+            gc.freeze()
+
+
 def main() -> None:
     gc.set_threshold(*_COLLECTION_THRESHOLDS)
+    gc.callbacks.append(_Freezer())
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # Whoever pipes `serve` waits for its URLs, and not every console holds every name.

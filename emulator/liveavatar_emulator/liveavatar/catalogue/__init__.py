@@ -27,19 +27,23 @@ CONNECTOR_SECRETS = {
 _CONNECTORS_WITH_CONTEXT = ("openai_realtime_config", "gemini_realtime_config")
 
 
+# By the part of a token request that holds them: the fields that name an item, and its kind.
+_NAMED = {
+    "": {"avatar_id": "avatar", "llm_configuration_id": "llm_configuration"},
+    "avatar_persona": {"context_id": "context", "voice_id": "voice"},
+    "voice_agent": {"id": "voice_agent"},
+    **{key: {"secret_id": "secret", "context_id": "context"} for key in CONNECTOR_SECRETS},
+}
+
+
 def named_items(request: Any) -> Iterator[tuple[str, str]]:
     """The kind and id of each catalogue item in a token request, which need not be valid."""
-    persona = field(request, "avatar_persona")
-    named = [
-        ("avatar", field(request, "avatar_id")),
-        ("context", field(persona, "context_id")),
-        ("voice", field(persona, "voice_id")),
-        ("voice_agent", field(field(request, "voice_agent"), "id")),
-        ("llm_configuration", field(request, "llm_configuration_id")),
-    ]
-    for connector in (field(request, key) for key in CONNECTOR_SECRETS):
-        named += [(kind, field(connector, f"{kind}_id")) for kind in ("secret", "context")]
-    return ((kind, item_id) for kind, item_id in named if isinstance(item_id, str))
+    if isinstance(request, dict):
+        for holder, names in _NAMED.items():
+            if isinstance(part := request.get(holder) if holder else request, dict):
+                for name, kind in names.items():
+                    if isinstance(item_id := part.get(name), str):
+                        yield kind, item_id
 
 
 class Catalogue(CatalogueStore):

@@ -9,8 +9,25 @@ MAX_MEDIA_SECTIONS = 64
 _SECTION = re.compile(r"^(?=m=)", re.MULTILINE)
 _RID_EXTENSION = re.compile(r"^a=extmap:\d+ \S+:sdes:rtp-stream-id(?=\r?$)", re.MULTILINE)
 _RID = re.compile(r"^a=rid:(\w+) send", re.MULTILINE)
+_OUR_CODEC = re.compile(r"^a=rtpmap:(\d{1,3}) (?:opus|VP8|H264)/", re.MULTILINE | re.IGNORECASE)
+_FORMATS = re.compile(r"^(m=\S+ \S+ \S+) [^\r\n]*")
+_OF_A_FORMAT = re.compile(r"\na=(?:rtpmap|fmtp|rtcp-fb):(\d+) [^\n]*")
+_CANDIDATE = re.compile(r"\na=candidate:[^\n]*")
 # LiveKit's names for layers: quarter, half and full size.
 _RANKS = {"q": 1, "h": 2, "f": 3}
+
+
+def without_unused(sdp: str) -> str:
+    """Less the candidates and the codecs that we never use, which are most of its lines."""
+    sections = _SECTION.split(_CANDIDATE.sub("", sdp), MAX_MEDIA_SECTIONS + 1)
+    return "".join(map(_with_our_codecs, sections))
+
+
+def _with_our_codecs(section: str) -> str:
+    if not (kept := dict.fromkeys(_OUR_CODEC.findall(section))):
+        return section
+    section = _FORMATS.sub(rf"\1 {' '.join(kept)}", section)
+    return _OF_A_FORMAT.sub(lambda line: line[0] if line[1] in kept else "", section)
 
 
 def read_description(sdp: str) -> SessionDescription:

@@ -191,13 +191,28 @@ class IcePort:
         On Windows it also stops for good once a client has gone from the port that it sends to.
         """
         loop = asyncio.get_running_loop()
-        while True:
-            for _ in range(MAX_READS_A_TURN):
+        try:
+            loop.add_reader(udp, self._drain, udp)
+        except NotImplementedError:  # Windows' loop has no readers.
+            while True:
                 with contextlib.suppress(OSError):
                     datagram, address = await loop.sock_recvfrom(udp, _LARGEST_DATAGRAM)
                     # Called by the loop, so that no fault in one datagram can end the reading.
                     loop.call_soon(self.receive, Route(udp, address), datagram)
-            await asyncio.sleep(0)
+                    loop.call_soon(self._drain, udp)
+                await asyncio.sleep(0)
+        try:
+            await loop.create_future()
+        finally:
+            loop.remove_reader(udp)
+
+    def _drain(self, udp: socket.socket) -> None:
+        for _ in range(MAX_READS_A_TURN):
+            try:
+                datagram, address = udp.recvfrom(_LARGEST_DATAGRAM)
+            except OSError:
+                return
+            self.receive(Route(udp, address), datagram)
 
     def _answer_check(self, route: Route, datagram: bytes) -> None:
         from aioice import stun  # Slow to import; aiortc has loaded it once there is a connection.

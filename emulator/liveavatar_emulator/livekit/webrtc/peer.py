@@ -1,4 +1,5 @@
-"""A peer connection on the shared UDP port. All use of aiortc's internals is here and in `rtp`.
+"""A peer connection on the shared UDP port. All use of aiortc's internals is here, in `rtp`
+and in `shortcuts`.
 
 Left alone, aiortc asks a public STUN server, omits loopback from its candidates, opens a port for
 each connection and sends checks to any address a client names. So `_LiteConnection` stands in for
@@ -16,7 +17,6 @@ from aioice import Candidate, ConnectionClosed
 from aiortc import (
     RTCBundlePolicy,
     RTCConfiguration,
-    RTCPeerConnection,
     RTCRtpSender,
     RTCRtpTransceiver,
     RTCSessionDescription,
@@ -31,9 +31,11 @@ from liveavatar_emulator.livekit.webrtc.descriptions import (
     MAX_MEDIA_SECTIONS,
     keep_best_layer,
     read_description,
+    without_unused,
 )
 from liveavatar_emulator.livekit.webrtc.ice import IceConnection
 from liveavatar_emulator.livekit.webrtc.rtp import RtpReceiver, RtpSender, lossy
+from liveavatar_emulator.livekit.webrtc.shortcuts import LeanPeerConnection, ParsedSdp
 
 # A client may use a section again under a new name, and each name costs a transceiver.
 MAX_TRANSCEIVERS = 1024
@@ -56,7 +58,7 @@ class Section(NamedTuple):
     rtp_receiver: RtpReceiver
 
 
-class Peer(RTCPeerConnection):
+class Peer(LeanPeerConnection):
     def __init__(
         self,
         ice: IceConnection,
@@ -124,10 +126,11 @@ class Peer(RTCPeerConnection):
             self.ice.close()
 
     async def _apply(self, sdp: str, kind: str) -> SessionDescription:
-        description = read_description(sdp)
+        parsed = ParsedSdp(without_unused(sdp))
+        description = parsed.description = read_description(parsed)
         if len(self.getTransceivers()) > MAX_TRANSCEIVERS:
             raise ValueError(f"the connection has had over {MAX_TRANSCEIVERS} media sections")
-        await self.setRemoteDescription(RTCSessionDescription(sdp, kind))
+        await self.setRemoteDescription(RTCSessionDescription(parsed, kind))
         return description
 
     def _follow_ice_restart(self, offer: SessionDescription) -> None:
