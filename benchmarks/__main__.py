@@ -25,9 +25,10 @@ from benchmarks.mouth import mouth
 from benchmarks.reports import proxy
 from benchmarks.results import CannotMeasure, Result, Run, table
 from benchmarks.rooms import rooms
-from benchmarks.scaling import scaling
+from benchmarks.scaling import har, scaling
 from benchmarks.speech import speech
 from benchmarks.suites import fixture, library
+from benchmarks.visits import load, visits
 from liveavatar_emulator.client import ControlError
 
 Benchmark = Callable[[Run], Result | Awaitable[Result]]
@@ -35,6 +36,8 @@ Benchmark = Callable[[Run], Result | Awaitable[Result]]
 _ALL: list[Benchmark] = [
     tokens,
     start,
+    visits,
+    load,
     memory,
     fixture,
     live,
@@ -44,6 +47,7 @@ _ALL: list[Benchmark] = [
     audio,
     proxy,
     library,
+    har,
     scaling,
 ]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in _ALL}

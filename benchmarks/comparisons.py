@@ -5,6 +5,7 @@ from statistics import median
 
 from benchmarks import peers, wrk
 from benchmarks.calls import token_request
+from benchmarks.release import RELEASE, versions
 from benchmarks.results import Result, Row, Run, paired_ratio, spread
 from benchmarks.servers import Command, bare_command, emulator_command, serving
 
@@ -17,6 +18,8 @@ def tokens(run: Run) -> Result:
     posts = [token_request()]
     with ExitStack() as stack:
         servers = {n: stack.enter_context(serving(run, c)) for n, c in _field(run).items()}
+        released = serving(run, emulator_command, versions(run)[RELEASE])
+        servers[RELEASE] = stack.enter_context(released)
         for name, server in servers.items():
             wrk.saturate(server, posts, run.count(_WARM_UP_SECONDS.get(name.split()[0], 3)))
         rounds = [
@@ -26,11 +29,12 @@ def tokens(run: Run) -> Result:
         memory = {name: server.mebibytes for name, server in servers.items()}
     rates = {name: [each[name].rate for each in rounds] for name in servers}
     ratios = {name: paired_ratio(rates[name], rates[BARE]) for name in servers}
+    behind = [name for name in servers if name.startswith(("Prism", "Mockoon"))]
     row = Row(
         "`POST /v1/sessions/token`, requests a second",
-        "0.5 of bare aiohttp or more",
+        "0.3 of bare aiohttp or more, and ahead of Prism and Mockoon",
         f"{ratios[OURS]:.2f}: {median(rates[OURS]):,.0f} against {median(rates[BARE]):,.0f}",
-        ratios[OURS] >= 0.5,
+        ratios[OURS] >= 0.3 and all(ratios[OURS] > ratios[name] for name in behind),
     )
     heading = ("Server", "Token requests a second", "Of bare", "CPU µs each", "MiB afterwards")
     cpu = {name: median(each[name].cpu_microseconds for each in rounds) for name in servers}
@@ -58,7 +62,7 @@ def start(run: Run) -> Result:
             f"{ratios[OURS]:.2f}: {median(times[OURS]):.0f} ms against {median(times[BARE]):.0f}",
             ratios[OURS] <= 1.7,
         ),
-        Row("Idle memory", "under 100 MiB", f"{memory[OURS]:.0f} MiB", memory[OURS] < 100),
+        Row("Idle memory", "under 60 MiB", f"{memory[OURS]:.0f} MiB", memory[OURS] < 60),
     ]
     lines = [(n, spread(times[n]), f"{ratios[n]:.2f}", f"{memory[n]:.0f}") for n in field]
     return Result(rows, [("Server", "Start to first 200, ms", "Times bare", "MiB idle"), *lines])

@@ -9,12 +9,15 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks import calls
+from benchmarks.release import NOW, RELEASE, Variables, versions
 from benchmarks.results import CannotMeasure, Result, Row, Run
 from benchmarks.servers import TESTKIT
+from benchmarks.suites import environment
 from liveavatar_contracts import schema
 
 # In step would be 10, and a cost that is squared 100.
 MOST_GROWTH = 20
+LEVEL_MEBIBYTES = 20
 # Less than this is lost in the difference between two runs.
 _LEAST_SECONDS, _LEAST_MEBIBYTES = 0.5, 10
 _POLL_SECONDS = 0.01
@@ -82,13 +85,32 @@ def scaling(run: Run) -> Result:
     return Result([row], [("Beyond the smallest input", "CPU seconds", "Peak MiB"), *lines])
 
 
-def _cost(run: Run, work: Work, count: int) -> tuple[float, float]:
+def har(run: Run) -> Result:
+    work, count = _WORKS[1], run.count(100_000)
+    more = {
+        version: _cost(run, work, count, variables)[1] - _cost(run, work, 1, variables)[1]
+        for version, variables in versions(run).items()
+    }
+    row = Row(
+        "Peak memory of `check` on a HAR file of 100,000 requests",
+        f"level: under {LEVEL_MEBIBYTES} MiB more than for one request",
+        f"{more[NOW]:.0f} MiB more; {RELEASE} takes {more[RELEASE]:.0f}",
+        more[NOW] < LEVEL_MEBIBYTES,
+    )
+    return Result([row])
+
+
+def _cost(
+    run: Run, work: Work, count: int, variables: Variables | None = None
+) -> tuple[float, float]:
     """CPU seconds, and the most mebibytes."""
     (run.folder / work.file).write_text(work.write(count), "utf-8")
     seconds = peak = 0.0
     with (run.folder / "output").open("w+", encoding="utf-8") as output:
         command = [*TESTKIT, work.command, work.file]
-        process = psutil.Popen(command, cwd=run.folder, stdout=output, stderr=output)
+        process = psutil.Popen(
+            command, cwd=run.folder, env=environment(variables or {}), stdout=output, stderr=output
+        )
         # The peak that the system reports afterwards includes that of the parent.
         while process.poll() is None:
             with suppress(psutil.Error):

@@ -2,13 +2,16 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from pathlib import Path
 from statistics import median
 from xml.etree import ElementTree
 
+from benchmarks.release import LIBRARY, NOW, RELEASE, Variables, beside_release, versions
 from benchmarks.results import CannotMeasure, Result, Row, Run
 from benchmarks.servers import TESTKIT
 
@@ -45,14 +48,37 @@ def library(run: Run) -> Result:
         f"{count / seconds:.1f}: {count} in {seconds:.1f} s, start-up included",
         count / seconds >= 10,
     )
-    return Result([row])
+    return Result([row, _released_library(run, part)])
+
+
+def _released_library(run: Run, part: list[str]) -> Row:
+    choices = versions(run)
+    shutil.copytree(run.folder / RELEASE / LIBRARY, run.folder / NOW)
+    # The one corrected result: 61 s of FULL mode cost 2.2 credits, and not 4.
+    billing = run.folder / NOW / "catalogue/account.yaml"
+    billing.write_text(billing.read_text().replace('credits_left: "6.0"', 'credits_left: "7.8"'))
+    folders, times = {RELEASE: f"{RELEASE}/{LIBRARY}", NOW: NOW}, defaultdict(list)
+    for _ in range(run.count(3)):
+        for version, variables in choices.items():
+            began = time.perf_counter()
+            _finish(
+                run, [*TESTKIT, "run", folders[version], "--json", "old.json", *part], **variables
+            )
+            times[version].append(time.perf_counter() - began)
+            if b'"webrtc"' not in (run.folder / "old.json").read_bytes():
+                raise CannotMeasure("no scenario used WebRTC: this machine has only loopback")
+    return beside_release(f"The 200 scenarios of {RELEASE}, through real WebRTC", 0.6, "s", times)
+
+
+def environment(variables: Variables) -> dict[str, str]:
+    return {**os.environ, **variables}
 
 
 def _finish(run: Run, command: list[str], **variables: str) -> None:
     done = subprocess.run(
         command,
         cwd=run.folder,
-        env={**os.environ, **variables},
+        env=environment(variables),
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         timeout=TIMEOUT_SECONDS,

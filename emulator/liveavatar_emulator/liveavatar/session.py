@@ -39,6 +39,11 @@ class LiveAvatarSession(Session):
     service = "liveavatar"
     sample_rate = 24_000
 
+    avatar: Avatar | None = None
+    # Told of each command and keep-alive.
+    on_activity: Callable[[], None] | None = None
+    _idle: Timer | None = None
+
     def __init__(
         self,
         account: Account,
@@ -63,12 +68,8 @@ class LiveAvatarSession(Session):
         # An embed costs the same with any agent.
         rate = billing.CREDITS_A_MINUTE["FULL" if embed_id else self.mode]
         self.credits_a_minute = 0 if self.is_sandbox else rate
-        # Told of each command and keep-alive.
-        self.on_activity: Callable[[], None] | None = None
         self.max_duration = self._checked_duration()
         self.expires_at = int(self.created_at) + TOKEN_SECONDS
-        self.avatar: Avatar | None = None
-        self._idle: Timer | None = None
         account.sessions.add(self, size)
         self.note("session.created", mode=self.mode, has_context=self.answers, **self._origin())
 

@@ -82,6 +82,16 @@ class Session(ABC):
     # Of the audio that the client sends.
     sample_rate: ClassVar[int]
 
+    # Defaults of the class: an object with over 30 attributes of its own costs Python far more.
+    started_at: float | None = None
+    ended_at: float | None = None
+    end_reason: str | None = None
+    ended_with_notice = True
+    audio_seconds = 0.0
+    credits_consumed = 0.0
+    participants: Callable[[], list[str]] = list
+    room: SessionRoom | None = None
+
     def __init__(self, account: SessionOwner, session_id: str) -> None:
         self.account = account
         self.id = session_id
@@ -89,23 +99,15 @@ class Session(ABC):
         self.number = account.journal.cursor
         self.state = State.CREATED
         self.created_at = account.clock.now()
-        self.started_at: float | None = None
-        self.ended_at: float | None = None
-        self.end_reason: str | None = None
-        self.ended_with_notice = True
         self.max_duration = 0
-        self.audio_seconds = 0.0
         # Roughly the bytes of its request, transcript and replies. The store keeps it.
         self.size = 0
         # Role, text and time.
         self.transcript: list[tuple[str, str, float]] = []
         # What the script or an LLM answered, for a scenario that repeats the session.
         self.replies: list[Reply] = []
-        self.participants: Callable[[], list[str]] = list
-        self.room: SessionRoom | None = None
         # What faults can do to this session, by effect.
         self.disruptions: dict[str, Disruption] = {}
-        self.credits_consumed = 0.0
         # Run in order when the session ends, after its last words have been sent.
         self.on_end: list[Callable[[], object]] = []
         self._timers: list[Timer] = []

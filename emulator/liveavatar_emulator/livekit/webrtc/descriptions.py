@@ -10,6 +10,7 @@ _SECTION = re.compile(r"^(?=m=)", re.MULTILINE)
 _RID_EXTENSION = re.compile(r"^a=extmap:\d+ \S+:sdes:rtp-stream-id(?=\r?$)", re.MULTILINE)
 _RID = re.compile(r"^a=rid:(\w+) send", re.MULTILINE)
 _OUR_CODEC = re.compile(r"^a=rtpmap:(\d{1,3}) (?:opus|VP8|H264)/", re.MULTILINE | re.IGNORECASE)
+_MAX_FORMATS = 128
 _FORMATS = re.compile(r"^(m=\S+ \S+ \S+) [^\r\n]*")
 _OF_A_FORMAT = re.compile(r"\na=(?:rtpmap|fmtp|rtcp-fb):(\d+) [^\n]*")
 _CANDIDATE = re.compile(r"\na=candidate:[^\n]*")
@@ -17,15 +18,20 @@ _CANDIDATE = re.compile(r"\na=candidate:[^\n]*")
 _RANKS = {"q": 1, "h": 2, "f": 3}
 
 
-def without_unused(sdp: str) -> str:
+def without_unused(sdp: str, kind: str) -> str:
     """Less the candidates and the codecs that we never use, which are most of its lines."""
     sections = _SECTION.split(_CANDIDATE.sub("", sdp), MAX_MEDIA_SECTIONS + 1)
-    return "".join(map(_with_our_codecs, sections))
+    # Tracks go out on the other connection, so a section that a client offers to receive in idles.
+    return "".join(
+        _with_our_codecs(section, is_idle=kind == "offer" and "\na=recvonly" in section)
+        for section in sections
+    )
 
 
-def _with_our_codecs(section: str) -> str:
-    if not (kept := dict.fromkeys(_OUR_CODEC.findall(section))):
+def _with_our_codecs(section: str, *, is_idle: bool) -> str:
+    if not (kept := _OUR_CODEC.findall(section)):
         return section
+    kept = kept[:1] if is_idle else kept[:_MAX_FORMATS]
     section = _FORMATS.sub(rf"\1 {' '.join(kept)}", section)
     return _OF_A_FORMAT.sub(lambda line: line[0] if line[1] in kept else "", section)
 

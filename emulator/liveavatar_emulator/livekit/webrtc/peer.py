@@ -126,7 +126,7 @@ class Peer(LeanPeerConnection):
             self.ice.close()
 
     async def _apply(self, sdp: str, kind: str) -> SessionDescription:
-        parsed = ParsedSdp(without_unused(sdp))
+        parsed = ParsedSdp(without_unused(sdp, kind))
         description = parsed.description = read_description(parsed)
         if len(self.getTransceivers()) > MAX_TRANSCEIVERS:
             raise ValueError(f"the connection has had over {MAX_TRANSCEIVERS} media sections")
