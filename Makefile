@@ -2,6 +2,10 @@ PYTHON ?= python3
 BIN := .venv/bin
 FRAMEWORKS := akool livekit-agents pipecat vision-agents
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
+# Tests spend much of their time waiting, so two cores keep three of them busy.
+SIDE_BY_SIDE := -n 3 --dist worksteal
+# With it, each process that the tests start would compile the project again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test lint wheel npm bench chaos mutate install pins js/build
 
@@ -11,8 +15,8 @@ run: install
 test: npm $(FRAMEWORKS:%=.venvs/%/.installed)
 	$(BIN)/python scripts/system_tools.py actionlint chromium espeak firefox ip php postgres wrk
 	npm --prefix js test
-	$(BIN)/pytest -n 2
-	scripts/isolated.sh $(BIN)/pytest -n 2 tests/isolated
+	$(BIN)/pytest $(SIDE_BY_SIDE)
+	scripts/isolated.sh $(BIN)/pytest $(SIDE_BY_SIDE) tests/isolated
 
 lint: js/build
 	$(BIN)/ruff check .

@@ -275,6 +275,7 @@ _HARDENING = (
         "A session whose start got no answer is not stopped",
         f"{_BEYOND} LiveAvatar may have started it, and it then uses credits.",
         "call POST $LIVEAVATAR_BASE_URL/v1/sessions/stop unless LiveAvatar refused the start",
+        failure_needs=("stop_session refused",),
     ),
     Requirement(
         "retry-after-passed-on",
@@ -289,6 +290,7 @@ _HARDENING = (
         "A call to the backend is repeated before its Retry-After is over",
         f"{_BEYOND} Hasty retries keep a busy backend busy.",
         "wait at least as many seconds as the header Retry-After says",
+        failure_needs=("not completed", "backend refused"),
     ),
     Requirement(
         "order",

@@ -46,17 +46,20 @@ def test_a_file_is_refused(tmp_path, name, content, words):
     assert len(done.stderr) < 20_000
 
 
-def test_a_capture_that_does_not_fit_in_memory_is_refused(tmp_path):
-    headers = json.dumps(
-        [{"name": f"h{n}", "value": "\u4e00"} for n in range(40)], ensure_ascii=False
-    )
-    entry = '{"startedDateTime": "", "response": {"status": 200}, "request": {"headers": %s}}'
-    entries = ",".join([entry % headers] * 80_000)
+@pytest.mark.parametrize(
+    ("requests", "headers", "words"),
+    [(800, 4000, "holds no traffic"), (1, 3_200_000, "too large for the memory")],
+)
+def test_a_capture_needs_memory_only_for_one_request(tmp_path, requests, headers, words):
+    listed = ",".join(['{"name": "h1", "value": "\u4e00"}'] * headers)
+    request = f'{{"method": "GET", "url": "", "headers": [{listed}]}}'
+    entry = f'{{"startedDateTime": "", "response": {{"status": 200}}, "request": {request}}}'
+    entries = ",".join([entry] * requests)
     (tmp_path / "big.har").write_text(f'{{"log": {{"entries": [{entries}]}}}}', "utf-8")
     done = subprocess.run(
         [*COMMAND, "check", "big.har"], cwd=tmp_path, capture_output=True, text=True
     )
-    assert (done.returncode, "too large for the memory" in done.stderr) == (2, True), done.stderr
+    assert (done.returncode, words in done.stderr) == (2, True), done.stderr
 
 
 def test_a_capture_is_refused_by_its_size_alone(tmp_path):

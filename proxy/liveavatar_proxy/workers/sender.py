@@ -82,8 +82,10 @@ class OutboxSender:
                     await self._woken.wait()
 
     async def _claim(self) -> None:
-        for delivery in await self._database.transact(self._take, MAX_LANES - len(self._lanes)):
-            self._lanes[delivery.lease] = asyncio.create_task(self._take_turn(delivery))
+        room = MAX_LANES - len(self._lanes)
+        if room or time.monotonic() > self._reached_at + TICK / 2:
+            for delivery in await self._database.transact(self._take, room):
+                self._lanes[delivery.lease] = asyncio.create_task(self._take_turn(delivery))
 
     def _take(self, db: Transaction, room: int) -> list[Delivery]:
         """The time is read here, since the wait for the transaction may have been long."""
