@@ -137,7 +137,7 @@ class Deployment:
         with closing(writer):
             for offset in range(len(self.instances)):
                 port = self.instances[(first + offset) % len(self.instances)].port
-                with suppress(ConnectionRefusedError):
+                with suppress(ConnectionError):
                     far_reader, far_writer = await asyncio.open_connection("127.0.0.1", port)
                     await asyncio.gather(_pipe(reader, far_writer), _pipe(far_reader, writer))
                     return

@@ -47,12 +47,12 @@ def test_a_file_is_refused(tmp_path, name, content, words):
 
 
 @pytest.mark.parametrize(
-    ("requests", "headers", "words"),
-    [(800, 4000, "holds no traffic"), (1, 3_200_000, "too large for the memory")],
+    ("requests", "size", "words"),
+    [(1000, 12_000, "holds no traffic"), (1, 12_000_000, "too large for the memory")],
 )
-def test_a_capture_needs_memory_only_for_one_request(tmp_path, requests, headers, words):
-    listed = ",".join(['{"name": "h1", "value": "\u4e00"}'] * headers)
-    request = f'{{"method": "GET", "url": "", "headers": [{listed}]}}'
+def test_a_capture_needs_memory_only_for_one_request(tmp_path, requests, size, words):
+    listed = ",".join(['"ab"'] * size)
+    request = f'{{"method": "GET", "url": "", "comment": [{listed}]}}'
     entry = f'{{"startedDateTime": "", "response": {{"status": 200}}, "request": {request}}}'
     entries = ",".join([entry] * requests)
     (tmp_path / "big.har").write_text(f'{{"log": {{"entries": [{entries}]}}}}', "utf-8")
