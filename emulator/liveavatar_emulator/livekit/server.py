@@ -26,6 +26,7 @@ from liveavatar_emulator.livekit.tokens import check_service_grant
 from liveavatar_emulator.livekit.webrtc.ice import IcePort
 from liveavatar_emulator.livekit.webrtc.versions import aiortc_problem
 from liveavatar_emulator.livekit.websocket import QueuedWebsocket
+from liveavatar_emulator.pacing import new_clock
 
 if TYPE_CHECKING:
     from liveavatar_emulator.livekit.agents.service import Agents
@@ -47,13 +48,13 @@ class LiveKitServer:
     def __init__(
         self,
         rooms: Rooms,
-        accounts: Accounts,
+        accounts: Accounts | None = None,
         *,
         public_host: str | None = None,
         webhook_url: str | None = None,
     ) -> None:
         self._rooms = rooms
-        self._accounts = accounts
+        self._accounts = accounts or Accounts(new_clock)
         self._webhook_url = webhook_url
         rooms.on_created.append(self._follow)
         self._public_host = public_host

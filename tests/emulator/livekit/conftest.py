@@ -8,10 +8,8 @@ import pytest
 from aiohttp import web
 from livekit import api, rtc
 
-from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
 from liveavatar_emulator.livekit.server import DOOR_PATH, LiveKitServer
-from liveavatar_emulator.pacing import new_clock
 
 PATIENCE = 20
 SECRET = "long enough for PyJWT not to warn about it"
@@ -163,8 +161,7 @@ class RoomServer:
         self.heard = Heard()
         self.rooms = Rooms(api_secret=SECRET)
         self.room = self.rooms.create("lobby", listener=self.heard, now=lambda: self.now)
-        self.accounts = Accounts(new_clock)
-        self.server = LiveKitServer(self.rooms, self.accounts)
+        self.server = LiveKitServer(self.rooms)
         self.viewers = []
 
     def token(self, identity="client", **grants):

@@ -134,9 +134,7 @@ async def test_a_client_that_resumes_a_place_that_is_gone_is_told_to_join_afresh
 @pytest.mark.parametrize("udp_host", ["127.0.0.1", "0.0.0.0"])
 async def test_a_port_in_use_is_refused(room_server, udp_host):
     with pytest.raises(OSError, match=r"in use|one usage"):
-        await LiveKitServer(Rooms(), room_server.accounts).start(
-            udp_host, room_server.server.udp_port
-        )
+        await LiveKitServer(Rooms()).start(udp_host, room_server.server.udp_port)
 
 
 async def test_the_offer_invites_no_larger_packet_than_a_room_takes(room_server):
