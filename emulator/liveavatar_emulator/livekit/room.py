@@ -102,6 +102,9 @@ class Data:
 class Participant:
     """A member of a room. The room calls the hooks, which must never block."""
 
+    # A client may be told of another that is still connecting, and call it at once.
+    sends_to_connecting = True
+
     def __init__(self, room: "Room", grants: Grants) -> None:
         self.room = room
         self.grants = grants
@@ -168,6 +171,8 @@ class Participant:
 
 class LocalParticipant(Participant):
     """A participant that lives in the server."""
+
+    sends_to_connecting = False
 
     def __init__(self, room: "Room", grants: Grants, media_source: MediaSource | None) -> None:
         super().__init__(room, grants)
@@ -349,8 +354,7 @@ class Room:
 
     def send(self, sender: Participant | None, data: Data) -> list[str]:
         """Queue data for the clients that it is for, and return their identities."""
-        # A client may be told of another that is still connecting, and call it at once.
-        patient = not isinstance(sender, LocalParticipant)
+        patient = sender is None or sender.sends_to_connecting
         clients = [
             p
             for p in self.participants

@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 import pytest
+from livekit import api as livekit_api
 from livekit import rtc
 
 from liveavatar_emulator.client import ControlError
@@ -235,3 +236,17 @@ def test_a_line_as_sound_has_limits(api, control):
     control.end_session(session_id)
     with pytest.raises(ControlError, match="is ended, and has no room"):
         control.speak(session_id, "a", as_sound=True)
+
+
+async def test_a_user_that_a_test_plays_says_text_aloud(control, emulator_url):  # noqa: F811
+    user = control.call("POST", "agents", "users", body={"room": "lobby"})
+    keys = control.livekit_credentials()
+    grants = livekit_api.VideoGrants(room_join=True, room="lobby")
+    token = livekit_api.AccessToken(keys["api_key"], keys["api_secret"]).with_grants(grants)
+    url = emulator_url.replace("http", "ws")
+    door = {"livekit_url": url, "livekit_client_token": token.with_identity("a").to_jwt()}
+    async with in_room(door) as viewer:
+        stream = listen(await viewer.track(AUDIO))
+        path = "agents", "users", user["user_id"], "sound"
+        await asyncio.to_thread(control.call, "POST", *path, body={"text": QUESTION})
+        assert heard(await recording(stream)) == words(QUESTION)

@@ -18,6 +18,9 @@ _HOLD_SECONDS = 5
 
 
 class User(LocalParticipant):
+    # An agent can report that it listens before its data channel has opened.
+    sends_to_connecting = True
+
     def __init__(self, room: Room, grants: Grants, later: Later) -> None:
         self._microphone = MediaSource(voice="pcm")
         super().__init__(room, grants, self._microphone)

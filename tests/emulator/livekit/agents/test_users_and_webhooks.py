@@ -9,6 +9,7 @@ from aiohttp.test_utils import TestServer
 from livekit import api, rtc
 
 from liveavatar_emulator.client import AsyncControl, ControlError
+from liveavatar_emulator.livekit.room import Room
 from tests.emulator.livekit.agents.conftest import KEY
 from tests.emulator.livekit.conftest import AUDIO, PATIENCE, listen, next_sound, tone
 
@@ -38,6 +39,19 @@ async def test_an_agent_reads_and_hears_the_user(project):
     assert [each.identity for each in (await agent.take("active_speakers_changed"))[0]] == ["user"]
     await project.control.call("DELETE", *user)
     await agent.take("participant_disconnected")
+
+
+async def test_typed_words_wait_for_an_agent_whose_data_channel_is_still_opening(
+    project, monkeypatch
+):
+    user = await add_user(project, room="lobby")
+    with monkeypatch.context() as patch:
+        patch.setattr(Room, "mark_joined", lambda *_: None)
+        agent = await project.join(project.token("lobby", "agent", kind="agent"))
+        agent.room.register_text_stream_handler("lk.chat", lambda *said: agent.add("chat", *said))
+        await project.control.call("POST", *user, "chat", body={"text": "Hello"})
+        reader, _ = await agent.take("chat")
+        assert await reader.read_all() == "Hello"
 
 
 @pytest.mark.parametrize(
