@@ -76,9 +76,10 @@ async def run_seed(database, seed, troubles=4):
                 environ | SETTINGS | {"DATABASE_URL": url}, postgres
             ) as deployment:
                 load = asyncio.create_task(_load(Path(name), plan, deployment.url, emulator.url))
+                # A load that fails before its first session must end the wait too.
+                load.add_done_callback(lambda _: witness.under_way.set())
                 try:
-                    while not (witness.started or load.done()):
-                        await asyncio.sleep(0.1)
+                    await witness.under_way.wait()
                     spells = [await _suffer(deployment, *each) for each in script]
                     report = await load
                 finally:

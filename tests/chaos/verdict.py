@@ -1,5 +1,6 @@
 """What the services saw, held against the guarantees in docs/proxy.md."""
 
+import asyncio
 from collections import Counter, defaultdict
 from itertools import pairwise
 from typing import NamedTuple
@@ -19,12 +20,14 @@ class Witness:
 
     def __init__(self):
         self.started, self.ended = set(), {}
+        self.under_way = asyncio.Event()
         # By Idempotency-Key: the posts that the backend took.
         self.posts = defaultdict(list)
 
     def observe(self, entry):
         if entry.name == "session.started":
             self.started.add(entry.session_id)
+            self.under_way.set()
         elif entry.name == "session.ended":
             self.ended[entry.session_id] = entry.body["end_reason"]
         elif getattr(entry, "operation", None) == "add_message" and entry.status in (201, None):
