@@ -127,9 +127,13 @@ def test_a_command_may_still_call_while_it_shuts_down(testkit):
 
 
 def test_in_a_terminal_the_command_reads_keys_and_gets_ctrl_z_and_one_ctrl_c(testkit):
+    # Not a handler: if a signal comes just before input() blocks, Python runs it only afterwards.
     script = testkit.python(
-        "import signal\n"
-        "signal.signal(signal.SIGINT, lambda *_: print('got', 'SIGINT'))\n"
+        "import os, signal, threading\n"
+        "signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])\n"
+        "def report():\n"
+        "    while signal.sigwait([signal.SIGINT]): os.write(1, b'got SIGINT\\n')\n"
+        "threading.Thread(target=report, daemon=True).start()\n"
         "print('wait' + 'ing')\n"
         "while (line := input()) != 'bye': print('read', line)\n"
     )

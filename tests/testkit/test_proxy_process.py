@@ -27,8 +27,9 @@ async def test_a_proxy_that_ignores_sigterm_is_killed(testkit, monkeypatch):
 
 
 async def test_a_proxy_behind_a_shell_gets_time_to_say_goodbye(testkit):
-    goodbye = "signal.signal(signal.SIGTERM, lambda *_: (print('saved'), exit()))"
-    async with running_proxy({}, script(testkit, goodbye, LISTEN) + "; true") as proxy:
+    hold = "signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTERM])"
+    goodbye = "signal.sigwait([signal.SIGTERM]); print('saved'); exit()"
+    async with running_proxy({}, script(testkit, hold, LISTEN, goodbye) + "; true") as proxy:
         pass
     assert proxy.process.last_lines[-1] == "saved"
 
