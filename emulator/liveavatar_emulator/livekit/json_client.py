@@ -9,6 +9,7 @@ from liveavatar_emulator.livekit.client import Client
 from liveavatar_emulator.livekit.room import Data, Participant
 
 _EXPECTED = 'expected {"topic": <string>, "data": <any JSON value>}'
+_compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, check_circular=False).encode
 
 
 class JsonClient(Client):
@@ -63,5 +64,4 @@ def _are_names(value: object) -> bool:
 
 
 def _encode(value: object) -> bytes:
-    text = json.dumps(value, ensure_ascii=False, separators=(",", ":"))
-    return text.encode(errors="backslashreplace")
+    return _compact(value).encode(errors="backslashreplace")

@@ -1,15 +1,17 @@
 """What aiortc leaves undone with a client's SDP: checking it, and answering simulcast."""
 
 import re
+from itertools import islice, pairwise
 
 from aiortc.sdp import SessionDescription
 
 MAX_MEDIA_SECTIONS = 64
 
-_SECTION = re.compile(r"^(?=m=)", re.MULTILINE)
-_RID_EXTENSION = re.compile(r"^a=extmap:\d+ \S+:sdes:rtp-stream-id(?=\r?$)", re.MULTILINE)
-_RID = re.compile(r"^a=rid:(\w+) send", re.MULTILINE)
-_OUR_CODEC = re.compile(r"^a=rtpmap:(\d{1,3}) (?:opus|VP8|H264)/", re.MULTILINE | re.IGNORECASE)
+# A pattern that begins with plain text is searched for much faster than one that begins with ^.
+_SECTION = re.compile(r"m=(?<![^\n]m=)")
+_RID_EXTENSION = re.compile(r"\n(a=extmap:\d+ \S+:sdes:rtp-stream-id)(?=\r?$)", re.MULTILINE)
+_RID = re.compile(r"\na=rid:(\w+) send")
+_OUR_CODEC = re.compile(r"\na=rtpmap:(\d{1,3}) (?i:opus|VP8|H264)/")
 _MAX_FORMATS = 128
 _FORMATS = re.compile(r"^(m=\S+ \S+ \S+) [^\r\n]*")
 _OF_A_FORMAT = re.compile(r"\na=(?:rtpmap|fmtp|rtcp-fb):(\d+) [^\n]*")
@@ -20,12 +22,18 @@ _RANKS = {"q": 1, "h": 2, "f": 3}
 
 def without_unused(sdp: str, kind: str) -> str:
     """Less the candidates and the codecs that we never use, which are most of its lines."""
-    sections = _SECTION.split(_CANDIDATE.sub("", sdp), MAX_MEDIA_SECTIONS + 1)
+    sections = _split(_CANDIDATE.sub("", sdp))
     # Tracks go out on the other connection, so a section that a client offers to receive in idles.
     return "".join(
         _with_our_codecs(section, is_idle=kind == "offer" and "\na=recvonly" in section)
         for section in sections
     )
+
+
+def _split(sdp: str) -> list[str]:
+    """What comes before the first media section, and then each of them."""
+    starts = [found.start() for found in islice(_SECTION.finditer(sdp), MAX_MEDIA_SECTIONS + 1)]
+    return [sdp[start:end] for start, end in pairwise([0, *starts, len(sdp)])]
 
 
 def _with_our_codecs(section: str, *, is_idle: bool) -> str:
@@ -61,11 +69,11 @@ def keep_best_layer(offer: str, answer: str) -> str:
     The extension is accepted in every section that offers it: once libwebrtc has seen it declined,
     it cannot offer simulcast on that connection.
     """
-    session, *sections = _SECTION.split(answer)
-    for offered, section in zip(_SECTION.split(offer)[1:], sections, strict=True):
+    session, *sections = _split(answer)
+    for offered, section in zip(_split(offer)[1:], sections, strict=True):
         session += section
         if extension := _RID_EXTENSION.search(offered):
-            session += f"{extension[0]}\r\n"
+            session += f"{extension[1]}\r\n"
             if (rids := _RID.findall(offered)) and "a=simulcast:send" in offered:
                 best = max(rids, key=lambda rid: _RANKS.get(rid, 0))
                 session += f"a=rid:{best} recv\r\na=simulcast:recv {best}\r\n"
