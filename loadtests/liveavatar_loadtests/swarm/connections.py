@@ -1,15 +1,8 @@
-"""One visitor's HTTP connection and websocket. Each checks all that it receives.
+"""One visitor's HTTP connection and websocket. Each checks all that it receives."""
 
-Locust's own HTTP client sends a request again when a connection breaks, which the audit would
-take for a proxy that doubles messages. This one never repeats a request or follows a redirect.
-"""
-
-import http.client
 import json
-import socket
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from typing import Any
 from urllib.parse import urlsplit
@@ -22,27 +15,24 @@ from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_contracts.wires import Route, check_message, check_reply, routes
 from liveavatar_loadtests.plan import Json
 from liveavatar_loadtests.run import CALL_TIMEOUT
+from liveavatar_loadtests.swarm.http import Connection
 from liveavatar_loadtests.swarm.meter import Failed, Meter
-from liveavatar_loadtests.swarm.sockets import BufferedSocket, GatheringSocket
-
-MAX_REPLY_BYTES = 2**20
+from liveavatar_loadtests.swarm.sockets import BufferedSocket, connect, within_timeout
 
 
 class Http:
     def __init__(self, url: str, service: str, meter: Meter) -> None:
-        parts = urlsplit(url)
-        secure = parts.scheme == "https"
-        kind = http.client.HTTPSConnection if secure else http.client.HTTPConnection
-        self._connection = kind(parts.netloc, timeout=None)
-        self._prefix, self._service, self._meter = parts.path, service, meter
+        self._connection, self._service, self._meter = Connection(url), service, meter
 
     def post(
         self, operation: str, headers: dict[str, str], body: Json | None = None, name: str = ""
     ) -> Any:
         """The reply, if it is a valid success. Else raises `Failed`."""
         route = _route(self._service, operation)
+        headers = {"Content-Type": "application/json", **headers}
+        data = b"" if body is None else json.dumps(body).encode()
         with self._meter.timing(name or operation):
-            status, content = self._exchange(route.path, headers, body)
+            status, content = self._connection.exchange("POST", route.path, headers, data)
             try:
                 reply = parse_json(content)
             except JsonError:
@@ -56,32 +46,6 @@ class Http:
     def close(self) -> None:
         self._connection.close()
 
-    def _exchange(self, path: str, headers: dict[str, str], body: Json | None) -> tuple[int, bytes]:
-        self._drop_if_stale()
-        data = b"" if body is None else json.dumps(body).encode()
-        headers = {"Content-Type": "application/json", **headers}
-        with _failing(http.client.HTTPException, ValueError), _closing_on_error(self):
-            if not isinstance(self._connection.sock, GatheringSocket):
-                self._connection.connect()
-                self._connection.sock = GatheringSocket(self._connection.sock)
-            self._connection.request("POST", self._prefix + path, data, headers)
-            response = self._connection.getresponse()
-            content = response.read(MAX_REPLY_BYTES)
-            if response.read(1):
-                raise Failed(f"a reply of over {MAX_REPLY_BYTES} bytes")
-            return response.status, content
-
-    def _drop_if_stale(self) -> None:
-        """A server may close an idle connection, which is no error."""
-        if (sock := self._connection.sock) is not None:
-            sock.settimeout(0)
-            with suppress(OSError):
-                with suppress(ConnectionError):
-                    sock.recv(1)
-                self.close()
-                return
-            sock.settimeout(None)
-
 
 class Socket:
     """The websocket door of a room, or a LITE session's socket."""
@@ -89,7 +53,7 @@ class Socket:
     def __init__(self, url: str, wire: str, meter: Meter) -> None:
         self._wire, self._meter = wire, meter
         self._events: Queue[Json | None] = Queue()
-        with _failing(websocket.WebSocketException, ValueError):
+        with within_timeout(websocket.WebSocketException, ValueError):
             self._socket = websocket.create_connection(
                 url,
                 socket=_plain_socket(url),
@@ -101,7 +65,7 @@ class Socket:
         self._reader = gevent.spawn(self._read)
 
     def send(self, message: Json) -> None:
-        with _failing(websocket.WebSocketException):
+        with within_timeout(websocket.WebSocketException):
             self._socket.send(json.dumps(message))
 
     def expect(self, *kinds: str, within: float = CALL_TIMEOUT, **fields: str) -> Json:
@@ -120,7 +84,7 @@ class Socket:
 
     def close(self) -> None:
         self._reader.kill()
-        with suppress(Failed), _failing(websocket.WebSocketException):
+        with suppress(Failed), within_timeout(websocket.WebSocketException):
             self._socket.send_close()
         self._socket.shutdown()  # type: ignore[no-untyped-call]
 
@@ -148,34 +112,10 @@ class Socket:
 
 def _plain_socket(url: str) -> BufferedSocket | None:
     """None for wss, where the library makes its own."""
-    if (parts := urlsplit(url)).scheme != "ws":
-        return None
-    sock = socket.create_connection((parts.hostname, parts.port or 80))
-    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
-    return BufferedSocket(sock)
+    parts = urlsplit(url)
+    return BufferedSocket(connect(parts)) if parts.scheme == "ws" else None
 
 
 @cache
 def _route(service: str, operation: str) -> Route:
     return next(route for route in routes(service) if route.operation == operation)
-
-
-@contextmanager
-def _failing(*kinds: type[Exception]) -> Iterator[None]:
-    try:
-        with gevent.Timeout(CALL_TIMEOUT, Failed(f"no answer in {CALL_TIMEOUT:g} s")):
-            yield
-    except OSError as error:
-        raise Failed(error.strerror or type(error).__name__) from None
-    except kinds as error:
-        # Its own text may quote the address, token and all.
-        raise Failed(type(error).__name__) from None
-
-
-@contextmanager
-def _closing_on_error(connection: Http) -> Iterator[None]:
-    try:
-        yield
-    except BaseException:
-        connection.close()
-        raise

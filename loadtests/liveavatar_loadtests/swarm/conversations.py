@@ -17,6 +17,7 @@ from liveavatar_loadtests.audit import Visit
 from liveavatar_loadtests.run import CALL_TIMEOUT, GREETING, Run
 from liveavatar_loadtests.swarm.connections import Http, Socket
 from liveavatar_loadtests.swarm.meter import Failed, Meter
+from liveavatar_loadtests.swarm.pooling import PooledControl
 
 CHUNK_SECONDS = 0.2
 CHUNKS_AN_UTTERANCE = 15
@@ -56,11 +57,11 @@ class VisitorConversation(Conversation):
             request = {"conversation_id": visit.conversation_id}
             token = self._proxy.post("create_token", self._key, request)["data"]
             visit.session_id = token["session_id"]
-            claimed = self._run.claim(visit.customer, token["session_id"])
+            claimed = self._run.claim(visit.customer, token["session_id"], PooledControl)
             bearer = {"Authorization": f"Bearer {token['session_token']}"}
             started = self._proxy.post("start_session", bearer)["data"]
             if not (claimed and started["session_id"] == visit.session_id):
-                claimed = self._run.claim(visit.customer, started["session_id"])
+                claimed = self._run.claim(visit.customer, started["session_id"], PooledControl)
             self._meter.tally.counts["unclaimed"] += not claimed
             visit.session_id = started["session_id"]
             self._meter.tally.counts["visits"] += 1

@@ -3,11 +3,13 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-
-from locust.env import Environment
+from typing import TYPE_CHECKING
 
 from liveavatar_contracts import Violation
 from liveavatar_loadtests.tally import Tally
+
+if TYPE_CHECKING:  # Importing Locust patches the whole process.
+    from locust.env import Environment
 
 
 class Failed(Exception):
@@ -15,7 +17,7 @@ class Failed(Exception):
 
 
 class Meter:
-    def __init__(self, environment: Environment) -> None:
+    def __init__(self, environment: "Environment") -> None:
         self.tally = Tally()
         self._request = environment.events.request
 

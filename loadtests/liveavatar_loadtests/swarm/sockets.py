@@ -1,31 +1,39 @@
-"""Sockets that make few calls to the system, which are most of what a simulated user costs."""
+"""Sockets that make few calls to the system, and a limit on every wait for one."""
 
 import _socket
 import socket
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
+from urllib.parse import SplitResult
 
 import gevent
 
-_READ_BYTES = 65_536
+from liveavatar_loadtests.run import CALL_TIMEOUT
+from liveavatar_loadtests.swarm.meter import Failed
+
+READ_BYTES = 65_536
+_NO_ANSWER = f"no answer in {CALL_TIMEOUT:g} s"
 
 
-class GatheringSocket:
-    """For http.client, which sends a request's head and body apart and then asks for a file."""
+def connect(url: SplitResult) -> socket.socket:
+    usual = 443 if url.scheme == "https" else 80
+    sock = socket.create_connection((url.hostname, url.port or usual))
+    sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+    return sock
 
-    def __init__(self, sock: socket.socket) -> None:
-        self._socket, self._unsent = sock, b""
 
-    def sendall(self, data: bytes) -> None:
-        self._unsent += data
-
-    def makefile(self, mode: Any) -> Any:
-        data, self._unsent = self._unsent, b""
-        self._socket.sendall(data)
-        return self._socket.makefile(mode)
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._socket, name)
+@contextmanager
+def within_timeout(*kinds: type[Exception]) -> Iterator[None]:
+    """Raises `Failed` when time is up, for a socket's errors, and for errors of these kinds."""
+    try:
+        with gevent.Timeout(CALL_TIMEOUT, Failed(_NO_ANSWER)):
+            yield
+    except OSError as error:
+        raise Failed(error.strerror or type(error).__name__) from None
+    except kinds as error:
+        # Its own text may quote the address, token and all.
+        raise Failed(type(error).__name__) from None
 
 
 class BufferedSocket:
@@ -37,7 +45,7 @@ class BufferedSocket:
 
     def recv(self, size: int) -> bytes:
         if self._at >= len(self._unread):
-            self._unread, self._at = self._socket.recv(_READ_BYTES), 0
+            self._unread, self._at = self._socket.recv(READ_BYTES), 0
         self._at += size
         return self._unread[self._at - size : self._at]
 
