@@ -22,6 +22,7 @@ from benchmarks.live_sessions import audio, live
 from benchmarks.machine import Steal, describe_machine
 from benchmarks.memory import memory
 from benchmarks.mouth import mouth
+from benchmarks.profiles import profiles
 from benchmarks.reports import proxy
 from benchmarks.results import CannotMeasure, Result, Run, table
 from benchmarks.rooms import rooms
@@ -49,6 +50,7 @@ _ALL: list[Benchmark] = [
     library,
     har,
     scaling,
+    profiles,
 ]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in _ALL}
 TIMEOUT_SECONDS = 420

@@ -28,30 +28,24 @@ Stay = Callable[[aiohttp.ClientSession, dict[str, Any]], Awaitable[None]]
 
 
 async def visits(run: Run) -> Result:
-    kinds: dict[str, tuple[Stay, int]] = {
-        "data only": (partial(_as_viewer, tracks=False), 80),
-        "to the first 720p frame": (partial(_as_viewer, tracks=True), 50),
-        # Last, since its threads would slow the viewers.
-        "data only, with LiveKit's Python SDK": (_as_sdk, 30),
-    }
     rows = []
     with on_loopback, ExitStack() as stack:
         servers = {
             version: stack.enter_context(serving(run, emulator_command, variables))
             for version, variables in versions(run).items()
         }
-        for kind, (stay, count) in kinds.items():
+        for kind, (stay, count) in KINDS.items():
             costs: defaultdict[str, list[float]] = defaultdict(list)
             for server in servers.values():  # The first visits load libraries and encode the clip.
-                await _visit(server, stay, run.count(20))
+                await visit(server, stay, run.count(20))
             for _ in range(run.count(5)):
                 for version, server in servers.items():
-                    costs[version].append(await _visit(server, stay, run.count(count)))
+                    costs[version].append(await visit(server, stay, run.count(count)))
             rows.append(beside_release(f"Server CPU for a WebRTC visit, {kind}", 0.5, "ms", costs))
     return Result(rows)
 
 
-async def _visit(server: Server, stay: Stay, count: int) -> float:
+async def visit(server: Server, stay: Stay, count: int) -> float:
     """Milliseconds of the server's CPU for a token, a start, a stay in the room and a stop."""
 
     async def one(_: int) -> None:
@@ -92,13 +86,22 @@ async def _as_sdk(http: aiohttp.ClientSession, session: dict[str, Any]) -> None:
     await room.disconnect()
 
 
+KINDS: dict[str, tuple[Stay, int]] = {
+    "data only": (partial(_as_viewer, tracks=False), 80),
+    "to the first 720p frame": (partial(_as_viewer, tracks=True), 50),
+    # Last, since its threads would slow the viewers.
+    "data only, with LiveKit's Python SDK": (_as_sdk, 30),
+}
+"""How the client stays in the room, and how many visits make a round."""
+
+
 def load(run: Run) -> Result:
     emulator: defaultdict[str, list[float]] = defaultdict(list)
     generator: defaultdict[str, list[float]] = defaultdict(list)
     choices = versions(run)
     for _ in range(run.count(3)):
         for version, variables in choices.items():
-            costs = _load_test(run, variables)
+            costs = load_test(run, variables)
             emulator[version].append(costs[0])
             generator[version].append(costs[1])
     return Result(
@@ -109,7 +112,7 @@ def load(run: Run) -> Result:
     )
 
 
-def _load_test(run: Run, variables: Variables) -> tuple[float, float]:
+def load_test(run: Run, variables: Variables) -> tuple[float, float]:
     """Milliseconds of CPU for a visit: the emulator's, and those of `load`, start-up included."""
     plan: dict[str, Any] = {"users": run.count(600), "duration": run.count(30), "shape": "smoke"}
     # With closed tabs, the run's end waits for the proxy's polls, which are no cost of a visit.
