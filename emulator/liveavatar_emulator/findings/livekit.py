@@ -61,13 +61,15 @@ class Dispatching(Watcher):
         super().__init__(findings)
         # By room. The automatic dispatch comes first, and a named one may still follow it.
         self._undispatched: Recent[Finding] = Recent()
-        self._cut_off = False
+        # The agent names of workers that a fault has cut off, and the ids with which they returned.
+        self._cut_off: Recent[None] = Recent()
+        self._returned: Recent[None] = Recent()
 
     @on("state", "job.dropped")
     def dropped(self, entry: StateEntry) -> None:
         room, name, cause = (_text(entry, each) for each in ("room", "agent_name", "cause"))
         self._undispatched.pop(room, None)
-        if self._cut_off or cause == "fault":
+        if name in self._cut_off or cause == "fault":
             return
         opening = f"The job for the room {room!r} was dropped"
         workers = field(entry.body, "workers")
@@ -96,13 +98,20 @@ class Dispatching(Watcher):
     @on("state", "job.missed")
     def missed(self, entry: StateEntry) -> None:
         self.offered(entry)
-        if not self._cut_off:
+        if _text(entry, "worker_id") not in self._returned:
             message = f"The worker registered after the room {_text(entry, 'room')!r} was made."
             self.report(JOB_WITHOUT_WORKER.at(entry, message), about=(_text(entry, "agent_name"),))
 
-    @on("state", "fault.injected")
-    def faulted(self, entry: StateEntry) -> None:
-        self._cut_off |= field(entry.body, "effect") == "drop_worker"
+    @on("state", "worker.left")
+    def left(self, entry: StateEntry) -> None:
+        if _text(entry, "cause") == "cut_off":
+            self._cut_off.put(_text(entry, "agent_name"), None)
+
+    @on("state", "worker.registered")
+    def registered(self, entry: StateEntry) -> None:
+        if (name := _text(entry, "agent_name")) in self._cut_off:
+            del self._cut_off[name]
+            self._returned.put(_text(entry, "worker_id"), None)
 
     @on("state", "room.closed")
     def closed(self, entry: StateEntry) -> None:

@@ -146,6 +146,22 @@ async def test_workers_are_cut_off_now(project):
     assert await project.found() == {}
 
 
+async def test_a_cut_excuses_only_the_jobs_that_the_worker_missed_by_it(project):
+    worker = await project.worker(agent_name="concierge")
+    await project.control.add_fault(stage="now", effect="drop_worker")
+    assert await worker.is_closed()
+    await project.dispatch("concierge")
+    worker = await project.worker(agent_name="concierge")
+    assert len(await project.noted("job.missed")) == 1
+    assert await project.found() == {}
+    await project.dispatch("consierge")
+    assert set(await project.found()) == {"agent_name_unknown"}
+    await project.dispatch("concierge")
+    await worker.answer(await worker.offered(), False)
+    await project.noted("job.dropped", 3)
+    assert set(await project.found()) == {"agent_name_unknown", "job_without_worker"}
+
+
 async def test_a_worker_that_is_cut_off_at_its_job_passes_it_on(project):
     await project.control.add_fault(stage="job", effect="drop_worker", times=1)
     first, second = await project.worker(), await project.worker()
