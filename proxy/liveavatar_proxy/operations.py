@@ -1,9 +1,8 @@
 """What the proxy does for each call of the plugin, apart from HTTP."""
 
 import secrets
-from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from liveavatar_proxy.errors import RequestError
@@ -22,12 +21,10 @@ from liveavatar_proxy.workers.sender import OutboxSender
 from liveavatar_proxy.workers.stops import UnrecordedStops
 from liveavatar_proxy.workers.watcher import Watcher
 
-MAX_REMEMBERED_OWNERS = 100_000
-
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Operations:
     settings: Settings
     database: Database
@@ -39,8 +36,6 @@ class Operations:
     unrecorded: UnrecordedStops
     services: Sequence[Service]
     metrics: Metrics
-    # The customer of each session that this instance started, for when the database cannot say.
-    _owners: OrderedDict[str, str] = field(default_factory=OrderedDict)
 
     async def create_token(self, customer_key: str, conversation_id: str | None) -> dict[str, Any]:
         config = await self.configs.get(customer_key)
@@ -108,10 +103,7 @@ class Operations:
             with surviving():
                 await self.database.transact(sessions.fail_start, session.id, refused=error.refused)
             raise
-        self.unrecorded.trust(session.session_id)
-        self._owners[session.session_id] = session.customer
-        if len(self._owners) > MAX_REMEMBERED_OWNERS:
-            self._owners.popitem(last=False)
+        self.unrecorded.note_start(session.session_id, session.customer)
         return data
 
     async def report(self, customer_key: str, session_id: str, role: Role, text: str) -> None:
@@ -172,8 +164,8 @@ class Operations:
 
     async def _may_own(self, customer_key: str, session_id: str) -> bool:
         """Without the database. If another instance started the session, its id has to do."""
-        if session_id in self._owners:
-            return self._owners[session_id] == self.seal.digest(customer_key)
+        if owner := self.unrecorded.owner_of(session_id):
+            return owner == self.seal.digest(customer_key)
         try:
             await self.configs.get(customer_key)
         except RequestError as error:

@@ -80,16 +80,16 @@ async def _operations(settings: Settings, stack: AsyncExitStack) -> Operations:
     stack.push_async_callback(watcher.close)
     configs = ConfigCache(backend.config, settings.config_cache_seconds)
     return Operations(
-        settings,
-        database,
-        seal,
-        configs,
-        liveavatar,
-        sender,
-        watcher,
-        unrecorded,
-        services,
-        metrics,
+        settings=settings,
+        database=database,
+        seal=seal,
+        configs=configs,
+        liveavatar=liveavatar,
+        sender=sender,
+        watcher=watcher,
+        unrecorded=unrecorded,
+        services=services,
+        metrics=metrics,
     )
 
 

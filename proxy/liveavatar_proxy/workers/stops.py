@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections import OrderedDict
 from contextlib import suppress
 
 from liveavatar_proxy.errors import RequestError
@@ -15,6 +16,7 @@ from liveavatar_proxy.upstream.liveavatar import LiveAvatar
 from liveavatar_proxy.workers.retries import stop_delay
 
 MAX_OWED = 10_000
+MAX_REMEMBERED_OWNERS = 100_000
 
 
 class UnrecordedStops:
@@ -26,6 +28,7 @@ class UnrecordedStops:
         self._interval = settings.session_check_interval
         self._owed: dict[str, asyncio.Task[None]] = {}
         self._doubted: dict[str, asyncio.Task[None]] = {}
+        self._owners: OrderedDict[str, str] = OrderedDict()
 
     async def stop(self, session_id: str, reason: str) -> None:
         """Try now. After a failure it goes on trying by itself."""
@@ -46,9 +49,16 @@ class UnrecordedStops:
             )
             task.add_done_callback(lambda _: self._doubted.pop(session_id))
 
-    def trust(self, session_id: str) -> None:
+    def note_start(self, session_id: str, customer: str) -> None:
         if task := self._doubted.get(session_id):
             task.cancel()
+        self._owners[session_id] = customer
+        if len(self._owners) > MAX_REMEMBERED_OWNERS:
+            self._owners.popitem(last=False)
+
+    def owner_of(self, session_id: str) -> str | None:
+        """Its customer, if this instance started it."""
+        return self._owners.get(session_id)
 
     async def close(self) -> None:
         """Each stop that is still owed gets one last try."""

@@ -19,8 +19,7 @@ class RoomJobs(RoomObserver):
     @property
     def jobs(self) -> list[Job]:
         """Those that are on offer or running."""
-        self._jobs = [job for job in self._jobs if not job.is_over]
-        return list(self._jobs)
+        return [job for job in self._jobs if not job.is_over]
 
     def job_of(self, identity: str) -> Job | None:
         return next((job for job in self.jobs if job.identity == identity), None)
