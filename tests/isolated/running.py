@@ -37,9 +37,9 @@ def assert_one_session(done):
 
 
 @contextmanager
-def browsing(testkit, *arguments):
+def browsing(testkit, *arguments, **environment):
     """Runs a command that opens a headless browser, and yields it with that browser's page."""
-    process = testkit.start(*arguments)
+    process = testkit.start(*arguments, **environment)
     said = testkit.read_until(process, "DevTools at", "stderr")
     with sync_playwright() as playwright:
         browser = playwright.chromium.connect_over_cdp(re.search(r"DevTools at (\S+)", said)[1])

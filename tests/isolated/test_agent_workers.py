@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
+from liveavatar_contracts.journal.text import describe_journal
 from liveavatar_emulator.client import Control
 from liveavatar_testkit import LiveAvatar
 from tests.clients.conftest import NODE_MODULES, ROOT, browser, living_browser, microphone_file  # noqa: F401
@@ -53,9 +54,15 @@ def under_exec(testkit, mode, **environment):
     )
     url = re.search(r"(http\S+)/_emulator", testkit.read_until(process, "inspector", "stderr"))[1]
     noted(Control(url, "devkey"), "worker.registered")
-    yield url
-    process.send_signal(signal.SIGTERM)
-    done = testkit.finish(process)
+    try:
+        yield url
+    finally:
+        # pytest shows these if the test fails.
+        for key in ("devkey", "mine"):
+            print(describe_journal(Control(url, key).journal()["entries"]))
+        process.send_signal(signal.SIGTERM)
+        done = testkit.finish(process)
+        print(done.stdout, done.stderr)
     assert done.stderr.endswith("1 session, 1 job, 0 errors, 0 warnings\n"), done.stderr
     assert "refused, being offline" not in done.stderr
     assert testkit.processes() == []

@@ -100,6 +100,14 @@ def test_a_page_elsewhere_reaches_the_emulator_despite_a_corporate_proxy(
     assert_no_process_or_profile_is_left(testkit)
 
 
+def test_the_browser_starts_though_its_socket_would_not_fit_in_tmpdir(testkit, emulator_url):
+    (folder := testkit.folder / ("long" * 25)).mkdir()
+    words = ["open", f"{emulator_url}/_emulator/health", "--url", emulator_url, "--headless"]
+    with browsing(testkit, *words, TMPDIR=str(folder)) as (process, _):
+        assert interrupt(testkit, process).returncode == 0
+    assert list(folder.iterdir()) == []
+
+
 def test_an_embed_from_the_vendors_dashboard_plays(testkit, emulator_url):
     embed = "https://embed.liveavatar.com/v1/11111111-2222-4333-8444-555555555555"
     options = ["--url", emulator_url, "--headless"]

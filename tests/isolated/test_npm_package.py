@@ -36,7 +36,8 @@ def app(testkit, free_port):
     (testkit.folder / "package").rename(testkit.folder / "node_modules/liveavatar-testkit")
 
     def run(program, *arguments, under=(), **variables):
-        own = {"LIVEAVATAR_TESTKIT_PYTHON": sys.executable, "TMPDIR": str(short), "NO_COLOR": "1"}
+        own = {"LIVEAVATAR_TESTKIT_PYTHON": sys.executable, "NO_COLOR": "1"}
+        own["TMPDIR"] = str(testkit.temporary)
         done = subprocess.run(
             [*under, NODE_MODULES / ".bin" / program, *arguments],
             cwd=testkit.folder,
@@ -46,12 +47,9 @@ def app(testkit, free_port):
         )
         psutil.wait_procs(testkit.processes(), timeout=10)
         assert testkit.processes() == []
-        assert list(short.glob("liveavatar-*")) == []
+        assert list(testkit.temporary.glob("liveavatar-*")) == []
         return done
 
-    # Chromium's socket has a limit on the length of its path.
-    short = testkit.temporary = testkit.folder.parent / f"t{port}"
-    short.mkdir()
     return run
 
 
@@ -156,7 +154,7 @@ def test_the_typescript_in_the_docs_is_that_of_the_example():
 def test_the_pytest_playwright_example(testkit):
     link_dependencies(copy("web-sdk", testkit.folder))
     words = [sys.executable, "-m", "pytest", "-n", "2", copy("pytest-playwright", testkit.folder)]
-    own = {"LIVEAVATAR_TESTKIT_BROWSER": system_chromium(), "TMPDIR": "/tmp"}
+    own = {"LIVEAVATAR_TESTKIT_BROWSER": system_chromium()}
     done = testkit.run("exec", "--port", "0", "--", *words, **own)
     assert (done.returncode, " 2 passed" in done.stdout) == (0, True), done.stdout
     unredirected = subprocess.run(words, capture_output=True, text=True, cwd=testkit.folder)

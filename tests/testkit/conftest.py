@@ -4,6 +4,8 @@ import socket
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import psutil
 import pytest
@@ -14,10 +16,9 @@ TIMEOUT = 90
 class Testkit:
     """Runs the real command in a folder of its own, and knows what each run left behind."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, temporary):
         self.folder = folder
-        self.temporary = folder / "tmp"
-        self.temporary.mkdir()
+        self.temporary = temporary
         self._started = []
 
     def start(self, *arguments, python=(), **environment):
@@ -79,9 +80,11 @@ class Testkit:
 
 @pytest.fixture
 def testkit(tmp_path):
-    testkit = Testkit(tmp_path)
-    yield testkit
-    testkit.close()
+    # Not under tmp_path: programs put sockets in TMPDIR, and a socket's path must be short.
+    with TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as temporary:
+        testkit = Testkit(tmp_path, Path(temporary))
+        yield testkit
+        testkit.close()
 
 
 @pytest.fixture

@@ -37,7 +37,7 @@ def test_version(testkit):
         (["run", "--junit", "mine.yaml"], "a report would overwrite mine.yaml"),
         (["run", "--junit", "."], "cannot write ."),
         (["run", "absent\x1b.yaml"], "cannot read absent\\x1b.yaml"),
-        (["run", "tmp"], "no scenario was found in tmp"),
+        (["run", "."], "no scenario was found in ."),
         (["run", "-k", "sandbxo"], "no scenario matches -k 'sandbxo'; did you mean 'sandbox'?"),
         (["proxy"], "not set: LIVEAVATAR_BASE_URL"),
     ],

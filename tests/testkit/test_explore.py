@@ -20,7 +20,7 @@ def test_the_reference_proxy_passes_and_nothing_is_written(testkit):
     result = testkit.run("explore", "--stories", 32)
     assert result.returncode == 0, result.stdout + result.stderr
     assert "32 of 32 stories passed" in result.stdout
-    assert list(testkit.folder.iterdir()) == [testkit.temporary]
+    assert list(testkit.folder.iterdir()) == []
     testkit.assert_nothing_left()
 
 

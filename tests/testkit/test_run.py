@@ -93,7 +93,7 @@ def test_our_proxy_is_started_when_needed_and_leaves_nothing(testkit):
     result = testkit.run("run", testkit.write("a.yaml", PLUGIN))
     assert (result.returncode, result.stderr) == (0, "")
     testkit.assert_nothing_left()
-    assert sorted(path.name for path in testkit.folder.iterdir()) == ["a.yaml", "tmp"]
+    assert sorted(path.name for path in testkit.folder.iterdir()) == ["a.yaml"]
 
 
 def test_a_proxy_command_is_pointed_at_the_emulator_whatever_the_environment_held(testkit):
