@@ -36,6 +36,8 @@ def _owner(frame: FrameType | None) -> str:
 
 
 def _sample(name: str) -> None:
+    if sys.platform == "win32":
+        raise OSError("Windows has no timer of CPU time")
     file = os.open(f"{os.environ['SAMPLES']}/{name}", os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
     signal.signal(signal.SIGPROF, lambda _, frame: os.write(file, f"{_owner(frame)}\n".encode()))
     signal.setitimer(signal.ITIMER_PROF, _SECONDS, _SECONDS)
