@@ -82,7 +82,7 @@ def test_without_the_flags_neither_is_imported(testkit):
         (["--speech", "--voice", "Ann"], "Ann is no .onnx file, nor a name such as"),
         (["--speech", "--voice", "ann.onnx"], "ann.onnx is missing"),
         (["--speech", "--whisper", "base"], "base is no folder, nor a name such as"),
-        (["--speech", "--whisper", "tmp"], "tmp is not a whole Whisper model: add config.json"),
+        (["--speech", "--whisper", "."], ". is not a whole Whisper model: add config.json"),
     ],
 )
 def test_a_mistake_gets_one_line(testkit, hub, flags, message):
