@@ -8,6 +8,10 @@ REDIRECT_HEADER = "X-Testkit-Redirected-To"
 """On the first request of a redirected connection: the URL by which it reached the emulator."""
 ACCOUNT_HEADER, PROOF_HEADER = "X-Testkit-Account", "X-Testkit-Proof"
 """On any call: the account that claims it, and that the control API has agreed."""
+CONNECTION_CLAIM_HEADER = "X-Testkit-Claim"
+"""On the first request of a redirected connection: a proof and a key, which claim all its calls."""
+USER_AGENT = "liveavatar-testkit"
+"""Of the clients that scenarios and load tests simulate."""
 
 
 @cache

@@ -10,3 +10,5 @@ EVENT_TOPIC: str = _ROOM["event"]
 SANDBOX_AVATAR = "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"
 # What the service adds to an LLM configuration's `base_url`.
 LLM_PATH = "/chat/completions"
+# Whom `livekit_client_token` lets into the room.
+CLIENT_IDENTITY = "client"

@@ -21,6 +21,12 @@ def describe_finding(finding: Mapping[str, Any], place: str | None = None) -> st
     return "\n".join(map(printable, lines))
 
 
+def unfired_as_finding(fault: Mapping[str, Any]) -> dict[str, Any]:
+    """A verdict's unfired fault, for a front end that lists it among the warnings."""
+    told = {"rule": "unfired_fault", "message": f"{fault['message']}.", "fix": fault["hint"]}
+    return told | {"severity": "warning", "seq": 0, "session_id": None, "count": 1}
+
+
 def call_succeeded(entry: Mapping[str, Any]) -> bool:
     return succeeded(entry["service"], entry["status"], entry["reply"])
 
