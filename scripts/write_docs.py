@@ -23,6 +23,7 @@ from liveavatar_emulator.core import (
     sentences,
     sessions,
 )
+from liveavatar_emulator.core.ownership import RANKS
 from liveavatar_emulator.core.sessions import channel
 from liveavatar_emulator.findings.rulebook import WATCHERS
 from liveavatar_emulator.hosting import user_voice, websocket
@@ -65,6 +66,11 @@ def rules():
         + table(heading, [(f"`{r.name}`", r.severity, r.summary, r.fix) for r in kind.rules])
         for kind in WATCHERS
     )
+
+
+def ownership():
+    rows = [(number, rank.when, rank.account) for number, rank in enumerate(RANKS, 1)]
+    return table(["Rank", "If", "The call's account is"], rows)
 
 
 def session_states():
@@ -197,6 +203,7 @@ def shared_limits():
 
 PARTS = [
     rules,
+    ownership,
     session_states,
     file_limits,
     wire_limits,

@@ -15,13 +15,16 @@ import aiohttp
 from aiohttp import web
 from yarl import URL
 
+from liveavatar_contracts.connections import reuse_tracing, send_as_a_browser
 from liveavatar_contracts.cors import cors_problem
+from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER
 from liveavatar_contracts.journal import HttpEntry
 from liveavatar_contracts.text.json_text import JsonError, field, footprint, parse_json
 from liveavatar_contracts.wires import Route, check_reply, check_request, find_route
-from liveavatar_emulator.backend.service import customer_account
+from liveavatar_emulator.backend.service import identity_of_customer
 from liveavatar_emulator.control.claiming import claimant_of
 from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
+from liveavatar_emulator.core.ownership import account_of, claim_session
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.findings.engine import Recent
 from liveavatar_emulator.http.bodies import MAX_BODY_BYTES
@@ -45,6 +48,7 @@ _NOT_PASSED_ON = frozenset(
         "trailer",
         "transfer-encoding",
         "upgrade",
+        CONNECTION_CLAIM_HEADER.lower(),
     ]
 )
 
@@ -65,6 +69,7 @@ async def relay(
         connector=aiohttp.TCPConnector(limit=0),
         cookie_jar=aiohttp.DummyCookieJar(),
         timeout=aiohttp.ClientTimeout(total=REPLY_TIMEOUT),
+        trace_configs=[reuse_tracing()],
         skip_auto_headers=("Accept", "Accept-Encoding", "Content-Type", "User-Agent"),
     ) as http:
         app = web.Application(client_max_size=MAX_BODY_BYTES)
@@ -97,28 +102,57 @@ class _Relay:
         self._token_turns: asyncio.Lock | None = None
 
     async def serve(self, request: web.Request) -> web.Response:
-        began, path = time.monotonic(), request.rel_url.raw_path
-        route = find_route("proxy", request.method, path)
-        try:
-            data = await request.read()
-        except web.HTTPRequestEntityTooLarge:
-            return _error(413, f"the body is over {MAX_BODY_BYTES} bytes")
-        except (web.RequestPayloadError, ConnectionError):
-            return _error(400, "the body could not be read")
-        key = request.headers.get("X-Api-Key", "").strip()
+        began, route = (
+            time.monotonic(),
+            find_route("proxy", request.method, request.rel_url.raw_path),
+        )
         try:
             claimant = claimant_of(request, self._accounts, self._options)
+            data = await _read_body(request)
+            # A preflight, or a page of the proxy's own, is no reason to open an account.
+            account = self._account_of(request, data, claimant) if route else None
         except Misuse as misuse:
             return _error(misuse.status, str(misuse))
-        customer = (claimant or customer_account(self._accounts, key)) if route else None
+        if account:
+            account.unanswered_proxy_calls += 1
         asks_for_token = route is not None and route.operation == "create_token"
-        async with self._token_call(customer if asks_for_token else None):
-            answer = await self._pass_on(request, data)
-        if route or _is_refused_preflight(request, answer):
-            self._record(request, route, customer, data, answer, time.monotonic() - began)
+        customer = account if asks_for_token and account and account.key != ANONYMOUS else None
+        try:
+            async with self._token_call(customer):
+                answer = await self._pass_on(request, data)
+        finally:
+            if account:
+                account.unanswered_proxy_calls -= 1
+        if route or _is_a_mistake(request, answer):
+            entry = self._entry(request, route, data, answer, time.monotonic() - began)
+            if customer and entry.session_id:
+                self._claim(entry.session_id, customer)
+            account = account or self._account_of(request, data, claimant)
+            account.journal.record(
+                entry, footprint(data) + footprint(answer.data if answer else b"")
+            )
+            self._follow_page(entry)
         if answer is None:
             return _error(502, "the proxy gave no whole reply, or one that is too large")
         return web.Response(status=answer.status, headers=answer.headers, body=answer.data)
+
+    def _account_of(self, request: web.Request, data: bytes, claimant: Account | None) -> Account:
+        identity = identity_of_customer(
+            self._accounts, request.headers.get("X-Api-Key", "").strip()
+        )
+        identity.claimant = claimant
+        if not (identity.owner or identity.key):
+            holder = self._accounts.owner(self._session_of(request, _read(data), None))
+            misplaced = identity_of_customer(self._accounts, _bearer(request))
+            identity.suspect = holder or misplaced.home(self._accounts)
+        return account_of(identity, self._accounts)
+
+    def _follow_page(self, call: HttpEntry) -> None:
+        holder = (
+            self._accounts.owner(call.session_id) if call.operation == "start_session" else None
+        )
+        if holder and (session := holder.sessions.get(call.session_id or "")) and session.room:
+            session.room.journal_hang_ups()
 
     @asynccontextmanager
     async def _token_call(self, customer: Account | None) -> AsyncIterator[None]:
@@ -135,7 +169,8 @@ class _Relay:
     async def _pass_on(self, request: web.Request, data: bytes) -> _Answer | None:
         url, content = URL(self._url + request.rel_url.raw_path_qs, encoded=True), bytearray()
         with suppress(aiohttp.ClientError, TimeoutError, ValueError):
-            async with self._http.request(
+            async with await send_as_a_browser(
+                self._http,
                 request.method,
                 url,
                 headers=_end_to_end(request.headers),
@@ -149,25 +184,20 @@ class _Relay:
                 return _Answer(response.status, _end_to_end(response.headers), bytes(content))
         return None
 
-    def _record(
+    def _entry(
         self,
         request: web.Request,
         route: Route | None,
-        customer: Account | None,
         data: bytes,
         answer: _Answer | None,
         took: float,
-    ) -> None:
+    ) -> HttpEntry:
         body, reply = _read(data), _read(answer.data) if answer else None
-        session_id = self._session_of(request, body, reply)
-        if customer and session_id and route and route.operation == "create_token":
-            self._claim(session_id, customer)
-        account = customer or self._accounts.owner(session_id) or self._accounts.open(ANONYMOUS)
         broken = check_reply(route, answer.status, reply) if route and answer else []
-        entry = HttpEntry(
+        return HttpEntry(
             service="proxy",
             name=route.name if route else f"{request.method} {request.rel_url.raw_path}",
-            session_id=session_id,
+            session_id=self._session_of(request, body, reply),
             body=body,
             violations=[*map(str, check_request(route, body) if route else ())],
             operation=route.operation if route else None,
@@ -180,28 +210,42 @@ class _Relay:
             took=round(took, 6),
             reply_headers=_cors_headers(answer) if answer else None,
         )
-        account.journal.record(entry, footprint(data) + (footprint(answer.data) if answer else 0))
 
     def _session_of(self, request: web.Request, body: Any, reply: Any) -> str | None:
         made = field(reply, "data")
         named = field(made, "session_id") or field(body, "session_id")
         if not isinstance(named, str):
-            token = request.headers.get("Authorization", "").partition(" ")[2].strip()
-            return self._sessions.get(hash(token))
+            return self._sessions.get(hash(_bearer(request)))
         if isinstance(token := field(made, "session_token"), str):
             self._sessions.put(hash(token), named[:_KEPT_OF_TEXT])
         return named[:_KEPT_OF_TEXT]
 
     def _claim(self, session_id: str, customer: Account) -> None:
-        holder = self._accounts.owner(session_id)
-        if holder and holder is not customer and (session := holder.sessions.get(session_id)):
-            self._token_turns = self._token_turns or asyncio.Lock()
-            with suppress(Misuse):  # The proxy has started it already, so it stays where it is.
-                session.move_to(customer)
+        with suppress(Misuse):  # The proxy has made it up, or has started it already.
+            if claim_session(self._accounts, session_id, customer)[1]:
+                self._token_turns = self._token_turns or asyncio.Lock()
 
 
-def _is_refused_preflight(request: web.Request, answer: _Answer | None) -> bool:
-    """A browser then never makes the call, so nothing else would show it."""
+async def _read_body(request: web.Request) -> bytes:
+    try:
+        return await request.read()
+    except web.HTTPRequestEntityTooLarge:
+        raise Misuse(f"the body is over {MAX_BODY_BYTES} bytes", 413) from None
+    except (web.RequestPayloadError, ConnectionError):
+        raise Misuse("the body could not be read") from None
+
+
+def _bearer(request: web.Request) -> str:
+    return request.headers.get("Authorization", "").partition(" ")[2].strip()
+
+
+def _is_a_mistake(request: web.Request, answer: _Answer | None) -> bool:
+    """Of a call to none of the contract's routes: a refused POST, or a refused preflight.
+
+    After the latter a browser never makes the call, so nothing else would show it.
+    """
+    if request.method == "POST":
+        return answer is None or answer.status >= 400
     sent = _by_name(request.headers.items())
     if not (answer and request.method == "OPTIONS" and "access-control-request-method" in sent):
         return False

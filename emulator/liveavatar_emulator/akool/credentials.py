@@ -11,6 +11,7 @@ from liveavatar_emulator import jwt
 from liveavatar_emulator.akool.errors import BusinessError, bad_sdk_key
 from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
 from liveavatar_emulator.core.calls import Call
+from liveavatar_emulator.core.ownership import Identity
 
 # Documented as more than a year.
 TOKEN_SECONDS = 400 * 86_400
@@ -28,35 +29,33 @@ class Credentials:
         expires = int(account.clock.now()) + TOKEN_SECONDS
         return jwt.sign({"iss": _ISSUER, "sub": user, "exp": expires}, self._secret)
 
-    def identify(self, call: Call) -> Account | None:
+    def identify(self, call: Call) -> Identity:
         if call.route and call.route.operation == "get_token":
-            return self.open(field(call.body, "clientSecret"))
+            return identity_of_key(field(call.body, "clientSecret"))
         if call.route and "sdk_key" in call.route.auth:
-            return self.open(call.headers.get("api_key"))
+            return identity_of_key(call.headers.get("api_key"))
         if not (sent := _authorization(call)):
-            return self.open(call.api_key)
+            return identity_of_key(call.api_key)
         if claims := self._claims(sent):
-            return self._accounts.owner(claims["sub"])
+            return Identity(owner=self._accounts.owner(claims["sub"]))
         if _is_foreign(sent):
-            return self.open(f"akool-{_digest(sent)}")
+            return Identity(key=f"akool-{_digest(sent)}")
         # A key in the wrong header still tells whose mistake it is.
-        keys = (sent, call.api_key)
-        return next((account for account in self._accounts if account.key in keys), None)
+        return Identity(suspect=self._accounts.find(sent) or self._accounts.find(call.api_key))
 
-    def check(self, route: Route, call: Call, account: Account | None) -> None:
+    def own_account(self, call: Call) -> Account | None:
+        return call.identity.home(self._accounts)
+
+    def check(self, route: Route, call: Call, account: Account) -> None:
         """`Authorization` wins: a key that is sent beside it is ignored."""
+        is_known = bool(call.identity.key or call.identity.owner)
         if "sdk_key" in route.auth:
-            if not account:
+            if not is_known:
                 raise bad_sdk_key()
         elif not (_authorization(call) or call.api_key):
             raise BusinessError("not_authenticated")
-        elif not account or (_authorization(call) and not self._admits(call.bearer, account)):
+        elif not is_known or (_authorization(call) and not self._admits(call.bearer, account)):
             raise BusinessError("invalid_api_key")
-
-    def open(self, key: object) -> Account | None:
-        if isinstance(key, str) and is_usable_key(key.strip()):
-            return self._accounts.open(key.strip())
-        return None
 
     def _admits(self, token: str, account: Account) -> bool:
         if claims := self._claims(token):
@@ -68,6 +67,10 @@ class Credentials:
             return jwt.verify(token, self._secret)
         except InvalidToken:
             return None
+
+
+def identity_of_key(key: object) -> Identity:
+    return Identity(key=key.strip() if isinstance(key, str) and is_usable_key(key.strip()) else "")
 
 
 def user_id(account: Account) -> int:

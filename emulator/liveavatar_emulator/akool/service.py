@@ -11,6 +11,7 @@ from liveavatar_emulator.akool.routes import catalogue, sdk_socket
 from liveavatar_emulator.akool.routes.sessions import SessionRoutes, named_session, named_session_id
 from liveavatar_emulator.core.accounts import Account, Accounts
 from liveavatar_emulator.core.calls import Call, Reply, handlers
+from liveavatar_emulator.core.ownership import Identity
 from liveavatar_emulator.core.refusal import Refusal
 from liveavatar_emulator.http.gateway import Gateway
 from liveavatar_emulator.livekit.rooms import Rooms
@@ -18,7 +19,7 @@ from liveavatar_emulator.livekit.rooms import Rooms
 
 def mount(app: web.Application, gateway: Gateway, accounts: Accounts, rooms: Rooms) -> None:
     credentials = Credentials(accounts)
-    app.router.add_get(sdk_socket.SOCKET_PATH, sdk_socket.Sockets(accounts, credentials).serve)
+    app.router.add_get(sdk_socket.SOCKET_PATH, sdk_socket.Sockets(gateway).serve)
     gateway.mount(app, Akool(accounts, credentials, rooms), errors.NAMED_ERRORS)
 
 
@@ -33,27 +34,26 @@ class Akool:
             self.name, SessionRoutes(credentials, rooms), catalogue, sdk_socket
         )
 
-    def identify(self, call: Call) -> Account | None:
-        if not (own := self._credentials.identify(call)):
-            return None
-        holder = self._accounts.owner(named_session_id(call)) or own
-        session = named_session(call, holder)
-        if session and own.key in (holder.key, session.api_key):
-            call.session_id = session.id
-            return holder
-        return call.claimant or own
+    def identify(self, call: Call) -> Identity:
+        identity = self._credentials.identify(call)
+        key = identity.owner.key if identity.owner else identity.key
+        holder = self._accounts.owner(named_session_id(call))
+        session = holder and named_session(call, holder)
+        if key and holder and session and key in (holder.key, session.api_key):
+            identity.session_holder, identity.session_id = holder, session.id
+        return identity
 
-    def handle(self, route: Route, call: Call, account: Account | None) -> Reply:
+    def handle(self, route: Route, call: Call, account: Account) -> Reply:
         try:
             if route.auth:
                 self._credentials.check(route, call, account)
             if call.violations:
                 raise errors.BusinessError("bad_parameter", "; ".join(map(str, call.violations)))
-            if not account:
+            if not (call.identity.key or call.identity.owner):
                 raise errors.BusinessError("invalid_api_key")
             return self._operations[route.operation](call, account)
         except errors.BusinessError as error:
-            if account and account.settings.error_statuses:
+            if account.settings.error_statuses:
                 error.status = error.fitting_status
             raise
 

@@ -6,6 +6,7 @@ from liveavatar_emulator.backend.customers import Customers, customer_name
 from liveavatar_emulator.backend.routes import plugin, proxy
 from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
 from liveavatar_emulator.core.calls import Call, Reply, handlers
+from liveavatar_emulator.core.ownership import Identity
 from liveavatar_emulator.core.refusal import Refusal
 
 ADOPTED_PREFIX = "SE_"
@@ -19,14 +20,15 @@ class Backend:
         self._accounts = accounts
         self._operations = handlers(self.name, plugin, proxy)
 
-    def identify(self, call: Call) -> Account | None:
+    def identify(self, call: Call) -> Identity:
+        identity = identity_of_customer(self._accounts, _customer_key(call))
         if isinstance(call.body, dict) and isinstance(call.body.get("sessionId"), str):
-            call.session_id = call.body["sessionId"]
-        own = customer_account(self._accounts, _customer_key(call))
-        return own and (call.claimant or own)
+            identity.session_id = call.body["sessionId"]
+        return identity
 
-    def handle(self, route: Route, call: Call, account: Account | None) -> Reply:
-        if not account:
+    def handle(self, route: Route, call: Call, account: Account) -> Reply:
+        # A claimed call leaves the customer where it is, with the rest of its conversations.
+        if not (home := call.identity.home(self._accounts)):
             raise errors.invalid_api_key()
         if "service_secret" in route.auth:
             secret = call.headers.get("x-avatar-service-secret", "")
@@ -34,11 +36,8 @@ class Backend:
                 raise errors.invalid_service_secret()
         if call.violations:
             raise errors.error(400, "; ".join(map(str, call.violations)))
-        # A claimed call leaves the customer where it is, with the rest of its conversations.
-        owner = customer_account(self._accounts, key := _customer_key(call))
-        if not owner:
-            raise errors.invalid_api_key()
-        customer = owner.part(Customers).by_key[key]
+        customers, key = home.part(Customers), _customer_key(call)
+        customer = customers.by_key.get(key) or customers.add({"api_key": key})
         reply: Reply = self._operations[route.operation](call, account, customer)
         return reply
 
@@ -46,13 +45,11 @@ class Backend:
         return errors.error(status, message)
 
 
-def customer_account(accounts: Accounts, key: str) -> Account | None:
-    """The account of the customer with this key, who is adopted if the key looks like one."""
-    account = accounts.owner(customer_name(key))
-    if not account and key.startswith(ADOPTED_PREFIX) and is_usable_key(key):
-        account = accounts.open(key)
-        account.part(Customers).add({"api_key": key})
-    return account
+def identity_of_customer(accounts: Accounts, key: str) -> Identity:
+    """An unknown key that looks like a customer's will be taken for a new customer's."""
+    if owner := accounts.owner(customer_name(key)):
+        return Identity(owner=owner)
+    return Identity(key=key if key.startswith(ADOPTED_PREFIX) and is_usable_key(key) else "")
 
 
 def _customer_key(call: Call) -> str:

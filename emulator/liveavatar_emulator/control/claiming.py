@@ -2,6 +2,7 @@
 
 import hmac
 import secrets
+from urllib.parse import unquote
 
 from aiohttp import web
 
@@ -9,6 +10,7 @@ from liveavatar_contracts.hosts import ACCOUNT_HEADER, PROOF_HEADER, service_hos
 from liveavatar_emulator.control.guard import check_admin, check_caller
 from liveavatar_emulator.core.accounts import KEY_RULE, Account, Accounts, is_usable_key
 from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.http.listener import connection_claim_of
 from liveavatar_emulator.options import ServerOptions
 
 _SECRET = secrets.token_bytes(32)
@@ -24,11 +26,14 @@ def claiming_headers(key: str) -> dict[str, str]:
 
 def claimant_of(request: web.Request, accounts: Accounts, options: ServerOptions) -> Account | None:
     """Raises `Misuse`: were the header ignored, a test could pass on an unused account."""
-    if (key := request.headers.get(ACCOUNT_HEADER)) is None:
+    key, proof = request.headers.get(ACCOUNT_HEADER), request.headers.get(PROOF_HEADER)
+    if key is None and (claim := connection_claim_of(request)):
+        proof, _, key = unquote(claim).partition(" ")
+    if key is None:
         return None
     if not is_usable_key(key := key.strip()):
         raise Misuse(f"{ACCOUNT_HEADER} must hold an account's key: {KEY_RULE}")
-    if (proof := request.headers.get(PROOF_HEADER)) is not None:
+    if proof is not None:
         expected = claiming_headers(key)[PROOF_HEADER]
         if not hmac.compare_digest(proof.encode(errors="replace"), expected.encode()):
             raise Misuse(f"{PROOF_HEADER} is that of another account, or another emulator", 403)

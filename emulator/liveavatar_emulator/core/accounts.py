@@ -44,6 +44,7 @@ class Account:
         self.script = Script()
         self.audio = ReceivedAudio()
         self.in_flight = InFlight()
+        self.unanswered_proxy_calls = 0
         # The balance; None never runs out.
         self.credits: float | None = None
         self.credits_spent = 0.0
@@ -169,6 +170,7 @@ class Accounts:
         self._uses = 0
         # The account that has claimed token requests, and the real time until which it has.
         self._token_claim: tuple[Account, float] | None = None
+        self._claims_all_calls = False
 
     def __iter__(self) -> Iterator[Account]:
         return iter(list(self._accounts.values()))
@@ -197,24 +199,27 @@ class Accounts:
             self._use(account)
         return account
 
-    def claim_tokens(self, account: Account, seconds: float) -> None:
+    def claim_tokens(self, account: Account, seconds: float, *, all_calls: bool = False) -> None:
         """For `seconds` of real time, bring it the token requests that are made with other keys.
 
         A claim lapses, so that a test run which was killed does not keep everybody's sessions.
         """
         self._token_claim = account, account.clock.wall() + seconds
+        self._claims_all_calls = all_calls
 
     def release_tokens(self, account: Account) -> None:
         if self._token_claim and self._token_claim[0] is account:
             self._token_claim = None
 
-    def token_claimant(self, key: str) -> Account | None:
+    def token_claimant(self, key: str, *, of_any_call: bool = False) -> Account | None:
         """The account that has claimed a token request with this key. A test keeps its own."""
-        if self._token_claim is None:
+        if self._token_claim is None or (of_any_call and not self._claims_all_calls):
             return None
         claimant, until = self._token_claim
-        own = self._accounts.get(key)
-        return None if (own and own.controlled) or claimant.clock.wall() >= until else claimant
+        return None if self.is_controlled(key) or claimant.clock.wall() >= until else claimant
+
+    def is_controlled(self, key: str) -> bool:
+        return key in self._accounts and self._accounts[key].controlled
 
     def close(self, key: str) -> None:
         if account := self._accounts.get(key):

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 from liveavatar_contracts import Violation
 from liveavatar_contracts.wires import Route, routes
 from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.core.ownership import Identity
 from liveavatar_emulator.core.refusal import Refusal
 
 
@@ -27,8 +28,7 @@ class Call:
     # Roughly the bytes of memory that its body takes.
     size: int = 0
     from_proxy: bool = False
-    # The account that the header X-Testkit-Account names, and that the call therefore belongs to.
-    claimant: Account | None = None
+    identity: Identity = field(default_factory=Identity)
     # The content of a form's field `file`, of which `body` has only the size.
     file: bytes = b""
 
@@ -64,10 +64,10 @@ class Service(Protocol):
     # Unknown paths under these get the service's own 404.
     prefixes: tuple[str, ...]
 
-    def identify(self, call: Call) -> Account | None:
-        """Whose call this is, as far as can be told. Never refuses."""
+    def identify(self, call: Call) -> Identity:
+        """What the call says of its sender. It neither refuses nor changes anything."""
 
-    def handle(self, route: Route, call: Call, account: Account | None) -> Reply:
+    def handle(self, route: Route, call: Call, account: Account) -> Reply:
         """Answer the call, or raise a `Refusal`."""
 
     def refusal(self, status: int, message: str) -> Refusal:

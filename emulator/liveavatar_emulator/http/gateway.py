@@ -4,13 +4,14 @@ import asyncio
 import json
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from aiohttp import web
 
 from liveavatar_contracts import Violation
-from liveavatar_contracts.hosts import REDIRECT_HEADER, service_hosts
+from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER, REDIRECT_HEADER, service_hosts
 from liveavatar_contracts.journal import HttpEntry
 from liveavatar_contracts.wires import (
     Route,
@@ -23,6 +24,7 @@ from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
 from liveavatar_emulator.core.calls import Call, Reply, Service
 from liveavatar_emulator.core.faults import Fault, last_id
 from liveavatar_emulator.core.ids import Ids
+from liveavatar_emulator.core.ownership import Identity, account_of, claim_session
 from liveavatar_emulator.core.refusal import Misuse, Refusal
 from liveavatar_emulator.http import faults as http_faults
 from liveavatar_emulator.http.bodies import read_body, within
@@ -61,6 +63,11 @@ class Gateway:
         """Answer as the named service does a path that it does not have."""
         return await self._dispatch(name, None, request)
 
+    def account_of_socket(self, request: web.Request, identity: Identity) -> Account:
+        """Whose a websocket's handshake is. Raises `Misuse`."""
+        identity.claimant = self._claimant_of(request)
+        return account_of(identity, self._accounts)
+
     async def _dispatch(
         self, name: str, route: Route | None, request: web.Request
     ) -> web.StreamResponse:
@@ -79,14 +86,17 @@ class Gateway:
         account, fired, reply = None, _NO_FAULTS, None
         call = self._call(request, route)
         try:
-            call.claimant = self._claimant_of(request)
+            call.identity.claimant = claimant = self._claimant_of(request)
             await read_body(request, call, service)
-            account = service.identify(call)
-            if account:
-                account.clock.run_due()
+            call.identity = identity = service.identify(call)
+            identity.claimant, call.session_id = claimant, identity.session_id
+            account = account_of(identity, self._accounts)
+            if identity.starts_session and identity.session_id:
+                claim_session(self._accounts, identity.session_id, account)
+            account.clock.run_due()
             if route is None:
                 raise _no_route(service, request)
-            if account and account.faults.held:
+            if account.faults.held:
                 fired = await http_faults.before(request, account, route, call, errors)
                 reply = http_faults.replacement(fired, service, errors)
             # A fault may answer in the service's place, or keep the call from reaching it.
@@ -97,7 +107,8 @@ class Gateway:
             reply = Reply(refusal.status, refusal.body, refusal.headers)
         except Misuse as misuse:
             reply = Reply(misuse.status, service.refusal(misuse.status, str(misuse)).body)
-        account = account or call.claimant or self._accounts.open(ANONYMOUS)
+        if account is None:  # Its body could not be read, but its headers may say whose it is.
+            account = self._account_of_unread(service, call)
         if reply is None or "lose_reply" in fired:
             _record(account, service, request.method, call, None, 0, fired)
             return await http_faults.withhold_reply(request, account, fired)
@@ -108,6 +119,13 @@ class Gateway:
         headers = {"Content-Type": "application/json", "X-Request-Id": self._request_ids.uuid()}
         headers |= reply.headers if "no_cors" in fired else _cors(request) | reply.headers
         return web.Response(status=reply.status, body=text, headers=headers)
+
+    def _account_of_unread(self, service: Service, call: Call) -> Account:
+        try:
+            identity = replace(service.identify(call), claimant=call.identity.claimant)
+            return account_of(identity, self._accounts)
+        except Misuse:
+            return self._accounts.open(ANONYMOUS)
 
     def _call(self, request: web.Request, route: Route | None) -> Call:
         query: dict[str, Any] = dict(request.query) if request.query_string else {}
@@ -120,6 +138,7 @@ class Gateway:
         if redirect := redirect_of(request):
             host, base_url = redirect
             headers.pop(REDIRECT_HEADER.lower(), None)
+            headers.pop(CONNECTION_CLAIM_HEADER.lower(), None)
         return Call(
             route=route,
             path=request.raw_path,

@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from liveavatar_contracts.hosts import REDIRECT_HEADER
+from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER, REDIRECT_HEADER
 from liveavatar_contracts.text.addresses import read_base_url
 from liveavatar_emulator.options import ServerOptions
 
@@ -58,6 +58,10 @@ class Redirect(NamedTuple):
 
 def redirect_of(request: web.BaseRequest) -> Redirect | None:
     return getattr(request.protocol, "redirect", None)
+
+
+def connection_claim_of(request: web.BaseRequest) -> str | None:
+    return getattr(request.protocol, "claim", None)
 
 
 class Listener:
@@ -156,6 +160,7 @@ class Listener:
         if not connection.asked:
             connection.asked = True
             connection.redirect = self._read_redirect(message.headers.get(REDIRECT_HEADER))
+            connection.claim = message.headers.get(CONNECTION_CLAIM_HEADER)
         connection.cancel_deadline()
         if not body.is_eof():
             connection.deadline = self._loop.call_later(self._timeout, self._give_up, connection)
@@ -196,6 +201,7 @@ class _Timed(asyncio.Protocol):
 
 class _Connection(_Timed, web.RequestHandler):
     redirect: Redirect | None = None
+    claim: str | None = None
 
 
 class _Overloaded(_Timed):

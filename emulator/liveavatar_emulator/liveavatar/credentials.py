@@ -1,8 +1,9 @@
-"""Who is calling: API keys, session tokens, and the account that each leads to."""
+"""Who is calling: API keys and session tokens."""
 
 import hashlib
 import secrets
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 from liveavatar_contracts.text.tokens import InvalidToken
@@ -10,9 +11,10 @@ from liveavatar_contracts.wires import Route
 from liveavatar_emulator import jwt
 from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
 from liveavatar_emulator.core.calls import Call
+from liveavatar_emulator.core.ownership import Identity
 from liveavatar_emulator.core.sessions import State
 from liveavatar_emulator.liveavatar import errors
-from liveavatar_emulator.liveavatar.catalogue import Catalogue, named_items
+from liveavatar_emulator.liveavatar.catalogue import named_items
 from liveavatar_emulator.liveavatar.catalogue.store import canonical
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 
@@ -35,35 +37,24 @@ class Credentials:
         }
         return jwt.sign(claims, self._secret)
 
-    def identify(self, call: Call) -> Account | None:
-        """Find the call's account. A session token outranks an API key sent beside it."""
+    def identify(self, call: Call) -> Identity:
+        """A session token outranks an API key sent beside it."""
         if embed_id := call.params.get("embed_id"):
-            return _under_claim(call, self._accounts.owner(canonical(embed_id)))
-        # A session token in the wrong header still tells whose mistake it is.
-        key, bearer = call.api_key, call.bearer
-        if session := self._session_of(bearer) or self._session_of(key):
-            call.session_id = session.id
-            if bearer and call.route and "bearer" in call.route.auth:
-                if call.claimant and call.route.operation == "start_session":
-                    _claim(session, call.claimant)
-                return session.account
-        if claimant := self._claimant(call):
-            call.session_id = None
-            return claimant
+            return Identity(owner=self._accounts.owner(canonical(embed_id)))
+        key, route = call.api_key, call.route
+        session = self._session_of(call.bearer) or self._session_of(key)
+        if session and call.bearer and route and "bearer" in route.auth:
+            starts = route.operation == "start_session" and _is_unspent(session)
+            holder = session.account
+            return Identity(session_holder=holder, session_id=session.id, starts_session=starts)
+        asks_for_token = route is not None and route.operation == "create_token"
         if not self._is_key(key):
-            return session.account if session else self._mistaken(call)
-        call.session_id = None
+            return replace(self._misplaced(call, session), asks_for_token=asks_for_token)
         named = self._session(named_session_id(call))
         if named and key in (named.api_key, named.account.key):
-            call.session_id = named.id
-            return named.account
-        return _under_claim(call, self._issuer(call) or self._accounts.open(key))
-
-    def claimed_from(self, call: Call) -> Account | None:
-        """If another account has claimed this token request, the account of its key."""
-        if call.claimant:
-            return self._issuer(call) or self._accounts.open(call.api_key)
-        return self._claimant(call) and self._accounts.open(call.api_key)
+            return Identity(key=key, session_holder=named.account, session_id=named.id)
+        issuer = self._issuer(call.body) if asks_for_token else None
+        return Identity(key=key, owner=issuer, asks_for_token=asks_for_token)
 
     def sessions_of(self, key: str | None, account: Account) -> Iterator[LiveAvatarSession]:
         """The account's sessions, and those that its key made in other accounts."""
@@ -91,14 +82,12 @@ class Credentials:
     def _is_key(self, key: str) -> bool:
         return is_usable_key(key) and not self._session_of(key)
 
-    def _mistaken(self, call: Call) -> Account | None:
-        """The account whose key, or whose token with no `Bearer`, was sent as `Authorization`."""
-        if not (sent := call.bearer or call.headers.get("authorization", "").strip()):
-            return None
-        if session := self._session_of(sent):
-            call.session_id = session.id
-            return session.account
-        return next((account for account in self._accounts if account.key == sent), None)
+    def _misplaced(self, call: Call, session: LiveAvatarSession | None) -> Identity:
+        """A key or a token in the wrong header still tells whose mistake it is."""
+        sent = call.bearer or call.headers.get("authorization", "").strip()
+        if session := session or self._session_of(sent):
+            return Identity(suspect=session.account, session_id=session.id)
+        return Identity(suspect=self._accounts.find(sent))
 
     def _session_of(self, token: str) -> LiveAvatarSession | None:
         if not token.startswith("eyJ"):
@@ -110,33 +99,15 @@ class Credentials:
         session = account.sessions.get(session_id) if account else None
         return session if isinstance(session, LiveAvatarSession) else None
 
-    def _claimant(self, call: Call) -> Account | None:
-        if call.claimant or not _asks_for_token(call):
-            return None
-        return self._accounts.token_claimant(call.api_key)
-
-    def _issuer(self, call: Call) -> Account | None:
-        for _, item_id in named_items(call.body) if _asks_for_token(call) else ():
+    def _issuer(self, request: object) -> Account | None:
+        for _, item_id in named_items(request):
             if (account := self._accounts.owner(item_id)) and item_id in account.issued_ids:
                 return account
         return None
 
 
-def _under_claim(call: Call, own: Account | None) -> Account | None:
-    if own and call.claimant and call.claimant is not own:
-        call.claimant.part(Catalogue).include(own.part(Catalogue))
-    return call.claimant or own
-
-
-def _claim(session: LiveAvatarSession, claimant: Account) -> None:
-    """A token that is spent or has lapsed must be refused, in whichever account."""
-    usable = session.state is State.CREATED and session.account.clock.now() < session.expires_at
-    if usable and session.account is not claimant:
-        session.move_to(claimant)
-
-
-def _asks_for_token(call: Call) -> bool:
-    return call.route is not None and call.route.operation == "create_token"
+def _is_unspent(session: LiveAvatarSession) -> bool:
+    return session.state is State.CREATED and session.account.clock.now() < session.expires_at
 
 
 def named_session_id(call: Call) -> str:

@@ -1,16 +1,21 @@
 """Puts a started session's avatar into its room and, in LITE mode, behind its socket."""
 
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from aiohttp import web
 
-from liveavatar_contracts.liveavatar import COMMAND_TOPIC, EVENT_TOPIC
+from liveavatar_contracts.journal import StateEntry
+from liveavatar_contracts.liveavatar import CLIENT_IDENTITY, COMMAND_TOPIC, EVENT_TOPIC
 from liveavatar_emulator.core.calls import Call
+from liveavatar_emulator.core.ownership import Identity
+from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.core.sessions.channel import Channel, Payload
 from liveavatar_emulator.hosting.room import RoomHost
 from liveavatar_emulator.hosting.socket import SocketHost
 from liveavatar_emulator.hosting.websocket import Websocket
+from liveavatar_emulator.http.gateway import Gateway
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.avatars.elevenlabs import ElevenLabsAvatar
 from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
@@ -26,7 +31,7 @@ if TYPE_CHECKING:
     from liveavatar_emulator.hosting.user_voice import UserVoice
     from liveavatar_emulator.speech.models import Speech
 
-AVATAR, CLIENT = "heygen", "client"
+AVATAR = "heygen"
 SOCKET_PATH = "/v2-alpha/interactive-avatar/session/"
 
 _GRANTS = {
@@ -37,8 +42,9 @@ _GRANTS = {
 
 
 class Hosts:
-    def __init__(self, rooms: Rooms, options: ServerOptions) -> None:
+    def __init__(self, rooms: Rooms, options: ServerOptions, gateway: Gateway) -> None:
         self._rooms = rooms
+        self._gateway = gateway
         self._options = options
         # By room name, which is the socket's only credential.
         self._sockets: dict[str, SocketHost[LiteAvatar]] = {}
@@ -72,7 +78,7 @@ class Hosts:
         data = {
             "session_id": session.id,
             "livekit_url": call.socket_url,
-            "livekit_client_token": host.token(CLIENT),
+            "livekit_client_token": host.token(CLIENT_IDENTITY),
             "livekit_agent_token": host.token("agent") if session.mode == "LITE" else None,
             "max_session_duration": session.max_duration,
             "ws_url": None if session.converses else call.socket_url + SOCKET_PATH + host.name,
@@ -83,11 +89,18 @@ class Hosts:
     async def _serve_socket(self, request: web.Request) -> web.StreamResponse:
         # What the service answers in these two cases is not on record.
         if not (host := self._sockets.get(request.match_info["room"])):
-            return web.json_response(errors.error(404, "Session not found").body, status=404)
+            return self._refuse(request, 404, "Session not found")
         if not await (socket := Websocket(request)).accept():
-            return web.json_response(errors.error(400, "ws_url is a websocket").body, status=400)
+            return self._refuse(request, 400, "ws_url is a websocket")
         await host.serve(socket)
         return socket.response
+
+    def _refuse(self, request: web.Request, status: int, cause: str) -> web.Response:
+        body = {"name": "The LITE socket", "status": status, "cause": cause}
+        with suppress(Misuse):
+            journal = self._gateway.account_of_socket(request, Identity()).journal
+            journal.record(StateEntry(service="liveavatar", name="call.refused", body=body))
+        return web.json_response(errors.error(status, cause).body, status=status)
 
 
 def _socket_host(session: LiveAvatarSession, media_source: MediaSource) -> SocketHost[LiteAvatar]:
@@ -156,7 +169,8 @@ class _Room(RoomHost):
 
     def on_left(self, identity: str) -> None:
         super().on_left(identity)
-        if self.session.embed_id and identity == CLIENT:  # Its page has no token to stop it with.
+        if self.session.embed_id and identity == CLIENT_IDENTITY:
+            # Its page has no token to stop it with.
             self.session.later(0, lambda: self.session.end("USER_DISCONNECTED"))
 
     def on_data(self, identity: str, topic: str, payload: bytes) -> None:

@@ -6,11 +6,13 @@ from aiohttp import web
 
 from liveavatar_contracts.journal import StateEntry
 from liveavatar_contracts.wires import Route
-from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
+from liveavatar_emulator.core.accounts import Account, Accounts
 from liveavatar_emulator.core.calls import Call, Reply, handlers
+from liveavatar_emulator.core.ownership import Identity
 from liveavatar_emulator.core.refusal import Refusal
 from liveavatar_emulator.http.gateway import Gateway
 from liveavatar_emulator.liveavatar import errors
+from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.credentials import Credentials
 from liveavatar_emulator.liveavatar.embeds import EmbedRoutes, add_vendor_path
 from liveavatar_emulator.liveavatar.errors import NAMED_ERRORS
@@ -35,17 +37,17 @@ class LiveAvatar:
             self.name, sessions, EmbedRoutes(accounts, hosts), account, avatars, contexts, voices
         )
 
-    def identify(self, call: Call) -> Account | None:
+    def identify(self, call: Call) -> Identity:
         return self._credentials.identify(call)
 
-    def handle(self, route: Route, call: Call, account: Account | None) -> Reply:
+    def handle(self, route: Route, call: Call, account: Account) -> Reply:
         self._credentials.check(route, call)
-        account = account or self._accounts.open(ANONYMOUS)
         if account.settings.rate_limits:
             account.part(RateLimits).count(route, call)
         sent = call.body
         call.body, unknown = read_request(route, sent, call.violations, account.settings)
         try:
+            self._share_catalogue(call, account)
             return self._operations[route.operation](call, account)
         finally:
             call.body = sent  # For the journal.
@@ -54,6 +56,21 @@ class LiveAvatar:
                 entry.session_id = call.session_id
                 account.journal.record(entry)
 
+    def _share_catalogue(self, call: Call, account: Account) -> None:
+        """A claimed call may name what is in the catalogue of its own key's account."""
+        identity = call.identity
+        if identity.session_holder or (identity.owner is account and not identity.claimant):
+            return
+        # A token request that was claimed unasked may have the ids of another test's customer.
+        by_key = identity.asks_for_token and not identity.claimant
+        home = self._accounts.open(identity.key) if by_key else identity.home(self._accounts)
+        if home is None or home is account:
+            return
+        if not by_key:
+            account.part(Catalogue).include(home.part(Catalogue))
+        if identity.asks_for_token:
+            account.part(Catalogue).adopt(call.body, home.part(Catalogue))
+
     def refusal(self, status: int, message: str) -> Refusal:
         return errors.error(status, message)
 
@@ -61,7 +78,7 @@ class LiveAvatar:
 def mount(
     app: web.Application, gateway: Gateway, accounts: Accounts, rooms: Rooms, options: ServerOptions
 ) -> None:
-    hosts = Hosts(rooms, options)
+    hosts = Hosts(rooms, options, gateway)
     hosts.add_routes(app)
     add_vendor_path(app, gateway)
     gateway.mount(app, LiveAvatar(accounts, hosts), NAMED_ERRORS)

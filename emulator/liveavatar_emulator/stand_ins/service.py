@@ -1,4 +1,4 @@
-"""What the stand-ins share: whose call it is, and the checks before an operation."""
+"""What the stand-ins share: the checks before an operation."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Protocol
 from aiohttp import web
 
 from liveavatar_contracts.wires import Route, routes
-from liveavatar_emulator.core.accounts import Account, Accounts, is_usable_key
+from liveavatar_emulator.core.accounts import Account, is_usable_key
 from liveavatar_emulator.core.calls import Call, Reply, handlers
+from liveavatar_emulator.core.ownership import Identity
 from liveavatar_emulator.core.refusal import Refusal
 from liveavatar_emulator.http.gateway import Gateway
 from liveavatar_emulator.stand_ins import elevenlabs, openai
@@ -30,25 +31,18 @@ class _Vendor(Protocol):
 class StandIn:
     prefixes: tuple[str, ...] = ()
 
-    def __init__(self, vendor: _Vendor, accounts: Accounts, models: Models) -> None:
+    def __init__(self, vendor: _Vendor, models: Models) -> None:
         self._models = models
         self.name = vendor.NAME
         self._vendor = vendor
-        self._accounts = accounts
         self._operations = handlers(self.name, vendor)
 
-    def identify(self, call: Call) -> Account | None:
-        """An app has another key for each vendor, yet its conversation belongs in one journal."""
-        if not is_usable_key(key := self._vendor.key_of(call)):
-            return None
-        own = self._accounts.find(key)
-        if call.claimant or (own and own.controlled):
-            return call.claimant or own
-        busy = [account for account in self._accounts if account.sessions.active]
-        return busy[0] if len(busy) == 1 else self._accounts.open(key)
+    def identify(self, call: Call) -> Identity:
+        key = self._vendor.key_of(call)
+        return Identity(key=key if is_usable_key(key) else "", is_for_a_model=True)
 
-    def handle(self, route: Route, call: Call, account: Account | None) -> Reply:
-        if not (account and is_usable_key(self._vendor.key_of(call))):
+    def handle(self, route: Route, call: Call, account: Account) -> Reply:
+        if not call.identity.key:
             raise self._vendor.NAMED_ERRORS["invalid_api_key"]()
         if call.violations:
             problems = "; ".join(map(str, call.violations))
@@ -65,9 +59,7 @@ class StandIn:
         return ", ".join(route.name for route in routes(self.name))
 
 
-def mount(
-    app: web.Application, gateway: Gateway, accounts: Accounts, speech: "Speech | None"
-) -> None:
+def mount(app: web.Application, gateway: Gateway, speech: "Speech | None") -> None:
     vendors: tuple[_Vendor, ...] = (openai, elevenlabs)
     for vendor in vendors:
-        gateway.mount(app, StandIn(vendor, accounts, Models(speech)), vendor.NAMED_ERRORS)
+        gateway.mount(app, StandIn(vendor, Models(speech)), vendor.NAMED_ERRORS)

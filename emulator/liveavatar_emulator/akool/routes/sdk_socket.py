@@ -13,14 +13,15 @@ from liveavatar_contracts.journal import StateEntry
 from liveavatar_emulator.akool import errors
 from liveavatar_emulator.akool.avatars.lip_sync import LipSync, unpack_audio
 from liveavatar_emulator.akool.catalogue import STOCK_AVATAR, Catalogue
-from liveavatar_emulator.akool.credentials import Credentials
+from liveavatar_emulator.akool.credentials import identity_of_key
 from liveavatar_emulator.akool.envelope import success
 from liveavatar_emulator.akool.session import AUDIO, MAX_DURATION, SOCKET, AkoolSession
-from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
+from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.calls import Call, Reply
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.hosting.socket import SocketHost
 from liveavatar_emulator.hosting.websocket import Websocket
+from liveavatar_emulator.http.gateway import Gateway
 
 SOCKET_PATH = "/streamingAvatar/ws/v1"
 MAX_ID_CHARACTERS = 200
@@ -49,17 +50,20 @@ def service_status(call: Call, account: Account) -> Reply:
 
 
 class Sockets:
-    def __init__(self, accounts: Accounts, credentials: Credentials) -> None:
-        self._accounts = accounts
-        self._credentials = credentials
+    def __init__(self, gateway: Gateway) -> None:
+        self._gateway = gateway
 
     async def serve(self, request: web.Request) -> web.StreamResponse:
+        identity = identity_of_key(request.headers.get("api_key"))
+        try:
+            account = self._gateway.account_of_socket(request, identity)
+        except Misuse as misuse:
+            return _refuse(misuse.status, str(misuse))
         if not await (socket := Websocket(request)).accept():
-            refusal = errors.http_error(400, f"{SOCKET_PATH} is a websocket")
-            return web.json_response(refusal.body, status=refusal.status)
+            return _refuse(400, f"{SOCKET_PATH} is a websocket")
         session = None
         with suppress(Misuse):
-            session = self._admit(request, socket)
+            session = self._admit(request, socket, account, has_key=bool(identity.key))
         if session:
             await _host(session).serve(socket)
         else:
@@ -67,11 +71,12 @@ class Sockets:
             await socket.serve(lambda frame: None)
         return socket.response
 
-    def _admit(self, request: web.Request, socket: Websocket) -> AkoolSession | None:
-        account = self._credentials.open(request.headers.get("api_key"))
+    def _admit(
+        self, request: web.Request, socket: Websocket, account: Account, *, has_key: bool
+    ) -> AkoolSession | None:
         avatar_id = request.query.get("avatar_id", "").encode(errors="replace").decode()
         code: int = WSCloseCode.POLICY_VIOLATION
-        if not account:
+        if not has_key:
             code, cause = errors.BAD_KEY, errors.bad_sdk_key().body["msg"]
         elif not 0 < len(avatar_id) <= MAX_ID_CHARACTERS:
             cause = f"avatar_id: expected 1 to {MAX_ID_CHARACTERS} characters"
@@ -82,11 +87,14 @@ class Sockets:
                 return AkoolSession(account, asked | {"avatar_id": avatar_id})
             except errors.BusinessError as error:
                 code, cause = errors.OCCUPIED if account.sessions.full else code, error.body["msg"]
-        journal = (account or self._accounts.open(ANONYMOUS)).journal
         body = {"code": int(code), "cause": cause}
-        journal.record(StateEntry(service="akool", name="socket.refused", body=body))
+        account.journal.record(StateEntry(service="akool", name="socket.refused", body=body))
         socket.close(code)
         return None
+
+
+def _refuse(status: int, message: str) -> web.Response:
+    return web.json_response(errors.http_error(status, message).body, status=status)
 
 
 def _host(session: AkoolSession) -> SocketHost[LipSync]:

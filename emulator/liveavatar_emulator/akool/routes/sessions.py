@@ -22,12 +22,12 @@ class SessionRoutes:
 
     def get_token(self, call: Call, account: Account) -> Reply:
         # An app keeps its token for longer than the test that claimed this call lasts.
-        own = self._credentials.identify(call) or account
+        own = self._credentials.own_account(call) or account
         return Reply(200, {"code": SUCCESS, "token": self._credentials.issue(own)})
 
     def create_session(self, call: Call, account: Account) -> Reply:
         session = AkoolSession(account, call.body, call.size)
-        session.api_key = (self._credentials.identify(call) or account).key
+        session.api_key = (self._credentials.own_account(call) or account).key
         call.session_id = session.id
         Host(session, self._rooms).open(call)
         # As in the vendor's example: still queueing, with credentials that already work.

@@ -7,6 +7,7 @@ from liveavatar_contracts.journal import (
 )
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.control.claiming import claiming_headers
+from liveavatar_emulator.core import ownership
 from liveavatar_emulator.core.refusal import Misuse
 
 DEFAULT_CLAIM_SECONDS = 60
@@ -19,12 +20,8 @@ route = ControlRoutes()
 
 @route("POST", "/sessions/{session_id}/claim")
 async def claim_session(call: ControlCall) -> Any:
-    session_id, account = call.request.match_info["session_id"], call.account
-    holder = call.accounts.owner(session_id.lower())
-    if not (session := holder and holder.sessions.get(session_id)):
-        raise Misuse(f"no account has a session {session_id!r}", 404)
-    if moved := holder is not account:
-        session.move_to(account)
+    session_id = call.request.match_info["session_id"]
+    session, moved = ownership.claim_session(call.accounts, session_id, call.account)
     return session.describe() | {"moved": moved}
 
 
@@ -37,8 +34,9 @@ async def claim_calls(call: ControlCall) -> Any:
 
 @route("POST", "/tokens/claim")
 async def claim_tokens(call: ControlCall) -> Any:
-    seconds = (await call.body("control.claim_request")).get("seconds", DEFAULT_CLAIM_SECONDS)
-    call.accounts.claim_tokens(call.account, seconds)
+    asked = await call.body("control.claim_request")
+    seconds, all_calls = asked.get("seconds", DEFAULT_CLAIM_SECONDS), asked.get("all_calls", False)
+    call.accounts.claim_tokens(call.account, seconds, all_calls=all_calls)
     return {}
 
 

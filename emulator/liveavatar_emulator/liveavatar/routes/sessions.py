@@ -5,7 +5,6 @@ from typing import Any
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.calls import Call, Reply
 from liveavatar_emulator.liveavatar import errors
-from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.catalogue.store import canonical
 from liveavatar_emulator.liveavatar.credentials import Credentials, named_session_id
 from liveavatar_emulator.liveavatar.envelope import page, success, timestamp
@@ -21,8 +20,6 @@ class SessionRoutes:
 
     def create_token(self, call: Call, account: Account) -> Reply:
         self._hosts.check_livekit_config(call.body)
-        if source := self._credentials.claimed_from(call):
-            account.part(Catalogue).adopt(call.body, source.part(Catalogue))
         if call.body.get("mode", "FULL") == "FULL" and (memory := call.body.get("memory")):
             account.part(Memories).check(memory)
         session = LiveAvatarSession(account, call.body, call.api_key, call.size)
@@ -53,7 +50,7 @@ class SessionRoutes:
             if call.query.get(field)
         }
         # Under a test, an app that stops its stale sessions must not find those of other tests.
-        key = None if call.claimant else call.api_key
+        key = None if call.identity.claimant else call.api_key
         sessions = [
             session
             for session in self._credentials.sessions_of(key, account)
