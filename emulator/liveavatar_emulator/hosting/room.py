@@ -77,6 +77,12 @@ class RoomHost(RoomListener):
     def say_aloud(self, text: str) -> None:
         raise Misuse("as_sound needs a LiveAvatar session, and an emulator with --speech", 409)
 
+    def journal_hang_ups(self) -> None:
+        self.room.tells_hang_ups = True
+
+    def on_hung_up(self, identity: str) -> None:
+        self._session.note("participant.hung_up", identity=identity)
+
     def on_joined(self, identity: str) -> None:
         self._session.note("participant.joined", identity=identity)
         self._session.reach("join")

@@ -53,6 +53,7 @@ class SocketHost(Generic[Avatar]):
         self._socket: Websocket | None = None
         self._connected = False
         self._delays = 0
+        session.has_socket = True
         close_with(session, self.close)
         session.disruptions |= {
             "close_socket": lambda fault: self.close(fault.spec.get("code", WSCloseCode.OK)),

@@ -41,6 +41,12 @@ class JsonClient(Client):
             data = Data(message["topic"], _encode(message["data"]), destinations)
             self.room.receive_data(self, data)
 
+    def on_line_lost(self) -> None:
+        hung_up = self.present and self.websocket.was_closed_normally
+        super().on_line_lost()
+        if hung_up:
+            self.room.note_hang_up(self)
+
     def deliver(self, sender: Participant | None, data: Data) -> None:
         if data.payload is None:
             return

@@ -52,6 +52,9 @@ class RoomListener:
     def on_left(self, identity: str) -> None:
         """A client that had joined is gone."""
 
+    def on_hung_up(self, identity: str) -> None:
+        """It left on purpose, and its page or process lives on. See `Room.tells_hang_ups`."""
+
     def on_data(self, identity: str, topic: str, payload: bytes) -> None:
         """A client that has joined published data, to everybody or to a local participant."""
 
@@ -239,6 +242,8 @@ class Room:
         self.departure_timeout: int | None = None
         # Whether microphones are decoded, for `RoomListener.on_voice`.
         self.listens = False
+        # Whether `RoomListener.on_hung_up` is called. Finding out slows a browser's leaving.
+        self.tells_hang_ups = False
         # If it listens, this may make a recorder for each microphone.
         self.new_recorder: Callable[[], Recorder] | None = None
         # The share of outgoing media packets that is dropped.
@@ -400,6 +405,10 @@ class Room:
         self._observe("on_left", participant)
         if reason != "DUPLICATE_IDENTITY":
             self.close_if_abandoned()
+
+    def note_hang_up(self, client: Participant) -> None:
+        if self.tells_hang_ups and client.joined:
+            self._tell(self._listener.on_hung_up, client.identity)
 
     def close_if_abandoned(self) -> None:
         if (due := self.closes_at) is not None and self.now() >= due:

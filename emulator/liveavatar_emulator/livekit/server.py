@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import importlib
 import ipaddress
+import json
 import logging
 import re
 import socket
@@ -19,6 +20,7 @@ from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.livekit import INFERENCE_PATH
 from liveavatar_emulator.livekit.client import Client
 from liveavatar_emulator.livekit.grants import Grants, TokenRejected
+from liveavatar_emulator.livekit.journalling import record_call
 from liveavatar_emulator.livekit.json_client import JsonClient
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES, Room
 from liveavatar_emulator.livekit.rooms import Rooms
@@ -39,6 +41,7 @@ SIGNAL_SILENCE_TIMEOUT = 60.0
 SHUTDOWN_TIMEOUT = 1.0
 MAX_OWN_ADDRESSES = 16
 
+_INFERENCE_NEEDED = ("stt", "tts", "chat/completions")
 _logger = logging.getLogger("liveavatar_emulator.livekit")
 # Pages of any origin read why they were refused; the token is the only credential.
 _ANY_ORIGIN = {"Access-Control-Allow-Origin": "*"}
@@ -111,12 +114,15 @@ class LiveKitServer:
 
     async def _decline_inference(self, request: web.Request) -> web.Response:
         """On a 404, agents detect turns and interruptions with their own models."""
-        return _plain(404, "the emulator has no LiveKit Inference: use a provider's own plugin")
+        cause = "the emulator has no LiveKit Inference: use a provider's own plugin"
+        if request.match_info["rest"].endswith(_INFERENCE_NEEDED):
+            return self._refuse(request, 404, cause, is_emulated=False)
+        return _plain(404, cause)
 
     async def _worker(self, request: web.Request) -> web.StreamResponse:
         response = web.WebSocketResponse(max_msg_size=MAX_SIGNAL_BYTES, compress=False)
         if not response.can_prepare(request):
-            return _plain(404, "/agent is a websocket: connect with ws:// or wss://")
+            return self._refuse(request, 404, "/agent is a websocket: connect with ws:// or wss://")
         rooms = self._rooms
         try:
             key = check_service_grant(_token(request), rooms.api_key, rooms.api_secret, "agent")
@@ -124,7 +130,7 @@ class LiveKitServer:
             await self._load("agents.worker_socket")
             await _upgrade(request, response)
         except TokenRejected as refusal:
-            return _plain(refusal.status, refusal.message)
+            return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.agents.worker_socket import WorkerSocket
 
         line = WorkerSocket(self.agents, key, QueuedWebsocket(request, response))
@@ -137,14 +143,17 @@ class LiveKitServer:
             room, grants = self._rooms.admit(_token(request))
             await _upgrade(request, response)
         except TokenRejected as refusal:
-            return _plain(refusal.status, refusal.message)
+            return self._refuse(request, refusal.status, refusal.message)
         websocket = QueuedWebsocket(request, response)
         await self._welcome(JsonClient(self._rooms.settle(room, grants), grants, websocket))
         return response
 
     async def _signal(self, request: web.Request) -> web.StreamResponse:
         response = web.WebSocketResponse(
-            max_msg_size=MAX_SIGNAL_BYTES, compress=False, receive_timeout=SIGNAL_SILENCE_TIMEOUT
+            max_msg_size=MAX_SIGNAL_BYTES,
+            compress=False,
+            receive_timeout=SIGNAL_SILENCE_TIMEOUT,
+            autoclose=False,
         )
         if request.query.get("reconnect") in ("1", "true"):
             return await self._resume(request, response)
@@ -154,7 +163,7 @@ class LiveKitServer:
             await self._load("webrtc.signalling")
             await _upgrade(request, response)
         except TokenRejected as refusal:
-            return _plain(refusal.status, refusal.message)
+            return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.webrtc.signalling import RtcClient
 
         protocol = request.query.get("client_protocol", "")
@@ -178,7 +187,7 @@ class LiveKitServer:
             await self._load("webrtc.signalling")
             await _upgrade(request, response)
         except TokenRejected as refusal:
-            return _plain(refusal.status, refusal.message)
+            return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.webrtc.signalling import RtcClient, refuse_resume
 
         websocket = QueuedWebsocket(request, response)
@@ -194,7 +203,22 @@ class LiveKitServer:
         await self._load("twirp")
         from liveavatar_emulator.livekit import twirp
 
-        return await twirp.serve(self.agents, request, _token(request))
+        token, name = _token(request), request.match_info["call"][:100]
+        response = await twirp.serve(self.agents, request, token)
+        if response.status < 400:
+            record_call(self._accounts, token, "room_service.called", name=name)
+        else:
+            facts = {
+                "status": response.status,
+                "cause": json.loads(response.text or "")["msg"][:200],
+            }
+            record_call(self._accounts, token, "call.refused", name=f"LiveKit's {name}", **facts)
+        return response
+
+    def _refuse(self, request: web.Request, status: int, cause: str, **facts: Any) -> web.Response:
+        facts |= {"name": f"LiveKit's {request.path[:100]}", "status": status, "cause": cause[:200]}
+        record_call(self._accounts, _token(request), "call.refused", **facts)
+        return _plain(status, cause)
 
     def _admit_to_webrtc(self, request: web.Request) -> tuple[Room, Grants]:
         if problem := aiortc_problem():

@@ -12,12 +12,17 @@ from aiohttp import WSCloseCode, WSMsgType, web
 MAX_BACKLOG_BYTES = 4 * 1024 * 1024
 # Real seconds for a client to close its socket.
 CLOSE_TIMEOUT = 2.0
+_LOOK_SECONDS = 0.02
 
 
 class QueuedWebsocket:
     def __init__(self, request: web.Request, socket: web.WebSocketResponse) -> None:
         self.flushed = asyncio.Event()
         self.flushed.set()
+        self.is_a_browsers = "Origin" in request.headers
+        # Real seconds to wait before closing; and whether the far end was still there after that.
+        self.linger = 0.0
+        self.was_kept_open = False
         self._socket = socket
         self._transport, self._stream = request.transport, request.writer
         self._backlog: list[bytes] = []
@@ -33,6 +38,11 @@ class QueuedWebsocket:
             self._backlog_bytes += len(frame)
             self.flushed.clear()
             self._queued.set()
+
+    @property
+    def was_closed_normally(self) -> bool:
+        """0 stands for a close frame with no code, which is what `close()` sends in a browser."""
+        return self._socket.close_code in (0, WSCloseCode.OK)
 
     def drop(self) -> None:
         """Cut the connection. `run` returns later, so this is safe while publishing."""
@@ -85,7 +95,17 @@ class QueuedWebsocket:
         self._transport.write(b"".join(frames))
         await self._stream.drain()
 
+    async def _linger(self) -> None:
+        assert self._transport is not None
+        for _ in range(round(self.linger / _LOOK_SECONDS)):
+            await asyncio.sleep(_LOOK_SECONDS)
+            if self._transport.is_closing():
+                return
+        self.was_kept_open = True
+
     async def _hang_up(self) -> None:
+        if self.linger and self._transport:
+            await self._linger()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(CLOSE_TIMEOUT):
                 reason = self._closing.result().encode()

@@ -70,11 +70,13 @@ class SessionOwner(Protocol):
 
 
 class SessionRoom(Protocol):
-    """The room in which a session's avatar is, as far as the control API needs to know it."""
+    """The room in which a session's avatar is, as far as code outside it needs to know it."""
 
     def visitor_token(self, identity: str) -> str: ...
 
     def say_aloud(self, text: str) -> None: ...
+
+    def journal_hang_ups(self) -> None: ...
 
 
 class Session(ABC):
@@ -87,6 +89,7 @@ class Session(ABC):
     ended_at: float | None = None
     end_reason: str | None = None
     ended_with_notice = True
+    has_socket = False
     audio_seconds = 0.0
     credits_consumed = 0.0
     participants: Callable[[], list[str]] = list

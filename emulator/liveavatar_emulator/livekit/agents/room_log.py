@@ -65,6 +65,12 @@ class RoomLog(RoomObserver):
         elif grants.room_config and grants.room_config is not self._room.config:
             self._check_config(participant)
 
+    def on_active(self, participant: Participant) -> None:
+        # A session journals its own room's clients, and a job its agent.
+        if self._room.api_key and not self._jobs.job_of(participant.identity):
+            body = {"room": self._room.name, "identity": participant.identity}
+            record(self._account_of(participant.grants.api_key), "room.joined", body)
+
     def on_changed(self, participant: Participant) -> None:
         grants = participant.grants
         state = grants.attributes.get(STATE) if grants.is_agent else None

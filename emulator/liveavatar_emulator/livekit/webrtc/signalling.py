@@ -37,6 +37,8 @@ JOIN_TIMEOUT = 30.0
 DRAIN_TIMEOUT = 10.0
 # Real seconds that a client keeps its place without a signalling socket, as in LiveKit.
 RESUME_TIMEOUT = 5.0
+# Real seconds in which a page that is unloading drops its connection.
+UNLOAD_TIMEOUT = 0.4
 
 logger = logging.getLogger(__name__)
 
@@ -110,6 +112,8 @@ class RtcClient(Client):
 
     def on_line_lost(self) -> None:
         self._on_websocket = False
+        if self.websocket.was_kept_open:
+            self.room.note_hang_up(self)
         self._leave_if_cut_off()
         if self.present:
             self._deadline.cancel()
@@ -215,7 +219,18 @@ class RtcClient(Client):
                 track = request.publish_data_track_request
                 self.signal(messages.response(refusal, publish_data_track=track))
             case "leave":
-                self.leave()
+                self._leave_on_request()
+
+    def _leave_on_request(self) -> None:
+        """livekit-client also asks to leave as its page unloads, with the very same frames.
+
+        But a browser then drops the connection, where a live page waits for our close frame.
+        """
+        self.leave()
+        if not self.websocket.is_a_browsers:
+            self.room.note_hang_up(self)
+        elif self.room.tells_hang_ups:
+            self.websocket.linger = UNLOAD_TIMEOUT
 
     def _simulate(self, request: rtc.SimulateScenario) -> None:
         match scenario := request.WhichOneof("scenario"):
