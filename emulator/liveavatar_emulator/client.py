@@ -128,6 +128,10 @@ class _Operations(ABC, Generic[Result]):
         """With `final`, also judges what is still open, such as a session never stopped."""
         return self.call("GET", "findings", query={"final": "true" if final else None})
 
+    def verdict(self, *allow: str, **query: str | float | None) -> Result:
+        """As if the test ended here. Findings of the rules in `allow` are left out."""
+        return self.call("GET", "verdict", query={"allow": ",".join(allow), **query})
+
     def add_customer(self, **fields: str | None) -> Result:
         return self.call("POST", "customers", body=fields)
 

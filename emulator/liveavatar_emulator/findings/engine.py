@@ -5,6 +5,7 @@ nothing else, so the same rules judge a live account and a file. An entry's `bod
 client sent: a watcher must not trust its shape.
 """
 
+import math
 import re
 from collections import OrderedDict
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -12,12 +13,14 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, ClassVar, Literal, TypeVar
 
-from liveavatar_contracts.journal import Entry, Moment
+from liveavatar_contracts.journal import Entry, HttpEntry, Moment
 from liveavatar_contracts.text.json_text import field
 
 MAX_FINDINGS_PER_RULE = 50
 MAX_MESSAGE_CHARACTERS = 500
 MAX_REMEMBERED = 2_000
+# A mistake that a client can still put right is told after this long, in case it is about to.
+GRACE_SECONDS = 10
 
 # A message may quote a JWT that has been cut short, which `mask` would not know.
 _TOKEN = re.compile(r"eyJ[\w.-]{8,}")
@@ -39,6 +42,17 @@ class Finding:
     session_id: str | None
     # How often it happened; `seq` is the first time.
     count: int = 1
+    # Of an open finding: the real time from which it has been a mistake, and not just unfinished
+    # work; and a time on the account's clock at which to tell it, if that comes sooner.
+    since: float = math.inf
+    due: float = math.inf
+
+    def is_overdue(self, now: Moment) -> bool:
+        return now.t >= self.due or (now.at or 0) >= self.since + GRACE_SECONDS
+
+    def to_json(self) -> dict[str, Any]:
+        names = ("rule", "severity", "message", "fix", "seq", "session_id", "count")
+        return {name: getattr(self, name) for name in names}
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +64,8 @@ class Rule:
     # When it is raised, for the manual.
     summary: str
     fix: str
+    # Whether it says why a call was refused, so that no other rule needs to.
+    explains_refusal: bool = False
 
     def at(self, entry: Entry | Moment, message: str, fix: str | None = None) -> Finding:
         message, fix = _without_tokens(message), _without_tokens(fix or self.fix)
@@ -72,7 +88,8 @@ class Recent(OrderedDict[Any, Value]):
 def on(wire: str, *names: str) -> Callable[[Handler], Handler]:
     """Give a watcher's method the entries of this wire with these names, or with any.
 
-    It gets an `HttpEntry` for `http`, a `StateEntry` for `state`, and otherwise a `CommandEntry`.
+    It gets an `HttpEntry` for `http`, a `StateEntry` for `state`, and a `CommandEntry` for `room`
+    and `socket`. What the service sends on either has the wire `event` here.
     """
 
     def mark(handler: Handler) -> Handler:
@@ -94,6 +111,10 @@ class Watcher:
         """What would be wrong if nothing more happened. Changes no state."""
         return ()
 
+    def expects_more(self) -> bool:
+        """Whether a client may be about to do something that changes `conclude`."""
+        return False
+
 
 class Findings:
     """The findings of one journal."""
@@ -101,18 +122,23 @@ class Findings:
     def __init__(self, kinds: tuple[type[Watcher], ...]) -> None:
         # Told of each finding when it is first made.
         self.listeners: list[Callable[[Finding], None]] = []
+        # Whether a rule has said why the latest entry was refused.
+        self.is_explained = False
+        self._explaining = _explaining(kinds)  # type: ignore[arg-type]
         self._by_rule: dict[str, dict[object, Finding]] = {}
         self._watchers = [kind(self) for kind in kinds]
         self._tables = _tables(kinds)  # type: ignore[arg-type]  # Classes can be hashed.
 
     def observe(self, entry: Entry) -> None:
-        table = self._tables.get((entry.service, entry.wire))
-        if table and entry.direction != "out":
+        wire = "event" if entry.direction == "out" else entry.wire
+        if table := self._tables.get((entry.service, wire)):
+            self.is_explained = False
             for index, handler in table.get(entry.name) or table[None]:
                 handler(self._watchers[index], entry)
 
     def add(self, finding: Finding, about: object = None) -> None:
         """One that has the same rule and `about` (by default, message) as another is counted."""
+        self.is_explained |= finding.rule in self._explaining
         kept = self._by_rule.setdefault(finding.rule, {})
         about = about or finding.message
         if about not in kept and len(kept) >= MAX_FINDINGS_PER_RULE:
@@ -124,24 +150,40 @@ class Findings:
         for listener in self.listeners:
             listener(finding)
 
-    def read(self, *, final: bool = False, ignore: Collection[str] = ()) -> list[Finding]:
-        """Copies, in the journal's order. `final` also judges what is still open."""
+    def read(self, open_ones: Iterable[Finding], ignore: Collection[str] = ()) -> list[Finding]:
+        """Copies of those that were made, and of these open ones, in the journal's order."""
         found = Findings(())
-        for position, finding in enumerate(self._all(final)):
+        for position, finding in enumerate([*self._made(), *open_ones]):
             if finding.rule not in ignore:
                 found.add(replace(finding), about=(position,))
-        return sorted(found._all(final=False), key=lambda finding: finding.seq)
+        return sorted(found._made(), key=lambda finding: finding.seq)
 
     def open_ones(self) -> Iterator[Finding]:
         """What would be wrong if nothing more happened. The listeners are never told of these."""
         for watcher in self._watchers:
             yield from watcher.conclude()
 
-    def _all(self, final: bool) -> Iterator[Finding]:
+    def expects_more(self) -> bool:
+        return any(watcher.expects_more() for watcher in self._watchers)
+
+    def _made(self) -> Iterator[Finding]:
         for kept in self._by_rule.values():
             yield from kept.values()
-        if final:
-            yield from self.open_ones()
+
+
+def real_time(entry: Entry | Moment) -> float:
+    """A journal that does not record it ran in real time."""
+    return entry.t if entry.at is None else entry.at
+
+
+def arrival(call: HttpEntry) -> float:
+    """The real time at which a call came. It is journalled later, once it is answered."""
+    return real_time(call) - (call.took or 0)
+
+
+def is_jump(earlier: Entry | Moment, later: Entry | Moment) -> bool:
+    """Whether the clock ran far ahead of real time, which a client's own timers cannot see."""
+    return real_seconds(earlier, later) < (later.t - earlier.t) / 2
 
 
 def only_delays(injected: Entry) -> bool:
@@ -159,6 +201,11 @@ def real_seconds(earlier: Entry | Moment, later: Entry | Moment) -> float:
 def waited(earlier: Entry | Moment, later: Entry | Moment) -> float:
     """How long a client waited: it may sleep, or its test may advance the clock instead."""
     return max(real_seconds(earlier, later), later.t - earlier.t)
+
+
+@cache
+def _explaining(kinds: Any) -> frozenset[str]:
+    return frozenset(rule.name for kind in kinds for rule in kind.rules if rule.explains_refusal)
 
 
 @cache

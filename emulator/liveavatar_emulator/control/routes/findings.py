@@ -1,6 +1,5 @@
 """An account's findings, and what a test runner shows of it."""
 
-from dataclasses import asdict
 from typing import Any
 
 from aiohttp import web
@@ -8,9 +7,11 @@ from aiohttp import web
 from liveavatar_contracts.journal.text import SHOWN_ENTRIES, describe_finding, describe_journal
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.control.pages import diagram_page
-from liveavatar_emulator.core.faults.added import AddedFaults
+from liveavatar_emulator.control.waiting import clients_finished
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.findings import rulebook
+from liveavatar_emulator.findings.refusals import record_refused_host
+from liveavatar_emulator.findings.verdict import decide
 
 route = ControlRoutes()
 
@@ -22,30 +23,47 @@ async def read_findings(call: ControlCall) -> Any:
     if rule is not None and (problem := rulebook.unknown_rule([rule])):
         raise Misuse(problem)
     found = rulebook.read_findings(call.account, call.accounts, final=final)
-    return {"findings": [asdict(finding) for finding in found if rule in (None, finding.rule)]}
+    return {"findings": [finding.to_json() for finding in found if rule in (None, finding.rule)]}
 
 
 @route("GET", "/verdict")
 async def read_verdict(call: ControlCall) -> Any:
-    allowed = [*filter(None, call.query("control.verdict_query").get("allow", "").split(","))]
+    query, account = call.query("control.verdict_query"), call.account
+    allowed = [*filter(None, query.get("allow", "").split(","))]
     if problem := rulebook.unknown_rule(allowed):
         raise Misuse(problem)
-    account = call.account
-    found = rulebook.read_findings(account, call.accounts, final=True)
-    texts = [(f.severity, describe_finding(asdict(f))) for f in found if f.rule not in allowed]
-    hint = "Provoke it while it is on, or mark it `optional: true`."
-    unfired = account.part(AddedFaults).unfired()
+    await clients_finished(account, query.get("wait", 0))
+    verdict = decide(
+        rulebook.read_findings(account, call.accounts, final=True, cut_off=query.get("cut_off")),
+        rulebook.unfired_faults(account),
+        allow=allowed,
+        fail_on=query.get("fail_on", "error"),
+        unfired_only_warns=query.get("unfired") == "warning",
+    )
+    failures = [each.to_json() for each in verdict.failures]
+    notices = [each.to_json() for each in verdict.notices]
     latest = account.journal.read(max(0, account.journal.cursor - SHOWN_ENTRIES))
     return {
-        "errors": [text for severity, text in texts if severity == "error"],
-        "warnings": [text for severity, text in texts if severity != "error"],
-        "unfired": [f"the fault on {target} never fired. {hint}" for target in unfired],
+        "outcome": verdict.outcome,
+        "failures": failures,
+        "notices": notices,
+        "unfired_faults": [each._asdict() for each in verdict.unfired],
+        "errors": list(map(describe_finding, failures)),
+        "warnings": list(map(describe_finding, notices)),
+        "unfired": [f"{each.message}. {each.hint}" for each in verdict.unfired],
         "journal": describe_journal(list(latest)),
     }
+
+
+@route("POST", "/refused-hosts")
+async def note_refused_host(call: ControlCall) -> Any:
+    """Redirection runs in another process than the emulator may."""
+    record_refused_host(call.account, **await call.body("control.refused_host"))
+    return {}
 
 
 @route("GET", "/diagram")
 async def get_diagram(call: ControlCall) -> Any:
     found = rulebook.read_findings(call.account, call.accounts, final=True)
-    page = diagram_page(list(call.account.journal.read()), [asdict(each) for each in found])
+    page = diagram_page(list(call.account.journal.read()), [each.to_json() for each in found])
     return web.Response(text=page, content_type="text/html")

@@ -1,7 +1,6 @@
 """The inspector page, and what it reads beyond the rest of the control API."""
 
 import heapq
-from dataclasses import asdict
 from typing import Any, cast
 
 from aiohttp import web
@@ -19,7 +18,7 @@ from liveavatar_emulator.control.routes.agents import agents_of, room_for
 from liveavatar_emulator.control.routes.sessions import room_of, session_of
 from liveavatar_emulator.core.accounts import ANONYMOUS
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.findings.rulebook import findings_of, judge
+from liveavatar_emulator.findings.rulebook import judge, read_findings
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.livekit import BROWSER_CLIENT
 from liveavatar_emulator.options import ServerOptions
@@ -77,7 +76,7 @@ async def overview(call: ControlCall) -> Any:
     account, clock = call.account, await get_clock(call)
     newest = heapq.nlargest(MAX_SHOWN_SESSIONS, account.sessions, lambda s: (s.active, s.number))
     newest.sort(key=lambda session: -session.number)
-    findings = findings_of(account).read(final=False, ignore=account.settings.ignore_rules)
+    findings = read_findings(account, call.accounts, final=False)
     return {
         "clock": clock,
         "settings": await get_account(call),
@@ -85,7 +84,7 @@ async def overview(call: ControlCall) -> Any:
         "end_reasons": {kind.service: kind.end_reasons() for kind in {type(s) for s in newest}},
         **agents_of(call).describe(account.key),
         "faults": [fault.describe() for fault in account.faults.held],
-        "findings": [asdict(finding) for finding in findings],
+        "findings": [finding.to_json() for finding in findings],
     }
 
 

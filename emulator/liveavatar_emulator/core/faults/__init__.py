@@ -70,6 +70,8 @@ class Fault:
         self.target = next(name for name in TARGETS if name in spec)
         self.effect: str = spec["effect"]
         self.applied = 0
+        # It may be applied, and still be waiting out its `after`.
+        self.has_fired = False
         # What is still in force, to be undone if the fault is cleared.
         self.undos: dict[object, Undo] = {}
         self._occasions = 0
@@ -215,6 +217,7 @@ class Faults:
             self._account.clock.call_later(fault.seconds(), partial(_undo, fault, key))
 
     def _mark(self, fault: Fault, service: str, session_id: str | None, on: str) -> None:
+        fault.has_fired = True
         body = {"id": fault.id, **fault.spec, "on": on}
         entry = StateEntry(
             service=service, name="fault.injected", session_id=session_id, body=body, fault=fault.id
