@@ -1,7 +1,7 @@
 """The mistakes that clients of Akool make."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from liveavatar_contracts.journal import (
     CommandEntry,
@@ -21,7 +21,17 @@ from liveavatar_emulator.akool.avatars.chunks import (
     Unfinished,
 )
 from liveavatar_emulator.akool.transports import LIMITS, Allowance, Limits
-from liveavatar_emulator.findings.engine import Finding, Findings, Recent, Rule, Watcher, on, waited
+from liveavatar_emulator.findings.engine import (
+    GRACE_SECONDS,
+    Finding,
+    Findings,
+    Recent,
+    Rule,
+    Watcher,
+    on,
+    real_time,
+    waited,
+)
 
 _SESSION = "POST /api/open/v4/liveAvatar/session/"
 _SHOWN_CHUNKS = 10
@@ -29,8 +39,8 @@ _SHOWN_CHUNKS = 10
 SESSION_NEVER_CLOSED = Rule(
     "session_never_closed",
     "warning",
-    "A session is still running at the end, or expires with no client in it, so none of its "
-    "duration is refunded.",
+    "A session runs on, or expires, with no client in it, so none of its duration is refunded. If "
+    "the client is still there when a test ends, this is only `info`.",
     "Call `session/close` on every way out. Leaving the room does not end a session.",
 )
 CLOSE_BY_SESSION_ID = Rule(
@@ -45,6 +55,7 @@ BAD_PARAMETER = Rule(
     "error",
     "A request breaks its schema. The refusal has HTTP status 200, and is easily missed.",
     "Correct the field, and check that each reply's `code` is 1000.",
+    explains_refusal=True,
 )
 MISSING_VERSION = Rule(
     "missing_version",
@@ -114,6 +125,7 @@ class _Life:
     start: Moment
     credits: object
     clients: int = 0
+    left: Moment | None = None
     # A fault kept the client from learning of the session, or from closing it.
     excused: bool = False
 
@@ -155,6 +167,7 @@ class Sessions(Watcher):
     def came_or_went(self, entry: StateEntry) -> None:
         if life := self._lives.get(entry.session_id):
             life.clients += 1 if entry.name == "participant.joined" else -1
+            life.left = None if life.clients > 0 else entry.moment
 
     @on("state", "session.ended")
     def ended(self, entry: StateEntry) -> None:
@@ -169,9 +182,7 @@ class Sessions(Watcher):
             self.report(_never_closed(entry, life))
 
     def conclude(self) -> Iterator[Finding]:
-        return (
-            _never_closed(life.start, life) for life in self._lives.values() if not life.excused
-        )
+        return (_still_running(life) for life in self._lives.values() if not life.excused)
 
 
 @dataclass(slots=True)
@@ -295,6 +306,19 @@ def _never_closed(entry: Entry | Moment, life: _Life) -> Finding:
         f"Session {entry.session_id} was never closed, so it costs all {life.credits} credits."
     )
     return SESSION_NEVER_CLOSED.at(entry, message)
+
+
+def _still_running(life: _Life) -> Finding:
+    found = _never_closed(life.start, life)
+    if life.clients > 0:
+        message = (
+            f"Session {found.session_id} still has its client. If it were never closed, it would "
+            f"cost all {life.credits} credits."
+        )
+        return replace(found, message=message, severity="info")
+    if not life.left:
+        return found
+    return replace(found, since=real_time(life.left), due=life.left.t + GRACE_SECONDS)
 
 
 def _unfinished(traffic: _Traffic) -> Iterator[Finding]:

@@ -1,12 +1,22 @@
 """What LiveKit drops in silence: jobs, a `roomConfig`, and webhooks."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from liveavatar_contracts.journal import Entry, HttpEntry, StateEntry
 from liveavatar_contracts.text.json_text import field
+from liveavatar_contracts.text.masking import mask
 from liveavatar_contracts.text.suggestions import did_you_mean
-from liveavatar_emulator.findings.engine import Finding, Findings, Recent, Rule, Watcher, on
+from liveavatar_emulator.findings.engine import (
+    Finding,
+    Findings,
+    Recent,
+    Rule,
+    Watcher,
+    on,
+    real_time,
+)
 
 JOB_WITHOUT_WORKER = Rule(
     "job_without_worker",
@@ -33,6 +43,12 @@ JOB_LEFT_SESSION_RUNNING = Rule(
     "An agent's job ends, and the avatar's session that it started is never stopped.",
     "Stop the session when the job shuts down. The LiveAvatar plugin does, unless it is killed.",
 )
+JOB_FAILED = Rule(
+    "job_failed",
+    "warning",
+    "A worker reports that its agent's job has failed.",
+    "See the worker's own log.",
+)
 WEBHOOK_FAILED = Rule(
     "webhook_failed",
     "warning",
@@ -55,7 +71,13 @@ _DISPATCH_IT = "A worker with an `agent_name` needs a token's `roomConfig`, or `
 class Dispatching(Watcher):
     title = "LiveKit agents"
     services = ("livekit",)
-    rules = (JOB_WITHOUT_WORKER, AGENT_NAME_UNKNOWN, ROOM_CONFIG_IGNORED, WEBHOOK_FAILED)
+    rules = (
+        JOB_WITHOUT_WORKER,
+        JOB_FAILED,
+        AGENT_NAME_UNKNOWN,
+        ROOM_CONFIG_IGNORED,
+        WEBHOOK_FAILED,
+    )
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
@@ -90,6 +112,13 @@ class Dispatching(Watcher):
         else:
             message = f"No agent was dispatched to the room {room!r}, though {listed} was waiting."
             self._undispatched.put(room, JOB_WITHOUT_WORKER.at(entry, message, _DISPATCH_IT))
+
+    @on("state", "job.ended")
+    def ended(self, entry: StateEntry) -> None:
+        if _text(entry, "cause") == "failed":
+            error = mask(_text(entry, "error")) or "it gave no cause"
+            message = f"The agent's job in the room {_text(entry, 'room')!r} failed: {error}."
+            self.report(JOB_FAILED.at(entry, message), about=error)
 
     @on("state", "job.offered")
     def offered(self, entry: StateEntry) -> None:
@@ -135,7 +164,7 @@ class Dispatching(Watcher):
 
 
 class AvatarJobs(Watcher):
-    title = "LiveKit agents"
+    title = "LiveKit agents with an avatar"
     services = ("livekit", "liveavatar")
     rules = (JOB_LEFT_SESSION_RUNNING,)
 
@@ -149,7 +178,8 @@ class AvatarJobs(Watcher):
         if entry.session_id and entry.session_id not in self._over:
             job, cause = _text(entry, "job_id"), _text(entry, "cause")
             message = f"Job {job} ended ({cause}), and did not stop session {entry.session_id}."
-            self._left.put(entry.session_id, JOB_LEFT_SESSION_RUNNING.at(entry, message))
+            found = JOB_LEFT_SESSION_RUNNING.at(entry, message)
+            self._left.put(entry.session_id, replace(found, since=real_time(entry)))
 
     @on("http", "POST /v1/sessions/stop")
     def stopped(self, entry: HttpEntry) -> None:

@@ -12,6 +12,7 @@ INVALID_PROXY_REQUEST = Rule(
     "warning",
     "A call to a proxy breaks the plugin contract's schema.",
     "Send the body that the plugin contract gives for the route.",
+    explains_refusal=True,
 )
 INVALID_PROXY_REPLY = Rule(
     "invalid_proxy_reply",
@@ -25,6 +26,7 @@ BLOCKED_BY_CORS = Rule(
     "A browser would keep a proxy's reply from the page, or stop at its preflight.",
     "Allow the page's origin on every reply, and Content-Type, X-Api-Key and Authorization on a "
     "preflight.",
+    explains_refusal=True,
 )
 
 _ROUTES = {route.name: route for route in routes("proxy")}

@@ -3,11 +3,22 @@
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from liveavatar_contracts.journal import Entry, read_entry
+from liveavatar_contracts.journal import Entry, Moment, read_entry
 from liveavatar_contracts.text.suggestions import did_you_mean
 from liveavatar_emulator.core.accounts import Account
-from liveavatar_emulator.findings import accounts, akool, backend, liveavatar, livekit, llm, proxy
+from liveavatar_emulator.core.faults.added import AddedFaults, Unfired
+from liveavatar_emulator.findings import (
+    accounts,
+    akool,
+    backend,
+    liveavatar,
+    livekit,
+    llm,
+    plugin,
+    proxy,
+)
 from liveavatar_emulator.findings.engine import Finding, Findings, Rule, Watcher
+from liveavatar_emulator.findings.refusals import Refusals
 from liveavatar_emulator.findings.retries import Retries
 
 WATCHERS: tuple[type[Watcher], ...] = (
@@ -17,7 +28,9 @@ WATCHERS: tuple[type[Watcher], ...] = (
     *livekit.WATCHERS,
     *llm.WATCHERS,
     *proxy.WATCHERS,
+    *plugin.WATCHERS,
     Retries,
+    Refusals,
     *accounts.WATCHERS,
 )
 
@@ -40,13 +53,36 @@ def findings_of(account: Account) -> Findings:
     return account.part(_watch)
 
 
-def read_findings(account: Account, others: Iterable[Account], *, final: bool) -> list[Finding]:
-    """Less those that the account ignores. `final` also judges what is still open."""
-    account.clock.run_due()
-    ignored = account.settings.ignore_rules
-    found = findings_of(account).read(final=final, ignore=ignored)
-    idle = accounts.not_called(account, others) if final else None
-    return [*found, idle] if idle and idle.rule not in ignored else found
+def read_findings(
+    account: Account, others: Iterable[Account], *, final: bool, cut_off: float | None = None
+) -> list[Finding]:
+    """Less those that the account ignores. See `open_findings` for the rest."""
+    still_open = open_findings(account, others, final=final, cut_off=cut_off)
+    return findings_of(account).read(still_open, account.settings.ignore_rules)
+
+
+def open_findings(
+    account: Account, others: Iterable[Account], *, final: bool, cut_off: float | None = None
+) -> list[Finding]:
+    """Those that a client could still put right: all if `final`, and otherwise the overdue ones.
+
+    If the client was interrupted `cut_off` real seconds ago, only what was wrong by then counts.
+    """
+    clock = account.clock
+    clock.run_due()
+    found = list(findings_of(account).open_ones())
+    if not final:
+        now = Moment(account.journal.cursor, None, clock.elapsed, clock.wall())
+        found = [each for each in found if each.is_overdue(now)]
+    elif cut_off is not None:
+        found = [each for each in found if each.since <= clock.wall() - cut_off]
+    elif idle := accounts.not_called(account, others):
+        found.append(idle)
+    return [each for each in found if each.rule not in account.settings.ignore_rules]
+
+
+def unfired_faults(account: Account) -> list[Unfired]:
+    return account.part(AddedFaults).unfired(account.sessions)
 
 
 def _watch(account: Account) -> Findings:
@@ -63,4 +99,4 @@ def judge(
     findings = Findings(WATCHERS)
     for entry in liveavatar.infer_states(entries) if captured else entries:
         findings.observe(entry)
-    return findings.read(final=True, ignore=ignore)
+    return findings.read(findings.open_ones(), ignore)

@@ -10,6 +10,7 @@ from liveavatar_contracts.unknown_fields import unknown_fields
 from liveavatar_contracts.wires import Route, routes
 from liveavatar_emulator.findings.engine import Rule, Watcher, on
 from liveavatar_emulator.findings.fields import FOREIGN_FIELDS, UNKNOWN_FIELD, ignored_fields
+from liveavatar_emulator.findings.refusals import is_incidental
 
 API_KEY_IN_BROWSER = Rule(
     "api_key_in_browser",
@@ -24,18 +25,21 @@ WRONG_CREDENTIAL = Rule(
     "A call is refused because it has the other kind of credential, or has it in the other header.",
     "The API key goes in `X-API-KEY`, and the session token in `Authorization: Bearer`. Start "
     "takes only the token; most other routes take only the key.",
+    explains_refusal=True,
 )
 OLD_HEYGEN_ROUTE = Rule(
     "old_heygen_route",
     "error",
     "A call goes to a route of Heygen's earlier streaming API.",
     "Use its replacement, which the finding names.",
+    explains_refusal=True,
 )
 UNKNOWN_ROUTE = Rule(
     "unknown_route",
     "warning",
     "A call under `/v1` or `/v2` matches no route, or has the wrong method.",
     "Check the method, and that the base URL does not repeat or lack a part of the path.",
+    explains_refusal=True,
 )
 
 _REPLACED = {
@@ -100,7 +104,7 @@ class Calls(Watcher):
             message = f"{name} belongs to Heygen's earlier API. LiveAvatar replaced it with {new}."
             self.report(OLD_HEYGEN_ROUTE.at(entry, message, f"Use {new}."))
         # A capture of the live service may hold a route that is newer than the contracts.
-        elif _API_PATH.match(path) and entry.status in (404, 405):
+        elif _API_PATH.match(path) and entry.status in (404, 405) and not is_incidental(entry):
             near = _nearest_route(name)
             hint = f" Did you mean {near}?" if near else ""
             self.report(UNKNOWN_ROUTE.at(entry, f"{name} is not a route of LiveAvatar.{hint}"))

@@ -2,15 +2,16 @@
 
 from functools import cache
 
-from liveavatar_contracts.journal import CommandEntry, Entry
+from liveavatar_contracts.journal import CommandEntry, Entry, HttpEntry
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 from liveavatar_contracts.text.json_text import field
 from liveavatar_contracts.text.suggestions import closest
 from liveavatar_contracts.unknown_fields import unknown_fields
 from liveavatar_contracts.validation import show
 from liveavatar_contracts.wires import messages, type_field
-from liveavatar_emulator.findings.engine import Rule, Watcher, on
+from liveavatar_emulator.findings.engine import Findings, Recent, Rule, Watcher, on
 from liveavatar_emulator.findings.fields import ignored_fields
+from liveavatar_emulator.findings.plugin.rules import under
 
 WRONG_TOPIC = Rule(
     "wrong_topic",
@@ -45,8 +46,17 @@ _PLACES = {"room": "in the room", "socket": "on the LITE socket"}
 
 class Commands(Watcher):
     title = "Commands"
-    services = ("liveavatar",)
+    services = ("liveavatar", "proxy")
     rules = (WRONG_TOPIC, WRONG_MODE, INVALID_COMMAND, COMMAND_BEFORE_CONNECTED)
+
+    def __init__(self, findings: Findings) -> None:
+        super().__init__(findings)
+        self._through_a_proxy: Recent[None] = Recent()
+
+    @on("http", "POST /v1/sessions/start")
+    def started(self, entry: HttpEntry) -> None:
+        if entry.service == "proxy":
+            self._through_a_proxy.put(entry.session_id, None)
 
     @on("room")
     def in_room(self, entry: CommandEntry) -> None:
@@ -55,13 +65,13 @@ class Commands(Watcher):
             message = (
                 "A LITE session takes its commands on `ws_url`, and ignores those in the room."
             )
-            self.report(WRONG_MODE.at(entry, message))
+            self._blame(WRONG_MODE, entry, message)
         elif topic == COMMAND_TOPIC:
             self._judge(entry, "socket")
         elif name in _commands("room"):
             where = f"on the topic {show(topic)}" if topic else "with no topic"
             message = f"{name} was published {where}, where the service does not listen."
-            self.report(WRONG_TOPIC.at(entry, message))
+            self._blame(WRONG_TOPIC, entry, message)
 
     @on("socket")
     def on_socket(self, entry: CommandEntry) -> None:
@@ -70,31 +80,35 @@ class Commands(Watcher):
             self.report(COMMAND_BEFORE_CONNECTED.at(entry, message))
         self._judge(entry, "room")
 
+    def _blame(self, rule: Rule, entry: Entry, message: str) -> None:
+        is_a_plugins = entry.session_id in self._through_a_proxy
+        self.report(rule.at(entry, under("room", message) if is_a_plugins else message))
+
     def _judge(self, entry: Entry, other_wire: str) -> None:
         wire, name = entry.wire, _name(entry)
         known, key = _commands(wire), type_field("liveavatar", wire)
         if name in known and field(entry.body, key) == name:
             if entry.violations:
                 message = f"{name} breaks its schema: {entry.violations[0]}."
-                self.report(INVALID_COMMAND.at(entry, message))
+                self._blame(INVALID_COMMAND, entry, message)
             paths = unknown_fields(known[name], entry.body)
             for finding in ignored_fields(entry, known[name], paths):
                 self.report(finding)
         elif name in known:
             message = f"{name} is named under the wrong key: {_PLACES[wire]} it is `{key}`."
-            self.report(WRONG_MODE.at(entry, message))
+            self._blame(WRONG_MODE, entry, message)
         elif name in _commands(other_wire):
             twin = next((each for each in known if _verb(each) == _verb(name)), None)
             message = f"{name} is a command of {_MODES[other_wire]} mode, sent {_PLACES[wire]}."
-            self.report(WRONG_MODE.at(entry, message + (f" Use {twin}." if twin else "")))
+            self._blame(WRONG_MODE, entry, message + (f" Use {twin}." if twin else ""))
         elif name:
             near = closest(name, known)
             hint = f" Did you mean {near}?" if near else ""
-            self.report(INVALID_COMMAND.at(entry, f"There is no command {show(name)}.{hint}"))
+            self._blame(INVALID_COMMAND, entry, f"There is no command {show(name)}.{hint}")
         else:
             cause = next(iter(entry.violations), f"it has no `{key}`")
             message = f"A message {_PLACES[wire]} is not a command: {cause}."
-            self.report(INVALID_COMMAND.at(entry, message))
+            self._blame(INVALID_COMMAND, entry, message)
 
 
 def _name(entry: Entry) -> str:

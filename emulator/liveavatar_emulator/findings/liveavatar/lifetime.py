@@ -1,7 +1,7 @@
 """Mistakes in a session's life: starting it, keeping it alive, and stopping it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from liveavatar_contracts.journal import (
@@ -14,26 +14,32 @@ from liveavatar_contracts.journal import (
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 from liveavatar_contracts.text.json_text import field
 from liveavatar_emulator.findings.engine import (
+    GRACE_SECONDS,
     Finding,
     Findings,
     Recent,
     Rule,
     Watcher,
+    is_jump,
     on,
     only_delays,
-    real_seconds,
+    real_time,
     waited,
 )
 from liveavatar_emulator.liveavatar import billing
 
 DOUBLE_START_SECONDS = 1
+# Real seconds that a client may take from its start to its room or socket.
+JOIN_SECONDS = 20
 _TOO_BIG = 1009
+_KEEP_ALIVES = ("POST /v1/sessions/keep-alive", "session.keep_alive")
 
 SESSION_NEVER_STOPPED = Rule(
     "session_never_stopped",
     "warning",
-    "A session is still running at the end, or times out with no client in it. The finding gives "
-    "the credits that this burns. A sandbox session may run out its minute.",
+    "A session runs on, or times out, with no client in it. The finding gives the credits that "
+    "this burns. A sandbox session may run out its minute. If the client is still there when a "
+    "test ends, this is only `info`.",
     "Call `POST /v1/sessions/stop` on every way out. Leaving the room or closing the socket does "
     "not end a session.",
 )
@@ -49,11 +55,13 @@ REPEATED_START = Rule(
     "warning",
     "A session that has already started is started again.",
     "A session token starts one session. Keep the first reply, or ask for a new token.",
+    explains_refusal=True,
 )
 NO_KEEP_ALIVE = Rule(
     "no_keep_alive",
     "warning",
-    "A session reaches the idle timeout although its client has not left.",
+    "A session reaches the idle timeout although its client has not left. A client that sends "
+    "keep-alives on a timer of its own is not blamed for a jump of the clock.",
     "Call `POST /v1/sessions/keep-alive`, or send `session.keep_alive` on the LITE socket, about "
     "once a minute. Websocket pings do not count.",
 )
@@ -62,6 +70,7 @@ COMMAND_AFTER_END = Rule(
     "warning",
     "A command or a keep-alive is sent to a session that has ended.",
     "Stop sending on `session.stopped`, on a closed socket and on a room's disconnect.",
+    explains_refusal=True,
 )
 SECOND_SOCKET = Rule(
     "second_socket",
@@ -97,6 +106,10 @@ class _Life:
     start_answered: bool = False
     joined: bool = False
     clients: int = 0
+    # When its last client left.
+    left: Moment | None = None
+    kept_alive: Moment | None = None
+    has_own_timer: bool = False
     # A fault kept the client from learning of the start, or from stopping.
     excused: bool = False
     # A fault did more than delay something, so the client may not know how things stand.
@@ -177,6 +190,12 @@ class Lifetime(Watcher):
         if not life or entry.violations or (entry.wire == "room" and not _is_command(entry)):
             return
         life.heard = entry.moment
+        if entry.name in _KEEP_ALIVES:
+            before = life.kept_alive or life.start
+            # On a frozen clock, one keep-alive may be a step of a test, and shows no timer.
+            if life.kept_alive or entry.t > before.t:
+                life.has_own_timer |= not is_jump(before, entry)
+            life.kept_alive = entry.moment
         if life.end_reason and not life.faulted:
             message = f"{entry.name} was sent after the session had ended ({life.end_reason})."
             self.report(COMMAND_AFTER_END.at(entry, message), about=entry.session_id)
@@ -197,7 +216,7 @@ class Lifetime(Watcher):
     @on("state", "participant.left", "socket.closed")
     def left(self, entry: StateEntry) -> None:
         if life := self._lives.get(entry.session_id):
-            life.clients -= 1
+            life.clients, life.left = life.clients - 1, entry.moment
             refused = field(entry.body, "by") == "service" and not life.faulted
             if refused and field(entry.body, "code") == _TOO_BIG:
                 message = "A packet was over the limit, so the service closed the socket."
@@ -223,9 +242,12 @@ class Lifetime(Watcher):
         idled = life.end_reason == "IDLE_TIMEOUT" and quiet > life.idle_timeout - 0.1
         expired = life.end_reason == "MAX_DURATION_REACHED" and lasted > life.max_duration - 0.1
         session_id, present = entry.session_id, life.clients > 0
-        if idled and (present or not life.joined) and not life.excused:
+        is_around, jumped = present or not life.joined, is_jump(life.heard, entry)
+        if idled and is_around and jumped and life.has_own_timer:
+            life.excused = life.faulted = True
+        if idled and is_around and not life.excused:
             message = f"Session {session_id} went {life.idle_timeout:g} s with no keep-alive."
-            if real_seconds(life.heard, entry) < quiet / 2:
+            if jumped:
                 message += " The clock ran ahead of real time, which a client's timer cannot see."
             self.report(NO_KEEP_ALIVE.at(entry, message))
         if (idled or (expired and life.credits_a_minute)) and not (present or life.excused):
@@ -234,17 +256,25 @@ class Lifetime(Watcher):
             self.report(SESSION_NEVER_STOPPED.at(entry, message))
 
     def conclude(self) -> Iterator[Finding]:
-        for session_id, life in self._lives.items():
-            if life.end_reason or life.excused:
-                continue
-            until_idle = life.heard.t - life.start.t + life.idle_timeout
-            seconds = min(life.max_duration or until_idle, until_idle)
-            cost = _credits(billing.cost(seconds, life.credits_a_minute))
-            message = (
-                f"Session {session_id} was never stopped. It would hold its slot for "
-                f"{seconds:.0f} s in all, and use {cost}."
-            )
-            yield SESSION_NEVER_STOPPED.at(life.start, message)
+        running = (life for life in self._lives.values() if not (life.end_reason or life.excused))
+        return map(_still_running, running)
+
+
+def _still_running(life: _Life) -> Finding:
+    until_idle = life.heard.t - life.start.t + life.idle_timeout
+    seconds = min(life.max_duration or until_idle, until_idle)
+    cost = _credits(billing.cost(seconds, life.credits_a_minute))
+    session = f"Session {life.start.session_id}"
+    outlook = f"would hold its slot for {seconds:.0f} s in all, and use {cost}."
+    if life.clients > 0:
+        message = f"{session} still has its client. If it were never stopped, it {outlook}"
+        return replace(SESSION_NEVER_STOPPED.at(life.start, message), severity="info")
+    if not life.left:
+        found = SESSION_NEVER_STOPPED.at(life.start, f"{session} was never stopped. It {outlook}")
+        return replace(found, since=real_time(life.heard) + JOIN_SECONDS)
+    message = f"{session} was never stopped, though its client has left. It {outlook}"
+    since, due = real_time(life.left), life.left.t + GRACE_SECONDS
+    return replace(SESSION_NEVER_STOPPED.at(life.start, message), since=since, due=due)
 
 
 def _is_command(entry: Entry) -> bool:
