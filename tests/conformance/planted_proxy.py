@@ -6,6 +6,7 @@ It posts each message by itself and sends no transcript, which is a third readin
 import asyncio
 import json
 import re
+import time
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass, field
 from urllib.parse import quote
@@ -268,7 +269,7 @@ class Proxy:
         }
         session.said.append(text)
         role = "user" if from_user else "avatar"
-        session.transcript.append({"role": role, "transcript": text, "timestamp": 0})
+        session.transcript.append({"role": role, "transcript": text, "timestamp": int(time.time())})
         body = {"content": text, "isFromUser": from_user != self.has("roles are swapped")}
         if self.has("a report waits for ever"):
             await self.send(session, "messages", body, patient=True)

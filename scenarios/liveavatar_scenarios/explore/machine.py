@@ -21,7 +21,9 @@ from liveavatar_scenarios.explore.model import CUSTOMERS, FAULTS, Action, Model,
 MAX_VISITORS = 5
 # No sum of these is exactly a session's length, where it would be unclear whether it has ended.
 JUMPS = (70, 400)
-AWKWARD_TEXTS = ("yes", "5", "Hello. Hello.", "Ça va? 👋")
+LONG_TEXT = " ".join(f"Point {number} is about our terms." for number in range(1, 81))
+MARKUP = '**Sizes**\n\n1. S & M <b>only</b>\n2. It\'s 100% "wool", $5'
+AWKWARD_TEXTS = (LONG_TEXT, MARKUP, "yes", "5", "Hello. Hello.", "Ça va? 👋")
 
 _CUSTOMER = st.sampled_from((None, *CUSTOMERS[1:]))
 _TEXT = st.none() | st.sampled_from(AWKWARD_TEXTS)
@@ -56,7 +58,19 @@ class Visits(RuleBasedStateMachine):
     @_someone_live
     @rule(choice=_CHOICE, role=st.sampled_from(("user", "avatar")), text=_TEXT)
     def report(self, choice: int, role: str, text: str | None) -> None:
-        self._by_someone_live(choice, role, text if self.hardening else None)
+        self._by_someone_live(choice, role, text if self.hardening or text == LONG_TEXT else None)
+
+    @_hardening
+    @_someone_live
+    @rule(choice=_CHOICE)
+    def report_several_at_once(self, choice: int) -> None:
+        self._by_someone_live(choice, "overlap")
+
+    @_hardening
+    @rule(choice=_CHOICE)
+    def come_back_and_ask(self, choice: int) -> None:
+        for kind in ("stop", "return", "user"):
+            self.model.apply(Action(kind, choice % len(self.model.visitors)))
 
     @_someone_live
     @rule(choice=_CHOICE)

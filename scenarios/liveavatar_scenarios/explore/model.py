@@ -20,11 +20,16 @@ FAULTS: dict[str, dict[str, Any]] = {
     "no completions": {"route": "update_status", "effect": "reply", "status": 503},
 }
 
+# Whole seconds, from 2001 on; and not milliseconds.
+_WRONG_TIMESTAMP = {"timestamp": {"$not": {"$optional": {"$between": [10**9, 10**10]}}}}
+
 Step = dict[str, Any]
 
 
 class Action(NamedTuple):
-    kind: Literal["start", "user", "avatar", "stop", "intrude", "jump", "fault", "mend"]
+    kind: Literal[
+        "start", "user", "avatar", "overlap", "stop", "return", "intrude", "jump", "fault", "mend"
+    ]
     visitor: int | None = None
     # The customer, text, route, seconds or fault; None is the plainest choice.
     detail: Any = None
@@ -40,7 +45,9 @@ class Visitor:
     conversation_id: str
     started_at: float
     live: bool = True
-    messages: list[dict[str, str]] = field(default_factory=list)
+    messages: list[dict[str, Any]] = field(default_factory=list)
+    # Whether its conversation had an earlier session. A final transcript may or may not hold that.
+    has_returned: bool = False
 
 
 class Model:
@@ -55,8 +62,12 @@ class Model:
             self.apply(action)
 
     def apply(self, action: Action) -> None:
-        if step := self._step(action):
-            self._steps.append(step)
+        if action.kind == "return":
+            steps = self._return(self.visitors.get(action.visitor))
+        else:
+            steps = list(filter(None, [self._step(action)]))
+        if steps:
+            self._steps += steps
             self.story += (action,)
 
     def scenario(self, name: str, wait: float, *, hardening: bool) -> str:
@@ -65,14 +76,21 @@ class Model:
         visitors = self.visitors.values()
         steps += [{"plugin.close": {"as": visitor.name}} for visitor in visitors if visitor.live]
         for visitor in visitors:
-            expected = _customer(visitor.customer) | {
-                "id": visitor.conversation_id,
-                "status": "completed",
-                **({"completions": 1} if hardening else {}),
-                "messages": visitor.messages,
-                "wait": f"{wait:g}s",
-            }
-            steps.append({"expect.conversation": expected})
+            expected = _completed(visitor) | {"wait": f"{wait:g}s"}
+            if hardening:
+                expected["session_id"] = {"$optional": f"${{{visitor.name}.session_id}}"}
+                expected["completions"] = 1 + visitor.has_returned
+            wanted: list[Any] = [visitor.messages]
+            if visitor.has_returned:
+                wanted = [{"$contains": message} for message in visitor.messages] or [None]
+            checks = (
+                expected if each is None else expected | {"messages": each} for each in wanted
+            )
+            steps += ({"expect.conversation": check} for check in checks)
+        if hardening:
+            steps.append(
+                {"expect.no_call": {"body": {"transcript": {"$contains": _WRONG_TIMESTAMP}}}}
+            )
         given: dict[str, Any] = {}
         kinds = {action.kind for action in self.story}
         if "intrude" in kinds or any(visitor.customer == CUSTOMERS[1] for visitor in visitors):
@@ -109,6 +127,10 @@ class Model:
             stranger = CUSTOMERS[visitor.customer == CUSTOMERS[0]]
             return _without_effect(visitor, stranger, action.detail or "stop")
         self._reports += 1
+        if kind == "overlap":
+            texts = [f"message {self._reports}{part}" for part in "abc"]
+            visitor.messages += [{"user": {"$one_of": texts}}] * len(texts)
+            return {"plugin.report": {"as": visitor.name, "user": texts}}
         message: dict[str, str] = {kind: action.detail or f"message {self._reports}"}
         visitor.messages.append(message)
         return {"plugin.report": {"as": visitor.name, **message}}
@@ -120,6 +142,17 @@ class Model:
         self.visitors[number] = Visitor(name, customer, conversation_id, self._now)
         fields = {"as": name, **_customer(customer), "conversation_id": conversation_id}
         return {"plugin.start": fields}
+
+    def _return(self, visitor: Visitor | None) -> list[Step]:
+        """A second session of a conversation, once the backend has all of its first."""
+        if visitor is None or visitor.live or visitor.has_returned or self.faulty:
+            return []
+        first = _completed(visitor) | {"messages": visitor.messages, "wait": "15s"}
+        visitor.live, visitor.has_returned = True, True
+        visitor.messages, visitor.started_at = [], self._now
+        fields = {"as": visitor.name, **_customer(visitor.customer)}
+        again = fields | {"conversation_id": visitor.conversation_id}
+        return [{"expect.conversation": first}, {"plugin.start": again}]
 
     def _stop(self, visitor: Visitor) -> Step:
         if not visitor.live:
@@ -138,6 +171,10 @@ def _customer(name: str) -> dict[str, Any]:
     return {} if name == CUSTOMERS[0] else {"customer": name}
 
 
+def _completed(visitor: Visitor) -> dict[str, Any]:
+    return _customer(visitor.customer) | {"id": visitor.conversation_id, "status": "completed"}
+
+
 def _without_effect(visitor: Visitor, customer: str, route: str) -> Step:
     """A call that the proxy may answer as it likes, but that must change nothing."""
     body = {"session_id": f"${{{visitor.name}.session_id}}"}
@@ -151,8 +188,21 @@ def _without_effect(visitor: Visitor, customer: str, route: str) -> Step:
     return {"http.post": call}
 
 
+class _OneLine(yaml.SafeDumper):
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+    def represent_scalar(self, tag: str, value: Any, style: str | None = None) -> yaml.ScalarNode:
+        return super().represent_scalar(tag, value, '"' if "\n" in value else style)
+
+
 def _flow(value: Any) -> str:
-    text = yaml.safe_dump(
-        [value], default_flow_style=True, sort_keys=False, allow_unicode=True, width=2**31
+    text = yaml.dump(
+        [value],
+        Dumper=_OneLine,
+        default_flow_style=True,
+        sort_keys=False,
+        allow_unicode=True,
+        width=2**31,
     )
     return text.strip()[1:-1]

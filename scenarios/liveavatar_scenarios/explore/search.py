@@ -11,7 +11,7 @@ from liveavatar_contracts.files.diagnostics import Diagnostic
 from liveavatar_scenarios.events import Event, ScenarioFinished
 from liveavatar_scenarios.explore.model import Model, Story
 from liveavatar_scenarios.explore.shrinking import simpler, size
-from liveavatar_scenarios.failures import Unreachable
+from liveavatar_scenarios.failures import Miswired, Unreachable
 from liveavatar_scenarios.loader import load
 from liveavatar_scenarios.runner import RunOptions, run
 
@@ -35,6 +35,8 @@ class Search:
     folder: Path
     hardening: bool
     played: int = 0
+    # The stories that were begun last, as a scenario file.
+    latest: str = ""
 
     async def first_failure(self, stories: Sequence[Story], deadline: float) -> Failure | None:
         """No story is begun after the deadline, on the monotonic clock, but the first few."""
@@ -78,7 +80,8 @@ class Search:
         ]
         self.played += len(stories)
         path = self.folder / "stories.yaml"
-        path.write_text("---\n".join(documents), "utf-8")
+        self.latest = "---\n".join(documents)
+        path.write_text(self.latest, "utf-8")
         failures: dict[int, Failure] = {}
 
         def note(event: Event) -> None:
@@ -87,6 +90,8 @@ class Search:
 
         options = replace(self.options, jobs=SIDE_BY_SIDE, diagnose=False)
         summary = await run(load([path]), options, [note])
+        if any(each.diagnostic.title == Miswired().title for each in failures.values()):
+            raise Miswired
         if summary.unreachable:
             raise Unreachable("the proxy cannot be reached any more")
         return [failures[index] for index in sorted(failures)]

@@ -9,7 +9,7 @@ from liveavatar_scenarios.steps.customers import customers
 from liveavatar_scenarios.steps.registry import Fields, step
 
 
-@step("expect.no_stray_token", proxy=lambda _: True, alone=True)
+@step("expect.no_stray_token", proxy=lambda _: True, alone=lambda _: True)
 async def no_stray_token(context: Context, fields: Fields) -> None:
     _require_a_reply(context)
     calls = context.journal.select(HttpEntry, service="liveavatar", operation="create_token")

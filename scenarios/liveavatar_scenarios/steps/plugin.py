@@ -1,5 +1,7 @@
 """`plugin.*`: the chatbot plugin, which reaches the service through the proxy."""
 
+import asyncio
+
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 from liveavatar_scenarios.clients.plugin import PluginClient
 from liveavatar_scenarios.context import Context
@@ -61,7 +63,12 @@ async def speak_text(context: Context, fields: Fields) -> None:
 @step("plugin.report")
 async def report(context: Context, fields: Fields) -> None:
     for role in (name for name in fields if name in ("user", "avatar")):
-        await context.client(fields, PluginClient).report(role, as_text(fields[role]))
+        plugin = context.client(fields, PluginClient)
+        texts = fields[role] if isinstance(fields[role], list) else [fields[role]]
+        reports = (plugin.report(role, as_text(text)) for text in texts)
+        for outcome in await asyncio.gather(*reports, return_exceptions=True):
+            if outcome:
+                raise outcome
 
 
 @step("plugin.close")

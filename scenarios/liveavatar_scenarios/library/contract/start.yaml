@@ -69,3 +69,18 @@ steps:
       path: /v1/sessions/stop
       api_key: ${bakery.api_key}
       json: {session_id: "${session_id}"}
+---
+name: An intro with markup, accents and a line break is handed on as it is
+profile: contract
+clause: intro
+requirement: intro
+given:
+  customer: {intro: "Ça va? We're \"Rye & Co\" <3\nAsk about our 100% spelt. 👋"}
+steps:
+  - plugin.create: {conversation_id: c-1}
+  - http.post:
+      to: proxy
+      path: /v1/sessions/start
+      bearer: ${plugin.session_token}
+      expect: {body: {data: {intro: {$optional: "${customer.intro}"}}}}
+  - plugin.close:

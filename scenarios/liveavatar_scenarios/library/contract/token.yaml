@@ -72,3 +72,15 @@ steps:
   - plugin.start: {conversation_id: c-1}
   - expect.session: {state: active, avatar_id: "${customer.avatar_id}", context_id: null}
   - plugin.close:
+---
+name: The conversation id reaches the backend as it came
+profile: contract
+clause: token
+requirement: conversation-id
+steps:
+  - plugin.start: {conversation_id: 0065F1c2A9d4e18b374f60a5}
+  - plugin.close:
+  - expect.conversation: {id: 0065F1c2A9d4e18b374f60a5, status: completed}
+  - plugin.start: {conversation_id: "0012"}
+  - plugin.close:
+  - expect.conversation: {id: "0012", status: completed}

@@ -1,19 +1,40 @@
 name: Order holds when the backend is slow with one message
-description: A proxy that sends no single messages never meets the fault, and passes by its transcript.
+description: >-
+  The first message is held until another conversation has been completed, by when a proxy
+  that posts out of turn has posted the second. One that sends no single messages never meets the
+  fault, and passes by its transcript.
 profile: hardening
 clause: user-message
 requirement: order
 steps:
+  - plugin.start: {as: other, conversation_id: c-2}
   - plugin.start: {conversation_id: c-1}
-  - fault.add: {route: add_message, effect: delay, seconds: 0.5, times: 1, optional: true}
-  - plugin.report: {user: First.}
-  - plugin.report: {avatar: Second.}
+  - fault.add: {route: add_message, effect: delay, seconds: 10, times: 1, optional: true}
+  - plugin.report: {user: First., go_on_if_held: true}
+  - plugin.report: {avatar: Second., go_on_if_held: true}
+  - plugin.close: {as: other}
+  - expect.conversation: {id: c-2, status: completed, wait: 30s}
+  - fault.clear:
   - plugin.report: {user: Third.}
   - plugin.close:
   - expect.conversation:
       id: c-1
       status: completed
       messages: [{user: First.}, {avatar: Second.}, {user: Third.}]
+      wait: 15s
+---
+name: Reports that overlap are all kept
+profile: hardening
+clause: user-message
+requirement: overlap
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - plugin.report: {user: &lines [One., Two., Three., Four., Five., Six.]}
+  - plugin.close:
+  - expect.conversation:
+      id: c-1
+      status: completed
+      messages: [&line {user: {$one_of: *lines}}, *line, *line, *line, *line, *line]
 ---
 name: No message is lost across a backend outage
 description: The plugin never repeats a report, so the proxy has to take it. One that sends only a transcript never meets the fault.

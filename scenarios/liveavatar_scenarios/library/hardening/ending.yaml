@@ -73,19 +73,35 @@ profile: hardening
 clause: stop
 requirement: one-completion
 steps:
+  - plugin.create: {as: later, conversation_id: c-2}
   - plugin.start: {conversation_id: c-1}
-  # The delay keeps the first stop unfinished while the second comes in.
-  - fault.add: {route: stop_session, effect: delay, seconds: 0.2}
+  # The first stop is held until a later call is answered, by when the second has come in.
+  - fault.add: {route: stop_session, effect: delay, seconds: 10}
   - http.post:
       to: proxy
       path: /v1/sessions/stop
       api_key: ${customer.api_key}
       json: {session_id: "${plugin.session_id}"}
       copies: 2
+      go_on_if_held: true
       expect: {status: [2xx, 4xx]}
+  - plugin.start_session: {as: later}
   - fault.clear:
   - expect.conversation: {id: c-1, status: completed}
-  - plugin.start: {conversation_id: c-2}
-  - plugin.close:
+  - plugin.close: {as: later}
   - expect.conversation: {id: c-2, status: completed}
   - expect.conversation: {id: c-1, completions: 1}
+---
+name: A conversation goes on in a second session
+profile: hardening
+clause: token
+requirement: second-visit
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - plugin.report: {user: I will be back.}
+  - plugin.close:
+  - expect.conversation: {id: c-1, status: completed, messages: [{user: I will be back.}]}
+  - plugin.start: {conversation_id: c-1}
+  - plugin.report: {user: Here I am again.}
+  - plugin.close:
+  - expect.conversation: {id: c-1, completions: 2, messages: {$contains: {user: Here I am again.}}}

@@ -86,3 +86,15 @@ steps:
       id: "a/../c-2?b=%2F#é"
       status: completed
       messages: [{user: "Where does this go?"}]
+---
+name: Lists, blank lines and what looks like a template stay as they were
+profile: hardening
+clause: avatar-message
+requirement: text-whole
+steps:
+  - plugin.start: {conversation_id: c-1}
+  - plugin.report:
+      user: &asked "It's O'Neil;  is a+b <= c && d? See https://a.example/?q=1%202#x"
+      avatar: &told "**Prices**\r\n\r\n1.\t$1, or $& for {{name}} and %s\n\n2. [More](a.md) <br> &amp;"
+  - plugin.close:
+  - expect.conversation: {id: c-1, status: completed, messages: [{user: *asked}, {avatar: *told}]}
