@@ -87,6 +87,7 @@ class RunStarted:
     proxy_url: str | None
     door: Door
     door_reason: str | None = None  # Why WebRTC is not used, as a sentence for the reader.
+    proxy: str | None = None  # The proxy under test, in words; None if no scenario uses one.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

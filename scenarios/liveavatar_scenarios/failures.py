@@ -56,6 +56,17 @@ class Unreachable(StepFailed):
     """Nothing answers at a target's address, so the step says nothing about its behaviour."""
 
 
+class Miswired(Unreachable):
+    """The proxy gets its sessions from elsewhere, where starting them may cost real credits."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "the proxy handed out a session that is not this emulator's",
+            "so it may be using the real service, and is called no more",
+            hint="run the proxy with LIVEAVATAR_BASE_URL and PETYA_BASE_URL set to the emulator",
+        )
+
+
 class Excused(Exception):
     """The reply is one that `pass_on` allows, and leaves the later steps nothing to check."""
 

@@ -27,6 +27,8 @@ class RunOptions:
     diagnose: bool = True
     # Whether faults that cut the proxy's connections come last, since they make some proxies exit.
     spare_proxy: bool = False
+    # What the reports call the proxy, such as "the bundled reference proxy".
+    proxy_name: str | None = None
 
     @property
     def secrets(self) -> dict[str, str]:

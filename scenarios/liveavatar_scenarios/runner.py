@@ -12,7 +12,7 @@ from functools import cache
 
 from liveavatar_contracts.files.diagnostics import Diagnostic
 from liveavatar_scenarios.clients.doors import choose_door
-from liveavatar_scenarios.context.claims import follows_the_config
+from liveavatar_scenarios.context.claims import Wiring, probe
 from liveavatar_scenarios.events import (
     Event,
     Outcome,
@@ -42,7 +42,10 @@ _CUTTING_EFFECTS = ("hang", "reset", "lose_reply")
 async def run(
     scenarios: Sequence[Scenario], options: RunOptions, reporters: Iterable[Reporter] = ()
 ) -> Summary:
-    """Run each scenario in each of the dialects that it holds in."""
+    """Run each scenario in each of the dialects that it holds in.
+
+    Raises `Miswired`, before any is played, if the proxy's sessions are not the emulator's.
+    """
     return await _Run(options, list(reporters)).all(scenarios)
 
 
@@ -92,12 +95,13 @@ class _Run:
                 dialects=tuple(options.dialects),
                 emulator_url=options.emulator_url,
                 proxy_url=options.proxy_url,
+                proxy=options.proxy_name if self._uses_proxy() else None,
                 door=door,
                 door_reason=door_reason,
             )
         )
         handshakes = asyncio.Semaphore(MAX_HANDSHAKES)
-        self._shared = Shared(options, door, handshakes, await self._token_turns())
+        self._shared = Shared(options, door, handshakes, await self._probe())
         try:
             async with self._group:
                 await self._play_all()
@@ -130,14 +134,15 @@ class _Run:
         identity += salt + (f" {namesakes}" if namesakes else "")
         return "scenario-" + hashlib.sha256(identity.encode()).hexdigest()[:24]
 
-    async def _token_turns(self) -> asyncio.Lock | None:
+    async def _probe(self) -> Wiring:
         options = self._options
-        if options.proxy_url is None or not any(each.scenario.uses_proxy for each in self._cases):
-            return None
-        follows = await follows_the_config(
-            options.emulator_url, options.proxy_url, options.patience
-        )
-        return None if follows else asyncio.Lock()
+        if options.proxy_url is None or not self._uses_proxy():
+            return Wiring()
+        follows = await probe(options.emulator_url, options.proxy_url, options.patience)
+        return Wiring(None if follows else asyncio.Lock())
+
+    def _uses_proxy(self) -> bool:
+        return any(each.scenario.uses_proxy for each in self._cases)
 
     def _emit(self, event: Event) -> None:
         for reporter in self._reporters:

@@ -9,6 +9,7 @@ from liveavatar_emulator.client import AsyncControl
 from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.context.faults import AddedFault, await_triggers
 from liveavatar_scenarios.context.journal import Journal
+from liveavatar_scenarios.context.unfinished import Unfinished
 from liveavatar_scenarios.context.web import Web
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.failures import StepFailed
@@ -38,6 +39,7 @@ class Context:
     malformed: bool = False
     joined_room: bool = False
     faults: list[AddedFault] = field(default_factory=list)
+    unfinished: Unfinished = field(default_factory=Unfinished)
 
     def add(self, name: str, client: AnyClient) -> AnyClient:
         self.named.pop(name, None)
@@ -74,7 +76,8 @@ class Context:
     async def await_triggers(self) -> None:
         """Give a proxy the time to meet the faults that are on, before they are taken away."""
         if self.web.proxy_replies:
-            await await_triggers(self.faults, self.journal, self.patience)
+            await await_triggers(self.faults, self.control, self.journal, self.patience)
 
     async def close(self) -> None:
+        await self.unfinished.close()
         await asyncio.gather(*(client.close() for client in self.clients))

@@ -6,14 +6,20 @@ while the caller's account claims all token requests. Either way, the session in
 """
 
 import asyncio
+import re
 import secrets
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
 from typing import Any
 
 import aiohttp
 
+from liveavatar_contracts.hosts import USER_AGENT
+from liveavatar_contracts.text.json_text import field
+from liveavatar_contracts.text.tokens import read_claims
 from liveavatar_emulator.client import AsyncControl, ControlError
+from liveavatar_scenarios.failures import Miswired
 from liveavatar_scenarios.patterns.references import walk
 
 PROBE_TIMEOUT = 10.0
@@ -22,13 +28,18 @@ CLAIM_SECONDS = 600
 _TOKEN_ROUTE = "/v1/sessions/token"
 # Well inside the limit on a body, however the text is escaped; and the longest credential.
 _PIECE, _OVERLAP = 80_000, 256
+_TOKEN_FIELD = re.compile(r"livekit_?client_?token", re.I)
 
 
-async def follows_the_config(emulator_url: str, proxy_url: str, patience: float) -> bool:
-    """Whether the proxy asks for two customers' tokens with their own ids, and no others."""
+async def probe(emulator_url: str, proxy_url: str, patience: float = 1) -> bool:
+    """Whether the proxy asks for two customers' tokens with their own ids, and no others.
+
+    Raises `Miswired` at the first token that does not come from this emulator.
+    """
     timeout = aiohttp.ClientTimeout(total=PROBE_TIMEOUT * patience)
     async with AsyncExitStack() as stack:
-        http = await stack.enter_async_context(aiohttp.ClientSession(timeout=timeout))
+        session = aiohttp.ClientSession(timeout=timeout, headers={"User-Agent": USER_AGENT})
+        http = await stack.enter_async_context(session)
         try:
             for _ in range(2):
                 control = AsyncControl(emulator_url, f"probe-{secrets.token_hex(12)}")
@@ -43,13 +54,14 @@ async def follows_the_config(emulator_url: str, proxy_url: str, patience: float)
 
 
 async def _asks_with_own_ids(control: AsyncControl, http: aiohttp.ClientSession, url: str) -> bool:
-    customer = await control.add_customer()
-    headers, body = {"X-Api-Key": customer["api_key"]}, {"conversation_id": None}
-    async with http.post(
-        url.rstrip("/") + _TOKEN_ROUTE, headers=headers, json=body, allow_redirects=False
-    ):
-        pass
+    customer, reply = await control.add_customer(), None
+    headers = {"X-Api-Key": customer["api_key"], "Connection": "close"}
+    url, body = url.rstrip("/") + _TOKEN_ROUTE, {"conversation_id": None}
+    async with http.post(url, headers=headers, json=body, allow_redirects=False) as response:
+        with suppress(ValueError, RecursionError):
+            reply = await response.json(content_type=None) if response.ok else None
     calls = (await control.journal(service="liveavatar", operation="create_token"))["entries"]
+    await Claims(control, Wiring()).claim_session(reply)
     ids = [
         value
         for call in calls
@@ -64,19 +76,31 @@ async def _forget(control: AsyncControl) -> None:
         await control.delete_account()
 
 
-class Claims:
-    """One scenario's. With `turns`, which the run's scenarios share, token calls take turns."""
+@dataclass
+class Wiring:
+    """What a run has learnt of its proxy."""
 
-    def __init__(self, control: AsyncControl, turns: asyncio.Lock | None) -> None:
+    # Held for each token call, if its token requests do not show whose they are.
+    token_turns: asyncio.Lock | None = None
+    # Whether it has handed out a session from elsewhere. It is then called no more.
+    is_wrong: bool = False
+
+
+class Claims:
+    """One scenario's."""
+
+    def __init__(self, control: AsyncControl, wiring: Wiring) -> None:
         self._control = control
-        self._turns = turns
+        self._wiring = wiring
+        self._turns = wiring.token_turns
         # Whether a credential of the proxy may be in a reply, but is too short to tell.
         self.uncertain = False
 
-    async def claim_every_token(self) -> None:
+    async def claim_every_call(self) -> None:
         """For a scenario that runs alone."""
         self._turns = None
-        await self._control.claim_tokens(CLAIM_SECONDS)
+        claim = {"seconds": CLAIM_SECONDS, "all_calls": True}
+        await self._control.call("POST", "tokens", "claim", body=claim)
 
     @asynccontextmanager
     async def token_call(self) -> AsyncIterator[None]:
@@ -91,13 +115,31 @@ class Claims:
                 with suppress(ControlError):
                     await self._control.release_tokens()
 
+    def check_wiring(self) -> None:
+        if self._wiring.is_wrong:
+            raise Miswired
+
     async def claim_session(self, reply: Any) -> None:
-        data = reply.get("data") if isinstance(reply, dict) else None
-        session_id = data.get("session_id") if isinstance(data, dict) else None
+        """Of the reply to a token call. Raises `Miswired`."""
+        session_id = field(field(reply, "data"), "session_id") or field(reply, "session_id")
         if isinstance(session_id, str) and session_id:
-            # One that the proxy made up, or has already started, fails the step that needs it.
-            with suppress(ControlError):
+            try:
                 await self._control.claim_session(session_id[:_OVERLAP])
+            except ControlError as error:
+                # One that the proxy has started already fails the step that needs it.
+                if error.status == 404:
+                    await self._require_a_call()
+
+    async def check_own_route(self, reply: Any) -> None:
+        """A server's own route may put a token anywhere in its reply. Raises `Miswired`."""
+        if any(_is_a_token(path, value) for path, value in walk(reply)):
+            await self._require_a_call()
+
+    async def _require_a_call(self) -> None:
+        """A proxy that has asked this emulator may still give its sessions ids of its own."""
+        if not (await self._control.journal(service="liveavatar", wire="http", limit=1))["entries"]:
+            self._wiring.is_wrong = True
+            raise Miswired
 
     async def credentials_in(self, text: str) -> dict[str, str]:
         """By service, the credentials that this account was called with and the text holds."""
@@ -108,3 +150,9 @@ class Claims:
             found |= {each["service"]: each["secret"] for each in answer["found"]}
             self.uncertain |= answer["uncertain"]
         return found
+
+
+def _is_a_token(path: tuple[str | int, ...], value: object) -> bool:
+    claims = read_claims(value) or {}
+    is_for_a_room = bool(claims and path and _TOKEN_FIELD.fullmatch(str(path[-1])))
+    return is_for_a_room or claims.keys() >= {"session_id", "start_session_data"}

@@ -1,4 +1,4 @@
-"""The faults that a scenario has added, and whether anything triggered them."""
+"""The faults that a scenario has added, and the wait for a proxy to run into them."""
 
 import time
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from liveavatar_contracts.journal import StateEntry
+from liveavatar_emulator.client import AsyncControl
 from liveavatar_scenarios.context.journal import Journal
 from liveavatar_scenarios.failures import NotJudged, Symptom
 from liveavatar_scenarios.scenario import Step
@@ -21,35 +22,31 @@ class AddedFault:
     step: Step
     spec: dict[str, Any]
     ids: list[str]  # A preset has several.
-    optional: bool
     cleared: bool = False
 
     def fired(self, journal: Journal) -> bool:
         marks = journal.select(StateEntry, name="fault.injected")
         return any(entry.fault in self.ids for entry in marks)
 
-    def failure(self) -> NotJudged:
-        target = next(n for n in ("route", "event", "command", "stage", "preset") if n in self.spec)
-        name = self.spec[target]
-        hint = "provoke it while the fault is on, or mark the fault `optional: true`"
-        failure = NotJudged(
-            f"the fault on the {target} `{name}` never fired",
-            "nothing triggered it",
-            at=(target,),
-            hint=hint,
-        )
-        return failure.showing(Symptom("not called", name))
+
+async def unfired(
+    faults: Sequence[AddedFault], control: AsyncControl
+) -> tuple[Step, NotJudged] | None:
+    """The first fault that the verdict says had to fire, and has not."""
+    for told in (await control.verdict())["unfired_faults"] if faults else ():
+        for fault in (each for each in faults if told["id"] in each.ids):
+            at, hint = (told["target"],), told["hint"]
+            failure = NotJudged(told["message"], "nothing triggered it", at=at, hint=hint)
+            return fault.step, failure.showing(Symptom("not called", fault.spec[told["target"]]))
+    return None
 
 
-def unfired(faults: Sequence[AddedFault], journal: Journal) -> AddedFault | None:
-    """The first fault that had to fire, and has not."""
-    return next((each for each in faults if not (each.optional or each.fired(journal))), None)
-
-
-async def await_triggers(faults: Sequence[AddedFault], journal: Journal, patience: float) -> None:
+async def await_triggers(
+    faults: Sequence[AddedFault], control: AsyncControl, journal: Journal, patience: float
+) -> None:
     began = time.monotonic()
-    for fault in faults:
-        if "route" in fault.spec and not fault.cleared:
-            seconds = (OPTIONAL_TRIGGER_WAIT if fault.optional else TRIGGER_WAIT) * patience
-            left = began + seconds - time.monotonic()
-            await journal.wait_until(partial(fault.fired, journal), left)
+    waiting = [f for f in faults if "route" in f.spec and not (f.cleared or f.fired(journal))]
+    owed = [each["id"] for each in (await control.verdict())["unfired_faults"]] if waiting else []
+    for fault in waiting:
+        seconds = (TRIGGER_WAIT if fault.ids[0] in owed else OPTIONAL_TRIGGER_WAIT) * patience
+        await journal.wait_until(partial(fault.fired, journal), began + seconds - time.monotonic())

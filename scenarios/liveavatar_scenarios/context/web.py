@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
+from functools import partial
 from json import dumps
 from typing import Any, Self
 from urllib.parse import urlsplit
@@ -12,6 +13,8 @@ from urllib.parse import urlsplit
 import aiohttp
 
 from liveavatar_contracts import Violation
+from liveavatar_contracts.connections import reuse_tracing, send_as_a_browser
+from liveavatar_contracts.hosts import USER_AGENT
 from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_contracts.text.masking import mask
 from liveavatar_contracts.wires import Route, check_reply, check_request, find_route
@@ -34,7 +37,6 @@ MAX_REPLY_BYTES = 8 * 1024 * 1024
 _EXIT_SECONDS = 0.05
 _CONNECT_TIMEOUT = 2.0
 
-USER_AGENT = "liveavatar-testkit"
 _OWN_SECRETS = {
     "liveavatar": "the proxy's own LiveAvatar key",
     "backend": "the proxy's own service secret",
@@ -134,6 +136,7 @@ class Web:
             timeout=aiohttp.ClientTimeout(total=REPLY_TIMEOUT),
             cookie_jar=aiohttp.DummyCookieJar(),
             headers={"User-Agent": USER_AGENT},
+            trace_configs=[reuse_tracing()],
         )
         return self
 
@@ -151,9 +154,13 @@ class Web:
         *,
         text: str | None = None,
         malformed: bool = False,
-        wait: float = REPLY_TIMEOUT,
+        wait: float | None = None,
+        may_be_cut: bool = False,
     ) -> Reply:
-        """Call `target`: the proxy, or a service of the emulator."""
+        """Call `target`: the proxy, or a service of the emulator.
+
+        With a `wait` of its own, it is the step's check that a reply comes in that time.
+        """
         sent = text if json is NO_BODY else json
         if json is not NO_BODY:
             text = dumps(json, ensure_ascii=False)
@@ -163,16 +170,20 @@ class Web:
         route = _proxy_route(target, method, path)
         asks_for_token = route is not None and route.operation == "create_token"
         async with self.claims.token_call() if asks_for_token else nullcontext():
+            if target == "proxy":
+                self.claims.check_wiring()
             at, reply = time.time(), None
             try:
-                reply = await self._fetch(target, method, path, headers, text, sent, wait)
-                if asks_for_token:
-                    await self.claims.claim_session(reply.body)
+                limit = REPLY_TIMEOUT if wait is None else wait
+                reply = await self._fetch(
+                    target, method, path, headers, text, sent, limit, may_be_cut
+                )
                 if target == "proxy":
-                    await self._learn_secrets(reply)
+                    await self._learn_from(reply)
             except NoReply as failure:
                 if route:
-                    failure.showing(Symptom(f"{route.operation} refused", "no reply"))
+                    symptom = Symptom(f"{route.operation} refused", "no reply")
+                    failure.showing(symptom, operation=route.operation if wait is None else None)
                 raise
             finally:
                 exchange = Exchange(
@@ -213,8 +224,12 @@ class Web:
             writer.close()
         return True
 
-    async def _learn_secrets(self, reply: Reply) -> None:
-        """A proxy may have credentials of its own, in place of those that it was given."""
+    async def _learn_from(self, reply: Reply) -> None:
+        if reply.route is None:
+            await self.claims.check_own_route(reply.body)
+        elif reply.route.operation == "create_token":
+            await self.claims.claim_session(reply.body)
+        # A proxy may have credentials of its own, in place of those that it was given.
         for service, secret in (await self.claims.credentials_in(reply.whole_text)).items():
             if secret not in (*self.secrets.values(), *self._sent_headers):
                 self.secrets[_OWN_SECRETS[service]] = secret
@@ -241,6 +256,7 @@ class Web:
         text: str | None,
         sent: Any,
         wait: float,
+        may_be_cut: bool,
     ) -> Reply:
         base, party = (
             (self._proxy_url, "proxy") if target == "proxy" else (self._emulator_url, "emulator")
@@ -248,8 +264,12 @@ class Web:
         if base is None:
             raise Unreachable("this step needs a proxy, and the run has none")
         notes = [("request", mask(f"{method} {path}"))]
+        # The emulator closes a connection only for a fault, which the step must then see.
+        is_patient = target == "proxy" and not may_be_cut
+        send = partial(send_as_a_browser, self.http) if is_patient else self.http.request
+        call = mask(f"{method} {path.partition('?')[0]}")
         try:
-            async with self.http.request(
+            async with await send(
                 method,
                 base.rstrip("/") + path,
                 headers=headers,
@@ -263,9 +283,9 @@ class Web:
             raise Unreachable(f"the {party} cannot be reached", str(error), notes=notes) from None
         except TimeoutError:
             label = f"waited {show_seconds(wait)}"
-            raise NoReply(f"the {party} did not answer", label, notes=notes) from None
+            raise NoReply(f"the {party} did not answer {call}", label, notes=notes) from None
         except aiohttp.ClientError as error:
-            title = f"the {party} gave no whole HTTP reply"
+            title = f"the {party} gave no whole HTTP reply to {call}"
             raise NoReply(title, mask(str(error)), notes=notes) from None
         except ValueError as error:
             raise StepFailed("the request cannot be sent", str(error), notes=notes) from None

@@ -10,7 +10,7 @@ import aiohttp
 from liveavatar_contracts.files.diagnostics import Diagnostic, Place
 from liveavatar_emulator.client import AsyncControl, ControlError
 from liveavatar_scenarios.context import Context
-from liveavatar_scenarios.context.claims import Claims
+from liveavatar_scenarios.context.claims import Claims, Wiring
 from liveavatar_scenarios.context.evidence import evidence
 from liveavatar_scenarios.context.faults import unfired
 from liveavatar_scenarios.context.given import set_up
@@ -58,12 +58,11 @@ class Shared:
     options: RunOptions
     door: Door
     handshakes: asyncio.Semaphore
-    # Held for each token call, against a proxy whose token requests do not show whose they are.
-    token_turns: asyncio.Lock | None
+    wiring: Wiring
 
 
 def runs_alone(scenario: Scenario) -> bool:
-    return any(verbs()[step.name].alone for step in scenario.steps)
+    return any(verbs()[step.name].runs_alone(step.value) for step in scenario.steps)
 
 
 async def play(scenario: Scenario, dialect: str, key: str, shared: Shared) -> Played:
@@ -78,7 +77,7 @@ class _Player:
     def __init__(self, scenario: Scenario, control: AsyncControl, shared: Shared) -> None:
         options = self._options = shared.options
         self._scenario, self._played = scenario, Played(scenario)
-        claims = Claims(control, shared.token_turns)
+        claims = Claims(control, shared.wiring)
         web = Web(options.emulator_url, options.proxy_url, options.secrets, claims, self._tolerate)
         self._context = Context(
             control,
@@ -122,7 +121,7 @@ class _Player:
                 secret=options.service_secret,
             )
             if runs_alone(scenario):
-                await context.web.claims.claim_every_token()
+                await context.web.claims.claim_every_call()
         except _CONTROL_ERRORS as error:
             place = scenario.document.place(["given" if scenario.given else "name"], key=True)
             return _problem(_as_failure(error), place, None)
@@ -137,14 +136,19 @@ class _Player:
                 if excused:
                     break
             await context.await_triggers()
+            await context.unfinished.finish()
             if unexpected := await findings.judge(context):
                 self._tolerate(unexpected)
         except (StepFailed, *_CONTROL_ERRORS) as error:
             problem = self._at_step(await self._explained(_as_failure(error)), context.step)
-        if fault := unfired(context.faults, context.journal):
-            failure = fault.failure()
+        try:
+            found = await unfired(context.faults, context.control)
+        except _CONTROL_ERRORS as error:
+            return problem or self._at_step(_as_failure(error), context.step)
+        if found:
+            step, failure = found
             failure.notes[:0] = evidence(context, failure)
-            self._played.unfired = self._at_step(failure, fault.step)
+            self._played.unfired = self._at_step(failure, step)
         return problem
 
     async def _perform(self) -> bool:
@@ -155,7 +159,10 @@ class _Player:
         context.malformed = fields.pop("malformed", False)
         excused = False
         try:
-            await verb.perform(context, fields)
+            if fields.pop("go_on_if_held", False):
+                await context.unfinished.begin(verb.perform(context, fields), context.journal)
+            else:
+                await verb.perform(context, fields)
         except Excused:
             excused = True
         await context.settle()

@@ -6,13 +6,13 @@ No seed decides when a proxy polls, refills a cache, delivers or tries again, no
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from liveavatar_contracts.hosts import USER_AGENT
 from liveavatar_contracts.journal import (
     Entry,
     HttpEntry,
     Json,
     read_entry,
 )
-from liveavatar_scenarios.context.web import USER_AGENT
 from liveavatar_scenarios.events import Exchange
 
 # The calls that a proxy can neither put off nor answer from a cache.

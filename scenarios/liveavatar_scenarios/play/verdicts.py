@@ -8,11 +8,12 @@ basic one's. A symptom that no basic scenario shows is the scenario's own.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from liveavatar_contracts.wires import routes
 from liveavatar_scenarios.context.web import NOT_JSON
 from liveavatar_scenarios.events import Cause, Outcome
 from liveavatar_scenarios.failures import NotJudged, StepFailed, Symptom, Unreachable
 from liveavatar_scenarios.play import Played, Problem
-from liveavatar_scenarios.requirements import REQUIREMENTS, Requirement
+from liveavatar_scenarios.requirements import BASICS, REQUIREMENTS, Requirement
 from liveavatar_scenarios.scenario import Scenario, Step
 
 # The requirement that a plain call of each operation, to the proxy or by it, belongs to.
@@ -127,10 +128,28 @@ def _own(scenario: Scenario, problem: Problem) -> Cause:
     if requirement is None:
         place = f"{scenario.place.path.name}:{scenario.place.line}"
         return Cause(id=f"{place} {scenario.name}", title=scenario.name, clause=scenario.clause)
+    if requirement.id in BASICS and (missing := _missing_route(failure)):
+        return missing
     about = _REQUIREMENT_OF.get(failure.operation or "", requirement.id)
     if about == requirement.id or failure.operation in requirement.covers:
         return requirement.cause
     return _incidental(failure)
+
+
+def _missing_route(failure: StepFailed) -> Cause | None:
+    """For a plain call that the proxy turned away as it would a path that it does not have."""
+    if "refused" in dict(failure.notes):  # It may be passing on the answer of a service.
+        return None
+    for route in routes("proxy"):
+        for status in ("404", "405", "501"):
+            if Symptom(f"{route.operation} refused", status) in failure.symptoms:
+                cause = REQUIREMENTS[_REQUIREMENT_OF[route.operation]].cause
+                title = f"The route {route.name} is missing: the proxy answers {status}"
+                if status == "404" and route.operation != "create_token":
+                    title += ", unless it has forgotten the session"
+                fix = f"serve {route.name} at the root of the proxy's URL, with no prefix. There,"
+                return replace(cause, title=title, fix=f"{fix}\n{cause.fix}")
+    return None
 
 
 def _incidental(failure: StepFailed) -> Cause:

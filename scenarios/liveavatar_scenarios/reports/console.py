@@ -21,6 +21,7 @@ from liveavatar_scenarios.reports.wording import (
     count,
     heading,
     tally,
+    tested,
     title,
     totals,
 )
@@ -59,6 +60,8 @@ class ConsoleReport:
     def _introduce(self, run: RunStarted) -> None:
         dialects = " and ".join(run.dialects)
         self._write(f"Running {count(run.total, 'scenario')} (dialect {dialects}, seed {run.seed})")
+        if run.proxy:
+            self._write(printable(tested(run)))
         if run.door_reason:
             self._write(f"Rooms are joined by {run.door}. {printable(run.door_reason)}")
 

@@ -7,7 +7,7 @@ from liveavatar_contracts.text.job_summary import append_job_summary, code_block
 from liveavatar_scenarios.events import Event, RunAborted, RunFinished, RunStarted, ScenarioFinished
 from liveavatar_scenarios.reports.causes import by_cause
 from liveavatar_scenarios.reports.clauses import by_clause
-from liveavatar_scenarios.reports.wording import WORDS, account, heading, tally, totals
+from liveavatar_scenarios.reports.wording import WORDS, account, heading, tally, tested, totals
 
 
 class JobSummary:
@@ -32,6 +32,8 @@ class JobSummary:
     def _blocks(self) -> Iterator[str]:
         results = sorted(self._results, key=lambda result: result.index)
         yield f"## liveavatar-testkit: {', '.join(totals(results).values()) or 'nothing ran'}"
+        if self._run and self._run.proxy:
+            yield plain(tested(self._run))
         for affected in by_cause(results):
             yield f"### {WORDS[affected.outcome].capitalize()}: {plain(heading(affected.cause))}"
             yield code_block(account(affected, self._run))

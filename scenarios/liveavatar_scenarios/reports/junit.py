@@ -36,6 +36,8 @@ class JUnitReport(FileReport):
             properties = SubElement(suite, "properties")
             SubElement(properties, "property", name="seed", value=str(run.started.seed))
             SubElement(properties, "property", name="door", value=run.started.door.value)
+            if run.started.proxy:
+                SubElement(properties, "property", name="proxy", value=run.started.proxy)
             suite.extend(_case(result, run.started, names) for result in results)
             _add_totals(suite, sum(result.duration for result in results))
         _add_totals(root, run.summary.duration if run.summary else 0)

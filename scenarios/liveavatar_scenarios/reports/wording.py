@@ -35,6 +35,10 @@ def title(result: ScenarioFinished, run: RunStarted | None) -> str:
     return f"{result.name} [{result.dialect}]" if several else result.name
 
 
+def tested(run: RunStarted) -> str:
+    return f"Under test: {run.proxy}"
+
+
 def totals(results: Sequence[ScenarioFinished]) -> dict[Outcome, str]:
     counts = Counter(result.verdict for result in results)
     return {
@@ -81,7 +85,10 @@ def account(affected: Affected, run: RunStarted | None, *, verbose: bool = False
 
 
 def details(result: ScenarioFinished, diagnostic: Diagnostic) -> str:
-    notes = [*diagnostic.notes, ("repeat", result.repeat_command)]
+    notes = list(diagnostic.notes)
+    # Played alone, a scenario that only found the proxy gone would show something else.
+    if not result.unreachable:
+        notes.append(("repeat", result.repeat_command))
     return replace(diagnostic, notes=notes).render(_SEVERITIES.get(result.verdict, "error"))
 
 

@@ -9,6 +9,10 @@ from liveavatar_scenarios.patterns.matching import matches
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.steps.registry import Fields, step, verbs
 
+# The first depends on what other scenarios do meanwhile. A step whose call is refused has either
+# expected that, or failed already.
+_ONLY_BY_NAME = ("account_not_called", "call_refused", "call_not_emulated")
+
 
 @step("expect.finding", short="rule")
 async def finding(context: Context, fields: Fields) -> None:
@@ -38,8 +42,8 @@ class FindingAudit:
 
     async def judge(self, context: Context) -> StepFailed | None:
         """Call it after the last step. On a failure, `stage.step` is the step that caused it."""
-        for each in await _findings(context):
-            if each["severity"] != "error" or each["rule"] in self._expected:
+        for each in (await context.control.verdict())["failures"]:
+            if each["rule"] in self._expected:
                 continue
             index = bisect_left(self._steps, each["seq"], key=lambda noted: noted[0])
             _, cause, on_purpose = self._steps[min(index, len(self._steps) - 1)]
@@ -53,8 +57,7 @@ class FindingAudit:
 async def _findings(context: Context, rule: str | None = None) -> list[dict[str, Any]]:
     """The emulator refuses a misspelt `rule`, so that `expect.no_finding` cannot pass on one."""
     reply = await context.control.call("GET", "findings", query={"final": "true", "rule": rule})
-    # It depends on what other scenarios do meanwhile, and a verdict must not.
-    return [each for each in reply["findings"] if rule or each["rule"] != "account_not_called"]
+    return [each for each in reply["findings"] if rule or each["rule"] not in _ONLY_BY_NAME]
 
 
 def _line(finding: dict[str, Any]) -> str:

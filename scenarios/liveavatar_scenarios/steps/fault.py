@@ -9,11 +9,7 @@ from liveavatar_scenarios.steps.registry import Fields, step
 async def add(context: Context, fields: Fields) -> None:
     reply = await context.control.add_fault(**fields)
     added = reply.get("faults", [reply])
-    by_chance = all(each.get("probability", 1) < 1 for each in added)
-    optional = fields.get("optional", by_chance)
-    context.faults.append(
-        AddedFault(context.step, fields, [each["id"] for each in added], optional)
-    )
+    context.faults.append(AddedFault(context.step, fields, [each["id"] for each in added]))
 
 
 @step("fault.clear")
@@ -22,3 +18,4 @@ async def clear(context: Context, fields: Fields) -> None:
     await context.control.clear_faults()
     for fault in context.faults:
         fault.cleared = True
+    await context.unfinished.finish()

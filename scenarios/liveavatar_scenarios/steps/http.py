@@ -7,8 +7,9 @@ from urllib.parse import quote, urlencode
 
 from liveavatar_contracts.cors import cors_problem
 from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.wires import routes
 from liveavatar_scenarios.context import Context
-from liveavatar_scenarios.context.web import NO_BODY, REPLY_TIMEOUT, NoReply, Reply
+from liveavatar_scenarios.context.web import NO_BODY, NoReply, Reply
 from liveavatar_scenarios.failures import Excused, StepFailed
 from liveavatar_scenarios.patterns.matching import Mismatch, differs, mismatches
 from liveavatar_scenarios.patterns.references import as_text, fill, follow
@@ -30,9 +31,8 @@ async def _call(method: str, context: Context, fields: Fields) -> None:
         fields.get("json", NO_BODY),
         text=as_text(fields["text"]) if "text" in fields else None,
         malformed=context.malformed,
-        wait=parse_duration(fields["wait"]) * context.patience
-        if "wait" in fields
-        else REPLY_TIMEOUT,
+        wait=parse_duration(fields["wait"]) * context.patience if "wait" in fields else None,
+        may_be_cut=expected.get("no_reply", False),
     )
     copies = (send() for _ in range(fields.get("copies", 1)))
     for reply in await asyncio.gather(*copies, return_exceptions=True):
@@ -98,7 +98,20 @@ def _differences(expected: Fields, statuses: list[str], reply: Reply) -> list[Mi
     return mismatches({part: expected[part] for part in got if part in expected}, got)
 
 
+def _is_for_the_proxy(fields: Fields) -> bool:
+    return fields.get("to") == "proxy"
+
+
+def _is_for_a_route_of_its_own(fields: Fields) -> bool:
+    """Nothing shows whose the server's calls are then, so the scenario claims them all."""
+    path = str(fields.get("path")).partition("?")[0]
+    return _is_for_the_proxy(fields) and all(route.path != path for route in routes("proxy"))
+
+
 for _method in ("get", "post", "put", "patch", "delete", "options"):
-    step(f"http.{_method}", durations=("wait",), proxy=lambda fields: fields.get("to") == "proxy")(
-        partial(_call, _method.upper())
-    )
+    step(
+        f"http.{_method}",
+        durations=("wait",),
+        proxy=_is_for_the_proxy,
+        alone=_is_for_a_route_of_its_own,
+    )(partial(_call, _method.upper()))

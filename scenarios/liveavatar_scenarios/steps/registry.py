@@ -22,7 +22,7 @@ class Verb:
     durations: tuple[str, ...]
     opens: bool
     proxy: Callable[[Fields], bool]
-    alone: bool
+    alone: Callable[[Fields], bool]
 
     def fields(self, value: Any) -> Fields:
         """The step's value in its long form."""
@@ -32,6 +32,9 @@ class Verb:
 
     def needs_proxy(self, value: Any) -> bool:
         return self.proxy(self.fields(value))
+
+    def runs_alone(self, value: Any) -> bool:
+        return self.alone(self.fields(value))
 
 
 _VERBS: dict[str, Verb] = {}
@@ -44,7 +47,7 @@ def step(
     durations: tuple[str, ...] = (),
     opens: bool = False,
     proxy: Callable[[Fields], bool] = lambda _: False,
-    alone: bool = False,
+    alone: Callable[[Fields], bool] = lambda _: False,
 ) -> Callable[[Perform], Perform]:
     """Register `actor.verb`.
 

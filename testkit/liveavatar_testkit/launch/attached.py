@@ -25,11 +25,23 @@ class Attached:
         await self._http.close()
 
     async def read(self, path: str, field: str, handle: str = "") -> Any:
-        """That field of the reply, or None if the account has gone. Raises `CommandError`."""
+        """That field of the reply, or with "" all of it; None if the account has gone.
+
+        Raises `CommandError`, as `post` does.
+        """
+        return await self._call("GET", path, field, {"X-Account": handle}, None)
+
+    async def post(self, path: str, key: str, body: object = None) -> Any:
+        return await self._call("POST", path, "", {"X-API-KEY": key}, body)
+
+    async def _call(
+        self, method: str, path: str, field: str, headers: dict[str, str], sent: object
+    ) -> Any:
         url, status, body = f"{self.url}/_emulator/{path}", 0, None
         try:
-            headers = {"X-Account": handle}
-            async with self._http.get(url, headers=headers, allow_redirects=False) as reply:
+            async with self._http.request(
+                method, url, headers=headers, json=sent, allow_redirects=False
+            ) as reply:
                 status, body = reply.status, await reply.json(content_type=None)
         except (aiohttp.ClientError, TimeoutError) as error:
             message = f"no answer from an emulator at {self.url}: {str(error) or 'it timed out'}"
@@ -38,7 +50,9 @@ class Attached:
         except ValueError:
             pass
         body = body if isinstance(body, dict) else {}
-        if field in body or (handle and status == 404):
+        if field in body or (headers.get("X-Account") and status == 404):
             return body.get(field)
+        if status == 200 and not field:
+            return body
         why = body.get("error") if status == 403 else "it does not answer as an emulator does"
         raise CommandError(ExitStatus.UNREACHABLE, f"{self.url} cannot be used: {why}")

@@ -15,6 +15,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from liveavatar_emulator.options import SERVICE_SECRET
+from liveavatar_scenarios.failures import Miswired
 from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.options import ProxyChoice
 from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup
@@ -38,6 +39,10 @@ _CONNECT_TIMEOUT = 2.0
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
+class ProxyExited(CommandError):
+    """It had been listening."""
+
+
 @dataclass(frozen=True)
 class RunningProxy:
     url: str
@@ -49,7 +54,7 @@ class RunningProxy:
     def raise_if_exited(self) -> None:
         if self.process.exit_status is not None:
             message = f"the proxy {_how_it_ended(self.process.exit_status)}"
-            raise CommandError(ExitStatus.UNREACHABLE, message, self.output())
+            raise ProxyExited(ExitStatus.UNREACHABLE, message, self.output())
 
 
 def proxy_variables(emulator_url: str, service_secret: str = SERVICE_SECRET) -> dict[str, str]:
@@ -118,24 +123,43 @@ async def proxy_under_test(
     choice: ProxyChoice, emulator_url: str
 ) -> AsyncIterator[tuple[str, RunningProxy | None]]:
     """Its URL, and the proxy if it is started here. One that has died by the end is an error."""
-    variables = proxy_variables(emulator_url)
-    if choice.url:
-        await _await_users_proxy(choice.url, variables)
-        yield choice.url, None
-        return
-    async with running_proxy(variables, choice.command) as proxy:
+    variables, proxy = proxy_variables(emulator_url), None
+    async with AsyncExitStack() as stack:
+        if url := choice.url:
+            await _await_users_proxy(url, variables)
+        else:
+            proxy = await stack.enter_async_context(running_proxy(variables, choice.command))
+            url = proxy.url
         try:
-            yield proxy.url, proxy
+            yield url, proxy
+        except Miswired as failure:
+            raise miswired(failure, emulator_url) from None
         except CommandError:
-            proxy.raise_if_exited()  # The likelier cause.
+            if proxy:
+                proxy.raise_if_exited()  # The likelier cause.
             raise
-        proxy.raise_if_exited()
+        if proxy:
+            proxy.raise_if_exited()
+
+
+def miswired(failure: Miswired, emulator_url: str) -> CommandError:
+    lines = [
+        "It may be using the real service, where sessions cost credits, so none was started.",
+        "Have it take the services' addresses from these variables, and restart it:",
+        *_settings(proxy_variables(emulator_url)),
+        "If it has the real hosts written in, start it with --proxy-cmd, which redirects them in",
+        "Node, Python and PHP's curl. It must hand on the `session_id` that it is given.",
+    ]
+    return CommandError(ExitStatus.UNREACHABLE, failure.title, "\n".join(lines))
+
+
+def _settings(variables: Mapping[str, str]) -> list[str]:
+    return [f"  {name}={shlex.quote(value)}" for name, value in variables.items()]
 
 
 async def _await_users_proxy(url: str, variables: Mapping[str, str]) -> None:
     """Say how to point a proxy that we do not start at the emulator, and wait until it is up."""
-    settings = (f"  {name}={shlex.quote(value)}" for name, value in variables.items())
-    print(f"The proxy at {url} must run with:", *settings, "", sep="\n")
+    print(f"The proxy at {url} must run with:", *_settings(variables), "", sep="\n")
     parts = urlsplit(url)
     port = parts.port or (443 if parts.scheme == "https" else 80)
     deadline = time.monotonic() + REACH_TIMEOUT

@@ -1,6 +1,5 @@
 """The main job: start the emulator and a proxy, run scenarios against them, and stop both."""
 
-import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack, contextmanager
@@ -22,15 +21,10 @@ from liveavatar_scenarios.runner import RunOptions, run
 from liveavatar_testkit.exits import CommandError, ExitStatus, Interrupted
 from liveavatar_testkit.files.selection import target_of
 from liveavatar_testkit.launch.emulator import running_emulator
-from liveavatar_testkit.launch.proxy import PROXY_API_KEY, proxy_under_test
+from liveavatar_testkit.launch.proxy import PROXY_API_KEY, ProxyExited, proxy_under_test
+from liveavatar_testkit.launch.proxy_exit import explain_exit
 from liveavatar_testkit.options import DIALECTS, PROGRAM, Profile, ProxyChoice
 from liveavatar_testkit.shell import command_line
-
-# The repeat command lands in CI logs and reports, and --proxy-cmd may set secrets inline.
-_INLINE_SECRET = re.compile(
-    r"""((?:key|secret|token|password)\w*=)(?:"[^"]*"|'[^']*'|\S+)|(://[^\s:/@]*:)[^\s@]+(?=@)""",
-    re.IGNORECASE,
-)
 
 
 @dataclass(frozen=True)
@@ -56,12 +50,12 @@ class RunPlan:
             advisory_profiles=frozenset({Profile.HARDENING.value} if advisory else ()),
             repeat_command=self.repeat_command,
             spare_proxy=self.proxy.is_users,
+            proxy_name=self.proxy.describe(),
         )
 
     def repeat_command(self, scenario: Scenario, dialect: str) -> str:
         options = {
-            "--proxy-cmd": self.proxy.command
-            and _INLINE_SECRET.sub(r"\1\2***", self.proxy.command),
+            "--proxy-cmd": self.proxy.shown_command,
             "--proxy-url": self.proxy.url,
             "--port": self.proxy.port,
             "--profile": self.profile,
@@ -100,14 +94,27 @@ def reporting_aborts(reporters: Sequence[Reporter]) -> Iterator[None]:
 async def run_scenarios(
     scenarios: Sequence[Scenario], plan: RunPlan, reports: Sequence[Reporter]
 ) -> Summary:
+    results: list[ScenarioFinished] = []
+
+    def keep(event: Event) -> None:
+        if isinstance(event, ScenarioFinished):
+            results.append(event)
+
+    try:
+        return await _run_all(scenarios, plan, [keep, *reports], results)
+    except ProxyExited as error:
+        lines = await explain_exit(scenarios, results, plan.proxy, plan.options)
+        error.details = "\n".join(filter(None, [error.details, *map(printable, lines)]))
+        raise
+
+
+async def _run_all(
+    scenarios: Sequence[Scenario],
+    plan: RunPlan,
+    reporters: Sequence[Reporter],
+    results: Sequence[ScenarioFinished],
+) -> Summary:
     through_proxy = {scenario.place for scenario in scenarios if scenario.uses_proxy}
-    failed_through_proxy = False
-
-    def note_failure(event: Event) -> None:
-        nonlocal failed_through_proxy
-        if isinstance(event, ScenarioFinished) and event.outcome is Outcome.FAILED:
-            failed_through_proxy |= event.place in through_proxy
-
     async with AsyncExitStack() as stack:
         server = ServerOptions(port=plan.proxy.emulator_port)
         emulator = await stack.enter_async_context(running_emulator(server))
@@ -116,11 +123,11 @@ async def run_scenarios(
             url, proxy = await stack.enter_async_context(proxy_under_test(plan.proxy, emulator.url))
         elif plan.proxy.is_users:
             print("warning: none of these scenarios uses the proxy", file=sys.stderr)
-        reporters: list[Reporter] = [note_failure, *reports]
         summary = await run(scenarios, plan.options(emulator.url, url), reporters)
         # The output of one that has died comes with that error.
         lives = proxy is not None and proxy.process.exit_status is None
-        if proxy and lives and failed_through_proxy and (output := proxy.output()):
+        failed = any(r.outcome is Outcome.FAILED and r.place in through_proxy for r in results)
+        if proxy and lives and failed and (output := proxy.output()):
             lines = map(printable, output.splitlines())
             print("\nThe end of the proxy's output:", *lines, sep="\n", file=sys.stderr)
     return summary

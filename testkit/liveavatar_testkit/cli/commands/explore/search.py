@@ -4,6 +4,7 @@ import itertools
 import sys
 import tempfile
 import time
+import warnings
 from contextlib import AsyncExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,7 +16,7 @@ from liveavatar_emulator.server import ServerOptions
 from liveavatar_scenarios.explore.machine import make_up_stories
 from liveavatar_scenarios.explore.model import Model, Story
 from liveavatar_scenarios.explore.search import WAIT, Search
-from liveavatar_scenarios.failures import Unreachable
+from liveavatar_scenarios.failures import Miswired, Unreachable
 from liveavatar_scenarios.loader import load
 from liveavatar_scenarios.reports.console import ConsoleReport
 from liveavatar_scenarios.reports.wording import count
@@ -38,13 +39,19 @@ async def explore(plan: RunPlan, bounds: Bounds, out: Path) -> ExitStatus:
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="liveavatar-")))
         set_hypothesis_home_dir(folder)  # Or it leaves a cache in the user's project.
+        # Hypothesis takes its own generator for garbage, since the command freezes the collector.
+        warnings.filterwarnings("ignore", "It looks like `register_random`")
         server = ServerOptions(port=plan.proxy.emulator_port)
         emulator = await stack.enter_async_context(running_emulator(server))
         url, _ = await stack.enter_async_context(proxy_under_test(plan.proxy, emulator.url))
-        options = plan.options(emulator.url, url)
+        search = Search(plan.options(emulator.url, url), folder, bounds.hardening)
         try:
-            return await _search(Search(options, folder, bounds.hardening), bounds, out)
+            return await _search(search, bounds, out)
+        except Miswired:
+            raise
         except Unreachable as error:
+            path = _write_new(out, search.latest)
+            print(f"Wrote the stories that were being played to {printable(str(path))}, for `run`.")
             raise CommandError(ExitStatus.UNREACHABLE, error.title) from None
 
 
@@ -52,11 +59,15 @@ async def _search(search: Search, bounds: Bounds, out: Path) -> ExitStatus:
     seed, began = search.options.seed, time.monotonic()
     stories = make_up_stories(bounds.stories, bounds.steps, seed, hardening=bounds.hardening)
     print(f"Exploring with seed {seed}")
+    print(printable(f"Under test: {search.options.proxy_name}"))
     failure = await search.first_failure(stories, began + bounds.seconds)
     if failure is None:
         actions = count(sum(map(len, stories[: search.played])), "action")
         seconds = time.monotonic() - began
-        print(f"{search.played} of {len(stories)} stories passed ({actions}) in {seconds:.1f} s")
+        played = search.played
+        print(f"{played} of {played} stories passed ({actions}) in {seconds:.1f} s")
+        if unplayed := len(stories) - played:
+            print(f"Time ran out before {unplayed} more were played. Raise --time-limit for those.")
         return ExitStatus.PASSED
 
     def scenario(story: Story) -> str:

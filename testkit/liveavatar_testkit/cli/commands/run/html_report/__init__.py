@@ -53,7 +53,7 @@ def _shown(result: ScenarioFinished) -> dict[str, Any]:
         "explanation": wording.explanation(result),
         "repeat_command": result.repeat_command,
         "entries": _in_order(result),
-        "findings": [asdict(finding) for finding in judge(map(dict, result.journal))],
+        "findings": [finding.to_json() for finding in judge(map(dict, result.journal))],
     }
 
 

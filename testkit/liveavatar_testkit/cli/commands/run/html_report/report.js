@@ -40,7 +40,7 @@ function cause({ outcome, heading, text, first }) {
   );
 }
 
-const about = [duration && `${duration.toFixed(1)} s`, ...(run ? [`seed ${run.seed}`, `dialect ${run.dialects.join(" and ")}`, run.door_reason] : [])];
+const about = [duration && `${duration.toFixed(1)} s`, ...(run ? [run.proxy && `under test: ${run.proxy}`, `seed ${run.seed}`, `dialect ${run.dialects.join(" and ")}`, run.door_reason] : [])];
 const parts = [
   element("h1", {}, totals.join(", ") || "Nothing ran"),
   element("p", { class: "muted" }, about.filter(Boolean).join(" · ")),
