@@ -28,11 +28,13 @@ _ADVICE = {
 
 
 class Record:
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
+    def __init__(self, plan: Plan, proxy: str = "a proxy") -> None:
+        """`proxy` is what is under test, in words."""
+        self.plan, self._proxy = plan, proxy
         self.total = Tally()
         self.problems: list[str] = []
         """Why the result cannot be trusted. Any one fails the run."""
+        self.warnings: list[str] = []
         self.workers: dict[str, Counter[str]] = {}
         self._started_at = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         self._points: list[Json] = []
@@ -108,6 +110,7 @@ class Record:
         return {
             "format": FORMAT,
             "name": plan.name,
+            "proxy": self._proxy,
             "passed": not problems and all(check["passed"] for check in checks),
             "started_at": self._started_at,
             "shape": plan.shape,
@@ -115,7 +118,7 @@ class Record:
             "seconds": round(seconds, 1),
             "checks": checks,
             "problems": problems,
-            "warnings": list(map(self._warning, _limits(self._strained, self._beats))),
+            "warnings": [*self.warnings, *map(self._warning, _limits(self._strained, self._beats))],
             "operations": operations,
             "errors": dict(self.total.notes.most_common()),
             "audit": {name: counts[name] for name in _COUNTS},

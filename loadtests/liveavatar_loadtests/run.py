@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import secrets
+from contextlib import suppress
 from dataclasses import dataclass
 from urllib.parse import urlsplit
 
@@ -65,6 +66,16 @@ class Run:
         except ControlError:
             return False
         return True
+
+    def is_wired(self, customer: int) -> bool:
+        """For a session that cannot be claimed: whether the proxy asks this emulator at all.
+
+        If it does not, starting that session may cost real credits.
+        """
+        with suppress(ControlError):
+            calls = self.control(customer).journal(service="liveavatar", wire="http", limit=1)
+            return bool(calls["entries"])
+        return False
 
     def controls(self) -> list[Control]:
         return [self.control(n) for n in range(0, self.customers, CUSTOMERS_PER_ACCOUNT)]

@@ -46,7 +46,8 @@ class _Viewer:
             async with _timing("viewer_session"):
                 token = await self._post("token", self._key, {"conversation_id": None})
                 running.append(token["session_id"])
-                await asyncio.to_thread(self._run.claim, self._customer, token["session_id"])
+                if not await asyncio.to_thread(self._may_start, token["session_id"]):
+                    raise _Failed("the session is not this emulator's")
                 bearer = {"Authorization": f"Bearer {token['session_token']}"}
                 started = await self._post("start", bearer, None)
             with suppress(_Failed):
@@ -55,6 +56,9 @@ class _Viewer:
                 await self._post("stop", self._key, {"session_id": started["session_id"]})
                 running.clear()
         _say(Tally(), running)
+
+    def _may_start(self, session_id: str) -> bool:
+        return self._run.claim(self._customer, session_id) or self._run.is_wired(self._customer)
 
     async def _watch(self, token: str) -> None:
         room = rtc.Room()

@@ -30,6 +30,7 @@ def _summary(report: Json) -> Iterator[str]:
     tone, verdict = ("good", "Passed") if report["passed"] else ("bad", "Failed")
     yield f'<h1><span class="{tone}">{verdict}</span> &middot; {escape(report["name"])}</h1>'
     yield _paragraph(f"{wording.headline(report)}, begun at {report['started_at']}", "soft")
+    yield _paragraph(wording.tested(report), "soft")
     for failure in wording.failures(report):
         yield _paragraph(failure, "notice bad")
     for warning in report["warnings"]:

@@ -21,7 +21,7 @@ def render_progress(progress: Json) -> str:
 
 def render_text(report: Json) -> str:
     title = f"{report['name']}: {wording.headline(report)}"
-    blocks = [[title], _aligned(wording.operations_table(report))]
+    blocks = [[title, wording.tested(report)], _aligned(wording.operations_table(report))]
     if report["errors"]:
         blocks.append(_aligned(wording.errors_table(report)))
     if search := report["search"]:

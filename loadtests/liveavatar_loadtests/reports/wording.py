@@ -26,6 +26,10 @@ def headline(report: Json) -> str:
     return f"{report['shape']}, up to {report['users']:,} users, {report['seconds']:.0f} s"
 
 
+def tested(report: Json) -> str:
+    return f"Under test: {report['proxy']}"
+
+
 def failures(report: Json) -> list[str]:
     failed = (check for check in report["checks"] if not check["passed"])
     return [*report["problems"], *map(_failure, failed)]

@@ -44,7 +44,7 @@ class Conductor:
         except ControlError:
             self._service.forget()
             raise
-        self._record = Record(run.plan)
+        self._record = Record(run.plan, f"the proxy at {run.proxy_url}")
         self._usage: defaultdict[str, list[list[float]]] = defaultdict(list)
         self._answers: dict[str, Json] = {}
         self._answered = Event()
@@ -90,9 +90,8 @@ class Conductor:
     def _audit(self) -> float:
         service, record = self._service, self._record
         viewers_gone = gevent.spawn(self._stop_viewers)
-        unfired = []
         with suppress(ControlError):  # The users must be sent away all the same.
-            unfired = service.clear_faults()
+            service.clear_faults()
         for answer in self._ask("wind_up"):
             self._running.update(answer.get("running", ()))
         viewers_gone.join()
@@ -107,6 +106,10 @@ class Conductor:
             self._note(f"{unjudged} acknowledged messages were never audited")
         if not record.problems:
             service.count_strays(record.total)
+        failures, notices, unfired = service.verdict()
+        for finding in failures:
+            self._note(_worded(finding))
+        record.warnings += [_worded(each) for each in notices if each["severity"] == "warning"]
         for fault in unfired:
             self._note(f"not judged: nothing triggered the fault at {fault.start:g} s ({fault})")
         return service.credits()
@@ -198,3 +201,7 @@ class Conductor:
     def _note(self, problem: str) -> None:
         if problem not in self._record.problems:
             self._record.problems.append(problem)
+
+
+def _worded(finding: Json) -> str:
+    return f"{finding['rule']}: {finding['message']} {finding['fix']}"

@@ -11,6 +11,7 @@ import gevent
 import websocket
 from gevent.queue import Empty, Queue
 
+from liveavatar_contracts.hosts import USER_AGENT
 from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_contracts.wires import Route, check_message, check_reply, routes
 from liveavatar_loadtests.plan import Json
@@ -24,12 +25,16 @@ class Http:
     def __init__(self, url: str, service: str, meter: Meter) -> None:
         self._connection, self._service, self._meter = Connection(url), service, meter
 
+    @property
+    def repeats(self) -> int:
+        return self._connection.repeats
+
     def post(
         self, operation: str, headers: dict[str, str], body: Json | None = None, name: str = ""
     ) -> Any:
         """The reply, if it is a valid success. Else raises `Failed`."""
         route = _route(self._service, operation)
-        headers = {"Content-Type": "application/json", **headers}
+        headers = {"Content-Type": "application/json", "User-Agent": USER_AGENT, **headers}
         data = b"" if body is None else json.dumps(body).encode()
         with self._meter.timing(name or operation):
             status, content = self._connection.exchange("POST", route.path, headers, data)

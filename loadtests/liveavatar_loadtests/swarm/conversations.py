@@ -58,6 +58,9 @@ class VisitorConversation(Conversation):
             token = self._proxy.post("create_token", self._key, request)["data"]
             visit.session_id = token["session_id"]
             claimed = self._run.claim(visit.customer, token["session_id"], PooledControl)
+            if not (claimed or self._run.is_wired(visit.customer)):
+                self._meter.tally.counts["unclaimed"] += 1
+                raise Failed("the session is not this emulator's")
             bearer = {"Authorization": f"Bearer {token['session_token']}"}
             started = self._proxy.post("start_session", bearer)["data"]
             if not (claimed and started["session_id"] == visit.session_id):
@@ -116,6 +119,7 @@ class VisitorConversation(Conversation):
 
     def _report(self, role: str, text: str) -> None:
         body = {"session_id": self.visit.session_id, "text": text}
+        repeats = self._proxy.repeats
         try:
             self._proxy.post(f"{role}_message", self._key, body)
         except Failed:
@@ -124,6 +128,7 @@ class VisitorConversation(Conversation):
         else:
             self.visit.acknowledged.append((role, text))
             self._meter.tally.counts["acknowledged"] += 1
+        self.visit.unanswered += [(role, text)] * (self._proxy.repeats - repeats)
 
     def _stop(self) -> None:
         with suppress(Failed):

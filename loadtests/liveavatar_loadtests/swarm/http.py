@@ -1,12 +1,14 @@
-"""An HTTP connection that costs little, and that never repeats a request or follows a redirect.
+"""An HTTP connection that costs little, and that follows no redirect.
 
-Locust's own client sends a request again when a connection breaks, which the audit would take for
-a proxy that doubles messages. So only its parser is used. Python's would double the cost of a call.
+Locust's own client sends a request again whenever a connection breaks, which would hide a proxy
+that drops connections. So only its parser is used.
 """
 
 import socket
 import ssl
+import time
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from urllib.parse import urlsplit
 
@@ -17,6 +19,8 @@ from liveavatar_loadtests.swarm.sockets import READ_BYTES, connect, within_timeo
 
 MAX_REPLY_BYTES = 2**20
 """With its headers."""
+MIN_KEEP_ALIVE = 0.9
+"""Seconds of idleness after which a server's timer may close a connection as it is used."""
 
 
 class Connection:
@@ -25,6 +29,9 @@ class Connection:
     def __init__(self, url: str) -> None:
         self._url = urlsplit(url)
         self._socket: socket.socket | None = None
+        self._idle_since = 0.0
+        self.repeats = 0
+        """How many requests were sent again, as a browser would send them."""
 
     def exchange(
         self, method: str, path: str, headers: Mapping[str, str], data: bytes
@@ -35,13 +42,11 @@ class Connection:
         lines += [f"{name}: {value}" for name, value in headers.items()]
         if not "".join(lines).isprintable():  # A session token is whatever the proxy says.
             raise Failed("a header would hold a control character")
-        reusable = False
+        request, reusable = "\r\n".join([*lines, "\r\n"]).encode() + data, False
         try:
             with within_timeout(ValueError):
-                sock = self._open()
-                sock.sendall("\r\n".join([*lines, "\r\n"]).encode() + data)
-                reply = _receive(sock)
-            reusable = reply.keeps_alive
+                reply = _receive(*self._send(request))
+            reusable, self._idle_since = reply.keeps_alive, time.monotonic()
             return reply.status, b"".join(reply.chunks)
         finally:
             if not reusable:
@@ -51,6 +56,19 @@ class Connection:
         if self._socket is not None:
             self._socket.close()
             self._socket = None
+
+    def _send(self, request: bytes) -> tuple[socket.socket, bytes]:
+        """The socket on which the reply comes, and its first bytes."""
+        kept, sock = self._socket, self._open()
+        if sock is kept and time.monotonic() - self._idle_since >= MIN_KEEP_ALIVE:
+            with suppress(ConnectionError):
+                sock.sendall(request)
+                if first := sock.recv(READ_BYTES):
+                    return sock, first
+            self.close()
+            sock, self.repeats = self._open(), self.repeats + 1
+        sock.sendall(request)
+        return sock, sock.recv(READ_BYTES)
 
     def _open(self) -> socket.socket:
         if self._socket is not None and not _is_stale(self._socket):
@@ -86,10 +104,10 @@ class _Reply(HTTPResponse):
             self.status, self.keeps_alive = self.get_code(), self.should_keep_alive()
 
 
-def _receive(sock: socket.socket) -> _Reply:
+def _receive(sock: socket.socket, first: bytes) -> _Reply:
     reply, size = _Reply(), 0
     while not reply.status:
-        data = sock.recv(READ_BYTES)
+        data = sock.recv(READ_BYTES) if size else first
         if (size := size + len(data)) > MAX_REPLY_BYTES:
             raise Failed(f"a reply of over {MAX_REPLY_BYTES} bytes")
         try:

@@ -11,6 +11,18 @@ from liveavatar_loadtests.plan import Json, TimedFault
 from liveavatar_loadtests.run import GREETING, Run
 from liveavatar_loadtests.tally import Tally
 
+# What the run's own visitors bring about, by their numbers, their closed tabs and their lag.
+_OWN_DOING = (
+    "session_never_stopped",
+    "overlapping_sessions",
+    "no_keep_alive",
+    "command_after_end",
+    "audio_too_slow",
+    "utterance_never_sealed",
+    "retry_without_backoff",
+    "account_not_called",
+)
+
 
 class Service:
     """Every method but `forget` raises `ControlError`."""
@@ -19,8 +31,8 @@ class Service:
         self._run = run
         self._controls = run.controls()
         self._last_usage: tuple[float, float] | None = None
-        self._added: dict[tuple[str, str], TimedFault] = {}
-        self._unfired: list[TimedFault] = []
+        # Each fault that has begun, with its id in each account.
+        self._added: list[tuple[TimedFault, list[str]]] = []
 
     def prepare(self) -> None:
         run, first = self._run, self._controls[0]
@@ -30,33 +42,37 @@ class Service:
             run.control(customer).add_customer(api_key=run.customer_key(customer), intro=GREETING)
         # A fault that the emulator refuses is better found now than an hour into the run.
         for fault in run.plan.faults:
-            first.add_fault(**fault.spec)
+            first.add_fault(**fault.spec | {"optional": True})
             first.clear_faults()
         self.usage()
 
     def inject(self, fault: TimedFault) -> None:
         """Returns when the fault is over."""
-        added = [(c, each) for c in self._controls for each in _add_fault(c, fault.spec)]
-        self._added |= {(control.api_key, each["id"]): fault for control, each in added}
-        if any(each.get("probability", 1) == 1 for _, each in added):
-            self._unfired += [] if fault.spec.get("optional") else [fault]
+        added = [_add_fault(control, fault.spec) for control in self._controls]
+        self._added.append((fault, [ids[0] for ids in added]))
         gevent.sleep(fault.end - fault.start)
-        self._note_fired()
-        for control, each in added:
-            control.clear_faults(each["id"])
+        for control, ids in zip(self._controls, added, strict=True):
+            for fault_id in ids:
+                control.clear_faults(fault_id)
 
-    def clear_faults(self) -> list[TimedFault]:
-        """Returns those that had to fire, and never did."""
-        self._note_fired()
+    def clear_faults(self) -> None:
         for control in self._controls:
             control.clear_faults()
-        return self._unfired
 
-    def _note_fired(self) -> None:
-        for control in self._controls if self._unfired else ():
-            held = control.faults()["faults"]
-            fired = [self._added.get((control.api_key, f["id"])) for f in held if f["applied"]]
-            self._unfired = [each for each in self._unfired if each not in fired]
+    def verdict(self) -> tuple[list[Json], list[Json], list[TimedFault]]:
+        """The accounts' failures and other findings, one of each rule; and the unfired faults."""
+        verdicts = [control.verdict(*_OWN_DOING) for control in self._controls]
+        failures, notices = (
+            list({each["rule"]: each for verdict in verdicts for each in verdict[kind]}.values())
+            for kind in ("failures", "notices")
+        )
+        owed = [{each["id"] for each in verdict["unfired_faults"]} for verdict in verdicts]
+        unfired = [
+            fault
+            for fault, ids in self._added
+            if all(each in own for each, own in zip(ids, owed, strict=True))
+        ]
+        return failures, notices, unfired
 
     def usage(self) -> tuple[float, float]:
         """The share of a core that it has used since the last call, and its lag in seconds."""
@@ -99,6 +115,6 @@ class Service:
                 control.delete_account()
 
 
-def _add_fault(control: Control, spec: Json) -> list[Json]:
+def _add_fault(control: Control, spec: Json) -> list[str]:
     added = control.add_fault(**spec)
-    return list(added.get("faults", [added]))
+    return [each["id"] for each in added.get("faults", [added])]

@@ -18,6 +18,7 @@ from liveavatar_emulator.http.listener import allow_open_files
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_loadtests.plan import Plan
 from liveavatar_loadtests.reports.text import PROGRESS_MARK, render_progress
+from liveavatar_scenarios.context.claims import probe
 from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.launch.emulator import running_emulator
 from liveavatar_testkit.launch.proxy import proxy_under_test
@@ -50,6 +51,7 @@ async def run_load(plan: Plan, targets: Targets, workers: int) -> dict[str, Any]
         emulator_url = await _emulator(stack, targets)
         under_test = proxy_under_test(targets.proxy, emulator_url)
         proxy_url, proxy = await stack.enter_async_context(under_test)
+        await probe(emulator_url, proxy_url)
         options = ["--host", proxy_url, "--emulator-url", emulator_url]
         options += ["--allow-remote"] if targets.allow_remote else []
         locust = asyncio.ensure_future(_run_locust(plan, options, workers))
@@ -62,7 +64,7 @@ async def run_load(plan: Plan, targets: Targets, workers: int) -> dict[str, Any]
             await asyncio.wait(watched)
         if proxy:
             proxy.raise_if_exited()
-        return locust.result()
+        return locust.result() | {"proxy": targets.proxy.describe()}
 
 
 async def _emulator(stack: AsyncExitStack, targets: Targets) -> str:
