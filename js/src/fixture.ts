@@ -23,9 +23,9 @@ export async function withAccount(
 }
 
 /** Why a test that has passed so far must fail, if it must. */
-export function failureOf({ errors, warnings, unfired, journal }: Shapes["verdict"]): Error | undefined {
-  if (!errors.length && !unfired.length) return undefined;
-  const rules = new Set(errors.map((text) => `"${/\[(\w+)]/.exec(text)?.[1] ?? ""}"`));
+export function failureOf({ outcome, failures, errors, warnings, unfired, journal }: Shapes["verdict"]): Error | undefined {
+  if (outcome === "passed") return undefined;
+  const rules = new Set(failures.map(({ rule }) => `"${rule}"`));
   const hint = errors.length ? [`If this is meant, call liveavatar.findings.allow(${[...rules].join(", ")}).`] : [];
   const error = new Error([...errors, ...hint, ...unfired, ...warnings, journalText(journal)].join("\n"));
   // Our frames would only hide the message.

@@ -3,6 +3,9 @@ import { type Control, snakeCased } from "./control.js";
 import type { Customer, Duration, EndReason, Fault, Fields, Finding, RuleName, Session, Shapes } from "./types.js";
 
 const segment = encodeURIComponent;
+const FAIL_ON_VARIABLE = "LIVEAVATAR_TESTKIT_FAIL_ON";
+// Real seconds for the calls that a plugin has on their way when a test ends.
+const LAST_CALLS_SECONDS = 2;
 
 abstract class Part {
   constructor(protected readonly control: Control) {}
@@ -61,6 +64,7 @@ export class Faults extends Part {
 
 export class Findings extends Part {
   readonly #allowed = new Set<RuleName>();
+  #failOn = process.env[FAIL_ON_VARIABLE]?.trim();
 
   list(): Promise<Finding[]> {
     return this.#read("false");
@@ -76,15 +80,21 @@ export class Findings extends Part {
     for (const rule of rules) this.#allowed.add(rule);
   }
 
+  /** The mildest finding that fails `check` and the test. The default is "error". */
+  failOn(severity: "error" | "warning"): void {
+    this.#failOn = severity;
+  }
+
   /** Throws if there is an error finding, other than of these rules. */
   async check(...allow: RuleName[]): Promise<void> {
     const { errors } = await this.verdict(...allow);
     if (errors.length) throw new Error(errors.join("\n"));
   }
 
-  /** As text: the findings, the faults that never fired, and the end of the journal. */
+  /** The outcome as if the test ended here, the reasons for it, and the end of the journal. */
   verdict(...allow: RuleName[]): Promise<Shapes["verdict"]> {
-    return this.control.call("GET", "verdict", undefined, { allow: [...this.#allowed, ...allow].join(",") });
+    const query = { allow: [...this.#allowed, ...allow].join(","), wait: LAST_CALLS_SECONDS };
+    return this.control.call("GET", "verdict", undefined, this.#failOn ? { ...query, fail_on: this.#failOn } : query);
   }
 
   async #read(final: string): Promise<Finding[]> {

@@ -1,5 +1,6 @@
 """Values that several commands share."""
 
+import re
 from dataclasses import dataclass
 from enum import StrEnum
 
@@ -11,7 +12,17 @@ DEFAULT_PROXY_PORT = 8701
 # A command under `exec` finds the emulator, and how its calls are redirected, in these.
 URL_VARIABLE = "LIVEAVATAR_TESTKIT_URL"
 REDIRECT_VARIABLE = "LIVEAVATAR_TESTKIT_REDIRECT"
+# `exec --url` claims all its command's calls for the account whose key is in this one.
+ACCOUNT_VARIABLE = "LIVEAVATAR_TESTKIT_ACCOUNT"
+# The mildest finding that fails a test. The fixtures take it from this variable.
+FAIL_ON, FAIL_ON_VARIABLE = ("error", "warning"), "LIVEAVATAR_TESTKIT_FAIL_ON"
+# Real seconds for the calls that a plugin has on their way when a test or a command ends.
+LAST_CALLS_SECONDS = 2
 DIALECTS = ("documented", "observed")
+_INLINE_SECRET = re.compile(
+    r"""((?:key|secret|token|password)\w*=)(?:"[^"]*"|'[^']*'|\S+)|(://[^\s:/@]*:)[^\s@]+(?=@)""",
+    re.IGNORECASE,
+)
 
 
 class Profile(StrEnum):
@@ -37,6 +48,18 @@ class ProxyChoice:
     @property
     def is_users(self) -> bool:
         return bool(self.command or self.url)
+
+    @property
+    def shown_command(self) -> str | None:
+        """It lands in CI logs and reports, and may set secrets inline."""
+        return self.command and _INLINE_SECRET.sub(r"\1\2***", self.command)
+
+    def describe(self) -> str:
+        if self.command:
+            return f"the proxy that `{self.shown_command}` starts"
+        if self.url:
+            return f"the proxy at {self.url}"
+        return "the bundled reference proxy (to test yours, give --proxy-cmd or --proxy-url)"
 
     @property
     def emulator_port(self) -> int:

@@ -8,12 +8,13 @@ from typing import Any, overload
 
 from liveavatar_contracts.durations import parse_duration
 from liveavatar_contracts.journal.names import known
-from liveavatar_contracts.journal.text import describe_finding, describe_journal
+from liveavatar_contracts.journal.text import describe_journal
 from liveavatar_contracts.text.suggestions import closest
 from liveavatar_emulator.client import Control, Json
 from liveavatar_emulator.findings.rulebook import unknown_rule
 from liveavatar_scenarios.checks.patterns import impossible_entry
 from liveavatar_scenarios.patterns.matching import matches, mismatches
+from liveavatar_testkit.options import LAST_CALLS_SECONDS
 
 # Short, so that a wait that is cancelled leaves no thread behind for long.
 _LONGEST_POLL = 1.0
@@ -106,9 +107,8 @@ class Findings(_LiveList):
         __tracebackhide__ = True
         if problem := unknown_rule(allow):
             raise ValueError(problem)
-        errors = [f for f in self.final() if f["severity"] == "error" and f["rule"] not in allow]
-        if errors:
-            raise AssertionError("\n".join(map(describe_finding, errors)))
+        if errors := self._control.verdict(*allow, wait=LAST_CALLS_SECONDS)["errors"]:
+            raise AssertionError("\n".join(errors))
 
 
 class Sessions(_LiveList):

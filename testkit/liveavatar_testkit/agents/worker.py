@@ -18,6 +18,7 @@ from liveavatar_contracts.text.masking import mask
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.client import Control, ControlError, Json
 from liveavatar_testkit.agents.user import User
+from liveavatar_testkit.options import ACCOUNT_VARIABLE
 from liveavatar_testkit.processes.group import ProcessGroup
 from liveavatar_testkit.redirect.livekit import livekit_variables
 
@@ -52,7 +53,8 @@ class Worker:
         __tracebackhide__ = True
         control = self._control
         livekit = livekit_variables(control.url, **control.livekit_credentials())
-        environment = {**os.environ, **livekit, "LIVEAVATAR_API_KEY": control.api_key, **self._env}
+        keys = dict.fromkeys(("LIVEAVATAR_API_KEY", ACCOUNT_VARIABLE), control.api_key)
+        environment = {**os.environ, **livekit, **keys, **self._env}
         cursor = control.journal()["cursor"]
         self._process = ProcessGroup(self._command, environment)
         try:

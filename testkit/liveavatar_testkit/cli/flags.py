@@ -9,7 +9,8 @@ from typing import Any
 import click
 
 from liveavatar_contracts.text.addresses import read_base_url
-from liveavatar_testkit.options import DEFAULT_PORT, DIALECTS, Profile
+from liveavatar_testkit.exits import BadUsage
+from liveavatar_testkit.options import DEFAULT_PORT, DIALECTS, FAIL_ON, Profile
 
 MAX_PORT = 65535
 MAX_SEED = 2**53 - 1
@@ -104,6 +105,24 @@ def dialects(help: str, default: str) -> Option:
         callback=chosen,
         help=help,
     )
+
+
+def fail_on(help: str, default: str | None = None) -> Option:
+    kind = click.Choice(FAIL_ON)
+    return click.option("--fail-on", type=kind, default=default, show_default=True, help=help)
+
+
+def ignore(command: Command) -> Command:
+    def checked(context: object, option: object, rules: tuple[str, ...]) -> tuple[str, ...]:
+        if rules:
+            from liveavatar_emulator.findings.rulebook import unknown_rule
+
+            if problem := unknown_rule(rules):
+                raise BadUsage(f"--ignore: {problem}")
+        return rules
+
+    about = "Leave out this rule's findings. May be repeated."
+    return text("--ignore", "RULE", about, multiple=True, callback=checked)(command)
 
 
 def seed(help: str) -> Option:

@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
@@ -14,6 +15,8 @@ from liveavatar_testkit.processes.guard import guard_group
 
 # As shells report them.
 NOT_EXECUTABLE, NOT_FOUND, SIGNALLED = 126, 127, 128
+# Real seconds by which we may learn of a Ctrl-C later than the command's clients leave for it.
+_NOTICE_SECONDS = 0.25
 
 
 class Foreground:
@@ -31,13 +34,19 @@ class Foreground:
             raise CommandError(NOT_EXECUTABLE, message) from None
         self.group = self._process.pid
         self.guard = guard_group(self.group)
+        self.status = 0
+        # When it was first asked to stop, on the monotonic clock.
+        self.interrupted_at: float | None = None
 
-    async def wait(self) -> int:
-        """Its exit status."""
+    async def wait(self) -> None:
         if sys.platform != "win32":
-            return await self._attend()
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # The console sends it to both of us.
-        return await asyncio.to_thread(self._process.wait)
+            self.status = await self._attend()
+        else:  # The console sends it to both of us.
+            signal.signal(signal.SIGINT, lambda *_: self._note_interrupt(_NOTICE_SECONDS))
+            self.status = await asyncio.to_thread(self._process.wait)
+
+    def _note_interrupt(self, seconds_ago: float = 0) -> None:
+        self.interrupted_at = self.interrupted_at or time.monotonic() - seconds_ago
 
     if sys.platform != "win32":
 
@@ -50,17 +59,27 @@ class Foreground:
                     loop.add_signal_handler(number, self._signal, number, "USR" not in name)
             # Or writing a finding, or taking the terminal back, would stop us.
             signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+            sentinel = _start_sentinel(self.group)
             try:
                 if os.isatty(0):
                     self._resume()
                 while (status := self._poll()) is None:
                     await changed.wait()
                     changed.clear()
+                    if sentinel and sentinel.poll() == -signal.SIGINT:
+                        self._note_interrupt(_NOTICE_SECONDS)
             finally:
+                if sentinel:
+                    sentinel.kill()
+                    sentinel.communicate()
+                    if sentinel.returncode == -signal.SIGINT:
+                        self._note_interrupt(_NOTICE_SECONDS)
                 _move_terminal(self.group, os.getpgrp())
             return SIGNALLED - status if status < 0 else status
 
         def _signal(self, number: int, whole_group: bool = True) -> None:
+            if number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+                self._note_interrupt()
             if self._process.returncode is None:
                 with suppress(OSError):
                     (os.killpg if whole_group else os.kill)(self.group, number)
@@ -96,6 +115,15 @@ def _start(command: Sequence[str], environment: Mapping[str, str]) -> subprocess
 
 
 if sys.platform != "win32":
+
+    def _start_sentinel(group: int) -> subprocess.Popen[bytes] | None:
+        """A terminal sends Ctrl-C to the command's group alone. This process in it dies of that."""
+        if _terminal_holder() is not None:
+            with suppress(OSError):
+                return subprocess.Popen(
+                    ["cat"], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, process_group=group
+                )
+        return None
 
     def _terminal_holder() -> int | None:
         with suppress(OSError), open(os.ctermid(), "rb", buffering=0) as terminal:  # noqa: PTH123

@@ -15,7 +15,8 @@ if TYPE_CHECKING:
 _INSPECTION: pytest.StashKey[Inspection] = pytest.StashKey()
 _MARKERS = (
     "liveavatar(**settings): settings for the account of the `liveavatar` fixture.",
-    "liveavatar_allow(*rules): error findings of these rules, or of any, do not fail the test.",
+    "liveavatar_allow(*rules): findings of these rules, or of any, do not fail the test.",
+    "liveavatar_fail_on(severity): with `warning`, warnings fail the test too.",
     "liveavatar_dialects(*names): run the test once in each of these dialects, or in both.",
 )
 
@@ -24,6 +25,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("liveavatar")
     group.addoption(
         "--liveavatar-url", metavar="URL", help="Use the emulator that is running at this URL."
+    )
+    group.addoption(
+        "--liveavatar-fail-on",
+        choices=("error", "warning"),
+        help="The mildest finding that fails a test. The default is error.",
     )
     group.addoption(
         "--liveavatar-proxy-cmd",

@@ -10,13 +10,20 @@ from typing import Any, NoReturn
 
 import pytest
 
-from liveavatar_contracts.journal.text import describe_finding
+from liveavatar_contracts.journal.text import describe_finding, unfired_as_finding
 from liveavatar_contracts.text.addresses import read_base_url
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.client import ControlError, Json
-from liveavatar_emulator.findings.rulebook import unknown_rule
+from liveavatar_emulator.findings.rulebook import rules, unknown_rule
 from liveavatar_testkit.account import LiveAvatar
-from liveavatar_testkit.options import PROGRAM, REDIRECT_VARIABLE, URL_VARIABLE
+from liveavatar_testkit.options import (
+    FAIL_ON,
+    FAIL_ON_VARIABLE,
+    LAST_CALLS_SECONDS,
+    PROGRAM,
+    REDIRECT_VARIABLE,
+    URL_VARIABLE,
+)
 
 _URL = pytest.StashKey[str]()
 
@@ -58,27 +65,30 @@ def fail(message: str) -> NoReturn:
 
 
 class Inspection:
-    """Holds a test to its findings, and adds the journal to the report of a failure."""
+    """Holds a test to its verdict, and adds the journal to the report of a failure."""
 
-    def __init__(self, account: LiveAvatar, allowed: Sequence[str] | None) -> None:
-        """With `allowed` None, every rule is."""
+    def __init__(self, account: LiveAvatar, allowed: Sequence[str], fail_on: str) -> None:
         self.account = account
-        self._allowed = allowed
+        self._allowed, self._fail_on = allowed, fail_on
         self._failed = False
         self._warnings: list[Json] = []
         self._last_sections: list[tuple[str, str]] | None = None
 
     def fail_on_errors(self) -> None:
-        self._fail_on(self._findings())
+        verdict = self._verdict(wait=LAST_CALLS_SECONDS)
+        # The teardown of another fixture may still make a fault fire.
+        if verdict["outcome"] == "failed":
+            _fail_with(verdict)
 
     def close(self) -> None:
         """Judge what the teardown of other fixtures did, while the account still exists."""
-        findings = self._findings()
-        self._warnings = [each for each in findings if each["severity"] != "error"]
+        # A page that a fixture closes leaves its room, as one does whose chat is closed.
+        verdict = self._verdict("plugin_no_stop")
+        self._warnings = [*verdict["notices"], *map(unfired_as_finding, verdict["unfired_faults"])]
         self._last_sections = []
-        if not self._failed and len(self._warnings) < len(findings):
+        if not self._failed and verdict["outcome"] != "passed":
             self._last_sections = [("liveavatar journal", str(self.account.journal))]
-            self._fail_on(findings)
+            _fail_with(verdict)
 
     def annotate(self, report: pytest.TestReport) -> None:
         if report.when == "teardown":
@@ -96,16 +106,17 @@ class Inspection:
                 if found := "\n".join(text for text in texts if text not in shown):
                     report.sections.append(("liveavatar findings", found))
 
-    def _findings(self) -> list[Json]:
-        if (allowed := self._allowed) is None:
-            return []
-        return [each for each in self.account.findings.final() if each["rule"] not in allowed]
+    def _verdict(self, *allow: str, wait: float = 0) -> Json:
+        return self.account.control.verdict(
+            *self._allowed, *allow, fail_on=self._fail_on, unfired="warning", wait=wait
+        )
 
-    def _fail_on(self, findings: list[Json]) -> None:
-        if errors := [each for each in findings if each["severity"] == "error"]:
-            names = ", ".join(dict.fromkeys(f'"{each["rule"]}"' for each in errors))
-            hint = f"If this is meant, mark the test: @pytest.mark.liveavatar_allow({names})"
-            fail("\n".join([*map(describe_finding, errors), hint]))
+
+def _fail_with(verdict: Json) -> NoReturn:
+    lines = list(verdict["errors"])
+    if names := ", ".join(dict.fromkeys(f'"{each["rule"]}"' for each in verdict["failures"])):
+        lines.append(f"If this is meant, mark the test: @pytest.mark.liveavatar_allow({names})")
+    fail("\n".join([*lines, *verdict["unfired"]]))
 
 
 @contextmanager
@@ -117,7 +128,7 @@ def inspected_account(item: pytest.Item, dialect: str | None) -> Iterator[Inspec
         settings |= marker.kwargs
     if dialect:
         settings["dialect"] = dialect
-    allowed = _allowed(item)
+    allowed, fail_on = _allowed(item), _fail_on(item)
     # The same key gives the same ids. On someone else's emulator, it must be ours alone instead.
     if not given_url(item.config):
         digest = hashlib.sha256(item.nodeid.encode(errors="replace")).hexdigest()
@@ -127,18 +138,28 @@ def inspected_account(item: pytest.Item, dialect: str | None) -> Iterator[Inspec
             account = stack.enter_context(LiveAvatar(emulator_url(item.config), **settings))
         except (ControlError, ValueError) as error:
             fail(f"the `liveavatar` fixture could not open an account: {error}")
-        yield (inspection := Inspection(account, allowed))
+        yield (inspection := Inspection(account, allowed, fail_on))
         inspection.close()
 
 
-def _allowed(item: pytest.Item) -> list[str] | None:
+def _allowed(item: pytest.Item) -> list[str]:
     markers = list(item.iter_markers("liveavatar_allow"))
     if any(marker.kwargs for marker in markers):
         fail("the marker `liveavatar_allow` takes only the names of rules")
     names = [str(name) for marker in markers for name in marker.args]
     if problem := unknown_rule(names):
         fail(f"liveavatar_allow: {problem}")
-    return names if all(marker.args for marker in markers) else None
+    return names if all(marker.args for marker in markers) else list(rules())
+
+
+def _fail_on(item: pytest.Item) -> str:
+    chosen = item.config.getoption("liveavatar_fail_on") or os.environ.get(FAIL_ON_VARIABLE)
+    if marker := item.get_closest_marker("liveavatar_fail_on"):
+        chosen = " ".join(map(str, marker.args)) or "nothing"
+    if chosen and chosen not in FAIL_ON:
+        where = "liveavatar_fail_on" if marker else FAIL_ON_VARIABLE
+        fail(f"{where}: expected error or warning, got {printable(chosen)}")
+    return chosen or "error"
 
 
 def summarise(reports: Sequence[pytest.TestReport]) -> str:
@@ -150,7 +171,8 @@ def summarise(reports: Sequence[pytest.TestReport]) -> str:
     blocks = []
     for _, tests in sorted(by_rule.items()):
         (test, finding), *others = tests.items()
-        blocks.append(describe_finding(finding, f"{printable(test)}, journal"))
+        place = f"{printable(test)}, journal" if finding["seq"] else printable(test)
+        blocks.append(describe_finding(finding, place))
         if others:
             blocks.append(f"   = also in {len(others)} more test{'s' * (len(others) > 1)}")
     return "\n".join(blocks)

@@ -15,6 +15,7 @@ import pytest
 from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_contracts.journal.text import describe_journal
 from liveavatar_scenarios.events import Event, Outcome, ScenarioFinished
+from liveavatar_scenarios.failures import Miswired
 from liveavatar_scenarios.loader import Scenario
 from liveavatar_scenarios.reports.wording import explanation
 from liveavatar_testkit.exits import CommandError
@@ -80,7 +81,7 @@ class _Player:
 
     async def _play(self, scenario: Scenario, dialect: str) -> ScenarioFinished:
         from liveavatar_scenarios.runner import run
-        from liveavatar_testkit.launch.proxy import proxy_variables, running_proxy
+        from liveavatar_testkit.launch.proxy import miswired, proxy_variables, running_proxy
         from liveavatar_testkit.launch.scenarios import RunPlan
 
         if scenario.uses_proxy and not self._proxy_url:
@@ -94,7 +95,10 @@ class _Player:
             options = replace(options, salt=secrets.token_hex(12))
         self._played.add(identity)
         events: list[Event] = []
-        await run([scenario], options, [events.append])
+        try:
+            await run([scenario], options, [events.append])
+        except Miswired as failure:
+            raise miswired(failure, self._url) from None
         return next(e for e in events if isinstance(e, ScenarioFinished) and e.index == 0)
 
     def _close(self) -> None:

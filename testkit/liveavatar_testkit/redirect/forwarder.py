@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Self
 from urllib.parse import urlsplit
 
-from liveavatar_contracts.hosts import REDIRECT_HEADER
+from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER, REDIRECT_HEADER
 from liveavatar_emulator.options import REQUEST_TIMEOUT
 from liveavatar_testkit.redirect.outside import (
     Outside,
@@ -44,6 +44,8 @@ class Target:
     url: str
     own_address: str | None = None
     """Where it listens, if this process runs it. Its certificate then needs no check."""
+    claim: str | None = None
+    """The value of `CONNECTION_CLAIM_HEADER`, if all the calls are one account's."""
 
     async def send(self, head: Head) -> Stream:
         url, tls = urlsplit(self.url), None
@@ -54,6 +56,7 @@ class Target:
         port = url.port or (HTTPS_PORT if tls else 80)
         stream = await connect(self.own_address or url.hostname or "", port, tls)
         ascii_url = f"{url.scheme}://{url.netloc.encode('idna').decode()}"
+        head = head.with_header(CONNECTION_CLAIM_HEADER, self.claim)
         stream.writer.write(head.with_header(REDIRECT_HEADER, ascii_url).encode())
         return stream
 
@@ -69,6 +72,8 @@ class Forwarder:
     ) -> None:
         self.outside = Outside()
         self.refused: set[str] = set()
+        # The hosts of a proxy that were called, in a run that has none.
+        self.unserved: set[str] = set()
         self._greeted: set[str] = set()
         self._trusted: set[str] = set()
         self._rules, self._tls, self._emulator, self._proxy = rules, tls, emulator, proxy
@@ -194,6 +199,7 @@ class Forwarder:
             if target := self._proxy if service == "proxy" else self._emulator:
                 await self._join(client, target.url, target.send(head))
             else:
+                self.unserved.add(host)
                 await client.refuse(502, f"{host} is a proxy: give --with-proxy or --proxy-cmd")
         elif file := self._rules.files.get((host, path := head.target.partition("?")[0])):
             await _serve_file(client, head, path, file)

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 
 from liveavatar_testkit.processes.guard import guarded_folder
 from liveavatar_testkit.redirect.authority import Authority, make_authority
-from liveavatar_testkit.redirect.chromium import chromium_flags
+from liveavatar_testkit.redirect.chromium import OWN_HOSTS, chromium_flags
 from liveavatar_testkit.redirect.environment import REFUSED_FILE, Environment
 from liveavatar_testkit.redirect.forwarder import MAX_LISTED_HOSTS, Forwarder, Target
 from liveavatar_testkit.redirect.rules import Rules, plain_host
@@ -35,12 +35,20 @@ class Redirection:
         files = Environment(self.folder, self.rules, self.forwarder, self._authority.certificate)
         return files.prepare(os.environ)
 
-    def refused(self) -> list[str]:
-        """The hosts that the forwarder or a hook has refused."""
+    def refusals(self, *, final: bool) -> list[tuple[str, str]]:
+        """Each host that the forwarder or a hook has refused, and the cause.
+
+        Only at the end is it known that a handshake which has not finished never will.
+        """
         names = set(self.forwarder.refused)
         with suppress(OSError), (self.folder / REFUSED_FILE).open(errors="replace") as file:
             names.update(file.read(_MAX_LIST_BYTES).split())
-        return sorted(names)[:MAX_LISTED_HOSTS]
+        theirs = sorted(name for name in names if not OWN_HOSTS.fullmatch(name))[:MAX_LISTED_HOSTS]
+        found = [
+            (name, "not_https" if name in self.rules.services else "offline") for name in theirs
+        ]
+        found += [(host, "no_proxy") for host in sorted(self.forwarder.unserved)]
+        return found + [(host, "distrusted") for host in sorted(self.forwarder.distrusted) if final]
 
 
 @asynccontextmanager

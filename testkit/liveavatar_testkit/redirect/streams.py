@@ -32,7 +32,9 @@ class Stream(NamedTuple):
         """The connection's only reply."""
         usual = ("Access-Control-Allow-Origin: *", "Cache-Control: no-store", "Connection: close")
         lines = (*headers, f"Content-Length: {len(body)}", *usual)
-        head = Head("HTTP/1.1", str(status), HTTPStatus(status).phrase, lines)
+        # Many clients show only this, and a bare "403 Forbidden" reads as a bad key.
+        phrase = HTTPStatus(status).phrase if status < 400 else "Refused by liveavatar-testkit"
+        head = Head("HTTP/1.1", str(status), phrase, lines)
         self.writer.write(head.encode() + (b"" if bodiless else body))
         await self.writer.drain()
         # Closing on a body that is still unread would reset the connection, and lose the reply.

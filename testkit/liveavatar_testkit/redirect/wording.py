@@ -4,8 +4,15 @@ from collections.abc import Iterator
 
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_testkit.options import PROGRAM
-from liveavatar_testkit.redirect.chromium import OWN_HOSTS
 from liveavatar_testkit.redirect.run import Redirection
+
+_WORDS = {
+    "not_https": "refused, since only https and wss on port 443 are redirected: {}",
+    "offline": "refused, being offline: {}",
+    "no_proxy": "refused, since this run has no proxy: {}",
+    "distrusted": "a client did not accept this run's certificate for {}. "
+    "Have it trust the file that SSL_CERT_FILE names.",
+}
 
 
 def say(text: str) -> str:
@@ -14,14 +21,7 @@ def say(text: str) -> str:
 
 
 def trouble(redirection: Redirection) -> Iterator[str]:
-    refused = redirection.refused()
-    if plain := [host for host in refused if host in redirection.rules.services]:
-        yield f"refused, since only https and wss on port 443 are redirected: {', '.join(plain)}"
-    others = [host for host in refused if host not in plain and not OWN_HOSTS.fullmatch(host)]
-    if others:
-        yield f"refused, being offline: {', '.join(others)}"
-    if hosts := sorted(redirection.forwarder.distrusted):
-        yield (
-            f"a client did not accept this run's certificate for {', '.join(hosts)}. "
-            "Have it trust the file that SSL_CERT_FILE names."
-        )
+    refusals = redirection.refusals(final=True)
+    for wanted, words in _WORDS.items():
+        if hosts := [host for host, cause in refusals if cause == wanted]:
+            yield words.format(", ".join(hosts))

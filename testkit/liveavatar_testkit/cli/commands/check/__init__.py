@@ -4,30 +4,28 @@ from pathlib import Path
 import click
 
 from liveavatar_testkit.cli import flags
-from liveavatar_testkit.exits import BadUsage, ExitStatus
+from liveavatar_testkit.exits import ExitStatus
 
 
 @click.command()
 @click.argument("paths", metavar="PATH...", nargs=-1, required=True)
-@flags.text("--ignore", "RULE", "Leave out this rule's findings. May be repeated.", multiple=True)
-def command(paths: tuple[str, ...], ignore: tuple[str, ...]) -> None:
+@flags.ignore
+@flags.fail_on("The mildest finding that fails a capture.", "error")
+def command(paths: tuple[str, ...], ignore: tuple[str, ...], fail_on: str) -> None:
     """Validate scenarios, configs, load plans and captured traffic.
 
     PATH is such a file, or a folder of scenarios. Traffic is a HAR file, an exported journal, or a
     capture of `drift`.
     """
     from liveavatar_contracts.files.diagnostics import Diagnostic, InvalidFile
-    from liveavatar_emulator.findings.rulebook import unknown_rule
     from liveavatar_scenarios.reports.wording import count
     from liveavatar_testkit.files.selection import load_targets
 
-    if problem := unknown_rule(ignore):
-        raise BadUsage(f"--ignore: {problem}")
     diagnostics: list[Diagnostic] = []
     targets, statuses = [], []
     for target in dict.fromkeys(paths):
         try:
-            verdict = _check_file(Path(target), ignore)
+            verdict = _check_file(Path(target), ignore, fail_on)
         except InvalidFile as error:
             diagnostics += error.diagnostics
             continue
@@ -46,7 +44,7 @@ def command(paths: tuple[str, ...], ignore: tuple[str, ...]) -> None:
     sys.exit(ExitStatus.FAILED if ExitStatus.FAILED in statuses else max(statuses, default=0))
 
 
-def _check_file(path: Path, ignore: tuple[str, ...]) -> ExitStatus | None:
+def _check_file(path: Path, ignore: tuple[str, ...], fail_on: str) -> ExitStatus | None:
     """Print what holds of a capture, config or plan, and return its status. Else None."""
     from liveavatar_contracts.captures.reading import SUFFIXES, read_capture, read_drift_capture
     from liveavatar_contracts.files.diagnostics import short_path
@@ -60,7 +58,7 @@ def _check_file(path: Path, ignore: tuple[str, ...]) -> ExitStatus | None:
     if path.suffix.lower() in SUFFIXES and (capture := read_capture(path)):
         from liveavatar_testkit.cli.commands.check.captures import check_capture
 
-        verdict = check_capture(capture, path, ignore)
+        verdict = check_capture(capture, path, ignore, fail_on)
         print(verdict.text)
         return verdict.status
     if path.suffix.lower() == ".json" and (drifted := read_drift_capture(path)):

@@ -3,7 +3,7 @@
 import asyncio
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from liveavatar_contracts.journal.text import describe_finding
 from liveavatar_contracts.text.masking import mask
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.findings.rulebook import judge
+from liveavatar_emulator.findings.verdict import decide
 from liveavatar_scenarios.reports.wording import count
 from liveavatar_testkit.exits import ExitStatus
 
@@ -24,7 +25,7 @@ _RESTATING = ("invalid_proxy_request", "invalid_proxy_reply", "value_as_text")
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Checked:
     text: str
     status: ExitStatus
 
@@ -63,13 +64,16 @@ class _Tally:
             self._times[title] += 1
 
 
-def check_capture(capture: Capture, path: Path, ignore: Collection[str]) -> Verdict:
+def check_capture(
+    capture: Capture, path: Path, ignore: Collection[str], fail_on: str = "error"
+) -> Checked:
     name = printable(short_path(path))
     tally = _Tally()
     entries = tally.passing(capture.entries)
     findings = judge(entries, captured=capture.is_har, ignore=(*ignore, *_RESTATING))
+    verdict = decide(findings, fail_on=fail_on, is_incomplete=bool(capture.missing))
     blocks = tally.describe(name)
-    blocks += [describe_finding(asdict(finding), f"{name},") for finding in findings]
+    blocks += [describe_finding(finding.to_json(), f"{name},") for finding in findings]
     blocks += _not_judged(capture, name)
     if capture.is_live:
         from liveavatar_testkit.cli.commands.check.replay import compare_har
@@ -84,12 +88,13 @@ def check_capture(capture: Capture, path: Path, ignore: Collection[str]) -> Verd
         count(len(findings) - errors, "warning"),
         *[f"{missing} not judged"] * bool(capture.missing),
     )
-    status = ExitStatus.NOT_JUDGED if capture.missing else ExitStatus.PASSED
     text = "\n\n".join([*blocks, f"{name}: {', '.join(totals)}."])
-    return Verdict(text, ExitStatus.FAILED if tally.violations or errors else status)
+    return Checked(
+        text, ExitStatus.FAILED if tally.violations else ExitStatus[verdict.outcome.upper()]
+    )
 
 
-def check_drift_capture(capture: dict[str, Any], path: Path) -> Verdict:
+def check_drift_capture(capture: dict[str, Any], path: Path) -> Checked:
     from liveavatar_emulator.liveavatar.dialects import DIALECTS
     from liveavatar_scenarios.drift.capture import read_traces
     from liveavatar_scenarios.drift.player import SCENARIOS
@@ -99,12 +104,12 @@ def check_drift_capture(capture: dict[str, Any], path: Path) -> Verdict:
     traces, name = read_traces(capture), short_path(path)
     ours = {scenario.name for scenario in load([SCENARIOS])}
     if not (known := ours & traces.keys()):
-        return Verdict(
+        return Checked(
             safe(f"{name}: not judged: it holds none of drift's scenarios."), ExitStatus.NOT_JUDGED
         )
     lines, status = asyncio.run(compare(traces, list(DIALECTS)))
     heading = f"{name}: {len(known)} of drift's {len(ours)} scenarios, against each dialect"
-    return Verdict("\n".join(map(safe, [heading, *lines])), status)
+    return Checked("\n".join(map(safe, [heading, *lines])), status)
 
 
 def _not_judged(capture: Capture, name: str) -> list[str]:

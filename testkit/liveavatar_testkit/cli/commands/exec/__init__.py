@@ -20,7 +20,9 @@ from liveavatar_testkit.exits import BadUsage
 @click.argument("words", metavar="-- COMMAND...", nargs=-1, required=True)
 @flags.url("--url", "Use the emulator that `serve` runs there.", read_emulator_url)
 @flags.url("--open", "Open this page in Chromium, once its server is up.", read_page_url)
-@flags.switch("--fail-on-findings", help="Fail on an error finding, or if nothing was called.")
+@flags.fail_on("Fail on such a finding or a worse one, or if nothing was called.")
+@flags.switch("--fail-on-findings", help="The same as --fail-on error.")
+@flags.ignore
 @redirect_flags
 @serve_flags
 @flags.switch("--quiet", "-q", help="Print only the findings and the summary.")
@@ -29,7 +31,9 @@ def command(
     words: tuple[str, ...],
     url: str | None,
     open: str | None,
+    fail_on: str | None,
     fail_on_findings: bool,
+    ignore: tuple[str, ...],
     offline: bool,
     stand_ins: tuple[str, ...],
     maps: tuple[str, ...],
@@ -58,7 +62,8 @@ def command(
         admin_token=for_serve["admin_token"],
         rules=read_rules(offline, stand_ins, maps, open),
         page=(open, find_browser(browser, headless, browser_args)) if open else None,
-        fail_on_findings=fail_on_findings,
+        fail_on=fail_on or ("error" if fail_on_findings else None),
+        ignore=ignore,
         quiet=quiet,
         verbose=verbose,
     )

@@ -7,11 +7,14 @@ import sys
 from collections.abc import Awaitable, Iterable
 from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass, replace
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
+from liveavatar_contracts.hosts import PROOF_HEADER
 from liveavatar_emulator.client import ADMIN_TOKEN_VARIABLE
+from liveavatar_emulator.core.accounts import ANONYMOUS
 from liveavatar_emulator.options import ServerOptions, reachable_address
-from liveavatar_testkit.cli.commands.exec.tally import OwnEmulator, SharedEmulator, Tally
+from liveavatar_testkit.cli.commands.exec.tally import Tally
+from liveavatar_testkit.cli.commands.exec.watching import OwnEmulator, SharedEmulator
 from liveavatar_testkit.cli.commands.serve import serving
 from liveavatar_testkit.cli.commands.serve.event_lines import EventLines
 from liveavatar_testkit.cli.commands.serve.plan import ServePlan
@@ -19,7 +22,7 @@ from liveavatar_testkit.cli.output import Output, shows_colour
 from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.launch.attached import Attached
 from liveavatar_testkit.launch.proxy import RunningProxy, accepts_connections
-from liveavatar_testkit.options import REDIRECT_VARIABLE, URL_VARIABLE
+from liveavatar_testkit.options import ACCOUNT_VARIABLE, REDIRECT_VARIABLE, URL_VARIABLE
 from liveavatar_testkit.processes.foreground import Foreground
 from liveavatar_testkit.processes.strays import end_strays
 from liveavatar_testkit.redirect.browser import Browser, system_browser
@@ -31,6 +34,7 @@ from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.redirect.run import Redirection, redirecting
 from liveavatar_testkit.redirect.wording import say, trouble
 
+POLL_SECONDS = 0.5
 PAGE_PATIENCE = 15.0
 """Seconds after which the user is told that the page's server is still awaited."""
 
@@ -51,7 +55,8 @@ class ExecPlan:
     admin_token: str | None
     rules: Rules
     page: tuple[str, Browser] | None
-    fail_on_findings: bool
+    fail_on: str | None
+    ignore: tuple[str, ...]
     quiet: bool
     verbose: bool
 
@@ -70,44 +75,75 @@ async def run_command(plan: ExecPlan) -> int:
     """The exit status. Raises `CommandError`."""
     async with AsyncExitStack() as stack:
         output = stack.enter_context(closing(Output(sys.stderr, "findings")))
-        tally, last_lines = Tally(output), list[str]()
+        tally, last_lines = Tally(plan.ignore), list[str]()
         stack.callback(lambda: output.write("\n".join(last_lines)))
         if isinstance(plan.emulator, str):
-            services = await _attach(plan.emulator, plan.admin_token, tally, stack)
+            services = await _attach(plan.emulator, plan.admin_token, tally, output, stack)
         else:
-            services = await _start(plan, plan.emulator, tally, stack)
+            services = await _start(plan, plan.emulator, tally, output, stack)
         run = redirecting(plan.rules, services.emulator, services.relay)
         redirection = await stack.enter_async_context(run)
         environment = {**os.environ, **redirection.variables, **_told(plan, services, redirection)}
+        environment.pop(ACCOUNT_VARIABLE, None)
         if not plan.quiet:
             proxy = f", the proxy is at {services.relay.url}" if services.relay else ""
             output.write(say(f"the inspector is at {services.inspector}{proxy}"))
-        helpers = [services.watch.follow()]
+        follower = _Follower(services.watch, redirection)
+        helpers = [follower.follow()]
         helpers += [_open(*plan.page, redirection, output)] if plan.page else []
         helpers += [_watch_proxy(services.proxy)] if services.proxy else []
-        status, broke = await _run(plan.command, environment, redirection, helpers, output)
-        broke |= await _shows_error(services.watch.conclude(), output)
+        command, broke = await _run(plan.command, environment, redirection, helpers, output)
+        broke |= await _shows_error(follower.conclude(command.interrupted_at), output)
         last_lines += [*map(say, trouble(redirection)), _summary(tally)]
-    if status or broke:
-        return status or ExitStatus.UNREACHABLE
-    if plan.fail_on_findings and tally.findings["error"]:
-        return ExitStatus.FAILED
-    return ExitStatus.NOT_JUDGED if plan.fail_on_findings and not tally.reached else status
+    if command.status or broke:
+        return command.status or ExitStatus.UNREACHABLE
+    return ExitStatus[tally.verdict(plan.fail_on).outcome.upper()] if plan.fail_on else 0
 
 
-async def _attach(url: str, token: str | None, tally: Tally, stack: AsyncExitStack) -> _Services:
-    watch = SharedEmulator(await stack.enter_async_context(Attached(url, token)), tally)
+class _Follower:
+    """Keeps the tally up to date, and has the hosts that are refused put into the journal."""
+
+    def __init__(self, watch: OwnEmulator | SharedEmulator, redirection: Redirection) -> None:
+        self._watch, self._redirection = watch, redirection
+        self._noted: set[tuple[str, str]] = set()
+
+    async def follow(self) -> None:
+        while True:
+            await asyncio.sleep(POLL_SECONDS)
+            await self._note_refusals(final=False)
+            await self._watch.catch_up()
+
+    async def conclude(self, interrupted_at: float | None) -> None:
+        await self._note_refusals(final=True)
+        await self._watch.conclude(interrupted_at)
+
+    async def _note_refusals(self, *, final: bool) -> None:
+        for refusal in self._redirection.refusals(final=final):
+            if refusal not in self._noted:
+                await self._watch.note_refused(*refusal)
+                self._noted.add(refusal)
+
+
+async def _attach(
+    url: str, token: str | None, tally: Tally, output: Output, stack: AsyncExitStack
+) -> _Services:
+    emulator, claim = await stack.enter_async_context(Attached(url, token)), None
+    key = os.environ.get(ACCOUNT_VARIABLE)
+    watch = SharedEmulator(emulator, key or ANONYMOUS, tally, output)
     await watch.begin()
-    return _Services(Target(url), watch, token, f"{url}/_emulator/")
+    if key:
+        proof = (await emulator.post("calls/claim", key))["headers"][PROOF_HEADER]
+        claim = quote(f"{proof} {key}")
+    return _Services(Target(url, claim=claim), watch, token, f"{url}/_emulator/")
 
 
 async def _start(
-    plan: ExecPlan, wanted: ServePlan, tally: Tally, stack: AsyncExitStack
+    plan: ExecPlan, wanted: ServePlan, tally: Tally, output: Output, stack: AsyncExitStack
 ) -> _Services:
     async def start(wanted: ServePlan) -> serving.Served:
         async with AsyncExitStack() as parts:
             served = await serving.start(
-                wanted, parts, tally.output, relays_log=plan.verbose, rules=plan.rules
+                wanted, parts, output, relays_log=plan.verbose, rules=plan.rules, ignore=plan.ignore
             )
             stack.push_async_exit(parts.pop_all())
             return served
@@ -120,11 +156,11 @@ async def _start(
         served = await start(replace(wanted, options=replace(wanted.options, port=0)))
     emulator, address = served.emulator, reachable_address(wanted.options.host)
     if plan.verbose:
-        EventLines(emulator.accounts, tally.output, colour=shows_colour(sys.stderr))
+        EventLines(emulator.accounts, output, colour=shows_colour(sys.stderr))
     token = emulator.options.admin_token
     return _Services(
         Target(emulator.url, address),
-        OwnEmulator(emulator.accounts, tally),
+        OwnEmulator(emulator.accounts, served.finding_lines, tally, output),
         token,
         f"{emulator.url}/_emulator/" + f"#token={token}" * served.made_token,
         Target(served.proxy_url, address) if served.proxy_url else None,
@@ -163,14 +199,14 @@ async def _run(
     redirection: Redirection,
     helpers: Iterable[Awaitable[None]],
     output: Output,
-) -> tuple[int, bool]:
-    """The command's status, and whether one of the `helpers`, which run beside it, failed."""
+) -> tuple[Foreground, bool]:
+    """The command once it has ended, and whether one of the `helpers` beside it failed."""
     tasks = [asyncio.ensure_future(_shows_error(each, output)) for each in helpers]
     await asyncio.sleep(0)  # A task that is cancelled before it begins leaves a warning.
     command = None
     try:
         command = Foreground(words, environment)
-        status = await command.wait()
+        await command.wait()
     finally:
         for task in tasks:
             task.cancel()
@@ -178,7 +214,7 @@ async def _run(
         if command:
             await end_strays(redirection.folder, command.group)
             command.guard.dismiss()
-    return status, any(not task.cancelled() and task.result() for task in tasks)
+    return command, any(not task.cancelled() and task.result() for task in tasks)
 
 
 async def _shows_error(work: Awaitable[None], output: Output) -> bool:
@@ -212,6 +248,9 @@ async def _watch_proxy(proxy: RunningProxy) -> None:
 
 
 def _summary(tally: Tally) -> str:
-    if tally.reached or tally.workers:
+    if tally.reached or tally.states["worker.registered"]:
         return say(tally.summary())
-    return f"{say('nothing reached the emulator.')}\n{_NOTHING_CAME}"
+    lines = [say("nothing reached the emulator."), _NOTHING_CAME]
+    if tally.severities or tally.unfired:
+        lines.append(say(tally.summary()))
+    return "\n".join(lines)

@@ -1,10 +1,10 @@
-"""What `serve` prints while it runs: a line for each journal entry, and each new finding."""
+"""What `serve` prints while it runs: a line for each journal entry."""
 
 import asyncio
 import re
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
 from typing import Any
@@ -17,13 +17,10 @@ from liveavatar_contracts.journal.text import (
     MAX_LINE,
     call_succeeded,
     describe_entry,
-    describe_finding,
 )
 from liveavatar_contracts.text.masking import key_label, mask
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.core.accounts import Account, Accounts
-from liveavatar_emulator.findings.engine import Finding
-from liveavatar_emulator.findings.rulebook import findings_of
 from liveavatar_testkit.cli.output import Output
 
 # Real seconds for which a run of audio chunks is held back, to be printed as one line.
@@ -33,15 +30,6 @@ _SHOWN = ("seq", "t", "wire", "service", "direction", "name", "status", "body", 
 _SHOWN_VALUES = 60
 _CUT_JWT = re.compile(r"eyJ[\w.-]*$")
 _RED, _GREEN, _YELLOW, _MAGENTA, _CYAN, _DIM = 31, 32, 33, 35, 36, 2
-
-
-def print_findings(accounts: Accounts, output: Output) -> None:
-    def show(account: Account, finding: Finding) -> None:
-        if finding.rule not in account.settings.ignore_rules and output.admits():
-            place = f"account {key_label(account.key)}, journal"
-            output.write(describe_finding(asdict(finding), place))
-
-    for_each_account(accounts, lambda each: findings_of(each).listeners.append(partial(show, each)))
 
 
 def for_each_account(accounts: Accounts, attach: Callable[[Account], None]) -> None:

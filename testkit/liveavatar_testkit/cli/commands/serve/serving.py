@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.server import Emulator
 from liveavatar_testkit.cli.commands.serve.banner import banner, ready_line
-from liveavatar_testkit.cli.commands.serve.event_lines import EventLines, print_findings
+from liveavatar_testkit.cli.commands.serve.event_lines import EventLines
+from liveavatar_testkit.cli.commands.serve.finding_lines import FindingLines
 from liveavatar_testkit.cli.output import Output, shows_colour
 from liveavatar_testkit.launch.emulator import running_emulator
 
@@ -32,6 +33,7 @@ class Served:
     proxy: RunningProxy | None
     proxy_url: str | None
     made_token: bool
+    finding_lines: FindingLines
 
 
 async def serve(plan: ServePlan, *, quiet: bool, as_json: bool, parent: int | None) -> None:
@@ -75,6 +77,7 @@ async def start(
     *,
     relays_log: bool,
     rules: Rules | None = None,
+    ignore: tuple[str, ...] = (),
 ) -> Served:
     """The parts run until `stack` closes. `rules` are for the calls of the user's own proxy."""
     emulator = Emulator(plan.options)
@@ -88,7 +91,7 @@ async def start(
 
         await stack.enter_async_context(keeping_state(plan.state, emulator.accounts, warn))
     await stack.enter_async_context(running_emulator(emulator))
-    print_findings(emulator.accounts, findings)
+    lines = stack.enter_context(closing(FindingLines(emulator.accounts, findings, ignore)))
     proxy, proxy_url = None, None
     if plan.proxy_port is not None:
         command, port = plan.proxy_command, plan.proxy_port
@@ -96,7 +99,7 @@ async def start(
         if relays_log:
             _relay_log(proxy, stack)
     made_token = bool(emulator.options.admin_token and not plan.options.admin_token)
-    return Served(emulator, proxy, proxy_url, made_token)
+    return Served(emulator, proxy, proxy_url, made_token, lines)
 
 
 async def _start_proxy(
