@@ -7,7 +7,7 @@ the proxy, whichever key and avatar the proxy uses.
 import asyncio
 import time
 from collections.abc import AsyncIterator, Iterable, Mapping
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -102,10 +102,8 @@ class _Relay:
         self._token_turns: asyncio.Lock | None = None
 
     async def serve(self, request: web.Request) -> web.Response:
-        began, route = (
-            time.monotonic(),
-            find_route("proxy", request.method, request.rel_url.raw_path),
-        )
+        began = time.monotonic()
+        route = find_route("proxy", request.method, request.rel_url.raw_path)
         try:
             claimant = claimant_of(request, self._accounts, self._options)
             data = await _read_body(request)
@@ -113,16 +111,11 @@ class _Relay:
             account = self._account_of(request, data, claimant) if route else None
         except Misuse as misuse:
             return _error(misuse.status, str(misuse))
-        if account:
-            account.unanswered_proxy_calls += 1
         asks_for_token = route is not None and route.operation == "create_token"
         customer = account if asks_for_token and account and account.key != ANONYMOUS else None
-        try:
+        with account.awaiting_entry() if account else nullcontext():
             async with self._token_call(customer):
                 answer = await self._pass_on(request, data)
-        finally:
-            if account:
-                account.unanswered_proxy_calls -= 1
         if route or _is_a_mistake(request, answer):
             entry = self._entry(request, route, data, answer, time.monotonic() - began)
             if customer and entry.session_id:

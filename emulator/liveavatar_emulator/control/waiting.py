@@ -8,7 +8,7 @@ from liveavatar_contracts.journal import Entry
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.findings.rulebook import findings_of
 
-PROXY_ANSWER_SECONDS = 15
+AWAITED_ENTRY_SECONDS = 15
 
 
 async def next_entry(account: Account, fits: Callable[[Entry], bool], wait: float) -> Entry | None:
@@ -43,12 +43,12 @@ async def settled(account: Account, wait: float) -> None:
 async def clients_finished(account: Account, wait: float) -> None:
     """Give a client up to `wait` seconds for what it is in the middle of, such as a report.
 
-    A call that has reached a proxy is journalled only once it is answered, so it gets longer.
+    An entry that is known to be coming, such as a call that a proxy has yet to answer, gets longer.
     """
     loop, findings = asyncio.get_running_loop(), findings_of(account)
     began = loop.time()
     while wait and findings.expects_more():
-        limit = max(wait, PROXY_ANSWER_SECONDS) if account.unanswered_proxy_calls else wait
+        limit = max(wait, AWAITED_ENTRY_SECONDS) if account.awaited_entries else wait
         if (left := began + limit - loop.time()) <= 0:
             return
         await next_entry(account, lambda entry: True, min(left, wait))

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -44,7 +45,8 @@ class Account:
         self.script = Script()
         self.audio = ReceivedAudio()
         self.in_flight = InFlight()
-        self.unanswered_proxy_calls = 0
+        # What has happened, and is journalled only once its outcome is known.
+        self.awaited_entries = 0
         # The balance; None never runs out.
         self.credits: float | None = None
         self.credits_spent = 0.0
@@ -70,6 +72,14 @@ class Account:
             self._parts[kind] = kind(self)
         part: Part = self._parts[kind]
         return part
+
+    @contextmanager
+    def awaiting_entry(self) -> Iterator[None]:
+        self.awaited_entries += 1
+        try:
+            yield
+        finally:
+            self.awaited_entries -= 1
 
     def configure(self, changes: Mapping[str, Any]) -> None:
         """Apply settings that are valid against `control.settings`."""

@@ -78,7 +78,7 @@ class RoomHost(RoomListener):
         raise Misuse("as_sound needs a LiveAvatar session, and an emulator with --speech", 409)
 
     def journal_hang_ups(self) -> None:
-        self.room.tells_hang_ups = True
+        self.room.awaiting_hang_up = self._session.account.awaiting_entry
 
     def on_hung_up(self, identity: str) -> None:
         self._session.note("participant.hung_up", identity=identity)

@@ -8,6 +8,7 @@ lies between them.
 import hashlib
 import logging
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -53,7 +54,7 @@ class RoomListener:
         """A client that had joined is gone."""
 
     def on_hung_up(self, identity: str) -> None:
-        """It left on purpose, and its page or process lives on. See `Room.tells_hang_ups`."""
+        """It left on purpose, and its page or process lives on. See `Room.awaiting_hang_up`."""
 
     def on_data(self, identity: str, topic: str, payload: bytes) -> None:
         """A client that has joined published data, to everybody or to a local participant."""
@@ -242,8 +243,8 @@ class Room:
         self.departure_timeout: int | None = None
         # Whether microphones are decoded, for `RoomListener.on_voice`.
         self.listens = False
-        # Whether `RoomListener.on_hung_up` is called. Finding out slows a browser's leaving.
-        self.tells_hang_ups = False
+        # If set, `RoomListener.on_hung_up` is called, and this is held while that is in doubt.
+        self.awaiting_hang_up: Callable[[], AbstractContextManager[None]] | None = None
         # If it listens, this may make a recorder for each microphone.
         self.new_recorder: Callable[[], Recorder] | None = None
         # The share of outgoing media packets that is dropped.
@@ -407,7 +408,7 @@ class Room:
             self.close_if_abandoned()
 
     def note_hang_up(self, client: Participant) -> None:
-        if self.tells_hang_ups and client.joined:
+        if self.awaiting_hang_up and client.joined:
             self._tell(self._listener.on_hung_up, client.identity)
 
     def close_if_abandoned(self) -> None:

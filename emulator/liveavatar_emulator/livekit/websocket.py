@@ -12,7 +12,6 @@ from aiohttp import WSCloseCode, WSMsgType, web
 MAX_BACKLOG_BYTES = 4 * 1024 * 1024
 # Real seconds for a client to close its socket.
 CLOSE_TIMEOUT = 2.0
-_LOOK_SECONDS = 0.02
 
 
 class QueuedWebsocket:
@@ -20,9 +19,8 @@ class QueuedWebsocket:
         self.flushed = asyncio.Event()
         self.flushed.set()
         self.is_a_browsers = "Origin" in request.headers
-        # Real seconds to wait before closing; and whether the far end was still there after that.
-        self.linger = 0.0
-        self.was_kept_open = False
+        # Awaited before our close frame is sent.
+        self.before_closing: Callable[[], Awaitable[None]] | None = None
         self._socket = socket
         self._transport, self._stream = request.transport, request.writer
         self._backlog: list[bytes] = []
@@ -43,6 +41,10 @@ class QueuedWebsocket:
     def was_closed_normally(self) -> bool:
         """0 stands for a close frame with no code, which is what `close()` sends in a browser."""
         return self._socket.close_code in (0, WSCloseCode.OK)
+
+    @property
+    def is_cut(self) -> bool:
+        return self._transport is None or self._transport.is_closing()
 
     def drop(self) -> None:
         """Cut the connection. `run` returns later, so this is safe while publishing."""
@@ -95,17 +97,9 @@ class QueuedWebsocket:
         self._transport.write(b"".join(frames))
         await self._stream.drain()
 
-    async def _linger(self) -> None:
-        assert self._transport is not None
-        for _ in range(round(self.linger / _LOOK_SECONDS)):
-            await asyncio.sleep(_LOOK_SECONDS)
-            if self._transport.is_closing():
-                return
-        self.was_kept_open = True
-
     async def _hang_up(self) -> None:
-        if self.linger and self._transport:
-            await self._linger()
+        if self.before_closing:
+            await self.before_closing()
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(CLOSE_TIMEOUT):
                 reason = self._closing.result().encode()

@@ -8,6 +8,7 @@ through `later` belong to the session, and none outlives it.
 from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager
 from enum import StrEnum
 from itertools import chain
 from typing import Any, ClassVar, Protocol
@@ -57,6 +58,8 @@ class SessionOwner(Protocol):
     audio: ReceivedAudio
     in_flight: InFlight
     sessions: "SessionStore"
+
+    def awaiting_entry(self) -> AbstractContextManager[None]: ...
 
     def charge(self, credits: float) -> None: ...
 

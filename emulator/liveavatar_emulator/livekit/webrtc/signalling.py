@@ -6,6 +6,8 @@ import logging
 import time
 from collections import deque
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from functools import partial
 
 from aiohttp import WSMsgType
 from aiortc import RTCDataChannel
@@ -37,8 +39,10 @@ JOIN_TIMEOUT = 30.0
 DRAIN_TIMEOUT = 10.0
 # Real seconds that a client keeps its place without a signalling socket, as in LiveKit.
 RESUME_TIMEOUT = 5.0
-# Real seconds in which a page that is unloading drops its connection.
-UNLOAD_TIMEOUT = 0.4
+# Real seconds in which a page that is unloading drops its connection. It lives on until the next
+# page has begun to load, and Chromium itself gives up on our close frame after 20 s.
+UNLOAD_TIMEOUT = 5.0
+_LOOK_SECONDS = 0.05
 
 logger = logging.getLogger(__name__)
 
@@ -112,8 +116,6 @@ class RtcClient(Client):
 
     def on_line_lost(self) -> None:
         self._on_websocket = False
-        if self.websocket.was_kept_open:
-            self.room.note_hang_up(self)
         self._leave_if_cut_off()
         if self.present:
             self._deadline.cancel()
@@ -229,8 +231,16 @@ class RtcClient(Client):
         self.leave()
         if not self.websocket.is_a_browsers:
             self.room.note_hang_up(self)
-        elif self.room.tells_hang_ups:
-            self.websocket.linger = UNLOAD_TIMEOUT
+        elif awaiting := self.room.awaiting_hang_up:
+            self.websocket.before_closing = partial(self._see_if_page_lives_on, awaiting())
+
+    async def _see_if_page_lives_on(self, awaiting: AbstractContextManager[None]) -> None:
+        with awaiting:
+            for _ in range(round(UNLOAD_TIMEOUT / _LOOK_SECONDS)):
+                if self.websocket.is_cut or self.room.closed:
+                    return
+                await asyncio.sleep(_LOOK_SECONDS)
+            self.room.note_hang_up(self)
 
     def _simulate(self, request: rtc.SimulateScenario) -> None:
         match scenario := request.WhichOneof("scenario"):
