@@ -58,18 +58,18 @@ class LiveAvatar:
 
     def _share_catalogue(self, call: Call, account: Account) -> None:
         """A claimed call may name what is in the catalogue of its own key's account."""
-        identity = call.identity
-        if identity.session_holder or (identity.owner is account and not identity.claimant):
+        identity, accounts = call.identity, self._accounts
+        if identity.asks_for_token and not identity.claimant:
+            # Such a request may have the ids of another test's customer, which stay that test's.
+            if accounts.token_claimant(identity.key) is account:
+                own = accounts.open(identity.key).part(Catalogue)
+                account.part(Catalogue).adopt(call.body, own)
             return
-        # A token request that was claimed unasked may have the ids of another test's customer.
-        by_key = identity.asks_for_token and not identity.claimant
-        home = self._accounts.open(identity.key) if by_key else identity.home(self._accounts)
-        if home is None or home is account:
-            return
-        if not by_key:
+        home = None if identity.session_holder else identity.home(accounts)
+        if home and home is not account:
             account.part(Catalogue).include(home.part(Catalogue))
-        if identity.asks_for_token:
-            account.part(Catalogue).adopt(call.body, home.part(Catalogue))
+            if identity.asks_for_token:
+                account.part(Catalogue).adopt(call.body, home.part(Catalogue))
 
     def refusal(self, status: int, message: str) -> Refusal:
         return errors.error(status, message)
