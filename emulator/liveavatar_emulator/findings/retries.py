@@ -73,6 +73,7 @@ class Retries(Watcher):
 
 
 def _identity(entry: HttpEntry) -> int:
-    headers = entry.headers
-    credentials = headers.get("authorization"), headers.get("x-api-key")
+    bearer = entry.headers.get("authorization")
+    # In a saved journal all tokens are masked alike, and only their sessions tell them apart.
+    credentials = bearer, bearer and entry.session_id, entry.headers.get("x-api-key")
     return hash((entry.method, entry.path, credentials, repr(entry.body)))
