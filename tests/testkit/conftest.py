@@ -3,12 +3,14 @@ import shlex
 import socket
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import psutil
 import pytest
+
+from tests.testkit.test_serve import serve
 
 TIMEOUT = 90
 
@@ -78,13 +80,29 @@ class Testkit:
             process.communicate()
 
 
-@pytest.fixture
-def testkit(tmp_path):
+@contextmanager
+def in_folder(folder):
     # Not under tmp_path: programs put sockets in TMPDIR, and a socket's path must be short.
     with TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as temporary:
-        testkit = Testkit(tmp_path, Path(temporary))
+        testkit = Testkit(folder, Path(temporary))
         yield testkit
         testkit.close()
+
+
+@pytest.fixture
+def testkit(tmp_path):
+    with in_folder(tmp_path) as testkit:
+        yield testkit
+
+
+@pytest.fixture(scope="module")
+def served_proxy(tmp_path_factory):
+    """The URLs of `serve --with-proxy`, by their labels."""
+    with in_folder(tmp_path_factory.mktemp("served")) as testkit:
+        process, urls = serve(testkit, "--quiet", "--with-proxy")
+        yield urls
+        process.terminate()
+        assert "Traceback" not in testkit.finish(process).stderr
 
 
 @pytest.fixture

@@ -157,9 +157,7 @@ class Transcript:
             return None, rules.REPORT_REPEATED, f"{whose} text {quoted} was reported again."
         unreported = [line for line in lines if not line.is_reported]
         if doubled := [line for line in (*unreported, *lines) if line.text.is_doubled_in(text)]:
-            problem = (
-                f"{whose} text {show(doubled[0].text.head)} was reported doubled, as {quoted}."
-            )
+            problem = f"{whose} text {show(doubled[0].text.head)} was doubled in its report."
             return doubled[0], rules.WRONG_TEXT, problem
         if cut := [
             each for each in unreported if each.is_cut_short and each.text.begins_with(said)
