@@ -20,7 +20,8 @@ def test_the_seed_decides_the_stories(stories):
 def test_the_stories_use_every_move_and_the_contract_only_plain_ones(stories):
     actions = [action for story in stories for action in story]
     plain = {"start", "user", "avatar", "stop"}
-    assert {action.kind for action in actions} == plain | {"intrude", "jump", "fault", "mend"}
+    others = {"overlap", "return", "intrude", "jump", "fault", "mend"}
+    assert {action.kind for action in actions} == plain | others
     assert {action.detail for action in actions if action.kind == "fault"} == set(FAULTS)
     contract = make_up_stories(20, 20, 0, hardening=False)
     assert {action.kind for story in contract for action in story} == plain

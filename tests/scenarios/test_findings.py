@@ -41,7 +41,7 @@ async def test_an_expected_error_and_a_warning_pass(play):
     [
         ("expect.no_finding: wrong_topics", "the emulator refused this"),
         ("expect.finding: wrong_topic", "expected finding was not raised"),
-        ("expect.no_finding: {severity: warning}", "unexpected finding `session_never_stopped`"),
+        ("expect.no_finding: {severity: info}", "unexpected finding `session_never_stopped`"),
     ],
 )
 async def test_an_expectation_can_fail(play, step, title):

@@ -1,3 +1,4 @@
+import asyncio
 import socket
 from types import SimpleNamespace
 
@@ -8,6 +9,7 @@ from aiohttp.test_utils import TestServer
 from liveavatar_emulator.client import AsyncControl
 from liveavatar_scenarios.clients import doors
 from liveavatar_scenarios.events import Door, Outcome
+from tests.emulator.api import FULL, Api
 
 OPEN = "name: Open\nsteps:\n  - plugin.open: {conversation_id: c-1}\n  - plugin.close:\n"
 WRONG = "name: Wrong\nprofile: hardening\nsteps:\n  - expect.clock: 1s\n"
@@ -167,8 +169,13 @@ async def test_with_only_loopback_the_door_is_the_websocket_and_the_run_says_why
         ),
     ],
 )
-async def test_a_broken_proxy_is_told_what_is_wrong(play, status, text, title):
+async def test_a_broken_proxy_is_told_what_is_wrong(play, emulator_url, status, text, title):
     async def answer(request):
+        # Were it never to call the emulator, the run would take it for wired to the real service.
+        if key := request.headers.get("X-Api-Key"):
+            api = Api(emulator_url, key)
+            config = (await asyncio.to_thread(api.get, "/api/v1/avatar/config")).body
+            await asyncio.to_thread(api.token, FULL | {"avatar_id": config["avatarId"]})
         return web.Response(status=status, text=text)
 
     async with serve(answer) as proxy:

@@ -85,7 +85,7 @@ def test_any_proxy_is_judged_and_its_sessions_are_its_customers(shop, testkit):
     assert shop.post("sessions/token", {}, KEY | {"Origin": "https://shop.example"}).status == 503
     assert shop.start(made["session_token"]).status == 404
     found = shop.findings()
-    assert found.keys() == {"blocked_by_cors", "invalid_proxy_reply"}
+    assert found.keys() == {"blocked_by_cors", "invalid_proxy_reply", "call_refused"}
     assert "expected JSON" in found["invalid_proxy_reply"]["message"]
     asked = {"Origin": "https://shop.example", "Access-Control-Request-Method": "POST"}
     assert request(shop.proxy, "OPTIONS", "/v1/sessions/token", None, asked).status == 501
@@ -113,7 +113,7 @@ def test_a_session_through_the_proxy_is_saved_as_the_plugins_side(shop, testkit)
     made = shop.post("sessions/token", {"conversation_id": "c-1", "quality": "low"}).data
     assert shop.start(made["session_token"]).status >= 400
     room = Visitor(shop.control, shop.start(made["session_token"]).data)
-    room.send("avatar.speak_response", text="Hello")
+    room.send("avatar.speak_response", session_id=made["session_id"], text="Hello")
     room.send("avatar.speak_text", topic="chat", text="Lost")
     shop.post("streaming.user_message", {"session_id": made["session_id"], "text": "Hello"})
     shop.control.advance(5)

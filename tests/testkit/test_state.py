@@ -22,13 +22,14 @@ UPLOAD = {"avatar_id": "mine", "name": "Mine", "url": "https://a.test/a", "type"
 
 
 @contextmanager
-def serving(testkit, *options, stop=signal.SIGINT):
+def serving(testkit, *options, stop=signal.SIGINT, findings=()):
     process = testkit.start("serve", "--port", "0", "-q", "--state", "state.json", *options)
     url = re.search(r"http://\S+", testkit.read_until(process, "Ready."))[0]
     yield Api(url, "shop"), Control(url, "shop")
     process.send_signal(stop)
     done = testkit.finish(process)
-    assert stop == signal.SIGKILL or (done.returncode, done.stderr) == (0, "Stopped.\n")
+    told = [line.partition(":")[0] for line in done.stderr.splitlines() if line[0] != " "]
+    assert stop == signal.SIGKILL or (done.returncode, told) == (0, [*findings, "Stopped."])
 
 
 def new_context(api, name):
@@ -57,7 +58,7 @@ def test_a_restart_keeps_everything_and_gives_no_id_again(testkit):
     assert (testkit.folder / "state.json").stat().st_mode & 0o777 == 0o600
     ids = {kept, deleted}
     for run in range(2):
-        with serving(testkit) as (api, control):
+        with serving(testkit, findings=["warning[call_refused]"]) as (api, control):
             # Neither of these names the account, which has not opened yet.
             session = Api(api.url, "proxy").token(FULL | {"avatar_id": customer["avatar_id"]}).data
             config = Api(api.url, "SE_shop").call("GET", "/api/v1/avatar/config").body

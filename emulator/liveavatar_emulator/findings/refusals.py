@@ -42,7 +42,7 @@ HOST_REFUSED = Rule(
     "host_refused",
     "warning",
     "Redirection refuses a connection, or the client rejects the run's certificate. For a host "
-    "named `telemetry`, this is only `info`.",
+    "that is known to take only telemetry, this is `info`.",
     "Point that client at a server on loopback, serve a file with `--map`, or run without "
     "`--offline`, in which case the real host is called.",
 )
@@ -51,6 +51,8 @@ HOST_REFUSED = Rule(
 _INCIDENTAL = re.compile(
     r"HEAD .*|GET (/v1)?/(models|favicon\.ico|robots\.txt|apple-touch-icon.*|\.well-known/.*)?"
 )
+# Next.js and others have the first, and ONNX Runtime the second.
+_TELEMETRY = re.compile(r"telemetry\..*|.*\.events\.data\.microsoft\.com")
 _HOST_CAUSES = {
     "offline": ("refused {}, being offline. The host itself was never asked", None),
     "not_https": (
@@ -166,7 +168,7 @@ class Refusals(Watcher):
         host = _text(entry, "host")
         what, fix = _HOST_CAUSES.get(_text(entry, "cause"), _HOST_CAUSES["offline"])
         found = HOST_REFUSED.at(entry, f"liveavatar-testkit {what.format(host)}.", fix)
-        self.report(replace(found, severity="info") if host.startswith("telemetry.") else found)
+        self.report(replace(found, severity="info") if _TELEMETRY.fullmatch(host) else found)
 
     def _is_excused(self, entry: HttpEntry) -> bool:
         if entry.session_id in self._faulted:

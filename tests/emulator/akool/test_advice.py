@@ -47,7 +47,7 @@ LIVES = {
 @pytest.mark.parametrize(("entries", "blamed"), **table(LIVES))
 def test_which_session_was_never_closed(entries, blamed):
     expected = ["Session s1 was never closed, so it costs all 60 credits."] * blamed
-    assert messages([started(), *entries]) == expected
+    assert messages([started(), *entries], "session_never_closed") == expected
 
 
 CREATE = f"POST {LIVE}session/create"
@@ -66,7 +66,10 @@ MISTAKES = {
         [f"{CREATE} has no field `voice_params.sped`. Did you mean `voice_params.speed`?"],
     ),
     "a field like none": ([call("create", {"zzz": 1})], [f"{CREATE} has no field `zzz`."]),
-    "an unknown route": ([call("pause", {"zzz": 1})], []),
+    "an unknown route": (
+        [call("pause", {"zzz": 1}, reply=None)],
+        [f"POST {LIVE}session/pause was refused with 404."],
+    ),
     "params for data": (
         [sent(command("set-params", params={}))],
         ["command has no field `pld.params`. Did you mean `pld.data`?"],

@@ -16,6 +16,7 @@ BODIES = {
     "stock": {"avatars": [{}]},
     "add_fault": {"route": "keep_alive", "effect": "hang"},
     "find_secrets": {"text": "a reply"},
+    "note_refused_host": {"host": "api.mistral.ai", "cause": "offline"},
     "audit": {"conversation_ids": ["c-1"]},
 }
 LAST = ("end_session", "clear_fault", "clear_faults", "delete_account")

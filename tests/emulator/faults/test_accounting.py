@@ -1,5 +1,7 @@
 """How faults are refused, counted, combined and written into the journal."""
 
+import re
+
 import pytest
 
 from liveavatar_emulator.client import ControlError
@@ -190,3 +192,20 @@ def test_clearing_a_fault_calls_it_off_in_every_session(api, control):
     control.clear_faults()
     control.advance(6)
     assert [api.end_reason(each) for each in sessions] == [None, None]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ({"stage": "start", "effect": "drop_socket"}, "FULL session has none.*`drop_signalling`"),
+        ({"event": "agent.speak_ended", "effect": "drop"}, "FULL session has none"),
+        ({"event": "avatar.speak_ended", "effect": "drop"}, "Provoke it"),
+        (END | {"after": 60}, "Provoke it"),
+    ],
+)
+def test_a_fault_that_never_fired_says_why(api, control, fault, words):
+    control.add_fault(**fault)
+    api.open()
+    verdict = control.verdict()
+    assert verdict["outcome"] == "not_judged"
+    assert re.search(words, verdict["unfired_faults"][0]["hint"])

@@ -29,8 +29,9 @@ TAKES = {
 )
 @pytest.mark.parametrize("status", [401, 403])
 def test_a_refused_credential_is_named(route, headers, got, status):
-    expected = [f"{route} takes {TAKES[route]}, but got {got}."] if got else []
-    assert messages([call(route, headers=headers, status=status)]) == expected
+    plain = f"{route} was refused with {status}: No."
+    expected = f"{route} takes {TAKES[route]}, but got {got}." if got else plain
+    assert messages([call(route, headers=headers, status=status, reply="No")]) == [expected]
 
 
 def test_a_route_that_takes_either_credential_names_both():
@@ -69,7 +70,8 @@ def test_an_unknown_route_is_given_the_nearest(name, status, hint):
 
 def test_neither_a_newer_route_nor_a_query_is_taken_for_a_mistake():
     assert messages([call("GET /v1/novelties", status=200)]) == []
-    assert messages([call("GET /login?next=/v1/streaming.new?x")]) == []
+    query = call("GET /login?next=/v1/streaming.new?x", reply=None)
+    assert messages([query]) == ["GET /login was refused with 404."]
 
 
 @pytest.mark.parametrize(
@@ -144,7 +146,7 @@ def failure(t=0, **fields):
     ],
 )
 def test_hasty_retries_are_one_finding_that_says_how_they_failed(attempt, outcome):
-    [found] = findings([attempt] * 7)
+    [found] = findings([attempt] * 7, "retry_without_backoff")
     assert found.message == f"{attempt['name']} {outcome}, and was sent 5 times with no real pause."
     assert (found.seq, found.count) == (5, 3)
 
@@ -160,11 +162,11 @@ def test_hasty_retries_are_one_finding_that_says_how_they_failed(attempt, outcom
     ids=["after a pause", "after a success", "another key", "another token"],
 )
 def test_what_is_no_hasty_retry(fifth):
-    assert findings([failure()] * 4 + fifth) == []
+    assert [each.rule for each in findings([failure()] * 4 + fifth)] == ["call_refused"]
 
 
 def test_another_calls_success_does_not_excuse_retries():
-    assert len(findings([failure(), call("GET /v1/secrets")] * 5)) == 1
+    assert len(findings([failure(), call("GET /v1/secrets")] * 5, "retry_without_backoff")) == 1
 
 
 def test_a_token_that_was_cut_short_is_still_hidden():

@@ -92,5 +92,7 @@ def test_only_the_end_of_a_base_url_is_quoted(api, control, ending):
     message = (
         f"`base_url` ends in `{ending}`, so the service would call `{ending}/chat/completions`."
     )
-    assert found(control) == [(message, f"Remove `{ending}` from its end.")]
-    assert control.findings()["findings"][0]["count"] == 1
+    refusal, advice = found(control)
+    assert refusal[0].endswith("was refused with 404: LLM configuration not found.")
+    assert advice == (message, f"Remove `{ending}` from its end.")
+    assert control.findings()["findings"][1]["count"] == 1

@@ -8,6 +8,8 @@ from http.client import HTTPException
 import aiohttp
 import pytest
 
+from liveavatar_emulator.findings.plugin.flow import PluginFlow
+from liveavatar_emulator.findings.refusals import Refusals
 from liveavatar_emulator.findings.rulebook import WATCHERS, judge, rules
 from tests.emulator.api import ANN, FULL, SANDBOX, UNKNOWN, WAYNE, Api, request
 
@@ -505,7 +507,41 @@ async def test_a_retry_may_wait_on_either_clock(client, attempts, real, virtual,
 async def test_the_failures_of_different_calls_are_not_retries(client):
     for seconds in range(6):
         assert client.token(FULL | {"max_session_duration": 9000 + seconds}).status == 400
-    assert judge(paced(client.control.journal()["entries"], 0, 0)) == []
+    found = judge(paced(client.control.journal()["entries"], 0, 0))
+    assert {each.rule for each in found} == {"call_refused"}
+
+
+@pytest.mark.parametrize("one_visitor", [True, False])
+async def test_a_refused_start_with_a_new_token_each_time_is_a_retry(client, one_visitor):
+    client.control.add_fault(route="start_session", effect="error", error="concurrency_limit")
+    tokens = (client.token().data["session_token"] for _ in range(6))
+    for token in tokens if one_visitor else list(tokens):
+        assert client.start(token).status == 403
+    found = judge(paced(client.control.journal(wire="http")["entries"], 0.01, 0))
+    assert [each.rule for each in found] == ["retry_without_backoff"] * one_visitor
+
+
+@pytest.mark.parametrize("has_timer", [True, False])
+async def test_a_jump_of_the_clock_does_not_blame_a_client_with_a_timer(client, has_timer):
+    await client.connect(FULL)
+    for _ in range(2 * has_timer):
+        client.on_session("keep-alive")
+    client.control.advance(360)
+    assert [each["rule"] for each in client.found()] == ["no_keep_alive"] * (not has_timer)
+
+
+async def test_a_leak_is_told_while_it_lasts_and_a_client_that_is_there_is_none(client):
+    def now():
+        return [each["severity"] for each in client.control.findings()["findings"]]
+
+    await client.connect()
+    client.control.advance(60)
+    assert (now(), [each["severity"] for each in client.found()]) == ([], ["info"])
+    await client.leave()
+    client.control.advance(10)
+    assert now() == ["warning"]
+    client.on_session("stop")
+    assert client.found() == []
 
 
 async def test_sessions_of_two_avatars_or_two_users_do_not_overlap(client):
@@ -519,6 +555,7 @@ def test_every_rule_has_its_cases():
     by_time = {"audio_too_slow", "retry_without_backoff"}
     of_llms = {"llm_call_failed", "llm_slow", "llm_not_called", "llm_on_loopback"}  # In ../llm.
     of_agents = {"job_left_session_running"}  # In ../livekit/agents.
-    assert {each.values[0] for each in CASES} | by_time | of_llms | of_agents == {
+    beside = {rule.name for kind in (Refusals, PluginFlow) for rule in kind.rules}
+    assert {each.values[0] for each in CASES} | by_time | of_llms | of_agents | beside == {
         rule.name for kind in WATCHERS if "liveavatar" in kind.services for rule in kind.rules
     }

@@ -223,8 +223,8 @@ async def test_the_socket_needs_the_agent_grant_and_an_upgrade(project, monkeypa
     assert await status(None) == 503
     for path in ("/agent", "/inference/eot"):
         assert (await project.http.get(project.emulator.url + path)).status == 404
-    assert list(project.emulator.accounts) == [project.emulator.accounts.find(KEY)]
-    assert await project.found() == {}
+    assert {account.key for account in project.emulator.accounts} == {KEY, "anonymous"}
+    assert (await project.found()).keys() == {"call_refused"}
 
 
 @pytest.mark.parametrize(

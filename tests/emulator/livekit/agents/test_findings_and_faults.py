@@ -16,7 +16,8 @@ async def delete_room(project):
 async def test_a_room_with_no_worker_anywhere_is_no_mistake(project):
     await project.visit()
     await delete_room(project)
-    assert (await project.control.journal())["entries"] == []
+    names = [entry["name"] for entry in (await project.control.journal())["entries"]]
+    assert (names, await project.found()) == (["room.joined", "room_service.called"], {})
 
 
 async def test_a_named_dispatch_with_no_worker(project):
@@ -234,3 +235,17 @@ async def test_a_room_that_is_deleted_as_it_is_made(project):
 async def test_a_fault_that_could_never_apply_is_refused(project, fault, words):
     with pytest.raises(ControlError, match=words):
         await project.control.add_fault(**fault)
+
+
+@pytest.mark.parametrize("status", [agent.JS_FAILED, agent.JS_SUCCESS])
+async def test_a_job_that_its_worker_says_has_failed(project, status):
+    worker = await project.worker(agent_name="concierge")
+    await project.dispatch("concierge")
+    await worker.answer(job := await worker.offered())
+    await worker.receive("assignment")
+    await worker.send(update_job={"job_id": job.id, "status": status, "error": "No model"})
+    await project.noted("job.ended")
+    failed = {
+        "job_failed": "The agent's job in the room 'lobby' failed: No model. See the worker's own log."
+    }
+    assert await project.found() == (failed if status == agent.JS_FAILED else {})
