@@ -11,12 +11,19 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LIBRARY = "scenarios/liveavatar_scenarios/library"
+# The size of each release's library.
+SCENARIOS = {"c4065af": 200, "6fc7920": 233}
 
 
-@pytest.fixture(params=["c4065af"])
-def release(request, tmp_path):
+@pytest.fixture(params=SCENARIOS)
+def commit(request):
+    return request.param
+
+
+@pytest.fixture
+def release(commit, tmp_path):
     """From git's history, so a shallow clone cannot run these."""
-    command = ["git", "archive", request.param, LIBRARY, "docs"]
+    command = ["git", "archive", commit, LIBRARY, "docs"]
     archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(tmp_path, filter="data")
@@ -29,11 +36,12 @@ def python(*arguments, cwd):
     return done.stdout
 
 
-def test_its_library_passes(release):
-    # The one corrected result: 61 s of FULL mode cost 2.2 credits, and not 4.
+def test_its_library_passes(release, commit):
+    # The one corrected result, of c4065af: 61 s of FULL mode cost 2.2 credits, and not 4.
     billing = release / LIBRARY / "catalogue/account.yaml"
     billing.write_text(billing.read_text().replace('credits_left: "6.0"', 'credits_left: "7.8"'))
-    assert "\n200 passed in " in python("-m", "liveavatar_testkit", "run", LIBRARY, cwd=release)
+    printed = python("-m", "liveavatar_testkit", "run", LIBRARY, cwd=release)
+    assert f"\n{SCENARIOS[commit]} passed in " in printed
 
 
 def test_the_python_in_its_manual_runs(release):
