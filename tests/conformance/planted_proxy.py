@@ -4,6 +4,7 @@ It posts each message by itself and sends no transcript, which is a third readin
 """
 
 import asyncio
+import html
 import json
 import re
 import time
@@ -121,6 +122,8 @@ class Proxy:
         if not session or (session.key != key and not anyone):
             raise Refusal(404)
         if name == "stop":
+            if self.has("cuts a stop that it accepts"):
+                request.transport.abort()
             await self.stop(session)
         else:
             await self.report(session, name == "user_message", body["text"])
@@ -183,6 +186,8 @@ class Proxy:
         conversation = body["conversation_id"]
         if conversation is None and self.has("null id is refused"):
             raise Refusal(400)
+        if conversation and self.has("id is lower-cased"):
+            conversation = conversation.lower()
         config = await self.config(key)
         persona = {"voice_id": config.get("voiceId"), "context_id": config.get("knowledgeBaseId")}
         if self.has("context is left out"):
@@ -191,6 +196,10 @@ class Proxy:
             raise Refusal(500)
         persona = {name: value for name, value in persona.items() if value}
         request = {"mode": "FULL", "avatar_id": config["avatarId"], "avatar_persona": persona}
+        if self.has("sessions are capped at a minute"):
+            request["max_session_duration"] = 60
+        if self.has("quality is in the wrong place"):
+            request["video_quality"] = "low"
         if self.has("body overrides the avatar"):
             request |= {name: body[name] for name in request.keys() & body.keys()}
         own = {"X-API-KEY": key if self.has("customer key goes upstream") else self.key}
@@ -209,6 +218,8 @@ class Proxy:
         data["intro"] = self.configs[-1]["intro"] if self.has("latest intro") else session.intro
         if self.has("fixed intro"):
             data["intro"] = "Hi."
+        if data["intro"] and self.has("intro is HTML-escaped"):
+            data["intro"] = html.escape(data["intro"])
         if self.has("Heygen's field names"):
             data["url"] = data.pop("livekit_url")
         if self.has("wrong room token"):
@@ -246,8 +257,14 @@ class Proxy:
     def end(self, session):
         if not session.ended and not self.has("never completes"):
             status = {"sessionId": session.id, "status": "completed"}
-            if self.has("sends a transcript too"):
+            if self.has("completes with the wrong session"):
+                status["sessionId"] = session.conversation
+            if self.defects & {"sends a transcript too", "times are in milliseconds"}:
                 status["transcript"] = session.transcript
+            if self.has("transcript keeps 20 lines"):
+                status["transcript"] = session.transcript[-20:]
+            if self.has("transcript is sorted by role"):
+                status["transcript"] = sorted(session.transcript, key=lambda line: line["role"])
             self.deliver(session, "status", status)
         session.ended = True
 
@@ -261,7 +278,17 @@ class Proxy:
             text = text.encode().decode("latin-1")
         if self.has("keeps the first sentence"):
             text = text.partition(". ")[0]
+        if self.has("cuts text at 255"):
+            text = text[:255]
+        if self.has("collapses white space"):
+            text = " ".join(text.split())
+        read = len(session.said)
+        if self.has("writes back an old copy"):
+            await asyncio.sleep(PAUSE)
+        same = [s for s in self.sessions.values() if s.conversation == session.conversation]
         dropped = {
+            "writes back an old copy": read != len(session.said),
+            "ignores a second session": any(s.key == session.key and s.ended for s in same),
             "drops short text": len(text) < 2,
             "drops repeats": session.said[-1:] == [text],
             "drops user text": from_user,
@@ -269,7 +296,8 @@ class Proxy:
         }
         session.said.append(text)
         role = "user" if from_user else "avatar"
-        session.transcript.append({"role": role, "transcript": text, "timestamp": int(time.time())})
+        now = int(time.time() * (1000 if self.has("times are in milliseconds") else 1))
+        session.transcript.append({"role": role, "transcript": text, "timestamp": now})
         body = {"content": text, "isFromUser": from_user != self.has("roles are swapped")}
         if self.has("a report waits for ever"):
             await self.send(session, "messages", body, patient=True)

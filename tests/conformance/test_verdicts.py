@@ -191,3 +191,9 @@ async def test_a_whole_transcript_does_not_make_up_for_lost_posts():
     assert list(run.causes) == ["outage-messages"]
     assert "= posted: " in printed(run.results)
     assert "= final transcript: " not in printed(run.results)
+
+
+async def test_a_call_that_gets_no_reply_is_blamed_on_its_own_clause():
+    run = await run_suite("cuts a stop that it accepts", only=["An unknown key cannot report"])
+    assert [each.cause.clause for each in run.causes.values()] == ["stop"], printed(run.results)
+    assert "gave no whole HTTP reply to POST /v1/sessions/stop" in printed(run.results)
