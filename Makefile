@@ -26,7 +26,8 @@ lint: js/build
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/format_schemas.py --check
 	npm --prefix js run lint
-	node_modules/.bin/eslint examples/playwright testkit/liveavatar_testkit/redirect
+	node_modules/.bin/eslint examples/chat/*.ts examples/playwright testkit/liveavatar_testkit/redirect
+	node_modules/.bin/tsc --project examples/chat
 	node_modules/.bin/tsc --project examples/playwright
 
 # Builds the sdist, and the wheel from it, and tries the wheel outside the checkout.

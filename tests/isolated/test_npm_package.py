@@ -22,13 +22,18 @@ PLAYWRIGHT = ["playwright", "test", "--workers", "3"]
 
 
 @pytest.fixture
-def app(testkit, free_port):
+def example():
+    return "playwright"
+
+
+@pytest.fixture
+def app(testkit, free_port, example):
     """Runs `npx` in a copy of the example, on a port of its own."""
     unwanted = shutil.ignore_patterns("node_modules", "build")
-    shutil.copytree(EXAMPLES / "playwright", testkit.folder, ignore=unwanted, dirs_exist_ok=True)
+    shutil.copytree(EXAMPLES / example, testkit.folder, ignore=unwanted, dirs_exist_ok=True)
     port = str(free_port())
-    for path in (testkit.folder / "playwright.config.ts", testkit.folder / "app/server.ts"):
-        path.write_text(path.read_text().replace("8713", port))
+    for path in [*testkit.folder.rglob("*.ts"), testkit.folder / "package.json"]:
+        path.write_text(re.sub(r"\b871[03]\b", port, path.read_text()))
     link_dependencies(testkit.folder)
     [tarball] = (ROOT / "dist").glob("*.tgz")
     with tarfile.open(tarball) as packed:
@@ -63,6 +68,23 @@ def test_the_examples_playwright_tests_pass_in_parallel(app, started_by):
 def test_its_vitest_tests_pass(app, pool):
     done = app("vitest", "run", "--dir", "app", "--pool", pool)
     assert (done.returncode, "2 passed" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("example", ["chat"])
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (("", ""), "1 passed"),
+        (("+= text;", "+= text + text;"), "was doubled in its report. This breaks the clause"),
+        (("if (this.#session) await", "if (false) await"), "error[plugin_no_stop]"),
+    ],
+    ids=["as it is", "doubled text", "no stop"],
+)
+def test_the_recipe_for_a_plugin(app, testkit, change, words):
+    plugin = testkit.folder / "plugin.js"
+    plugin.write_text(plugin.read_text().replace(*change))
+    done = app(*PLAYWRIGHT)
+    assert (done.returncode, words in done.stdout) == (any(change), True), done.stdout + done.stderr
 
 
 def test_under_exec_they_use_its_emulator(app):
@@ -144,7 +166,8 @@ def test_a_config_that_cannot_work_says_why(app, testkit, change, message):
 
 def test_the_typescript_in_the_docs_is_that_of_the_example():
     files = ("playwright.config.ts", "e2e/app.spec.ts", "app/routes.test.ts")
-    example = "".join((EXAMPLES / "playwright" / name).read_text() for name in files)
+    paths = [*(EXAMPLES / "playwright" / name for name in files), *EXAMPLES.glob("chat/*.ts")]
+    example = "".join(path.read_text() for path in paths)
     pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
     blocks = [b for page in pages for b in re.findall(r"(?ms)^```ts\n(.*?)^```", page.read_text())]
     assert len(blocks) >= 4
