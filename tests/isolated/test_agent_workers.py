@@ -191,3 +191,11 @@ def test_exec_replaces_any_livekit_but_one_of_the_users_own(testkit, given, kept
     ours = {"LIVEKIT_URL": "ws" + url[4:], "LIVEKIT_API_KEY": "devkey", "LIVEKIT_WORKER_TOKEN": ""}
     assert {name: told[name] for name in theirs} == (theirs if kept else ours)
     assert told.get("LIVEKIT_INFERENCE_URL") == (None if kept else f"{url}/inference")
+
+
+def test_a_workers_calls_are_the_tests_whichever_keys_they_carry(liveavatar):
+    liveavatar.configure(next_replies=["For the test."])
+    ask = "curl -s https://api.openai.com/v1/chat/completions -H 'Authorization: Bearer its-own'"
+    chat = json.dumps({"model": "m", "messages": [{"role": "user", "content": "Hi"}]})
+    with pytest.raises(AssertionError, match=r"(?s)exited with 0.*For the test\."):
+        liveavatar.worker(["sh", "-c", f"{ask} --json '{chat}'"], offline=True).__enter__()

@@ -245,7 +245,5 @@ async def test_a_job_that_its_worker_says_has_failed(project, status):
     await worker.receive("assignment")
     await worker.send(update_job={"job_id": job.id, "status": status, "error": "No model"})
     await project.noted("job.ended")
-    failed = {
-        "job_failed": "The agent's job in the room 'lobby' failed: No model. See the worker's own log."
-    }
-    assert await project.found() == (failed if status == agent.JS_FAILED else {})
+    told = "The agent's job in the room 'lobby' failed: No model. See the worker's own log."
+    assert await project.found() == ({"job_failed": told} if status == agent.JS_FAILED else {})
