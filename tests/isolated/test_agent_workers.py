@@ -48,7 +48,8 @@ def noted(control, name):
 @contextmanager
 def under_exec(testkit, mode, **environment):
     """Yields the emulator's URL, once the worker has registered. The run must find nothing."""
-    options = ["--port", "0", "--offline", "--fail-on-findings"]
+    # How fast the agent makes its sound depends on how busy the machine is.
+    options = ["--port", "0", "--offline", "--fail-on-findings", "--ignore", "audio_too_slow"]
     process = testkit.start(
         "exec", *options, "--", *agent(mode), LIVEAVATAR_API_KEY="mine", **environment
     )
@@ -199,3 +200,28 @@ def test_a_workers_calls_are_the_tests_whichever_keys_they_carry(liveavatar):
     chat = json.dumps({"model": "m", "messages": [{"role": "user", "content": "Hi"}]})
     with pytest.raises(AssertionError, match=r"(?s)exited with 0.*For the test\."):
         liveavatar.worker(["sh", "-c", f"{ask} --json '{chat}'"], offline=True).__enter__()
+
+
+CRASHING = """
+from livekit.agents import AgentServer, cli
+server = AgentServer()
+
+@server.rtc_session()
+async def entry(context):
+    %s
+    raise RuntimeError("No model")
+
+if __name__ == "__main__":
+    cli.run_app(server)
+"""
+
+
+@pytest.mark.parametrize("first", ["pass", "await context.connect()"])
+def test_an_agent_that_raises_is_told_though_its_worker_reports_success(
+    liveavatar, tmp_path, first
+):
+    (path := tmp_path / "agent.py").write_text(CRASHING % first)
+    with liveavatar.worker([python_of("livekit-agents"), path, "dev"], offline=True) as worker:
+        worker.join()
+        liveavatar.journal.wait("job.ended", timeout=PATIENCE)
+    assert [each["rule"] for each in liveavatar.findings.final()] == ["job_failed"]

@@ -46,7 +46,8 @@ JOB_LEFT_SESSION_RUNNING = Rule(
 JOB_FAILED = Rule(
     "job_failed",
     "warning",
-    "A worker reports that its agent's job has failed.",
+    "A worker reports that its agent's job has failed. Or the agent ends its job before it is "
+    "ready, which is all that shows of an exception in its entry point.",
     "See the worker's own log.",
 )
 WEBHOOK_FAILED = Rule(
@@ -65,6 +66,7 @@ _DROPS = {
     "refused": ("every worker refused it, or was lost", "See the worker's own log."),
     "timeout": ("its worker did not answer in time", "Accept or reject each job request at once."),
 }
+_UNREADY = {"assigned": "the agent had joined", "joined": "the agent was ready"}
 _DISPATCH_IT = "A worker with an `agent_name` needs a token's `roomConfig`, or `CreateDispatch`."
 
 
@@ -115,10 +117,15 @@ class Dispatching(Watcher):
 
     @on("state", "job.ended")
     def ended(self, entry: StateEntry) -> None:
-        if _text(entry, "cause") == "failed":
-            error = mask(_text(entry, "error")) or "it gave no cause"
-            message = f"The agent's job in the room {_text(entry, 'room')!r} failed: {error}."
-            self.report(JOB_FAILED.at(entry, message), about=error)
+        cause, unready = _text(entry, "cause"), _UNREADY.get(_text(entry, "progress"))
+        if cause == "failed":
+            what = f"failed: {mask(_text(entry, 'error')) or 'it gave no cause'}"
+        elif cause in ("finished", "agent_left") and unready:
+            what = f"ended before {unready}, so it has probably crashed"
+        else:
+            return
+        message = f"The agent's job in the room {_text(entry, 'room')!r} {what}."
+        self.report(JOB_FAILED.at(entry, message), about=what)
 
     @on("state", "job.offered")
     def offered(self, entry: StateEntry) -> None:

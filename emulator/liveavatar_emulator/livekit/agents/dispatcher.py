@@ -125,7 +125,7 @@ class Dispatcher:
         if not job.is_over:
             self._finish(job, status)
             error = {"error": job.error} if job.error else {}
-            self._witness.note_job("job.ended", job, cause=cause, **error)
+            self._witness.note_job("job.ended", job, cause=cause, progress=job.progress, **error)
 
     def drop(self, job: Job, cause: str, **facts: Any) -> None:
         self._finish(job, "failed")

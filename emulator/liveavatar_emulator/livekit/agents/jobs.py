@@ -10,6 +10,8 @@ from liveavatar_emulator.livekit.room import Participant, Room
 
 # Of one dispatch, for ListDispatch. Participant jobs come for as long as the room lasts.
 MAX_LISTED_JOBS = 200
+# The attribute in which an agent says what it is doing.
+STATE = "lk.agent.state"
 
 JobType = Literal["room", "publisher", "participant"]
 Status = Literal["pending", "running", "success", "failed"]
@@ -100,6 +102,8 @@ class Job:
     identity: str = ""
     asked: set[Worker] = field(default_factory=set)
     deadline: Timer | None = None
+    # How far its agent got. A framework reports success for an agent that raised an exception.
+    progress: Literal["assigned", "joined", "ready"] = "assigned"
 
     @property
     def is_over(self) -> bool:

@@ -3,7 +3,7 @@
 from functools import partial
 
 from liveavatar_emulator.livekit.agents.dispatcher import TERMINATE_TIMEOUT, Dispatcher
-from liveavatar_emulator.livekit.agents.jobs import Dispatch, Job, JobType
+from liveavatar_emulator.livekit.agents.jobs import STATE, Dispatch, Job, JobType
 from liveavatar_emulator.livekit.grants import MAX_DISPATCHES, AgentWish, TokenRejected
 from liveavatar_emulator.livekit.room import Participant, Reason, Room, RoomObserver
 
@@ -54,6 +54,8 @@ class RoomJobs(RoomObserver):
         self.on_changed(participant)
 
     def on_changed(self, participant: Participant) -> None:
+        if (job := self.job_of(participant.identity)) and job.progress != "ready":
+            job.progress = "ready" if _is_ready(participant) else "joined"
         if participant.tracks and participant not in self._publishers:
             self._publishers.add(participant)
             for dispatch in list(self.dispatches.values()):
@@ -77,3 +79,9 @@ class RoomJobs(RoomObserver):
             job = Job(self._room.new_sid("AJ"), dispatch, kind, self._dispatcher.now(), participant)
             self._jobs = [*self.jobs, job]
             self._dispatcher.offer(job)
+
+
+def _is_ready(agent: Participant) -> bool:
+    """One that is written without `AgentSession` has no state, and shows it by publishing."""
+    state = agent.grants.attributes.get(STATE)
+    return state != "initializing" if state else bool(agent.tracks)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from liveavatar_contracts.journal import StateEntry
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.sessions import Session
+from liveavatar_emulator.livekit.agents.jobs import STATE
 from liveavatar_emulator.livekit.agents.room_jobs import RoomJobs
 from liveavatar_emulator.livekit.external_rooms import SameServerRoom
 from liveavatar_emulator.livekit.room import Participant, Reason, Room, RoomObserver
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     from liveavatar_emulator.livekit.agents.transcriptions import Transcriptions
 
 SERVICE = "livekit"
-STATE, ON_BEHALF = "lk.agent.state", "lk.publish_on_behalf"
+ON_BEHALF = "lk.publish_on_behalf"
 
 
 def record(account: Account | None, name: str, body: dict[str, Any]) -> None:

@@ -9,9 +9,9 @@ from liveavatar_emulator.core.accounts import Account, Accounts
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.livekit.agents.dispatcher import Dispatcher
 from liveavatar_emulator.livekit.agents.faults import Target
-from liveavatar_emulator.livekit.agents.jobs import Job, Later, Worker
+from liveavatar_emulator.livekit.agents.jobs import STATE, Job, Later, Worker
 from liveavatar_emulator.livekit.agents.room_jobs import RoomJobs
-from liveavatar_emulator.livekit.agents.room_log import STATE, RoomLog, record
+from liveavatar_emulator.livekit.agents.room_log import RoomLog, record
 from liveavatar_emulator.livekit.grants import AgentWish
 from liveavatar_emulator.livekit.room import Reason, Room, RoomObserver
 from liveavatar_emulator.livekit.rooms import Rooms

@@ -237,13 +237,28 @@ async def test_a_fault_that_could_never_apply_is_refused(project, fault, words):
         await project.control.add_fault(**fault)
 
 
-@pytest.mark.parametrize("status", [agent.JS_FAILED, agent.JS_SUCCESS])
-async def test_a_job_that_its_worker_says_has_failed(project, status):
+@pytest.mark.parametrize(
+    ("status", "words"),
+    [(agent.JS_FAILED, "failed: No model."), (agent.JS_SUCCESS, "before the agent had joined")],
+)
+async def test_a_job_that_ends_with_no_agent_in_the_room(project, status, words):
     worker = await project.worker(agent_name="concierge")
     await project.dispatch("concierge")
     await worker.answer(job := await worker.offered())
     await worker.receive("assignment")
     await worker.send(update_job={"job_id": job.id, "status": status, "error": "No model"})
     await project.noted("job.ended")
-    told = "The agent's job in the room 'lobby' failed: No model. See the worker's own log."
-    assert await project.found() == ({"job_failed": told} if status == agent.JS_FAILED else {})
+    assert words in (await project.found())["job_failed"]
+
+
+@pytest.mark.parametrize("state", [None, "initializing", "listening"])
+async def test_an_agent_that_leaves_has_crashed_unless_it_was_ready(project, state):
+    worker = await project.worker()
+    await project.visit()
+    attributes = {"lk.agent.state": state} if state else {}
+    socket = await project.enter((await worker.take(participant_attributes=attributes)).token)
+    await socket.close()
+    await project.noted("job.ended")
+    found = await project.found()
+    assert ("before the agent was ready" in found.pop("job_failed", "")) == (state != "listening")
+    assert found == {}
