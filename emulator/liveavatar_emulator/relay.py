@@ -17,8 +17,8 @@ from yarl import URL
 
 from liveavatar_contracts.connections import reuse_tracing, send_as_a_browser
 from liveavatar_contracts.cors import cors_problem
-from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER
-from liveavatar_contracts.journal import HttpEntry
+from liveavatar_contracts.hosts import ACCOUNT_HEADER, CONNECTION_CLAIM_HEADER, PROOF_HEADER
+from liveavatar_contracts.journal import HttpEntry, StateEntry
 from liveavatar_contracts.text.json_text import JsonError, field, footprint, parse_json
 from liveavatar_contracts.wires import Route, check_reply, check_request, find_route
 from liveavatar_emulator.backend.service import identity_of_customer
@@ -35,6 +35,8 @@ MAX_CONNECTIONS = 4_000
 MAX_REPLY_BYTES = 8 * 2**20
 REPLY_TIMEOUT = 300
 _KEPT_OF_TEXT = 200
+_CLAIMING = (ACCOUNT_HEADER.lower(), PROOF_HEADER.lower())
+_ASKED_FOR = "access-control-request-headers"
 # These belong to one connection, or describe a body that is unpacked on its way.
 _NOT_PASSED_ON = frozenset(
     [
@@ -104,13 +106,14 @@ class _Relay:
     async def serve(self, request: web.Request) -> web.Response:
         began = time.monotonic()
         route = find_route("proxy", request.method, request.rel_url.raw_path)
+        claimant = None
         try:
             claimant = claimant_of(request, self._accounts, self._options)
             data = await _read_body(request)
             # A preflight, or a page of the proxy's own, is no reason to open an account.
             account = self._account_of(request, data, claimant) if route else None
         except Misuse as misuse:
-            return _error(misuse.status, str(misuse))
+            return self._refuse(request, claimant, misuse)
         asks_for_token = route is not None and route.operation == "create_token"
         customer = account if asks_for_token and account and account.key != ANONYMOUS else None
         with account.awaiting_entry() if account else nullcontext():
@@ -127,7 +130,18 @@ class _Relay:
             self._follow_page(entry)
         if answer is None:
             return _error(502, "the proxy gave no whole reply, or one that is too large")
-        return web.Response(status=answer.status, headers=answer.headers, body=answer.data)
+        response = web.Response(status=answer.status, headers=answer.headers, body=answer.data)
+        if _ASKED_FOR in request.headers and _CLAIMING[0] in request.headers[_ASKED_FOR].lower():
+            response.headers.add("Access-Control-Allow-Headers", ", ".join(_CLAIMING))
+        return response
+
+    def _refuse(self, request: web.Request, claimant: Account | None, why: Misuse) -> web.Response:
+        name = f"{request.method} {request.rel_url.raw_path[:_KEPT_OF_TEXT]}"
+        body = {"name": name, "status": why.status, "cause": str(why)}
+        with suppress(Misuse):  # Every account is in use.
+            journal = self._account_of(request, b"", claimant).journal
+            journal.record(StateEntry(service="proxy", name="call.refused", body=body))
+        return _error(why.status, str(why))
 
     def _account_of(self, request: web.Request, data: bytes, claimant: Account | None) -> Account:
         identity = identity_of_customer(
@@ -166,7 +180,7 @@ class _Relay:
                 self._http,
                 request.method,
                 url,
-                headers=_end_to_end(request.headers),
+                headers=_for_the_proxy(_end_to_end(request.headers)),
                 data=data or None,
                 allow_redirects=False,
             ) as response:
@@ -196,7 +210,7 @@ class _Relay:
             operation=route.operation if route else None,
             method=request.method,
             path=request.rel_url.raw_path_qs,
-            headers=_by_name(request.headers.items()),
+            headers=_by_name(_for_the_proxy(request.headers.items())),
             status=answer.status if answer else None,
             reply=reply,
             reply_violations=[*map(str, broken), *_not_json(route, answer)],
@@ -239,7 +253,7 @@ def _is_a_mistake(request: web.Request, answer: _Answer | None) -> bool:
     """
     if request.method == "POST":
         return answer is None or answer.status >= 400
-    sent = _by_name(request.headers.items())
+    sent = _by_name(_for_the_proxy(request.headers.items()))
     if not (answer and request.method == "OPTIONS" and "access-control-request-method" in sent):
         return False
     return cors_problem("OPTIONS", sent, answer.status, _cors_headers(answer)) is not None
@@ -247,6 +261,15 @@ def _is_a_mistake(request: web.Request, answer: _Answer | None) -> bool:
 
 def _end_to_end(headers: Mapping[str, str]) -> list[tuple[str, str]]:
     return [(name, value) for name, value in headers.items() if name.lower() not in _NOT_PASSED_ON]
+
+
+def _for_the_proxy(headers: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
+    """A preflight also asks for the headers that a test adds. Those are for us to allow."""
+
+    def own(names: str) -> str:
+        return ",".join(each for each in names.split(",") if each.strip().lower() not in _CLAIMING)
+
+    return [(name, own(value) if name.lower() == _ASKED_FOR else value) for name, value in headers]
 
 
 def _by_name(headers: Iterable[tuple[str, str]]) -> dict[str, str]:

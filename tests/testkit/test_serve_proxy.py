@@ -131,3 +131,23 @@ def test_a_session_through_the_proxy_is_saved_as_the_plugins_side(shop, testkit)
         assert words in text
     done = testkit.run("run", testkit.write("saved.yaml", text))
     assert done.returncode == 0, text + done.stdout + done.stderr
+
+
+def test_the_headers_that_a_test_adds_pass_a_preflight_and_no_others_do(shop):
+    shop = shop("--with-proxy")
+
+    def preflight(more):
+        asked = {"Origin": "https://shop.example", "Access-Control-Request-Method": "POST"}
+        asked["Access-Control-Request-Headers"] = f"{more},x-testkit-account,x-testkit-proof"
+        answer = request(shop.proxy, "OPTIONS", "/v1/sessions/token", None, asked)
+        allowed = ",".join(answer.headers.get_all("Access-Control-Allow-Headers")).lower()
+        assert "x-testkit-account, x-testkit-proof" in allowed
+        return [each["rule"] for each in Control(shop.url, "anonymous").findings()["findings"]]
+
+    assert (preflight("x-api-key"), preflight("x-other")) == ([], ["blocked_by_cors"])
+
+
+def test_a_call_that_is_too_large_to_pass_on_is_told(shop):
+    shop = shop("--with-proxy")
+    assert shop.post("streaming.user_message", {"text": "a" * 2**20}).status == 413
+    assert "the body is over" in shop.findings()["call_refused"]["message"]
