@@ -105,6 +105,8 @@ class Proxy:
 
     async def route(self, request):
         name, text = re.split("[/.]", request.path)[-1], await request.text()
+        if self.has("runs on a slow machine"):
+            await asyncio.sleep(0.7)
         if name == "start":
             if self.has("start needs a body") and not text:
                 raise Refusal(400)

@@ -197,3 +197,11 @@ async def test_a_call_that_gets_no_reply_is_blamed_on_its_own_clause():
     run = await run_suite("cuts a stop that it accepts", only=["An unknown key cannot report"])
     assert [each.cause.clause for each in run.causes.values()] == ["stop"], printed(run.results)
     assert "gave no whole HTTP reply to POST /v1/sessions/stop" in printed(run.results)
+
+
+@pytest.mark.parametrize("defect", ["posts out of turn", "stops race"])
+async def test_a_race_has_the_same_verdict_on_a_slow_machine(defect):
+    slow, only = "runs on a slow machine", [scenario_of(defect)]
+    bad, good = await side_by_side([run_suite(slow, *d, only=only) for d in ([defect], [])])
+    assert is_named(bad, defect), printed(bad.results)
+    assert printed(good.results) == ""

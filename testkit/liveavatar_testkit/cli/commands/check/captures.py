@@ -85,7 +85,7 @@ def check_capture(
         count(tally.messages, "message"),
         count(tally.violations, "violation"),
         count(errors, "error finding"),
-        count(len(findings) - errors, "warning"),
+        count(sum(each.severity == "warning" for each in findings), "warning"),
         *[f"{missing} not judged"] * bool(capture.missing),
     )
     text = "\n\n".join([*blocks, f"{name}: {', '.join(totals)}."])
