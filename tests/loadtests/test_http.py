@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from liveavatar_loadtests.swarm import http
 from liveavatar_loadtests.swarm.http import MAX_REPLY_BYTES, Connection
 from liveavatar_loadtests.swarm.meter import Failed
 from liveavatar_loadtests.swarm.pooling import PooledControl
@@ -96,6 +97,18 @@ async def test_a_broken_reply_fails_and_the_request_is_not_repeated(server, post
         await post()
     assert len(server.requests) == 1
     assert await post() == (201, b"{}")
+
+
+async def test_a_request_that_meets_the_end_of_an_idle_connection_is_sent_again(
+    server, post, monkeypatch
+):
+    server.replies = [WHOLE, b"", WHOLE, b"", WHOLE]
+    monkeypatch.setattr(http, "MIN_KEEP_ALIVE", 0)
+    assert [await post(), await post()] == [(201, b"{}")] * 2
+    monkeypatch.setattr(http, "MIN_KEEP_ALIVE", 3600)
+    with pytest.raises(Failed):
+        await post()
+    assert len(server.requests) == 4
 
 
 async def test_a_token_cannot_add_a_header(server, post):
