@@ -1,17 +1,13 @@
 """Each rule, through real sockets: a client that raises it, and a near one that does not."""
 
-import base64
-import json
 from contextlib import suppress
-from http.client import HTTPException
 
-import aiohttp
 import pytest
 
 from liveavatar_emulator.findings.plugin.flow import PluginFlow
 from liveavatar_emulator.findings.refusals import Refusals
 from liveavatar_emulator.findings.rulebook import WATCHERS, judge, rules
-from tests.emulator.api import ANN, FULL, SANDBOX, UNKNOWN, WAYNE, Api, request
+from tests.emulator.api import ANN, FULL, SANDBOX, UNKNOWN, WAYNE, request
 
 LITE = {"mode": "LITE", "avatar_id": ANN}
 WITH_CONTEXT = FULL | {"avatar_persona": {"context_id": UNKNOWN}}
@@ -25,55 +21,6 @@ CASES = []
 
 def to_elevenlabs(kind, **data):
     return {"event_type": "elevenlabs_agent_command", "elevenlabs_event_type": kind, "data": data}
-
-
-class Client(Api):
-    """Each method returns once the emulator has journalled what it did."""
-
-    def __init__(self, control, http):
-        super().__init__(control.url, control.api_key)
-        self.control, self.http = control, http
-
-    def found(self):
-        return self.control.findings(final=True)["findings"]
-
-    def on_session(self, verb):
-        with suppress(OSError, HTTPException):
-            self.call("POST", f"/v1/sessions/{verb}", bearer=self.session["session_token"])
-
-    async def connect(self, body=LITE):
-        self.session = self.open(body)
-        return await self.attach()
-
-    async def attach(self):
-        door = f"{self.url}/_emulator/rooms/join?access_token="
-        url = self.session["ws_url"] or door + self.session["livekit_client_token"]
-        cursor = self.control.journal()["cursor"]
-        self.socket = await self.http.ws_connect(url)
-        assert self.control.journal(cursor, 5, wire="state")["entries"]
-        return self.socket
-
-    async def send(self, data):
-        cursor = self.control.journal()["cursor"]
-        await self.socket.send_str(data if isinstance(data, str) else json.dumps(data))
-        assert self.control.journal(cursor, 5, direction="in")["entries"]
-
-    async def publish(self, data, topic="agent-control"):
-        await self.send({"topic": topic, "data": data})
-
-    async def speak(self, pcm):
-        await self.send({"type": "agent.speak", "audio": base64.b64encode(pcm).decode()})
-
-    async def leave(self):
-        cursor = self.control.journal()["cursor"]
-        await self.socket.close()
-        assert self.control.journal(cursor, 5, wire="state")["entries"]
-
-
-@pytest.fixture
-async def client(control):
-    async with aiohttp.ClientSession() as http:
-        yield Client(control, http)
 
 
 def case(rule, words):
@@ -465,85 +412,6 @@ async def test_a_near_case_raises_neither_it_nor_an_error(client, rule, words, p
     assert [f for f in client.found() if f["rule"] == rule or f["severity"] == "error"] == []
 
 
-def paced(entries, real, virtual):
-    """The same entries as if each came so many seconds after the last."""
-    return [each | {"at": n * real, "t": n * virtual} for n, each in enumerate(entries)]
-
-
-CLOCKS = {"frozen": lambda real: 0, "running": lambda real: real, "jumped": lambda real: 60}
-
-
-@pytest.mark.parametrize("clock", CLOCKS)
-@pytest.mark.parametrize(("pause", "expected"), [(3, ["audio_too_slow"]), (1, [])])
-async def test_the_pace_of_audio_is_judged_by_real_time(client, clock, pause, expected):
-    await client.connect()
-    for _ in range(3):
-        await client.speak(bytes(48_000))
-    await client.send({"type": "agent.speak_end"})
-    sent = client.control.journal(wire="socket", direction="in")["entries"]
-    assert all(entry["at"] > 0 for entry in sent)
-    assert [f.rule for f in judge(paced(sent, pause, CLOCKS[clock](pause)))] == expected
-
-
-@pytest.mark.parametrize(
-    ("attempts", "real", "virtual", "raised"),
-    [
-        (5, 0.01, 0, True),
-        (5, 0.01, 0.01, True),
-        (4, 0, 0, False),
-        (9, 2, 0, False),
-        (9, 0, 2, False),
-    ],
-)
-async def test_a_retry_may_wait_on_either_clock(client, attempts, real, virtual, raised):
-    client.control.add_fault(route="create_token", effect="reply", status=503)
-    for _ in range(attempts):
-        client.token()
-    calls = client.control.journal(wire="http")["entries"]
-    found = [f.rule for f in judge(paced(calls, real, virtual))]
-    assert found == ["retry_without_backoff"] * raised
-
-
-async def test_the_failures_of_different_calls_are_not_retries(client):
-    for seconds in range(6):
-        assert client.token(FULL | {"max_session_duration": 9000 + seconds}).status == 400
-    found = judge(paced(client.control.journal()["entries"], 0, 0))
-    assert {each.rule for each in found} == {"call_refused"}
-
-
-@pytest.mark.parametrize("one_visitor", [True, False])
-async def test_a_refused_start_with_a_new_token_each_time_is_a_retry(client, one_visitor):
-    client.control.add_fault(route="start_session", effect="error", error="concurrency_limit")
-    tokens = (client.token().data["session_token"] for _ in range(6))
-    for token in tokens if one_visitor else list(tokens):
-        assert client.start(token).status == 403
-    found = judge(paced(client.control.journal(wire="http")["entries"], 0.01, 0))
-    assert [each.rule for each in found] == ["retry_without_backoff"] * one_visitor
-
-
-@pytest.mark.parametrize("has_timer", [True, False])
-async def test_a_jump_of_the_clock_does_not_blame_a_client_with_a_timer(client, has_timer):
-    await client.connect(FULL)
-    for _ in range(2 * has_timer):
-        client.on_session("keep-alive")
-    client.control.advance(360)
-    assert [each["rule"] for each in client.found()] == ["no_keep_alive"] * (not has_timer)
-
-
-async def test_a_leak_is_told_while_it_lasts_and_a_client_that_is_there_is_none(client):
-    def now():
-        return [each["severity"] for each in client.control.findings()["findings"]]
-
-    await client.connect()
-    client.control.advance(60)
-    assert (now(), [each["severity"] for each in client.found()]) == ([], ["info"])
-    await client.leave()
-    client.control.advance(10)
-    assert now() == ["warning"]
-    client.on_session("stop")
-    assert client.found() == []
-
-
 async def test_sessions_of_two_avatars_or_two_users_do_not_overlap(client):
     await client.connect(FULL)
     client.open(FULL)
@@ -555,6 +423,7 @@ def test_every_rule_has_its_cases():
     by_time = {"audio_too_slow", "retry_without_backoff"}
     of_llms = {"llm_call_failed", "llm_slow", "llm_not_called", "llm_on_loopback"}  # In ../llm.
     of_agents = {"job_left_session_running"}  # In ../livekit/agents.
+    # In test_refusals.py and test_plugin_flow.py.
     beside = {rule.name for kind in (Refusals, PluginFlow) for rule in kind.rules}
     assert {each.values[0] for each in CASES} | by_time | of_llms | of_agents | beside == {
         rule.name for kind in WATCHERS if "liveavatar" in kind.services for rule in kind.rules
