@@ -399,7 +399,8 @@ async def test_the_mistake_raises_its_rule(client, rule, words, play):
     await play(client, True)
     (finding,) = [each for each in client.found() if each["rule"] == rule]
     assert words in finding["message"]
-    assert finding["severity"] == rules()[rule].severity
+    is_after_a_jump = "The clock ran ahead" in finding["message"]
+    assert finding["severity"] == ("info" if is_after_a_jump else rules()[rule].severity)
     exported = judge(client.control.journal()["entries"])
     assert [(f.seq, f.message) for f in exported if f.rule == rule] == [
         (finding["seq"], finding["message"])

@@ -68,7 +68,11 @@ async def test_a_jump_of_the_clock_does_not_blame_a_client_with_a_timer(client, 
     for _ in range(2 * has_timer):
         client.on_session("keep-alive")
     client.control.advance(360)
-    assert [each["rule"] for each in client.found()] == ["no_keep_alive"] * (not has_timer)
+    found = [(each["rule"], each["severity"]) for each in client.found()]
+    assert found == [("no_keep_alive", "info")] * (not has_timer)
+    if not has_timer:
+        in_real_time = [each | {"at": each["t"]} for each in client.control.journal()["entries"]]
+        assert [(f.rule, f.severity) for f in judge(in_real_time)] == [("no_keep_alive", "warning")]
 
 
 async def test_a_leak_is_told_while_it_lasts_and_a_client_that_is_there_is_none(client):

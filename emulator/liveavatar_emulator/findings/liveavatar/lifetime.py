@@ -60,8 +60,8 @@ REPEATED_START = Rule(
 NO_KEEP_ALIVE = Rule(
     "no_keep_alive",
     "warning",
-    "A session reaches the idle timeout although its client has not left. A client that sends "
-    "keep-alives on a timer of its own is not blamed for a jump of the clock.",
+    "A session reaches the idle timeout although its client has not left. After a jump of the "
+    "clock this is only `info`, and is left out if the client has shown a timer of its own.",
     "Call `POST /v1/sessions/keep-alive`, or send `session.keep_alive` on the LITE socket, about "
     "once a minute. Websocket pings do not count.",
 )
@@ -247,9 +247,9 @@ class Lifetime(Watcher):
             life.excused = life.faulted = True
         if idled and is_around and not life.excused:
             message = f"Session {session_id} went {life.idle_timeout:g} s with no keep-alive."
-            if jumped:
-                message += " The clock ran ahead of real time, which a client's timer cannot see."
-            self.report(NO_KEEP_ALIVE.at(entry, message))
+            ahead = " The clock ran ahead of real time, which a client's timer cannot see."
+            found = NO_KEEP_ALIVE.at(entry, message + ahead * jumped)
+            self.report(replace(found, severity="info") if jumped else found)
         if (idled or (expired and life.credits_a_minute)) and not (present or life.excused):
             cost = _credits(_number(field(entry.body, "credits_consumed")))
             message = f"Session {session_id} was never stopped. It timed out, having used {cost}."
