@@ -82,7 +82,9 @@ def open_findings(
 
 
 def unfired_faults(account: Account) -> list[Unfired]:
-    return account.part(AddedFaults).unfired(account.sessions)
+    started = (each for each in account.sessions if each.started_at is not None)
+    wires = {"socket" if each.has_socket else "room" for each in started}
+    return account.part(AddedFaults).unfired(wires)
 
 
 def _watch(account: Account) -> Findings:

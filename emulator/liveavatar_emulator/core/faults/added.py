@@ -1,7 +1,7 @@
 """The faults that a test has added. One that never fired has proved nothing."""
 
 from collections import deque
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from fnmatch import filter as fitting
 from typing import NamedTuple
 
@@ -9,7 +9,6 @@ from liveavatar_contracts.registry import emulated_services
 from liveavatar_contracts.wires import message_names
 from liveavatar_emulator.core.faults import MAX_FAULTS, Fault, FaultOwner
 from liveavatar_emulator.core.faults.specs import TARGETS, Spec
-from liveavatar_emulator.core.sessions import Session
 
 _SOCKET_EFFECTS = ("close_socket", "drop_socket", "delay_connected", "starve_video")
 _SOCKET_STAGES = ("socket", "connected")
@@ -39,10 +38,11 @@ class AddedFaults:
         if not spec.get("optional", by_chance):
             self._awaited.append((spec, faults))
 
-    def unfired(self, sessions: Iterable[Session]) -> list[Unfired]:
-        """Those that had to fire. A cleared one counts too."""
-        started = (each for each in sessions if each.started_at is not None)
-        wires = {"socket" if each.has_socket else "room" for each in started}
+    def unfired(self, wires: Collection[str]) -> list[Unfired]:
+        """Those that had to fire. A cleared one counts too.
+
+        `wires` are those on which the account's sessions have their messages.
+        """
         return [
             Unfired(
                 faults[0].id,
@@ -57,7 +57,6 @@ class AddedFaults:
 
 
 def _hint(spec: Spec, wires: Collection[str]) -> str:
-    """`wires` are those on which the account's sessions have their messages."""
     needed = _wires_of(spec)
     return _HINTS[needed.pop()] if wires and needed and needed.isdisjoint(wires) else _PROVOKE
 
