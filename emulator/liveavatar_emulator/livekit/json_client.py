@@ -14,6 +14,7 @@ _compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, check_cir
 
 class JsonClient(Client):
     def enter(self) -> None:
+        self.websocket.before_closing = self._leave_first
         self.room.add(self)
         if self.present:
             others = [other.identity for other in self.room.visible_to(self)]
@@ -60,6 +61,10 @@ class JsonClient(Client):
     def notice(self, other: Participant) -> None:
         kind = "participant_joined" if other.present else "participant_left"
         self._send(kind, identity=other.identity)
+
+    async def _leave_first(self) -> None:
+        """A client whose close has been answered may ask for its verdict at once."""
+        self.on_line_lost()
 
     def _send(self, kind: str, **fields: object) -> None:
         self.websocket.send(_encode({"type": kind, **fields}), WSMsgType.TEXT)

@@ -138,7 +138,9 @@ class LiveKitServer:
         return response
 
     async def _door(self, request: web.Request) -> web.StreamResponse:
-        response = web.WebSocketResponse(max_msg_size=MAX_DATA_BYTES, compress=False)
+        response = web.WebSocketResponse(
+            max_msg_size=MAX_DATA_BYTES, compress=False, autoclose=False
+        )
         try:
             room, grants = self._rooms.admit(_token(request))
             await _upgrade(request, response)

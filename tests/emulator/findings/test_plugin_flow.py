@@ -89,19 +89,12 @@ class Plugin:
 
     def close(self):
         if self.habit == "leaves before it stops":
-            self.leave()
+            self.room.socket.close()
         if self.habit not in ("sends no stop", "has its tab closed"):
             self.post("sessions/stop", {"session_id": self.id})
         if self.habit == "has its tab closed":
-            self.leave(code=1001)
-        elif self.habit == "sends no stop":
-            self.leave()
-            self.control.journal(0, PATIENCE, name="participant.hung_up", session_id=self.id)
+            self.room.socket.close(1001)
         self.room.socket.close()
-
-    def leave(self, code=1000):
-        self.room.socket.close(code)
-        self.control.journal(0, PATIENCE, name="participant.left", session_id=self.id)
 
     def visit(self):
         self.start()

@@ -1,5 +1,6 @@
 import json
 
+import aiohttp
 import pytest
 from aiohttp import WSCloseCode, WSMsgType
 
@@ -104,3 +105,15 @@ async def test_a_client_that_never_reads_is_dropped_and_delays_nobody(room_serve
         if recipients == ["reader"]:
             break
     assert room_server.room.identities == ["mind", "reader"]
+
+
+async def test_a_departure_is_journalled_before_its_close_is_answered(api, control):
+    async with aiohttp.ClientSession(headers={"X-API-KEY": control.api_key}) as http:
+        for _ in range(30):
+            session = api.open()
+            token = {"access_token": session["livekit_client_token"]}
+            async with http.ws_connect(f"{api.url}/_emulator/rooms/join", params=token) as socket:
+                await socket.receive()
+            left = {"name": "participant.left", "session_id": session["session_id"]}
+            async with http.get(f"{api.url}/_emulator/journal", params=left) as reply:
+                assert len((await reply.json())["entries"]) == 1
