@@ -10,7 +10,7 @@ from liveavatar_emulator.core.faults import Fault, Undo
 from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.core.sessions.channel import Channel, Payload, Unpack
 from liveavatar_emulator.hosting.lifetime import close_with
-from liveavatar_emulator.hosting.websocket import Websocket
+from liveavatar_emulator.websocket import Websocket
 
 CLIENT = "agent"
 
@@ -76,11 +76,12 @@ class SocketHost(Generic[Avatar]):
         elif self._socket is socket:
             self.avatar.socket_opened()
             self._connect(socket)
-        try:
-            await socket.serve(partial(self._receive, socket))
-        finally:
-            if self._socket is socket:
-                self._forget(socket)
+        socket.before_closing = partial(self._lose, socket)
+        await socket.run(partial(self._receive, socket))
+
+    async def _lose(self, socket: Websocket) -> None:
+        if self._socket is socket:
+            self._forget(socket)
 
     def _connect(self, socket: Websocket | None) -> None:
         if socket and self._socket is socket and not self._delays:
@@ -88,7 +89,7 @@ class SocketHost(Generic[Avatar]):
             self.avatar.connected()
             self._session.reach("connected")
 
-    def _receive(self, socket: Websocket, frame: str | bytes) -> None:
+    async def _receive(self, socket: Websocket, frame: str | bytes) -> None:
         if self._socket is socket:
             self._channel.receive(
                 frame, CLIENT, None, None if self._connected else "before_connected"

@@ -14,7 +14,6 @@ from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.core.sessions.channel import Channel, Payload
 from liveavatar_emulator.hosting.room import RoomHost
 from liveavatar_emulator.hosting.socket import SocketHost
-from liveavatar_emulator.hosting.websocket import Websocket
 from liveavatar_emulator.http.gateway import Gateway
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.avatars.elevenlabs import ElevenLabsAvatar
@@ -26,6 +25,7 @@ from liveavatar_emulator.livekit.grants import TokenRejected
 from liveavatar_emulator.livekit.rooms import LocalParticipant, Rooms
 from liveavatar_emulator.media.source import MICROPHONE_RATE, MediaSource, Pose
 from liveavatar_emulator.options import ServerOptions
+from liveavatar_emulator.websocket import Websocket
 
 if TYPE_CHECKING:
     from liveavatar_emulator.hosting.user_voice import UserVoice
@@ -90,7 +90,7 @@ class Hosts:
         # What the service answers in these two cases is not on record.
         if not (host := self._sockets.get(request.match_info["room"])):
             return self._refuse(request, 404, "Session not found")
-        if not await (socket := Websocket(request)).accept():
+        if not ((socket := Websocket(request)).can_be_accepted and await socket.accept()):
             return self._refuse(request, 400, "ws_url is a websocket")
         await host.serve(socket)
         return socket.response

@@ -5,14 +5,14 @@ import contextlib
 
 from liveavatar_emulator.livekit.grants import Grants
 from liveavatar_emulator.livekit.room import Participant, Reason, Room
-from liveavatar_emulator.livekit.websocket import QueuedWebsocket
+from liveavatar_emulator.websocket import Websocket
 
 # Real seconds for a dismissed client to take what is queued.
 FAREWELL_TIMEOUT = 15.0
 
 
 class Client(Participant):
-    def __init__(self, room: Room, grants: Grants, websocket: QueuedWebsocket) -> None:
+    def __init__(self, room: Room, grants: Grants, websocket: Websocket) -> None:
         super().__init__(room, grants)
         self.websocket = websocket
         self._lost = asyncio.Event()
@@ -35,7 +35,7 @@ class Client(Participant):
     async def release(self) -> None:
         """Free whatever else the client holds."""
 
-    async def attend(self, websocket: QueuedWebsocket) -> None:
+    async def attend(self, websocket: Websocket) -> None:
         """Run one of this client's lines until it closes."""
         try:
             await websocket.run(self.on_frame)
@@ -55,7 +55,7 @@ class Client(Participant):
                 [farewell, hung_up], timeout=FAREWELL_TIMEOUT, return_when=asyncio.FIRST_COMPLETED
             )
         finally:
-            self.websocket.close(reason)
+            self.websocket.close(reason=reason)
             farewell.cancel()
             hung_up.cancel()
             await asyncio.wait([farewell, hung_up])

@@ -2,8 +2,6 @@
 
 import json
 
-from aiohttp import WSMsgType
-
 from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_emulator.livekit.client import Client
 from liveavatar_emulator.livekit.room import Data, Participant
@@ -39,7 +37,8 @@ class JsonClient(Client):
             self._send("error", message="the token lacks the canPublishData grant")
         else:
             destinations = frozenset(message.get("to", []))
-            data = Data(message["topic"], _encode(message["data"]), destinations)
+            payload = _compact(message["data"]).encode(errors="backslashreplace")
+            data = Data(message["topic"], payload, destinations)
             self.room.receive_data(self, data)
 
     def on_line_lost(self) -> None:
@@ -63,16 +62,11 @@ class JsonClient(Client):
         self._send(kind, identity=other.identity)
 
     async def _leave_first(self) -> None:
-        """A client whose close has been answered may ask for its verdict at once."""
         self.on_line_lost()
 
     def _send(self, kind: str, **fields: object) -> None:
-        self.websocket.send(_encode({"type": kind, **fields}), WSMsgType.TEXT)
+        self.websocket.send(_compact({"type": kind, **fields}))
 
 
 def _are_names(value: object) -> bool:
     return isinstance(value, list) and all(isinstance(name, str) for name in value)
-
-
-def _encode(value: object) -> bytes:
-    return _compact(value).encode(errors="backslashreplace")

@@ -27,8 +27,8 @@ from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.tokens import check_service_grant
 from liveavatar_emulator.livekit.webrtc.ice import IcePort
 from liveavatar_emulator.livekit.webrtc.versions import aiortc_problem
-from liveavatar_emulator.livekit.websocket import QueuedWebsocket
 from liveavatar_emulator.pacing import new_clock
+from liveavatar_emulator.websocket import Websocket
 
 if TYPE_CHECKING:
     from liveavatar_emulator.livekit.agents.service import Agents
@@ -120,50 +120,47 @@ class LiveKitServer:
         return _plain(404, cause)
 
     async def _worker(self, request: web.Request) -> web.StreamResponse:
-        response = web.WebSocketResponse(max_msg_size=MAX_SIGNAL_BYTES, compress=False)
-        if not response.can_prepare(request):
+        websocket = Websocket(request, max_msg_size=MAX_SIGNAL_BYTES, drops_slow_client=True)
+        if not websocket.can_be_accepted:
             return self._refuse(request, 404, "/agent is a websocket: connect with ws:// or wss://")
         rooms = self._rooms
         try:
             key = check_service_grant(_token(request), rooms.api_key, rooms.api_secret, "agent")
             self.agents.dispatcher.check_space()
             await self._load("agents.worker_socket")
-            await _upgrade(request, response)
+            await _upgrade(request, websocket)
         except TokenRejected as refusal:
             return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.agents.worker_socket import WorkerSocket
 
-        line = WorkerSocket(self.agents, key, QueuedWebsocket(request, response))
-        await asyncio.shield(self._start(line.run(), line.drop))
-        return response
+        worker = WorkerSocket(self.agents, key, websocket)
+        await asyncio.shield(self._start(worker.run(), worker.drop))
+        return websocket.response
 
     async def _door(self, request: web.Request) -> web.StreamResponse:
-        response = web.WebSocketResponse(
-            max_msg_size=MAX_DATA_BYTES, compress=False, autoclose=False
-        )
+        websocket = Websocket(request, max_msg_size=MAX_DATA_BYTES, drops_slow_client=True)
         try:
             room, grants = self._rooms.admit(_token(request))
-            await _upgrade(request, response)
+            await _upgrade(request, websocket)
         except TokenRejected as refusal:
             return self._refuse(request, refusal.status, refusal.message)
-        websocket = QueuedWebsocket(request, response)
         await self._welcome(JsonClient(self._rooms.settle(room, grants), grants, websocket))
-        return response
+        return websocket.response
 
     async def _signal(self, request: web.Request) -> web.StreamResponse:
-        response = web.WebSocketResponse(
+        websocket = Websocket(
+            request,
             max_msg_size=MAX_SIGNAL_BYTES,
-            compress=False,
             receive_timeout=SIGNAL_SILENCE_TIMEOUT,
-            autoclose=False,
+            drops_slow_client=True,
         )
         if request.query.get("reconnect") in ("1", "true"):
-            return await self._resume(request, response)
+            return await self._resume(request, websocket)
         try:
             room, grants = self._admit_to_webrtc(request)
             addresses = await self._ice_addresses(request)
             await self._load("webrtc.signalling")
-            await _upgrade(request, response)
+            await _upgrade(request, websocket)
         except TokenRejected as refusal:
             return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.webrtc.signalling import RtcClient
@@ -172,34 +169,31 @@ class LiveKitServer:
         client = RtcClient(
             self._rooms.settle(room, grants),
             grants,
-            QueuedWebsocket(request, response),
+            websocket,
             self._port,
             addresses,
             auto_subscribe=request.query.get("auto_subscribe") not in ("0", "false"),
             client_protocol=int(protocol) if re.fullmatch("[0-9]{1,9}", protocol) else 0,
         )
         await self._welcome(client)
-        return response
+        return websocket.response
 
-    async def _resume(
-        self, request: web.Request, response: web.WebSocketResponse
-    ) -> web.StreamResponse:
+    async def _resume(self, request: web.Request, websocket: Websocket) -> web.StreamResponse:
         try:
             client = self._rooms.place_of(_token(request), request.query.get("sid", ""))
             await self._load("webrtc.signalling")
-            await _upgrade(request, response)
+            await _upgrade(request, websocket)
         except TokenRejected as refusal:
             return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.webrtc.signalling import RtcClient, refuse_resume
 
-        websocket = QueuedWebsocket(request, response)
         if isinstance(client, RtcClient) and client.present and client.joined:
             client.resume(websocket)
             await asyncio.shield(self._start(client.attend(websocket), websocket.drop))
         else:
             reason = client if isinstance(client, str) else "STATE_MISMATCH"
             await asyncio.shield(self._start(refuse_resume(websocket, reason), websocket.drop))
-        return response
+        return websocket.response
 
     async def _twirp(self, request: web.Request) -> web.Response:
         await self._load("twirp")
@@ -307,13 +301,11 @@ async def _resolve(host: str) -> list[str]:
     return [str(entry[4][0]) for entry in found]
 
 
-async def _upgrade(request: web.Request, websocket: web.WebSocketResponse) -> None:
-    if not websocket.can_prepare(request):
+async def _upgrade(request: web.Request, websocket: Websocket) -> None:
+    if not websocket.can_be_accepted:
         raise TokenRejected(400, f"{request.path} is a websocket: connect with ws:// or wss://")
-    try:
-        await websocket.prepare(request)
-    except ConnectionError:
-        raise TokenRejected(400, "the client left during the handshake") from None
+    if not await websocket.accept():
+        raise TokenRejected(400, "the client left during the handshake")
 
 
 def _token(request: web.Request) -> str:

@@ -14,7 +14,7 @@ from websockets.sync.client import connect
 from liveavatar_contracts.text.tokens import read_token
 from liveavatar_emulator import jwt
 from liveavatar_emulator.client import ControlError
-from liveavatar_emulator.hosting.websocket import MAX_BACKLOG_FRAMES, MAX_FRAME_BYTES
+from liveavatar_emulator.websocket import MAX_BACKLOG_FRAMES, MAX_FRAME_BYTES
 from tests.emulator.api import UNKNOWN
 from tests.emulator.sockets import LITE, silence
 

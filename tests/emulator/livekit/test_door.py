@@ -5,7 +5,7 @@ import pytest
 from aiohttp import WSCloseCode, WSMsgType
 
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
-from liveavatar_emulator.livekit.websocket import MAX_BACKLOG_BYTES
+from liveavatar_emulator.websocket import MAX_BACKLOG_BYTES
 
 
 async def joined(room_server, identity="client", **grants):

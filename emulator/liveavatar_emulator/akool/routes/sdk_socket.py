@@ -20,8 +20,8 @@ from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.calls import Call, Reply
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.hosting.socket import SocketHost
-from liveavatar_emulator.hosting.websocket import Websocket
 from liveavatar_emulator.http.gateway import Gateway
+from liveavatar_emulator.websocket import Websocket
 
 SOCKET_PATH = "/streamingAvatar/ws/v1"
 MAX_ID_CHARACTERS = 200
@@ -59,7 +59,7 @@ class Sockets:
             account = self._gateway.account_of_socket(request, identity)
         except Misuse as misuse:
             return _refuse(misuse.status, str(misuse))
-        if not await (socket := Websocket(request)).accept():
+        if not ((socket := Websocket(request)).can_be_accepted and await socket.accept()):
             return _refuse(400, f"{SOCKET_PATH} is a websocket")
         session = None
         with suppress(Misuse):
@@ -68,7 +68,7 @@ class Sockets:
             await _host(session).serve(socket)
         else:
             socket.close(WSCloseCode.TRY_AGAIN_LATER)  # Unless it has been told why already.
-            await socket.serve(lambda frame: None)
+            await socket.run()
         return socket.response
 
     def _admit(

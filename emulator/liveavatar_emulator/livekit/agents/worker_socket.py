@@ -4,7 +4,6 @@ import asyncio
 import logging
 import time
 
-from aiohttp import WSMsgType
 from google.protobuf.message import DecodeError
 from livekit.protocol import agent
 
@@ -13,7 +12,7 @@ from liveavatar_emulator.livekit.agents.jobs import Acceptance, Job, Worker
 from liveavatar_emulator.livekit.agents.service import Agents
 from liveavatar_emulator.livekit.grants import TokenRejected, check_description, check_size
 from liveavatar_emulator.livekit.messages import SERVER_INFO
-from liveavatar_emulator.livekit.websocket import QueuedWebsocket
+from liveavatar_emulator.websocket import Websocket
 
 # Real seconds, as in LiveKit.
 REGISTER_TIMEOUT = 10.0
@@ -23,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 
 class WorkerSocket:
-    def __init__(self, agents: Agents, api_key: str, websocket: QueuedWebsocket) -> None:
+    def __init__(self, agents: Agents, api_key: str, websocket: Websocket) -> None:
         self._dispatcher = agents.dispatcher
         self._api_key = api_key
         self._websocket = websocket
@@ -129,9 +128,9 @@ class WorkerSocket:
     def _expel(self, cause: str) -> None:
         logger.warning("closed a worker's socket: %s", cause)
         self._expelled = True
-        self._websocket.close(cause[:120])
+        self._websocket.close(reason=cause[:120])
         if self._worker:
             self._dispatcher.remove(self._worker, cause)
 
     def _send(self, message: agent.ServerMessage) -> None:
-        self._websocket.send(message.SerializeToString(), WSMsgType.BINARY)
+        self._websocket.send(message.SerializeToString())

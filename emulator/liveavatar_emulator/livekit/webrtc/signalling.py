@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 
-from aiohttp import WSMsgType
 from aiortc import RTCDataChannel
 from google.protobuf.message import DecodeError
 from livekit.protocol import models, rtc
@@ -31,7 +30,7 @@ from liveavatar_emulator.livekit.webrtc.monitor import Monitor
 from liveavatar_emulator.livekit.webrtc.peer import BadDescription, Peer
 from liveavatar_emulator.livekit.webrtc.publisher import Publisher
 from liveavatar_emulator.livekit.webrtc.subscriber import Subscriber
-from liveavatar_emulator.livekit.websocket import CLOSE_TIMEOUT, MAX_BACKLOG_BYTES, QueuedWebsocket
+from liveavatar_emulator.websocket import CLOSE_TIMEOUT, MAX_BACKLOG_BYTES, Websocket
 
 # Real seconds from the websocket opening to the data channel opening.
 JOIN_TIMEOUT = 30.0
@@ -52,7 +51,7 @@ class RtcClient(Client):
         self,
         room: Room,
         grants: Grants,
-        websocket: QueuedWebsocket,
+        websocket: Websocket,
         port: IcePort,
         addresses: Sequence[str],
         *,
@@ -82,7 +81,7 @@ class RtcClient(Client):
             self.signal(messages.join(self))
             self._negotiation = asyncio.create_task(self._subscriber.negotiate(self.signal))
 
-    def resume(self, websocket: QueuedWebsocket) -> None:
+    def resume(self, websocket: Websocket) -> None:
         """Carry on over a new socket, repeating whatever the old one may have lost."""
         self._deadline.cancel()
         self.websocket.drop()
@@ -97,7 +96,7 @@ class RtcClient(Client):
         self._subscriber.restart_ice()
 
     def signal(self, response: rtc.SignalResponse) -> None:
-        self.websocket.send(response.SerializeToString(), WSMsgType.BINARY)
+        self.websocket.send(response.SerializeToString())
 
     def was_heard(self) -> bool:
         ice = self._subscriber.peer.ice
@@ -328,16 +327,13 @@ class RtcClient(Client):
         logger.warning("participant %r in room %r: %s", self.identity, self.room.name, cause)
 
 
-async def refuse_resume(websocket: QueuedWebsocket, reason: Reason) -> None:
+async def refuse_resume(websocket: Websocket, reason: Reason) -> None:
     """Tell a client whose place is gone to join afresh, or that its room is gone too."""
-
-    async def ignore(frame: str | bytes) -> None:
-        pass
-
-    websocket.send(messages.leave(reason).SerializeToString(), WSMsgType.BINARY)
-    timer = asyncio.get_running_loop().call_later(CLOSE_TIMEOUT, websocket.close, reason)
+    websocket.send(messages.leave(reason).SerializeToString())
+    close = partial(websocket.close, reason=reason)
+    timer = asyncio.get_running_loop().call_later(CLOSE_TIMEOUT, close)
     try:
-        await websocket.run(ignore)
+        await websocket.run()
     finally:
         timer.cancel()
 
