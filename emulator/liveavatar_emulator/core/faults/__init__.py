@@ -26,9 +26,9 @@ Disruption = Callable[["Fault"], Undo | None]
 
 
 class FaultTarget(Protocol):
-    """A session, a worker or a job, as far as a fault needs to know it."""
+    """An `Activity`, as far as a fault needs to know it."""
 
-    service: ClassVar[str]
+    service: str
     disruptions: dict[str, Disruption]
     on_end: list[Callable[[], object]]
 
@@ -43,7 +43,7 @@ class FaultTarget(Protocol):
 
 
 class Slots(Protocol):
-    """An account's sessions, likewise."""
+    """An account's sessions, as far as faults need to know them."""
 
     taken: dict[object, int | None]
 
@@ -52,7 +52,7 @@ class Slots(Protocol):
 
 
 class FaultOwner(Protocol):
-    """An account, likewise."""
+    """An account, as far as its faults need to know it."""
 
     key: str
     clock: Clock
@@ -114,7 +114,7 @@ class Faults:
     def __init__(self, account: FaultOwner) -> None:
         self.held: list[Fault] = []
         # Besides active sessions, what a fault at the stage `now` applies to.
-        self.standing: list[FaultTarget] = []
+        self.other_targets: list[FaultTarget] = []
         self._account = account
         self._numbers = count(1)
 
@@ -132,7 +132,7 @@ class Faults:
             if fault.effect == "take_slots":
                 self._take_slots(fault)
             elif fault.spec.get("stage") == "now":
-                for session in [*account.sessions.active.values(), *self.standing]:
+                for session in [*account.sessions.active.values(), *self.other_targets]:
                     self._disrupt([fault], "now", session)
         return added
 

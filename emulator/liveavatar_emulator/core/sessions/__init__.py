@@ -1,8 +1,7 @@
 """What the sessions of every vendor share: three states, timers and a transcript.
 
 A session is `created` when it is ordered, `active` while the avatar is there, and then `ended`.
-`TRANSITIONS` lists the only moves, and `_move` is the only code that makes one. Timers set
-through `later` belong to the session, and none outlives it.
+`TRANSITIONS` lists the only moves, and `_move` is the only code that makes one.
 """
 
 from abc import ABC, abstractmethod
@@ -13,7 +12,7 @@ from enum import StrEnum
 from itertools import chain
 from typing import Any, ClassVar, Protocol
 
-from liveavatar_contracts.journal import StateEntry
+from liveavatar_emulator.core.activity import Activity, ActivityOwner
 from liveavatar_emulator.core.audio import ReceivedAudio
 from liveavatar_emulator.core.clock import Clock, Timer
 from liveavatar_emulator.core.faults import Disruption, Fault, Faults
@@ -46,14 +45,11 @@ TRANSITIONS = {
 }
 
 
-class SessionOwner(Protocol):
+class SessionOwner(ActivityOwner, Protocol):
     """An account, as far as its sessions need to know it."""
 
-    clock: Clock
     ids: Ids
-    journal: Journal
     settings: Settings
-    faults: Faults
     script: Script
     audio: ReceivedAudio
     in_flight: InFlight
@@ -82,8 +78,9 @@ class SessionRoom(Protocol):
     def journal_hang_ups(self) -> None: ...
 
 
-class Session(ABC):
-    service: ClassVar[str]
+class Session(Activity, ABC):
+    account: SessionOwner
+    id: str
     # Of the audio that the client sends.
     sample_rate: ClassVar[int]
 
@@ -99,7 +96,7 @@ class Session(ABC):
     room: SessionRoom | None = None
 
     def __init__(self, account: SessionOwner, session_id: str) -> None:
-        self.account = account
+        super().__init__(account, self.service)
         self.id = session_id
         # Sessions sort by this: on a frozen clock, times do not tell them apart.
         self.number = account.journal.cursor
@@ -112,11 +109,6 @@ class Session(ABC):
         self.transcript: list[tuple[str, str, float]] = []
         # What the script or an LLM answered, for a scenario that repeats the session.
         self.replies: list[Reply] = []
-        # What faults can do to this session, by effect.
-        self.disruptions: dict[str, Disruption] = {}
-        # Run in order when the session ends, after its last words have been sent.
-        self.on_end: list[Callable[[], object]] = []
-        self._timers: list[Timer] = []
 
     @property
     def active(self) -> bool:
@@ -170,21 +162,6 @@ class Session(ABC):
         self.note("session.claimed")
         self.account = account
 
-    def later(self, seconds: float, callback: Callable[[], object]) -> Timer:
-        timer = self.account.clock.call_later(seconds, callback)
-        self._timers = [*(other for other in self._timers if other.pending), timer]
-        if self.state is State.ENDED:
-            timer.cancel()
-        return timer
-
-    def note(self, name: str, /, **body: Any) -> None:
-        entry = StateEntry(service=self.service, name=name, session_id=self.id, body=body)
-        self.account.journal.record(entry)
-
-    def reach(self, stage: str) -> None:
-        """Let the faults that wait for this stage fire."""
-        self.account.faults.reach(stage, self)
-
     def transcribe(self, role: str, text: str) -> None:
         store, lines = self.account.sessions, self.transcript
         lines.append((role, text, self.account.clock.now()))
@@ -235,15 +212,10 @@ class Session(ABC):
         if self.active:
             self.wind_down(reason, notice)
             self.reach("end")
-        for timer in self._timers:
-            timer.cancel()
-        self._timers = []
-        callbacks, self.on_end = self.on_end, []
         # An ended session is kept for its record; its room and socket must not be kept with it.
-        self.disruptions, self.participants, self.room = {}, list, None
+        self.participants, self.room = list, None
         self._move("session.ended", end_reason=reason, credits_consumed=self.credits_consumed)
-        for callback in callbacks:
-            callback()
+        self.finish()
 
     @abstractmethod
     def wind_down(self, reason: str, notice: bool) -> None:

@@ -6,12 +6,13 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from liveavatar_emulator.core.accounts import Account, Accounts
+from liveavatar_emulator.core.activity import Activity
+from liveavatar_emulator.core.faults import Fault
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.livekit.agents.dispatcher import Dispatcher
-from liveavatar_emulator.livekit.agents.faults import Target
 from liveavatar_emulator.livekit.agents.jobs import STATE, Job, Later, Worker
 from liveavatar_emulator.livekit.agents.room_jobs import RoomJobs
-from liveavatar_emulator.livekit.agents.room_log import RoomLog, record
+from liveavatar_emulator.livekit.agents.room_log import SERVICE, RoomLog, record
 from liveavatar_emulator.livekit.grants import AgentWish
 from liveavatar_emulator.livekit.room import Reason, Room, RoomObserver
 from liveavatar_emulator.livekit.rooms import Rooms
@@ -30,7 +31,7 @@ class Agents:
         self.dispatcher = Dispatcher(self, rooms.secret_of, now, later)
         self.followed: dict[Room, Followed] = {}
         self._accounts = accounts
-        self._targets: dict[Worker | Job, Target] = {}
+        self._targets: dict[Worker | Job, Activity] = {}
         self._silenced: set[str] = set()
         accounts.on_delete.append(self._forget_key)
 
@@ -76,9 +77,8 @@ class Agents:
             self._end_target(worker)
         elif account:
             cut_off = partial(self.dispatcher.cut_off, worker)
-            target = self._targets[worker] = Target(account, drop_worker=cut_off)
-            account.faults.standing.append(target)
-            target.on_end.append(partial(account.faults.standing.remove, target))
+            self._targets[worker] = _fault_target(account, drop_worker=cut_off)
+            self._targets[worker].take_immediate_faults()
             self._note_missed(worker)
 
     def note_job(self, name: str, job: Job, **facts: Any) -> None:
@@ -99,7 +99,7 @@ class Agents:
         if not (account and account.faults.held):
             return
         if job not in self._targets:
-            self._targets[job] = Target(
+            self._targets[job] = _fault_target(
                 account,
                 drop_job=partial(self.dispatcher.drop, job, "fault"),
                 drop_worker=partial(self._cut_off_worker_of, job),
@@ -114,7 +114,7 @@ class Agents:
 
     def _end_target(self, owner: Worker | Job) -> None:
         if target := self._targets.pop(owner, None):
-            target.end()
+            target.finish()
 
     def _note_missed(self, worker: Worker) -> None:
         """LiveKit does not offer a job to a worker that registers after it arose."""
@@ -137,6 +137,15 @@ class Agents:
         for worker in self.dispatcher.workers_of(api_key):
             self.dispatcher.cut_off(worker)
         self._silenced.discard(api_key)
+
+
+def _fault_target(account: Account, **effects: Callable[[], object]) -> Activity:
+    def disrupt(fault: Fault) -> None:
+        effects[fault.effect]()
+
+    target = Activity(account, SERVICE)
+    target.disruptions = dict.fromkeys(effects, disrupt)
+    return target
 
 
 class _Forgetting(RoomObserver):
