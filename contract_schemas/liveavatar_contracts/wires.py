@@ -40,6 +40,11 @@ class Route:
     def name(self) -> str:
         return f"{self.method} {self.path}"
 
+    @property
+    def is_handshake(self) -> bool:
+        """Whether it opens a websocket."""
+        return self.status == 101
+
 
 @dataclass(frozen=True, slots=True)
 class Message:
@@ -55,6 +60,10 @@ class Message:
     differences: str = ""
     # What its type field holds, where a field further in names it. See `subtypes` in `x-wires`.
     family: str | None = None
+    # Whether it is a binary frame. Its `schema` is then that of its journal entry's body.
+    binary: bool = False
+    # Whether the emulator ever sends or obeys it.
+    emulated: bool = True
 
 
 def _rows(service: str, key: str) -> list[dict[str, Any]]:
@@ -133,6 +142,12 @@ def message_type(service: str, wire: str, payload: Any) -> str | None:
     for step in subtypes.get(found, ()):
         payload = payload.get(step) if isinstance(payload, dict) else None
     return payload if isinstance(payload, str) else found
+
+
+@cache
+def binary_type(service: str, wire: str, direction: str) -> str | None:
+    """The name under which binary frames are journalled, if the service has any."""
+    return next((m.type for m in _by_type(service, wire, direction).values() if m.binary), None)
 
 
 def message_names(service: str, direction: str, wire: str | None = None) -> list[str]:

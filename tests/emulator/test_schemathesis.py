@@ -15,7 +15,9 @@ from tests.emulator.api import ANN, FULL, UNKNOWN
 EMBED = {"avatar_id": ANN, "context_id": UNKNOWN}
 SEED = 20260506
 CASES_FOR_A_MODE = 6
-ROUTES = [*routes("liveavatar"), *routes("backend"), *routes("akool")]
+SERVICES = ("liveavatar", "backend", "akool")
+# Schemathesis opens no websocket. test_handshakes.py has those routes.
+ROUTES = [route for name in SERVICES for route in routes(name) if not route.is_handshake]
 CHECKS = [
     not_a_server_error,
     checks.status_code_conformance,
@@ -26,8 +28,7 @@ CHECKS = [
 
 @pytest.fixture(scope="module")
 def documents():
-    services = {route.service for route in ROUTES}
-    return {name: schemathesis.openapi.from_dict(openapi(name, "0")) for name in services}
+    return {name: schemathesis.openapi.from_dict(openapi(name, "0")) for name in SERVICES}
 
 
 def prepare(api, control, route):

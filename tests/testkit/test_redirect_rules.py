@@ -1,12 +1,15 @@
 import pytest
 
 from liveavatar_contracts.hosts import stand_ins
-from liveavatar_testkit.cli.redirect_flags import STAND_INS, read_rules
+from liveavatar_testkit.cli.application import application
+from liveavatar_testkit.cli.redirect_flags import read_rules
 from liveavatar_testkit.redirect.rules import Rules, Verdict
 
 
 def test_the_command_offers_every_stand_in():
-    assert set(STAND_INS) == set(stand_ins())
+    options = application.get_command(None, "exec").params
+    [offered] = [option.type.choices for option in options if option.name == "stand_ins"]
+    assert set(offered) == set(stand_ins()) >= {"openai", "elevenlabs"}
 
 
 @pytest.mark.parametrize(

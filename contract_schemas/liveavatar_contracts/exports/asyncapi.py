@@ -35,4 +35,6 @@ def asyncapi(service: str, version: str) -> Json:
 
 
 def _message(message: Message) -> Json:
-    return {"name": message.type, **about(message), "payload": reference(message.schema)}
+    binary = {"contentType": "application/octet-stream"}
+    content = binary if message.binary else {"payload": reference(message.schema)}
+    return {"name": message.type, **about(message), **content}

@@ -1,7 +1,7 @@
 """The coverage page: a row for each route and message, and for what is not emulated.
 
-A message whose `differences` begin with "Never sent" has a schema, and no more. Whatever else is
-missing stands in a schema file's `x-gaps`.
+A message with `"emulated": false` has a schema, and no more. Whatever else is missing stands in a
+schema file's `x-gaps`.
 """
 
 from collections import Counter
@@ -75,7 +75,7 @@ def _lists(service: str) -> list[str]:
 
 
 def _row(name: str, row: Route | Message) -> _Row:
-    emulated = not row.differences.startswith("Never sent")
+    emulated = isinstance(row, Route) or row.emulated
     return _Row(f"`{name}`", row.summary, emulated, row.evidence, row.differences)
 
 

@@ -46,7 +46,8 @@ def never_journalled(field: str, value: str) -> str | None:
             return None
     elif field == "name" and (named := [r.name for r in _routes() if r.operation == value]):
         guess = named[0]
-    return f"no entry has the {field} {value[:80]!r}" + (f"; did you mean {guess!r}?" * bool(guess))
+    hint = f"; did you mean {guess!r}?" if guess else ""
+    return f"no entry has the {field} {value[:80]!r}{hint}"
 
 
 def _route_meant(method: str, path: str) -> str | None:

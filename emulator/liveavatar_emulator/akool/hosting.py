@@ -1,5 +1,6 @@
 """Puts a session's avatar into a room, and gives the credentials that lead there."""
 
+from functools import partial
 from typing import Any
 
 from liveavatar_emulator.akool.avatars.conversation import Conversation
@@ -10,7 +11,7 @@ from liveavatar_emulator.core.sessions.channel import Channel
 from liveavatar_emulator.hosting.room import RoomHost
 from liveavatar_emulator.livekit import tokens
 from liveavatar_emulator.livekit.grants import TokenRejected
-from liveavatar_emulator.livekit.rooms import LocalParticipant, Rooms
+from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.media.source import MediaSource, Pose
 
 # The form of the real identities is not on record.
@@ -29,7 +30,7 @@ class Host(RoomHost):
         self._channel: Channel = Channel(
             session,
             "room",
-            deliver=self._publish,
+            deliver=partial(self.publish, ""),
             obey=lambda command: self._avatar.obey(command),
             refuse=lambda command, cause: self._avatar.refuse(command, cause),
         )
@@ -96,14 +97,6 @@ class Host(RoomHost):
         }
         # Akool's OpenAPI file has the first prefix, and its demo reads the second.
         return {prefix + name: trtc[name] for prefix in ("trtc_sdk_", "trtc_") for name in trtc}
-
-    def _publish(self, text: str) -> list[str]:
-        local_participant = self.presence
-        return (
-            local_participant.publish_data("", text.encode())
-            if isinstance(local_participant, LocalParticipant)
-            else []
-        )
 
     def _show(self, pose: Pose) -> None:
         self.media_source.pose = pose

@@ -19,7 +19,6 @@ from liveavatar_emulator.livekit.rooms import Rooms
 
 def mount(app: web.Application, gateway: Gateway, accounts: Accounts, rooms: Rooms) -> None:
     credentials = Credentials(accounts)
-    app.router.add_get(sdk_socket.SOCKET_PATH, sdk_socket.Sockets(gateway).serve)
     gateway.mount(app, Akool(accounts, credentials, rooms), errors.NAMED_ERRORS)
 
 
@@ -44,6 +43,8 @@ class Akool:
         return identity
 
     def handle(self, route: Route, call: Call, account: Account) -> Reply:
+        if route.is_handshake:  # It refuses with a close code.
+            return sdk_socket.open_sdk_socket(call, account)
         try:
             if route.auth:
                 self._credentials.check(route, call, account)

@@ -46,6 +46,22 @@ class Call:
         return "ws" + self.base_url.removeprefix("http")
 
 
+class Socket(Protocol):
+    """An accepted websocket, as far as a service needs to know it."""
+
+    close_code: int | None
+    closed_by_service: bool
+    before_closing: Callable[[], Awaitable[None]] | None
+
+    def send(self, frame: str | bytes) -> bool: ...
+
+    def close(self, code: int = ..., reason: str = ...) -> None: ...
+
+    async def run(
+        self, on_frame: Callable[[str | bytes], Awaitable[None]] | None = ...
+    ) -> None: ...
+
+
 @dataclass(slots=True)
 class Reply:
     status: int
@@ -55,6 +71,13 @@ class Reply:
     render: Callable[[], bytes] | None = None
     # Gives the real reply, once a model has run. It may raise a `Refusal`.
     later: "Callable[[], Awaitable[Reply]] | None" = None
+    # Runs the websocket of a handshake until it closes.
+    serve: Callable[[Socket], Awaitable[None]] | None = None
+
+
+def switch_protocols(serve: Callable[[Socket], Awaitable[None]]) -> Reply:
+    """The reply that accepts a handshake. A fault may still keep `serve` from being called."""
+    return Reply(101, None, serve=serve)
 
 
 class Service(Protocol):

@@ -6,6 +6,7 @@ from functools import partial
 from liveavatar_emulator.core.faults import Fault, Undo
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.core.sessions import Session
+from liveavatar_emulator.core.sessions.channel import Frame
 from liveavatar_emulator.hosting.lifetime import close_with
 from liveavatar_emulator.livekit.rooms import (
     ExternalRoom,
@@ -68,6 +69,15 @@ class RoomHost(RoomListener):
         return self._rooms.token(
             self.name, identity, now=self._session.account.clock.now(), ttl=ttl
         )
+
+    def publish(
+        self, topic: str, frame: Frame, speaker: LocalParticipant | None = None
+    ) -> list[str]:
+        """Send data as the avatar, or as `speaker`. Returns whom it went to."""
+        sender = speaker or self.presence
+        if not isinstance(sender, LocalParticipant):
+            return []
+        return sender.publish_data(topic, frame.encode() if isinstance(frame, str) else frame)
 
     def visitor_token(self, identity: str) -> str:
         """For the room that the avatar is in. Raises `Misuse`."""

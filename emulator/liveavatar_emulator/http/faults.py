@@ -14,6 +14,7 @@ from liveavatar_contracts.wires import Route
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.calls import Call, Reply, Service
 from liveavatar_emulator.core.faults import Fault
+from liveavatar_emulator.core.faults.specs import fits_route
 from liveavatar_emulator.core.refusal import Refusal
 
 MAX_HOLD_SECONDS = 300
@@ -27,13 +28,14 @@ async def before(
     request: web.Request, account: Account, route: Route, call: Call, errors: NamedErrors
 ) -> dict[str, Fault]:
     """Find the faults that apply to a call, and sit out their delay."""
+
+    def is_possible(fault: Fault) -> bool:
+        has_error = fault.effect != "error" or fault.spec["error"] in errors
+        return has_error and fits_route(fault.spec["route"], route)
+
+    names = route.name, route.operation
     fired = account.faults.fire(
-        "route",
-        route.service,
-        call.session_id,
-        route.name,
-        route.operation,
-        possible=lambda fault: fault.effect != "error" or fault.spec["error"] in errors,
+        "route", route.service, call.session_id, *names, possible=is_possible
     )
     if delay := fired.get("delay"):
         await _hold(request, account, delay, delay.seconds())

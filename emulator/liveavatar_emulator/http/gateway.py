@@ -1,9 +1,9 @@
-"""The one path that every emulated HTTP call takes: read, identify, answer, check, journal."""
+"""The one path that every call and handshake takes: read, identify, answer, check, journal."""
 
 import asyncio
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -21,15 +21,16 @@ from liveavatar_contracts.wires import (
     routes,
 )
 from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
-from liveavatar_emulator.core.calls import Call, Reply, Service
+from liveavatar_emulator.core.calls import Call, Reply, Service, Socket
 from liveavatar_emulator.core.faults import Fault, last_id
 from liveavatar_emulator.core.ids import Ids
-from liveavatar_emulator.core.ownership import Identity, account_of, claim_session
+from liveavatar_emulator.core.ownership import account_of, claim_session
 from liveavatar_emulator.core.refusal import Misuse, Refusal
 from liveavatar_emulator.http import faults as http_faults
 from liveavatar_emulator.http.bodies import read_body, within
 from liveavatar_emulator.http.faults import NamedErrors
 from liveavatar_emulator.http.listener import redirect_of
+from liveavatar_emulator.websocket import Websocket
 
 _METHODS = ("GET", "POST", "PATCH", "PUT", "DELETE")
 _NO_FAULTS: dict[str, Fault] = {}
@@ -62,11 +63,6 @@ class Gateway:
     async def refuse(self, name: str, request: web.Request) -> web.StreamResponse:
         """Answer as the named service does a path that it does not have."""
         return await self._dispatch(name, None, request)
-
-    def account_of_socket(self, request: web.Request, identity: Identity) -> Account:
-        """Whose a websocket's handshake is. Raises `Misuse`."""
-        identity.claimant = self._claimant_of(request)
-        return account_of(identity, self._accounts)
 
     async def _dispatch(
         self, name: str, route: Route | None, request: web.Request
@@ -102,7 +98,7 @@ class Gateway:
             # A fault may answer in the service's place, or keep the call from reaching it.
             if reply is None and not http_faults.cut_off(request, fired):
                 reply = service.handle(route, call, account)
-                reply = await reply.later() if reply.later else reply
+                reply = await _completed(reply, service, request)
         except Refusal as refusal:
             reply = Reply(refusal.status, refusal.body, refusal.headers)
         except Misuse as misuse:
@@ -112,6 +108,8 @@ class Gateway:
         if reply is None or "lose_reply" in fired:
             _record(account, service, request.method, call, None, 0, fired)
             return await http_faults.withhold_reply(request, account, fired)
+        if reply.serve:
+            return await _upgrade(request, reply.serve)
         text = _encode(reply)
         _record(account, service, request.method, call, reply, len(text), fired)
         if reply.render:
@@ -150,6 +148,23 @@ class Gateway:
             violations=violations,
             from_proxy=host in self.proxy_hosts,
         )
+
+
+async def _completed(reply: Reply, service: Service, request: web.Request) -> Reply:
+    if reply.serve and not Websocket(request).can_be_accepted:
+        raise service.refusal(400, "This route is a websocket: connect with ws:// or wss://")
+    return await reply.later() if reply.later else reply
+
+
+async def _upgrade(
+    request: web.Request, serve: Callable[[Socket], Awaitable[None]]
+) -> web.StreamResponse:
+    """An accepted handshake is journalled as `socket.opened`, once its session is known."""
+    socket = Websocket(request)
+    if not await socket.accept():
+        return web.Response()
+    await serve(socket)
+    return socket.response
 
 
 def _no_route(service: Service, request: web.Request) -> Refusal:

@@ -1,20 +1,16 @@
 """Puts a started session's avatar into its room and, in LITE mode, behind its socket."""
 
-from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from aiohttp import web
-
-from liveavatar_contracts.journal import StateEntry
 from liveavatar_contracts.liveavatar import CLIENT_IDENTITY, COMMAND_TOPIC, EVENT_TOPIC
-from liveavatar_emulator.core.calls import Call
+from liveavatar_contracts.wires import routes
+from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.core.calls import Call, Reply, switch_protocols
 from liveavatar_emulator.core.ownership import Identity
-from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.core.sessions.channel import Channel, Payload
+from liveavatar_emulator.core.sessions.channel import Channel, Frame, Payload
 from liveavatar_emulator.hosting.room import RoomHost
-from liveavatar_emulator.hosting.socket import SocketHost
-from liveavatar_emulator.http.gateway import Gateway
+from liveavatar_emulator.hosting.socket import SocketHost, session_socket
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.avatars.elevenlabs import ElevenLabsAvatar
 from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
@@ -25,14 +21,13 @@ from liveavatar_emulator.livekit.grants import TokenRejected
 from liveavatar_emulator.livekit.rooms import LocalParticipant, Rooms
 from liveavatar_emulator.media.source import MICROPHONE_RATE, MediaSource, Pose
 from liveavatar_emulator.options import ServerOptions
-from liveavatar_emulator.websocket import Websocket
 
 if TYPE_CHECKING:
     from liveavatar_emulator.hosting.user_voice import UserVoice
     from liveavatar_emulator.speech.models import Speech
 
 AVATAR = "heygen"
-SOCKET_PATH = "/v2-alpha/interactive-avatar/session/"
+SOCKET_PATH = next(route.path for route in routes("liveavatar") if route.is_handshake)
 
 _GRANTS = {
     "can_publish": "canPublish",  # guess
@@ -41,16 +36,17 @@ _GRANTS = {
 }
 
 
+class _LiteSocket(NamedTuple):
+    session: LiveAvatarSession
+    host: SocketHost[LiteAvatar]
+
+
 class Hosts:
-    def __init__(self, rooms: Rooms, options: ServerOptions, gateway: Gateway) -> None:
+    def __init__(self, rooms: Rooms, options: ServerOptions) -> None:
         self._rooms = rooms
-        self._gateway = gateway
         self._options = options
         # By room name, which is the socket's only credential.
-        self._sockets: dict[str, SocketHost[LiteAvatar]] = {}
-
-    def add_routes(self, app: web.Application) -> None:
-        app.router.add_get(SOCKET_PATH + "{room}", self._serve_socket)
+        self._sockets: dict[str, _LiteSocket] = {}
 
     def check_livekit_config(self, request: Payload) -> None:
         if request.get("mode", "FULL") == "FULL" or not (config := request.get("livekit_config")):
@@ -73,40 +69,40 @@ class Hosts:
             session.fail_to_join(refusal.message)
             raise errors.error(400, f"Bad LiveKit configuration. {refusal.message}") from None
         if not session.converses:
-            self._sockets[host.name] = _socket_host(session, host.media_source)
+            self._sockets[host.name] = _LiteSocket(
+                session, _socket_host(session, host.media_source)
+            )
             session.on_end.append(lambda: self._sockets.pop(host.name))
+        socket_url = call.socket_url + SOCKET_PATH.format(room=host.name)
         data = {
             "session_id": session.id,
             "livekit_url": call.socket_url,
             "livekit_client_token": host.token(CLIENT_IDENTITY),
             "livekit_agent_token": host.token("agent") if session.mode == "LITE" else None,
             "max_session_duration": session.max_duration,
-            "ws_url": None if session.converses else call.socket_url + SOCKET_PATH + host.name,
+            "ws_url": None if session.converses else socket_url,
         }
         session.reach("start")
         return data
 
-    async def _serve_socket(self, request: web.Request) -> web.StreamResponse:
-        # What the service answers in these two cases is not on record.
-        if not (host := self._sockets.get(request.match_info["room"])):
-            return self._refuse(request, 404, "Session not found")
-        if not ((socket := Websocket(request)).can_be_accepted and await socket.accept()):
-            return self._refuse(request, 400, "ws_url is a websocket")
-        await host.serve(socket)
-        return socket.response
+    def identify(self, call: Call) -> Identity:
+        """Whose handshake it is."""
+        if not (found := self._sockets.get(call.params["room"])):
+            return Identity()
+        return Identity(session_holder=found.session.account, session_id=found.session.id)
 
-    def _refuse(self, request: web.Request, status: int, cause: str) -> web.Response:
-        body = {"name": "The LITE socket", "status": status, "cause": cause}
-        with suppress(Misuse):
-            journal = self._gateway.account_of_socket(request, Identity()).journal
-            journal.record(StateEntry(service="liveavatar", name="call.refused", body=body))
-        return web.json_response(errors.error(status, cause).body, status=status)
+    def open_socket(self, call: Call, account: Account) -> Reply:
+        if not (found := self._sockets.get(call.params["room"])):
+            raise errors.error(404, "Session not found")
+        return switch_protocols(partial(found.host.serve, call))
 
 
 def _socket_host(session: LiveAvatarSession, media_source: MediaSource) -> SocketHost[LiteAvatar]:
-    host = SocketHost(session, lambda send: LiteAvatar(session, send, media_source), unpack_audio)
-    session.avatar = host.avatar
-    session.disruptions["starve_video"] = lambda fault: host.avatar.starve()
+    host = session_socket(
+        session, lambda send: LiteAvatar(session, send, media_source), unpack_audio
+    )
+    session.avatar = host.handler
+    session.disruptions["starve_video"] = lambda fault: host.handler.starve()
     if timeout := session.account.settings.socket_idle_timeout:
         timer = session.later(timeout, host.close)
 
@@ -206,13 +202,8 @@ class _Room(RoomHost):
         if self._avatar:
             self._avatar.obey(command)
 
-    def _publish(self, text: str) -> list[str]:
-        speaker = self._agent or self.presence
-        return (
-            speaker.publish_data(EVENT_TOPIC, text.encode())
-            if isinstance(speaker, LocalParticipant)
-            else []
-        )
+    def _publish(self, frame: Frame) -> list[str]:
+        return self.publish(EVENT_TOPIC, frame, self._agent)
 
     def _show(self, pose: Pose) -> None:
         self.media_source.pose = pose

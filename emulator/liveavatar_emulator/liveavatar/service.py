@@ -31,16 +31,21 @@ class LiveAvatar:
 
     def __init__(self, accounts: Accounts, hosts: Hosts) -> None:
         self._accounts = accounts
+        self._hosts = hosts
         self._credentials = Credentials(accounts)
-        sessions = SessionRoutes(self._credentials, hosts)
+        sessions, embeds = SessionRoutes(self._credentials, hosts), EmbedRoutes(accounts, hosts)
         self._operations: dict[str, Callable[[Call, Account], Reply]] = handlers(
-            self.name, sessions, EmbedRoutes(accounts, hosts), account, avatars, contexts, voices
+            self.name, sessions, embeds, hosts, account, avatars, contexts, voices
         )
 
     def identify(self, call: Call) -> Identity:
+        if call.route and call.route.is_handshake:
+            return self._hosts.identify(call)
         return self._credentials.identify(call)
 
     def handle(self, route: Route, call: Call, account: Account) -> Reply:
+        if route.is_handshake:  # It is on another host, which has no keys or rate limits.
+            return self._hosts.open_socket(call, account)
         self._credentials.check(route, call)
         if account.settings.rate_limits:
             account.part(RateLimits).count(route, call)
@@ -78,7 +83,5 @@ class LiveAvatar:
 def mount(
     app: web.Application, gateway: Gateway, accounts: Accounts, rooms: Rooms, options: ServerOptions
 ) -> None:
-    hosts = Hosts(rooms, options, gateway)
-    hosts.add_routes(app)
     add_vendor_path(app, gateway)
-    gateway.mount(app, LiveAvatar(accounts, hosts), NAMED_ERRORS)
+    gateway.mount(app, LiveAvatar(accounts, Hosts(rooms, options)), NAMED_ERRORS)

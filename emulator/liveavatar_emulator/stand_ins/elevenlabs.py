@@ -11,7 +11,6 @@ from liveavatar_emulator.core.calls import Call, Reply
 from liveavatar_emulator.core.refusal import Refusal
 from liveavatar_emulator.stand_ins.speech import Models, Sound
 
-NAME = "elevenlabs"
 INVALID_REQUEST_STATUS = 422
 _SLOWEST, _FASTEST = 0.25, 4
 

@@ -12,7 +12,6 @@ from liveavatar_emulator.core.calls import Call, Reply
 from liveavatar_emulator.core.refusal import Refusal
 from liveavatar_emulator.stand_ins.speech import Models
 
-NAME = "openai"
 INVALID_REQUEST_STATUS = 400
 _SPEECH_RATE = 24_000
 

@@ -1,17 +1,18 @@
 """What the stand-ins share: the checks before an operation."""
 
+import importlib
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, cast
 
 from aiohttp import web
 
+from liveavatar_contracts.hosts import stand_ins
 from liveavatar_contracts.wires import Route, routes
 from liveavatar_emulator.core.accounts import Account, is_usable_key
 from liveavatar_emulator.core.calls import Call, Reply, handlers
 from liveavatar_emulator.core.ownership import Identity
 from liveavatar_emulator.core.refusal import Refusal
 from liveavatar_emulator.http.gateway import Gateway
-from liveavatar_emulator.stand_ins import elevenlabs, openai
 from liveavatar_emulator.stand_ins.speech import Models
 
 if TYPE_CHECKING:
@@ -19,7 +20,8 @@ if TYPE_CHECKING:
 
 
 class _Vendor(Protocol):
-    NAME: str
+    """The module that is named after a stand-in's schemas."""
+
     INVALID_REQUEST_STATUS: int
     NAMED_ERRORS: dict[str, Callable[[], Refusal]]
 
@@ -31,9 +33,9 @@ class _Vendor(Protocol):
 class StandIn:
     prefixes: tuple[str, ...] = ()
 
-    def __init__(self, vendor: _Vendor, models: Models) -> None:
+    def __init__(self, name: str, vendor: _Vendor, models: Models) -> None:
         self._models = models
-        self.name = vendor.NAME
+        self.name = name
         self._vendor = vendor
         self._operations = handlers(self.name, vendor)
 
@@ -60,6 +62,6 @@ class StandIn:
 
 
 def mount(app: web.Application, gateway: Gateway, speech: "Speech | None") -> None:
-    vendors: tuple[_Vendor, ...] = (openai, elevenlabs)
-    for vendor in vendors:
-        gateway.mount(app, StandIn(vendor, Models(speech)), vendor.NAMED_ERRORS)
+    for name in stand_ins():
+        vendor = cast(_Vendor, importlib.import_module(f"{__package__}.{name}"))
+        gateway.mount(app, StandIn(name, vendor, Models(speech)), vendor.NAMED_ERRORS)

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 import click
 
+from liveavatar_contracts import hosts
 from liveavatar_contracts.text.addresses import read_base_url
 from liveavatar_testkit.cli import flags
 from liveavatar_testkit.exits import BadUsage
@@ -16,7 +17,6 @@ from liveavatar_testkit.exits import BadUsage
 if TYPE_CHECKING:
     from liveavatar_testkit.redirect.rules import Rules
 
-STAND_INS = ("openai", "elevenlabs")
 MAX_MAPPED_FILES = 100
 _HOST_NAME = re.compile(r"([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)+[a-z][a-z0-9-]*")
 
@@ -25,7 +25,7 @@ redirect_flags = flags.together(
     click.option(
         "--stand-in",
         "stand_ins",
-        type=click.Choice(STAND_INS, case_sensitive=False),
+        type=click.Choice(hosts.stand_ins(), case_sensitive=False),
         multiple=True,
         help="Answer this vendor's calls too.",
     ),

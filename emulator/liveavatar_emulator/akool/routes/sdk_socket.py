@@ -1,29 +1,21 @@
-"""The websocket of Akool's Python SDK, and the route by which it finds one.
-
-Each connection is a session. The SDK looks for its 4xxx codes among handshake statuses, which
-cannot hold them; that they are close codes is a guess.
-"""
+"""The websocket of Akool's Python SDK, which is a session, and the route that finds one."""
 
 from contextlib import suppress
 from urllib.parse import urlsplit
 
-from aiohttp import WSCloseCode, web
+from aiohttp import WSCloseCode
 
 from liveavatar_contracts.journal import StateEntry
 from liveavatar_emulator.akool import errors
 from liveavatar_emulator.akool.avatars.lip_sync import LipSync, unpack_audio
 from liveavatar_emulator.akool.catalogue import STOCK_AVATAR, Catalogue
-from liveavatar_emulator.akool.credentials import identity_of_key
 from liveavatar_emulator.akool.envelope import success
 from liveavatar_emulator.akool.session import AUDIO, MAX_DURATION, SOCKET, AkoolSession
 from liveavatar_emulator.core.accounts import Account
-from liveavatar_emulator.core.calls import Call, Reply
+from liveavatar_emulator.core.calls import Call, Reply, Socket, switch_protocols
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.hosting.socket import SocketHost
-from liveavatar_emulator.http.gateway import Gateway
-from liveavatar_emulator.websocket import Websocket
+from liveavatar_emulator.hosting.socket import SocketHost, session_socket
 
-SOCKET_PATH = "/streamingAvatar/ws/v1"
 MAX_ID_CHARACTERS = 200
 
 
@@ -49,57 +41,42 @@ def service_status(call: Call, account: Account) -> Reply:
     return success({"instances": instances})
 
 
-class Sockets:
-    def __init__(self, gateway: Gateway) -> None:
-        self._gateway = gateway
-
-    async def serve(self, request: web.Request) -> web.StreamResponse:
-        identity = identity_of_key(request.headers.get("api_key"))
-        try:
-            account = self._gateway.account_of_socket(request, identity)
-        except Misuse as misuse:
-            return _refuse(misuse.status, str(misuse))
-        if not ((socket := Websocket(request)).can_be_accepted and await socket.accept()):
-            return _refuse(400, f"{SOCKET_PATH} is a websocket")
+def open_sdk_socket(call: Call, account: Account) -> Reply:
+    async def serve(socket: Socket) -> None:
         session = None
         with suppress(Misuse):
-            session = self._admit(request, socket, account, has_key=bool(identity.key))
+            session = _admit(call, account, socket)
         if session:
-            await _host(session).serve(socket)
+            await _host(session).serve(call, socket)
         else:
             socket.close(WSCloseCode.TRY_AGAIN_LATER)  # Unless it has been told why already.
             await socket.run()
-        return socket.response
 
-    def _admit(
-        self, request: web.Request, socket: Websocket, account: Account, *, has_key: bool
-    ) -> AkoolSession | None:
-        avatar_id = request.query.get("avatar_id", "").encode(errors="replace").decode()
-        code: int = WSCloseCode.POLICY_VIOLATION
-        if not has_key:
-            code, cause = errors.BAD_KEY, errors.bad_sdk_key().body["msg"]
-        elif not 0 < len(avatar_id) <= MAX_ID_CHARACTERS:
-            cause = f"avatar_id: expected 1 to {MAX_ID_CHARACTERS} characters"
-        else:
-            account.clock.run_due()
-            asked = {"stream_type": SOCKET, "mode_type": AUDIO, "duration": MAX_DURATION}
-            try:
-                return AkoolSession(account, asked | {"avatar_id": avatar_id})
-            except errors.BusinessError as error:
-                code, cause = errors.OCCUPIED if account.sessions.full else code, error.body["msg"]
-        body = {"code": int(code), "cause": cause}
-        account.journal.record(StateEntry(service="akool", name="socket.refused", body=body))
-        socket.close(code)
-        return None
+    return switch_protocols(serve)
 
 
-def _refuse(status: int, message: str) -> web.Response:
-    return web.json_response(errors.http_error(status, message).body, status=status)
+def _admit(call: Call, account: Account, socket: Socket) -> AkoolSession | None:
+    avatar_id = call.query.get("avatar_id", "").encode(errors="replace").decode()
+    code: int = WSCloseCode.POLICY_VIOLATION
+    if not call.identity.key:
+        code, cause = errors.BAD_KEY, errors.bad_sdk_key().body["msg"]
+    elif not 0 < len(avatar_id) <= MAX_ID_CHARACTERS:
+        cause = f"avatar_id: expected 1 to {MAX_ID_CHARACTERS} characters"
+    else:
+        asked = {"stream_type": SOCKET, "mode_type": AUDIO, "duration": MAX_DURATION}
+        try:
+            return AkoolSession(account, asked | {"avatar_id": avatar_id})
+        except errors.BusinessError as error:
+            code, cause = errors.OCCUPIED if account.sessions.full else code, error.body["msg"]
+    body = {"code": int(code), "cause": cause}
+    account.journal.record(StateEntry(service="akool", name="socket.refused", body=body))
+    socket.close(code)
+    return None
 
 
 def _host(session: AkoolSession) -> SocketHost[LipSync]:
-    host = SocketHost(session, lambda send: LipSync(session, send), unpack_audio)
-    session.avatar = host.avatar
+    host = session_socket(session, lambda send: LipSync(session, send), unpack_audio)
+    session.avatar = host.handler
     host.on_closed = lambda socket: session.end("FAILED" if socket.closed_by_service else "CLOSED")
     session.reach("start")
     return host

@@ -1,7 +1,8 @@
 """The inspector page, and what it reads beyond the rest of the control API."""
 
 import heapq
-from typing import Any, cast
+from collections.abc import Callable
+from typing import Any
 
 from aiohttp import web
 
@@ -9,7 +10,6 @@ from liveavatar_contracts.journal import (
     read_entry,
 )
 from liveavatar_contracts.text.masking import key_label
-from liveavatar_emulator.akool.session import AkoolSession
 from liveavatar_emulator.backend.customers import Customers
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes, handle_of
 from liveavatar_emulator.control.pages import ASSETS
@@ -19,7 +19,6 @@ from liveavatar_emulator.control.routes.sessions import room_of, session_of
 from liveavatar_emulator.core.accounts import ANONYMOUS
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.findings.rulebook import judge, read_findings
-from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.livekit import BROWSER_CLIENT
 from liveavatar_emulator.options import ServerOptions
 
@@ -76,12 +75,13 @@ async def overview(call: ControlCall) -> Any:
     account, clock = call.account, await get_clock(call)
     newest = heapq.nlargest(MAX_SHOWN_SESSIONS, account.sessions, lambda s: (s.active, s.number))
     newest.sort(key=lambda session: -session.number)
+    one_of_each = {session.service: session for session in newest}
     findings = read_findings(account, call.accounts, final=False)
     return {
         "clock": clock,
         "settings": await get_account(call),
         "sessions": [session.describe() for session in newest],
-        "end_reasons": {kind.service: kind.end_reasons() for kind in {type(s) for s in newest}},
+        "end_reasons": {name: each.end_reasons() for name, each in one_of_each.items()},
         **agents_of(call).describe(account.key),
         "faults": [fault.describe() for fault in account.faults.held],
         "findings": [finding.to_json() for finding in findings],
@@ -124,18 +124,20 @@ async def join_agent(call: ControlCall) -> Any:
 @route("GET", "/sessions/{session_id}/scenario")
 async def scenario(call: ControlCall) -> Any:
     from liveavatar_emulator.scenario_writer.akool import AkoolWriter
-    from liveavatar_emulator.scenario_writer.base import entries_of
+    from liveavatar_emulator.scenario_writer.base import ScenarioWriter, entries_of
     from liveavatar_emulator.scenario_writer.proxied import writer as liveavatar_writer
 
     session = session_of(call)
     if call.account.journal.dropped > session.number:
         raise Misuse("the journal no longer holds the start of this session", 409)
     entries = entries_of(session, map(read_entry, call.account.journal.read()))
-    writer = (
-        AkoolWriter(session, entries)
-        if isinstance(session, AkoolSession)
-        else liveavatar_writer(cast(LiveAvatarSession, session), entries)
-    )
+    writers: dict[str, Callable[..., ScenarioWriter]] = {
+        "akool": AkoolWriter,
+        "liveavatar": liveavatar_writer,
+    }
+    if session.service not in writers:
+        raise Misuse(f"a session of {session.service} cannot be saved as a scenario", 409)
+    writer = writers[session.service](session, entries)
     found = judge(entry.to_json() for entry in entries)
     findings = [each for each in found if each.session_id == session.id]
     return {"yaml": writer.yaml(f"Session {session.id[:8]}, as recorded", findings)}

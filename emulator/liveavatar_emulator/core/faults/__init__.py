@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from functools import partial
 from itertools import count
 from random import Random
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 from liveavatar_contracts.journal import StateEntry
 from liveavatar_emulator.core.clock import Clock, Timer

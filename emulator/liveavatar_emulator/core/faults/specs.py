@@ -1,13 +1,13 @@
 """What a fault may say beyond its schema, and the presets."""
 
-from collections.abc import Iterable
-from difflib import get_close_matches
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
 from liveavatar_contracts.durations import parse_duration
 from liveavatar_contracts.registry import definitions, emulated_services, table
-from liveavatar_contracts.wires import message_names, routes
+from liveavatar_contracts.text.suggestions import closest
+from liveavatar_contracts.wires import Route, message_names, routes
 from liveavatar_emulator.core.refusal import Misuse
 
 Spec = dict[str, Any]
@@ -71,16 +71,31 @@ def expand(spec: Spec) -> list[Spec]:
     _check_fields(spec, allowed, f"the effect {spec['effect']} on a {target}")
     if target == "stage":
         _check_stage(spec, services)
+    elif target == "route":
+        _check_route(spec, services)
     else:
-        _check_name(target, spec[target], _names(target, services))
-    if "error" in spec:
-        owners = [s for s in services if _any_fits(_names("route", [s]), spec["route"])]
-        _check_name("error", spec["error"], _listed("error_name", owners), patterns=False)
+        known = [name for service in services for name in message_names(service, target)]
+        if not any(fnmatchcase(name, spec[target]) for name in known):
+            raise _unknown(target, spec[target], known)
     if "times" in spec and "nth" in spec:
         raise Misuse("a fault takes times or nth, not both")
     return [
         spec | {name: _seconds(name, spec[name]) for name in spec.keys() & {"after", *_LASTING}}
     ]
+
+
+def fits_route(pattern: str, route: Route) -> bool:
+    """A handshake must be named in full, so that `*` spoils only the calls of the HTTP API."""
+    names = route.operation, route.name
+    return pattern in names if route.is_handshake else any(fnmatchcase(n, pattern) for n in names)
+
+
+def _check_route(spec: Spec, services: Iterable[str]) -> None:
+    known = [route for service in services for route in routes(service)]
+    if not (owners := [route.service for route in known if fits_route(spec["route"], route)]):
+        raise _unknown("route", spec["route"], [n for r in known for n in (r.operation, r.name)])
+    if "error" in spec:
+        _check_name("error", spec["error"], _listed("error_name", dict.fromkeys(owners)))
 
 
 def _preset(spec: Spec, services: Iterable[str]) -> list[Spec]:
@@ -120,31 +135,24 @@ def _check_stage(spec: Spec, services: Iterable[str]) -> None:
     if spec.get("code") in _UNSENDABLE_CODES:
         raise Misuse(f"code: {spec['code']} cannot be sent; drop_socket gives clients 1006")
     if "reason" in spec:
-        _check_name("reason", spec["reason"], _listed("end_reason", services), patterns=False)
+        _check_name("reason", spec["reason"], _listed("end_reason", services))
 
 
 def _listed(shape: str, services: Iterable[str]) -> list[str]:
     return [name for s in services for name in definitions(s).get(shape, {}).get("enum", ())]
 
 
-def _names(target: str, services: Iterable[str]) -> list[str]:
-    if target == "route":
-        return [n for s in services for route in routes(s) for n in (route.operation, route.name)]
-    return [name for service in services for name in message_names(service, target)]
+def _check_name(field: str, given: str, known: Sequence[str]) -> None:
+    if given not in known:
+        raise _unknown(field, given, known)
 
 
-def _any_fits(names: Iterable[str], pattern: str) -> bool:
-    return any(fnmatchcase(name, pattern) for name in names)
-
-
-def _check_name(field: str, given: str, known: Iterable[str], patterns: bool = True) -> None:
-    known = list(known)
-    patterns = patterns and field != "service"
-    if not (_any_fits(known, given) if patterns else given in known):
-        near = [name for name in known if given and name.startswith(given)]
-        near += get_close_matches(given, known, 1, 0.5)
-        hint = f"; did you mean {near[0]}?" if near else ""
-        raise Misuse(f"{field}: nothing is named {given!r}{hint}")
+def _unknown(field: str, given: str, known: Sequence[str]) -> Misuse:
+    start = given.rstrip("*")
+    guess = next((name for name in known if start and name.startswith(start)), None)
+    guess = guess or closest(given, known)
+    hint = f"; did you mean {guess}?" if guess else ""
+    return Misuse(f"{field}: nothing is named {given!r}{hint}")
 
 
 def _seconds(field: str, value: str | float) -> float:

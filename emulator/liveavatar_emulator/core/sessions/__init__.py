@@ -14,11 +14,14 @@ from typing import Any, ClassVar, Protocol
 
 from liveavatar_emulator.core.activity import Activity, ActivityOwner
 from liveavatar_emulator.core.audio import ReceivedAudio
-from liveavatar_emulator.core.clock import Clock, Timer
-from liveavatar_emulator.core.faults import Disruption, Fault, Faults
+from liveavatar_emulator.core.clock import Clock as Clock
+from liveavatar_emulator.core.clock import Timer as Timer
+from liveavatar_emulator.core.faults import Disruption as Disruption
+from liveavatar_emulator.core.faults import Fault
+from liveavatar_emulator.core.faults import Faults as Faults
 from liveavatar_emulator.core.ids import Ids
 from liveavatar_emulator.core.in_flight import InFlight
-from liveavatar_emulator.core.journal import Journal
+from liveavatar_emulator.core.journal import Journal as Journal
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.core.script import Reply, Script, words
 from liveavatar_emulator.core.settings import Settings

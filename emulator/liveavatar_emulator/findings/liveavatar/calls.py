@@ -69,11 +69,12 @@ class Calls(Watcher):
 
     @on("http")
     def call(self, entry: HttpEntry) -> None:
-        headers = entry.headers
+        headers, route = entry.headers, _ROUTES.get(entry.name)
+        if route and route.is_handshake:  # Some websocket libraries send an `Origin` too.
+            return
         if "origin" in headers and headers.get("x-api-key"):
             message = f"A page at {headers['origin'][:200]} sent the API key to {entry.name}."
             self.report(API_KEY_IN_BROWSER.at(entry, message))
-        route = _ROUTES.get(entry.name)
         if route is None:
             self._no_route(entry)
             return
