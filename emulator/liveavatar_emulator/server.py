@@ -52,7 +52,9 @@ class Emulator:
     udp_port: int
     max_connections: int
 
-    def __init__(self, options: ServerOptions | None = None) -> None:
+    def __init__(self, options: ServerOptions | None = None, *, any_port: bool = False) -> None:
+        """With `any_port`, it takes a free HTTP port if it cannot have that of `options`."""
+        self._any_port = any_port
         options = options or ServerOptions()
         if not (options.admin_token or is_loopback(options.host)):
             options = replace(options, admin_token=secrets.token_urlsafe(18))
@@ -93,7 +95,7 @@ class Emulator:
             await self._runner.cleanup()
             raise _cannot_listen("UDP", host, self.options.udp_port, error) from None
         try:
-            port = await self._listener.listen(host, port, self.options.tls)
+            port = await self._listen(host, port)
         except OSError as error:
             await self.__aexit__()
             raise _cannot_listen("TCP", host, port, error) from None
@@ -120,6 +122,14 @@ class Emulator:
         await self._livekit.close()
         self._close_accounts()  # The end of a job opens one again, for its journal.
         await self._runner.cleanup()
+
+    async def _listen(self, host: str, port: int) -> int:
+        try:
+            return await self._listener.listen(host, port, self.options.tls)
+        except OSError:
+            if not self._any_port:
+                raise
+            return await self._listener.listen(host, 0, self.options.tls)
 
     def _close_accounts(self) -> None:
         for account in self.accounts:

@@ -11,7 +11,7 @@ from websockets.sync.client import connect
 from liveavatar_emulator.background import in_background
 from liveavatar_emulator.http.listener import MAX_REFUSING
 from liveavatar_emulator.options import ServerOptions
-from liveavatar_testkit.cli.commands.serve.certificate import load_certificate
+from liveavatar_testkit.files.certificate import load_certificate
 from tests.emulator.api import Api, request
 from tests.emulator.sockets import LITE
 from tests.testkit.certificates import issue

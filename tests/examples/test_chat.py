@@ -7,7 +7,7 @@ from urllib.parse import urlencode
 
 from playwright.sync_api import expect
 
-from liveavatar_testkit.cli.commands.serve.certificate import load_certificate
+from liveavatar_testkit.files.certificate import load_certificate
 from tests.clients.conftest import QuietHandler
 from tests.clients.waiting import assert_faultless, journalled
 from tests.examples.running import assert_shows_the_avatar

@@ -1,7 +1,7 @@
 import pytest
 
-from liveavatar_testkit.cli.commands.serve.certificate import load_certificate
 from liveavatar_testkit.exits import CommandError
+from liveavatar_testkit.files.certificate import load_certificate
 from tests.testkit.certificates import issue
 
 

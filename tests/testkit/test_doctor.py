@@ -17,7 +17,7 @@ from liveavatar_testkit.cli.commands.doctor.machine import (
     check_http_proxy,
     check_page,
 )
-from liveavatar_testkit.cli.commands.serve.certificate import load_certificate
+from liveavatar_testkit.files.certificate import load_certificate
 from tests.testkit.certificates import issue
 from tests.testkit.test_serve import serve
 

@@ -6,8 +6,14 @@ import queue
 import sys
 import threading
 import time
-from contextlib import suppress
-from typing import Any, TextIO
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import TYPE_CHECKING, Any, TextIO
+
+from liveavatar_contracts.text.terminal import printable
+
+if TYPE_CHECKING:
+    from liveavatar_testkit.processes.group import ProcessGroup
 
 LINES_A_SECOND = 50
 BURST_LINES = 200
@@ -47,6 +53,9 @@ class Output:
     def write(self, line: str) -> None:
         self._waiting.put(line)
 
+    def warn(self, message: str) -> None:
+        self.write(f"warning: {printable(message)}")
+
     def close(self) -> None:
         self._waiting.put(None)
         self._thread.join(CLOSE_TIMEOUT)
@@ -73,6 +82,21 @@ class Output:
                 data = data[written:]
         except (OSError, ValueError):
             self._raw = None
+
+
+@contextmanager
+def showing_proxy_log(process: "ProcessGroup") -> Iterator[None]:
+    with closing(Output(sys.stderr, "lines of the proxy's log")) as output:
+
+        def show(line: str) -> None:
+            if output.admits():
+                output.write(f"proxy | {printable(line)}")
+
+        process.on_line = show
+        try:
+            yield
+        finally:
+            process.on_line = None
 
 
 def shows_colour(stream: TextIO | None) -> bool:

@@ -94,10 +94,10 @@ async def running_proxy(
             environment |= {"HOST": _HOST, "DATABASE_URL": f"sqlite:///{database.as_posix()}"}
             environment = _QUICK_CHECKS | environment
         elif emulator_url := variables.get("LIVEAVATAR_BASE_URL"):
-            from liveavatar_testkit.redirect.forwarder import Target
+            from liveavatar_testkit.redirect.forwarder import Upstream
             from liveavatar_testkit.redirect.run import redirecting
 
-            redirection = redirecting(rules or Rules(), Target(emulator_url))
+            redirection = redirecting(rules or Rules(), Upstream(emulator_url))
             environment |= (await stack.enter_async_context(redirection)).variables
         # -P keeps the user's own modules, in the working directory, from shadowing ours.
         process = ProcessGroup(

@@ -38,7 +38,7 @@ _SCHEMES = {"http": "http", "ws": "http", "https": "https", "wss": "https"}
 
 
 @dataclass(frozen=True)
-class Target:
+class Upstream:
     """An emulator, or the proxy in front of it."""
 
     url: str
@@ -68,7 +68,7 @@ class Forwarder:
     proxy_port: int
 
     def __init__(
-        self, rules: Rules, tls: ssl.SSLContext, emulator: Target, proxy: Target | None
+        self, rules: Rules, tls: ssl.SSLContext, emulator: Upstream, proxy: Upstream | None
     ) -> None:
         self.outside = Outside()
         self.refused: set[str] = set()

@@ -13,7 +13,7 @@ from liveavatar_testkit.processes.guard import guarded_folder
 from liveavatar_testkit.redirect.authority import Authority, make_authority
 from liveavatar_testkit.redirect.chromium import OWN_HOSTS, chromium_flags
 from liveavatar_testkit.redirect.environment import REFUSED_FILE, Environment
-from liveavatar_testkit.redirect.forwarder import MAX_LISTED_HOSTS, Forwarder, Target
+from liveavatar_testkit.redirect.forwarder import MAX_LISTED_HOSTS, Forwarder, Upstream
 from liveavatar_testkit.redirect.rules import Rules, plain_host
 
 _MAX_LIST_BYTES = 2**20
@@ -53,7 +53,7 @@ class Redirection:
 
 @asynccontextmanager
 async def redirecting(
-    rules: Rules, emulator: Target, proxy: Target | None = None
+    rules: Rules, emulator: Upstream, proxy: Upstream | None = None
 ) -> AsyncIterator[Redirection]:
     own = map(plain_host, [urlsplit(emulator.url).hostname or "", socket.gethostname()])
     local = dict.fromkeys((*rules.local_hosts, *own))

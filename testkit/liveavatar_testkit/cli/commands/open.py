@@ -31,8 +31,8 @@ from liveavatar_testkit.options import DEFAULT_PORT, URL_VARIABLE
 def command(page: str, url: str, proxy_url: str | None, **given: Any) -> None:
     """Open PAGE in a Chromium whose calls to the vendors reach the emulator."""
     from liveavatar_testkit.launch.attached import Attached
-    from liveavatar_testkit.redirect.browser import find_browser
-    from liveavatar_testkit.redirect.forwarder import Target
+    from liveavatar_testkit.launch.browser import find_browser
+    from liveavatar_testkit.redirect.forwarder import Upstream
     from liveavatar_testkit.redirect.run import redirecting
     from liveavatar_testkit.redirect.wording import say, trouble
 
@@ -49,7 +49,9 @@ def command(page: str, url: str, proxy_url: str | None, **given: Any) -> None:
     async def show() -> None:
         async with Attached(url, None) as emulator:
             await emulator.read("health", "status")
-        async with redirecting(rules, Target(url), Target(proxy_url) if proxy_url else None) as run:
+        async with redirecting(
+            rules, Upstream(url), Upstream(proxy_url) if proxy_url else None
+        ) as run:
             write(f"the browser's calls go to {url}, and `serve` prints its findings")
             try:
                 await browser.show(page, run, write)

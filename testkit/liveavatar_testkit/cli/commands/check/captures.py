@@ -99,7 +99,7 @@ def check_drift_capture(capture: dict[str, Any], path: Path) -> Checked:
     from liveavatar_scenarios.drift.capture import read_traces
     from liveavatar_scenarios.drift.player import SCENARIOS
     from liveavatar_scenarios.loader import load
-    from liveavatar_testkit.cli.commands.drift.comparison import compare, safe
+    from liveavatar_testkit.launch.comparison import compare, safe
 
     traces, name = read_traces(capture), short_path(path)
     ours = {scenario.name for scenario in load([SCENARIOS])}

@@ -16,8 +16,8 @@ from liveavatar_emulator.findings.liveavatar import infer_states
 from liveavatar_emulator.liveavatar.dialects import DIALECTS
 from liveavatar_emulator.server import ServerOptions
 from liveavatar_scenarios.drift.traces import Answer, Trace
-from liveavatar_testkit.cli.commands.drift.comparison import Traces, report, safe
 from liveavatar_testkit.exits import CommandError
+from liveavatar_testkit.launch.comparison import Traces, report, safe
 from liveavatar_testkit.launch.emulator import running_emulator
 
 MAX_REPLAYED = 500

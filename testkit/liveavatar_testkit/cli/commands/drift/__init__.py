@@ -41,7 +41,7 @@ def command(
         message = "--base-url must be https beyond this machine, or the key would go unencrypted"
         raise BadUsage(message)
 
-    from liveavatar_testkit.cli.commands.drift.comparison import check_drift
+    from liveavatar_testkit.cli.commands.drift.playing import check_drift
 
     sys.exit(run_until_interrupted(check_drift(base_url, api_key, dialects, timeout, capture)))
 

@@ -1,17 +1,18 @@
 import sys
+from dataclasses import replace
 from typing import Any
 
 import click
 from click.core import ParameterSource
 
 from liveavatar_testkit.cli import flags
-from liveavatar_testkit.cli.commands.serve.plan import read_plan, serve_flags
 from liveavatar_testkit.cli.redirect_flags import (
     read_emulator_url,
     read_page_url,
     read_rules,
     redirect_flags,
 )
+from liveavatar_testkit.cli.serve_flags import read_livekit_secret, read_plan, serve_flags
 from liveavatar_testkit.cli.signals import run_until_interrupted
 from liveavatar_testkit.exits import BadUsage
 
@@ -49,17 +50,18 @@ def command(
     Node, Python, curl and PHP's curl are covered. A runtime that is not reaches the real service.
     """
     if url:
-        _refuse_given([*for_serve.keys() - {"admin_token"}, "verbose"], "is for `serve`, not --url")
+        only_serves = for_serve.keys() - {"admin_token", "livekit_secret"}
+        _refuse_given([*only_serves, "verbose"], "is for `serve`, not --url")
     if not open:
         _refuse_given(["headless", "browser", "browser_args"], "needs --open")
     from liveavatar_testkit.cli.commands.exec.running import ExecPlan, run_command
-    from liveavatar_testkit.redirect.browser import find_browser
+    from liveavatar_testkit.launch.browser import find_browser
 
     plan = ExecPlan(
         command=words,
-        emulator=url or read_plan(**for_serve),
-        any_port=for_serve["port"] is None,
+        emulator=url or replace(read_plan(**for_serve), any_port=for_serve["port"] is None),
         admin_token=for_serve["admin_token"],
+        livekit_secret=read_livekit_secret(for_serve["livekit_secret"]),
         rules=read_rules(offline, stand_ins, maps, open),
         page=(open, find_browser(browser, headless, browser_args)) if open else None,
         fail_on=fail_on or ("error" if fail_on_findings else None),

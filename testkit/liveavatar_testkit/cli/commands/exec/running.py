@@ -6,29 +6,29 @@ import os
 import sys
 from collections.abc import Awaitable, Iterable
 from contextlib import AsyncExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from urllib.parse import quote, urlsplit
 
 from liveavatar_contracts.hosts import PROOF_HEADER
 from liveavatar_emulator.client import ADMIN_TOKEN_VARIABLE
 from liveavatar_emulator.core.accounts import ANONYMOUS
-from liveavatar_emulator.options import ServerOptions, reachable_address
+from liveavatar_emulator.options import ServerOptions
 from liveavatar_testkit.cli.commands.exec.tally import Tally
 from liveavatar_testkit.cli.commands.exec.watching import OwnEmulator, SharedEmulator
-from liveavatar_testkit.cli.commands.serve import serving
-from liveavatar_testkit.cli.commands.serve.event_lines import EventLines
-from liveavatar_testkit.cli.commands.serve.plan import ServePlan
-from liveavatar_testkit.cli.output import Output, shows_colour
+from liveavatar_testkit.cli.event_lines import EventLines
+from liveavatar_testkit.cli.finding_lines import FindingLines
+from liveavatar_testkit.cli.output import Output, showing_proxy_log, shows_colour
 from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.launch.attached import Attached
+from liveavatar_testkit.launch.browser import Browser, system_browser
 from liveavatar_testkit.launch.proxy import RunningProxy, accepts_connections
+from liveavatar_testkit.launch.services import ServePlan, running_services
 from liveavatar_testkit.options import ACCOUNT_VARIABLE, REDIRECT_VARIABLE, URL_VARIABLE
 from liveavatar_testkit.processes.foreground import Foreground
 from liveavatar_testkit.processes.strays import end_strays
-from liveavatar_testkit.redirect.browser import Browser, system_browser
 from liveavatar_testkit.redirect.chromium import fake_microphone_flags
 from liveavatar_testkit.redirect.environment import NODE_HOOK
-from liveavatar_testkit.redirect.forwarder import Target
+from liveavatar_testkit.redirect.forwarder import Upstream
 from liveavatar_testkit.redirect.livekit import has_own_server, livekit_variables
 from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.redirect.run import Redirection, redirecting
@@ -50,9 +50,8 @@ class ExecPlan:
     command: tuple[str, ...]
     emulator: ServePlan | str
     """One to start, or the URL of one that runs."""
-    any_port: bool
-    """Whether another port will do, if the usual one is taken."""
     admin_token: str | None
+    livekit_secret: str
     rules: Rules
     page: tuple[str, Browser] | None
     fail_on: str | None
@@ -62,12 +61,15 @@ class ExecPlan:
 
 
 @dataclass(frozen=True)
-class _Services:
-    emulator: Target
+class _Connected:
+    """An emulator, ours or another's, with the vendors' hosts leading to it."""
+
+    url: str
+    redirection: Redirection
     watch: OwnEmulator | SharedEmulator
     admin_token: str | None
     inspector: str
-    relay: Target | None = None
+    proxy_url: str | None = None
     proxy: RunningProxy | None = None
 
 
@@ -78,15 +80,14 @@ async def run_command(plan: ExecPlan) -> int:
         tally, last_lines = Tally(plan.ignore), list[str]()
         stack.callback(lambda: output.write("\n".join(last_lines)))
         if isinstance(plan.emulator, str):
-            services = await _attach(plan.emulator, plan.admin_token, tally, output, stack)
+            services = await _attach(plan, plan.emulator, tally, output, stack)
         else:
             services = await _start(plan, plan.emulator, tally, output, stack)
-        run = redirecting(plan.rules, services.emulator, services.relay)
-        redirection = await stack.enter_async_context(run)
-        environment = {**os.environ, **redirection.variables, **_told(plan, services, redirection)}
+        redirection = services.redirection
+        environment = {**os.environ, **redirection.variables, **_told(plan, services)}
         environment.pop(ACCOUNT_VARIABLE, None)
         if not plan.quiet:
-            proxy = f", the proxy is at {services.relay.url}" if services.relay else ""
+            proxy = f", the proxy is at {services.proxy_url}" if services.proxy_url else ""
             output.write(say(f"the inspector is at {services.inspector}{proxy}"))
         follower = _Follower(services.watch, redirection)
         helpers = [follower.follow()]
@@ -125,55 +126,48 @@ class _Follower:
 
 
 async def _attach(
-    url: str, token: str | None, tally: Tally, output: Output, stack: AsyncExitStack
-) -> _Services:
-    emulator, claim = await stack.enter_async_context(Attached(url, token)), None
+    plan: ExecPlan, url: str, tally: Tally, output: Output, stack: AsyncExitStack
+) -> _Connected:
+    emulator, claim = await stack.enter_async_context(Attached(url, plan.admin_token)), None
     key = os.environ.get(ACCOUNT_VARIABLE)
     watch = SharedEmulator(emulator, key or ANONYMOUS, tally, output)
     await watch.begin()
     if key:
         proof = (await emulator.post("calls/claim", key))["headers"][PROOF_HEADER]
         claim = quote(f"{proof} {key}")
-    return _Services(Target(url, claim=claim), watch, token, f"{url}/_emulator/")
+    redirection = await stack.enter_async_context(
+        redirecting(plan.rules, Upstream(url, claim=claim))
+    )
+    return _Connected(url, redirection, watch, plan.admin_token, f"{url}/_emulator/")
 
 
 async def _start(
     plan: ExecPlan, wanted: ServePlan, tally: Tally, output: Output, stack: AsyncExitStack
-) -> _Services:
-    async def start(wanted: ServePlan) -> serving.Served:
-        async with AsyncExitStack() as parts:
-            served = await serving.start(
-                wanted, parts, output, relays_log=plan.verbose, rules=plan.rules, ignore=plan.ignore
-            )
-            stack.push_async_exit(parts.pop_all())
-            return served
-
-    try:
-        served = await start(wanted)
-    except CommandError as error:
-        if not (plan.any_port and f"TCP port {wanted.options.port} " in str(error)):
-            raise
-        served = await start(replace(wanted, options=replace(wanted.options, port=0)))
-    emulator, address = served.emulator, reachable_address(wanted.options.host)
+) -> _Connected:
+    lines = FindingLines(output, plan.ignore)
+    running = running_services(wanted, warn=output.warn, watch=lines.watch, rules=plan.rules)
+    services = await stack.enter_async_context(running)
+    stack.callback(lines.close)
+    emulator, token = services.emulator, services.emulator.options.admin_token
     if plan.verbose:
         EventLines(emulator.accounts, output, colour=shows_colour(sys.stderr))
-    token = emulator.options.admin_token
-    return _Services(
-        Target(emulator.url, address),
-        OwnEmulator(emulator.accounts, served.finding_lines, tally, output),
-        token,
-        f"{emulator.url}/_emulator/" + f"#token={token}" * served.made_token,
-        Target(served.proxy_url, address) if served.proxy_url else None,
-        served.proxy,
+        if services.proxy:
+            stack.enter_context(showing_proxy_log(services.proxy.process))
+    watch = OwnEmulator(emulator.accounts, lines, tally, output)
+    redirection = await stack.enter_async_context(services.redirecting(plan.rules))
+    inspector = f"{emulator.url}/_emulator/" + (f"#token={token}" if services.made_token else "")
+    return _Connected(
+        emulator.url, redirection, watch, token, inspector, services.proxy_url, services.proxy
     )
 
 
-def _told(plan: ExecPlan, services: _Services, redirection: Redirection) -> dict[str, str]:
+def _told(plan: ExecPlan, services: _Connected) -> dict[str, str]:
     """The variables in which a test runner learns of the run."""
+    redirection = services.redirection
     token = {ADMIN_TOKEN_VARIABLE: services.admin_token} if services.admin_token else {}
-    told = {URL_VARIABLE: services.emulator.url} | _for_livekit(plan, services.emulator.url)
+    told = {URL_VARIABLE: services.url} | _for_livekit(plan, services.url)
     about = {
-        "url": services.emulator.url,
+        "url": services.url,
         "admin_token": services.admin_token,
         "hosts": list(redirection.rules.services),
         "chromium": system_browser(),
@@ -190,7 +184,7 @@ def _for_livekit(plan: ExecPlan, url: str) -> dict[str, str]:
     options = ServerOptions() if isinstance(plan.emulator, str) else plan.emulator.options
     if has_own_server(os.environ, [*options.dial_hosts, urlsplit(url).hostname or ""]):
         return hub
-    return hub | livekit_variables(url, options.livekit_key, options.livekit_secret)
+    return hub | livekit_variables(url, options.livekit_key, plan.livekit_secret)
 
 
 async def _run(

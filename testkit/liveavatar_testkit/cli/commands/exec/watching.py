@@ -16,8 +16,8 @@ from liveavatar_emulator.findings import rulebook
 from liveavatar_emulator.findings.engine import Finding
 from liveavatar_emulator.findings.refusals import record_refused_host
 from liveavatar_testkit.cli.commands.exec.tally import Tally
-from liveavatar_testkit.cli.commands.serve.event_lines import for_each_account
-from liveavatar_testkit.cli.commands.serve.finding_lines import FindingLines
+from liveavatar_testkit.cli.event_lines import for_each_account
+from liveavatar_testkit.cli.finding_lines import FindingLines
 from liveavatar_testkit.cli.output import Output
 from liveavatar_testkit.launch.attached import Attached
 from liveavatar_testkit.options import LAST_CALLS_SECONDS

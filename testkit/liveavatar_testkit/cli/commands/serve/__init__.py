@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from liveavatar_testkit.cli import flags
-from liveavatar_testkit.cli.commands.serve.plan import read_plan, serve_flags
+from liveavatar_testkit.cli.serve_flags import read_plan, serve_flags
 from liveavatar_testkit.cli.signals import run_until_interrupted
 from liveavatar_testkit.exits import Interrupted
 

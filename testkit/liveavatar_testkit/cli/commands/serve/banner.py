@@ -8,16 +8,16 @@ from liveavatar_contracts.liveavatar import SANDBOX_AVATAR
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.options import reachable_address
 from liveavatar_emulator.server import Emulator
+from liveavatar_testkit.launch.services import Services
 from liveavatar_testkit.shell import command_line
 
 # Below this, 10,000 sessions do not fit, and the banner says so.
 _AMPLE_CONNECTIONS = 10_500
 
 
-def banner(
-    emulator: Emulator, *, made_token: bool, proxy_url: str | None, certificate: Path | None
-) -> str:
+def banner(services: Services, certificate: Path | None) -> str:
     """An admin token is shown only if it was made here: nobody could know it otherwise."""
+    emulator, made_token = services.emulator, services.made_token
     options = emulator.options
     url = options.public_url or emulator.url
     token = options.admin_token if made_token else "YOUR_ADMIN_TOKEN"
@@ -26,7 +26,7 @@ def banner(
         "LiveAvatar API": f"{url}  (any API key)",
         "Akool API": f"{url}  (under /api/open)",
         "Petya backend": f"{url}  (any customer key that starts with SE_)",
-        "Proxy": proxy_url,
+        "Proxy": services.proxy_url,
         "Inspector": f"{url}/_emulator/" + (f"#token={token}" if options.admin_token else ""),
         "Control API": f"{url}/_emulator",
         "WebRTC": f"UDP port {emulator.udp_port}",
@@ -41,13 +41,14 @@ def banner(
     return "\n".join([*lines, "", "Try it:", f"  {curl}", "", "Ready. Ctrl-C stops it."])
 
 
-def ready_line(emulator: Emulator, *, made_token: bool, proxy_url: str | None) -> str:
+def ready_line(services: Services) -> str:
     """The same for a program, as one line that is valid against `control.ready`."""
+    emulator = services.emulator
     ready = {
         "url": emulator.url,
         "udp_port": emulator.udp_port,
-        "proxy_url": proxy_url,
-        "admin_token": emulator.options.admin_token if made_token else None,
+        "proxy_url": services.proxy_url,
+        "admin_token": emulator.options.admin_token if services.made_token else None,
         "pid": os.getpid(),
     }
     return json.dumps(ready)

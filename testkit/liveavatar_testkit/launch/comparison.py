@@ -1,27 +1,20 @@
-"""`drift`: play the sandbox scenarios on a service and on an emulator of our own, and compare."""
+"""Compares what a service did with what an emulator of our own does, for `drift` and `check`."""
 
 import asyncio
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from datetime import date
-from pathlib import Path
-from typing import TextIO
 
-from liveavatar_contracts.text.masking import mask, mask_secret
+from liveavatar_contracts.text.masking import mask
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.client import AsyncControl
 from liveavatar_emulator.server import ServerOptions
-from liveavatar_scenarios.clients.doors import choose_door
 from liveavatar_scenarios.drift.calls import Target
-from liveavatar_scenarios.drift.capture import write_capture
-from liveavatar_scenarios.drift.player import SCENARIOS, check_first_call, play
+from liveavatar_scenarios.drift.player import SCENARIOS, play
 from liveavatar_scenarios.drift.traces import Trace, differences, playback_delay
 from liveavatar_scenarios.events import Door
-from liveavatar_scenarios.failures import Unreachable
 from liveavatar_scenarios.loader import Scenario, load
 from liveavatar_scenarios.reports.wording import count
-from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus
+from liveavatar_testkit.exits import ExitStatus
 from liveavatar_testkit.launch.emulator import running_emulator
 
 MAX_LINE = 400
@@ -29,37 +22,6 @@ OWN_TIMEOUT = 30.0
 
 # By the name of a scenario, or of a part of a HAR file.
 Traces = Mapping[str, Trace]
-
-
-async def check_drift(
-    url: str, key: str, dialects: Sequence[str], timeout: float, capture: Path | None
-) -> ExitStatus:
-    def say(line: str = "", stream: TextIO = sys.stdout) -> None:
-        print(safe(line.replace(key, mask_secret(key))), file=stream)
-
-    scenarios, (door, reason) = load([SCENARIOS]), choose_door(None)
-    target = Target(url, key, door, timeout, lambda text: say(f"warning: {text}", sys.stderr))
-    say(f"Playing {count(len(scenarios), 'sandbox scenario')} on {url}")
-    if reason:
-        say(f"Rooms are joined by {door}. {reason}")
-    traces: dict[str, Trace] = {}
-    for scenario in scenarios:  # One at a time: a plan may allow no more sessions than that.
-        traces[scenario.name] = await play(scenario, target)
-        try:
-            check_first_call(traces[scenarios[0].name])
-        except Unreachable as error:
-            raise CommandError(ExitStatus.UNREACHABLE, error.title) from None
-    lines, status = await compare(traces, dialects)
-    for line in lines:
-        say(line)
-    if capture:
-        try:
-            capture.write_text(write_capture(traces, key, date.today().isoformat()), "utf-8")
-        except OSError as error:
-            raise BadUsage(f"--capture: cannot write {capture}: {error.strerror}") from None
-        say()
-        say(f"Wrote {capture}. It holds no key, token or id; read it before you send it.")
-    return status
 
 
 async def compare(traces: Traces, dialects: Sequence[str]) -> tuple[list[str], ExitStatus]:

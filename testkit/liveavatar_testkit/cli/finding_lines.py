@@ -10,23 +10,27 @@ from liveavatar_contracts.text.masking import key_label
 from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
 from liveavatar_emulator.findings.engine import Finding, Recent
 from liveavatar_emulator.findings.rulebook import findings_of, open_findings
-from liveavatar_testkit.cli.commands.serve.event_lines import for_each_account
+from liveavatar_testkit.cli.event_lines import for_each_account
 from liveavatar_testkit.cli.output import Output
 
 LOOK_SECONDS = 1.0
 
 
 class FindingLines:
-    def __init__(self, accounts: Accounts, output: Output, ignore: Collection[str] = ()) -> None:
+    def __init__(self, output: Output, ignore: Collection[str] = ()) -> None:
         self._output, self._ignore = output, ignore
         self._told: Recent[None] = Recent()
         # The accounts in which an open finding may become overdue.
         self._watched: set[Account] = set()
+        self._timer: asyncio.TimerHandle | None = None
+
+    def watch(self, accounts: Accounts) -> None:
         self._timer = asyncio.get_running_loop().call_later(LOOK_SECONDS, self._look)
         for_each_account(accounts, self._attach)
 
     def close(self) -> None:
-        self._timer.cancel()
+        if self._timer:
+            self._timer.cancel()
 
     def tell_open(self, account: Account, finding: Finding) -> None:
         """Once, however often it is found to be still open."""

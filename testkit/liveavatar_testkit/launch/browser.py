@@ -4,9 +4,10 @@ import asyncio
 import os
 import shutil
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus
@@ -37,9 +38,25 @@ _FLAGS = (
     # To Chromium the vendors' hosts are now on loopback, where a public page may not call.
     "--disable-features=LocalNetworkAccessChecks",
 )
-_HEADLESS_FLAGS = ("--headless", "--remote-debugging-port=0")
 # Chromium puts a socket some way below its TMPDIR, and the path of a socket must be short.
 _LONGEST_TMPDIR = 55
+_numbers = count(1)
+
+
+@dataclass(frozen=True)
+class RunningBrowser:
+    process: ProcessGroup
+    devtools_url: str | None
+    """Where a driver such as Playwright connects. None unless it was asked for and is up."""
+
+    async def wait(self) -> None:
+        """Until its last window is closed. Raises `CommandError` if it fails."""
+        await self.process.wait()
+        if status := self.process.exit_status:
+            await self.process.stop()  # Only then is all of its output in hand.
+            output = "\n".join(f"  browser | {line}" for line in self.process.last_lines[-10:])
+            message = f"the browser failed with status {status}"
+            raise CommandError(ExitStatus.UNREACHABLE, message, output)
 
 
 @dataclass(frozen=True)
@@ -48,15 +65,21 @@ class Browser:
     headless: bool
     flags: tuple[str, ...]
 
-    async def show(self, page: str, redirection: Redirection, say: Callable[[str], None]) -> None:
-        """Until its last window is closed. Raises `CommandError` if it fails."""
-        folder = redirection.folder / "browser"
+    @asynccontextmanager
+    async def running(
+        self, page: str, redirection: Redirection, *, devtools: bool = True
+    ) -> AsyncIterator[RunningBrowser]:
+        """Raises `CommandError` if it cannot be run."""
+        folder = redirection.folder / f"browser{next(_numbers)}"
         folder.mkdir()
         flags = [f"--user-data-dir={folder / 'profile'}", *_FLAGS, *redirection.chromium_flags]
-        flags += [*_HEADLESS_FLAGS, *fake_microphone_flags(folder)] if self.headless else ()
+        if self.headless:
+            flags += ["--headless", *fake_microphone_flags(folder)]
+        if devtools:
+            flags.append("--remote-debugging-port=0")
         if sys.platform != "win32" and os.geteuid() == 0:  # It does not start as root otherwise.
             flags.append("--no-sandbox")
-        # The first keeps its crash reports out of the user's own profile.
+        # CHROME_CONFIG_HOME keeps crash reports out of the user's own profile.
         environment = {**os.environ, "CHROME_CONFIG_HOME": str(folder / "config")}
         environment["TMPDIR"] = str(folder) if len(str(folder)) <= _LONGEST_TMPDIR else "/tmp"
         try:
@@ -64,16 +87,18 @@ class Browser:
         except OSError as error:
             raise BadUsage(f"cannot run {self.program}: {error.strerror}") from None
         try:
-            if self.headless and (port := await _devtools_port(process, folder / "profile")):
-                say(f"DevTools at http://127.0.0.1:{port}")
-            await process.wait()
+            url = await _devtools_url(process, folder / "profile") if devtools else None
+            yield RunningBrowser(process, url)
         finally:
             await process.stop()
             await end_strays(folder)
-        if process.exit_status:
-            output = "\n".join(f"  browser | {line}" for line in process.last_lines[-10:])
-            message = f"the browser failed with status {process.exit_status}"
-            raise CommandError(ExitStatus.UNREACHABLE, message, output)
+
+    async def show(self, page: str, redirection: Redirection, say: Callable[[str], None]) -> None:
+        """Leave it to the user until it is closed. With no window, they need its DevTools."""
+        async with self.running(page, redirection, devtools=self.headless) as browser:
+            if browser.devtools_url:
+                say(f"DevTools at {browser.devtools_url}")
+            await browser.wait()
 
 
 def system_browser() -> str | None:
@@ -95,11 +120,11 @@ def find_browser(program: str | None, headless: bool, flags: tuple[str, ...]) ->
     return Browser(found, headless, flags)
 
 
-async def _devtools_port(process: ProcessGroup, profile: Path) -> str | None:
+async def _devtools_url(process: ProcessGroup, profile: Path) -> str | None:
     while process.exit_status is None:
         with suppress(OSError):
             port, written, _ = (profile / "DevToolsActivePort").read_text().partition("\n")
             if written:
-                return port
+                return f"http://127.0.0.1:{port}"
         await asyncio.sleep(POLL_INTERVAL)
     return None

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
@@ -10,12 +9,12 @@ from urllib.parse import urlsplit
 from liveavatar_contracts.text.addresses import may_dial, read_base_url
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_testkit.cli import flags
-from liveavatar_testkit.cli.commands.serve.models import model_flags, with_models
+from liveavatar_testkit.cli.model_flags import model_flags, with_models
 from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, ProxyChoice
 
 if TYPE_CHECKING:
-    from liveavatar_emulator.seeding import Seeding
+    from liveavatar_testkit.launch.services import ServePlan
 
 
 def _read_webhook_url(text: str) -> str:
@@ -53,6 +52,13 @@ serve_flags = flags.together(
         envvar="LIVEAVATAR_TESTKIT_ADMIN_TOKEN",
         show_envvar=True,
     ),
+    flags.text(
+        "--livekit-secret",
+        "SECRET",
+        f"The secret of LiveKit's key `{ServerOptions.livekit_key}`, in place of `secret`.",
+        envvar="LIVEAVATAR_TESTKIT_LIVEKIT_SECRET",
+        show_envvar=True,
+    ),
     flags.switch("--with-proxy", help="Also run the reference proxy, on a throw-away database."),
     flags.text("--proxy-cmd", "CMD", "Or the proxy that this shell command starts on $PORT."),
     flags.port(
@@ -64,15 +70,12 @@ serve_flags = flags.together(
 )
 
 
-@dataclass(frozen=True)
-class ServePlan:
-    options: ServerOptions
-    seeding: Seeding | None
-    state: Path | None
-    proxy_port: int | None
-    """None if there is no proxy."""
-    proxy_command: str | None
-    certificate: Path | None
+def read_livekit_secret(given: str | None) -> str:
+    if given is None:
+        return ServerOptions.livekit_secret
+    if not ((secret := given.strip()) and secret.isprintable()):
+        raise BadUsage("--livekit-secret is empty, or has a character that cannot be printed")
+    return secret
 
 
 def read_plan(
@@ -88,6 +91,7 @@ def read_plan(
     dial_host: tuple[str, ...],
     webhook_url: str | None,
     admin_token: str | None,
+    livekit_secret: str | None,
     with_proxy: bool,
     proxy_cmd: str | None,
     proxy_port: int | None,
@@ -96,6 +100,8 @@ def read_plan(
     **for_models: Any,
 ) -> ServePlan:
     """Raises `CommandError` or `InvalidFile`."""
+    from liveavatar_testkit.launch.services import ServePlan
+
     port = DEFAULT_PORT if port is None else port
     if not host.strip():  # To a socket it would mean every interface.
         raise BadUsage("--host is empty")
@@ -110,7 +116,7 @@ def read_plan(
         proxy_port = DEFAULT_PROXY_PORT if port else 0
     tls, names = None, []
     if cert:
-        from liveavatar_testkit.cli.commands.serve.certificate import load_certificate
+        from liveavatar_testkit.files.certificate import load_certificate
 
         certificate = load_certificate(cert, key)
         tls, names = certificate.context, [certificate.name_for(host)]
@@ -120,6 +126,7 @@ def read_plan(
         udp_port=udp_port,
         public_url=public_url,
         admin_token=admin_token and admin_token.strip(),
+        livekit_secret=read_livekit_secret(livekit_secret),
         allowed_origins=tuple(origin.lower() for origin in allow_origin),
         allowed_hosts=tuple(name.lower() for name in (*names, *allow_host)),
         dial_hosts=tuple(name.lower() for name in dial_host),
