@@ -7,10 +7,13 @@ SIDE_BY_SIDE := -n 3 --dist worksteal
 # With it, each process that the tests start would compile the project again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint wheel npm bench chaos mutate install pins js/build
+.PHONY: run quick test lint wheel npm bench chaos mutate install pins js/build
 
-run: install
+run: .venv/.runtime
 	$(BIN)/liveavatar-testkit run
+
+quick: install
+	$(BIN)/pytest $(SIDE_BY_SIDE) @tests/quick.txt
 
 test: npm $(FRAMEWORKS:%=.venvs/%/.installed)
 	$(BIN)/python scripts/system_tools.py actionlint chromium espeak firefox ip php postgres wrk
@@ -64,10 +67,17 @@ mutate: .venv/.mutate
 
 install: .venv/.installed
 
-.venv/.installed: pyproject.toml requirements/dev.txt
+$(BIN)/python:
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --requirement requirements/dev.txt --editable .
+
+# Only what the command needs, and of that Python compiles only what it imports.
+.venv/.runtime: pyproject.toml requirements/dev.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --constraint requirements/dev.txt --editable .
 	touch $@
+
+.venv/.installed: pyproject.toml requirements/dev.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --requirement requirements/dev.txt --editable .
+	touch .venv/.runtime $@
 
 .venv/.mutate: .venv/.installed requirements/mutate.txt
 	$(BIN)/python -m pip install --quiet --requirement requirements/mutate.txt
