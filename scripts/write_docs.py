@@ -1,17 +1,22 @@
 """Writes the parts of the manual whose facts the code holds. With --check, names stale pages."""
 
+import json
 import re
 import sys
 from pathlib import Path
 
-from liveavatar_contracts import validation
+import click
+
+from liveavatar_contracts import schema, validation
 from liveavatar_contracts.captures import archives
 from liveavatar_contracts.exports.coverage import coverage
 from liveavatar_contracts.files import documents, text_files, yaml_tree
 from liveavatar_contracts.registry import emulated_services
 from liveavatar_contracts.text import json_text
 from liveavatar_contracts.wires import routes
-from liveavatar_emulator import options, relay, server
+from liveavatar_emulator import options, relay, server, websocket
+from liveavatar_emulator.akool import errors as akool_errors
+from liveavatar_emulator.akool.avatars import chunks, conversation
 from liveavatar_emulator.backend import conversations, customers
 from liveavatar_emulator.core import (
     accounts,
@@ -25,21 +30,31 @@ from liveavatar_emulator.core import (
 )
 from liveavatar_emulator.core.ownership import RANKS
 from liveavatar_emulator.core.sessions import channel
+from liveavatar_emulator.findings import engine
+from liveavatar_emulator.findings.plugin import transcript
 from liveavatar_emulator.findings.rulebook import WATCHERS
-from liveavatar_emulator.hosting import user_voice, websocket
+from liveavatar_emulator.hosting import user_voice
 from liveavatar_emulator.http import bodies, listener
 from liveavatar_emulator.liveavatar.avatars import elevenlabs, speaker
 from liveavatar_emulator.liveavatar.catalogue import store, variables
+from liveavatar_emulator.livekit import client, grants, room, rooms, webhooks
+from liveavatar_emulator.livekit import server as livekit_server
+from liveavatar_emulator.livekit.agents import dispatcher, transcriptions, worker_socket
+from liveavatar_emulator.livekit.webrtc import descriptions, monitor, publisher, signalling
 from liveavatar_emulator.llm import endpoint, stream
+from liveavatar_emulator.media import source
 from liveavatar_emulator.speech import models, queues, turns
 from liveavatar_emulator.stand_ins import speech
 from liveavatar_testkit.cli import redirect_flags
+from liveavatar_testkit.cli.application import application
 from liveavatar_testkit.files import state
 from liveavatar_testkit.redirect import forwarder
 
 DOCS = Path(__file__).parents[1] / "docs"
-# A part stands between `<!-- generated: NAME -->` and `<!-- end -->`.
-PART = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.S)
+# A part stands between `<!-- generated: FUNCTION ARGUMENT... -->` and `<!-- end -->`.
+PART = re.compile(r"(<!-- generated: ([\w ]+) -->\n).*?(<!-- end -->)", re.S)
+# A number's range in `--help`, such as `[0<=x<=9]`. Its error message tells it better.
+RANGE = re.compile(r" \[[\d.]+<=x<=[\d.]+\]|; [\d.]+<=x<=[\d.]+")
 
 
 def table(heading, rows):
@@ -49,6 +64,10 @@ def table(heading, rows):
 
 def cell(value):
     return value if isinstance(value, str) else f"{value:,}"
+
+
+def code(names):
+    return ", ".join(f"`{name}`" for name in names)
 
 
 def size(count):
@@ -62,7 +81,7 @@ def limits(*rows):
 def rules():
     heading = ["Rule", "Severity", "Raised when", "Fix"]
     return "\n".join(
-        f"### {kind.title}\n\n"
+        f"## {kind.title}\n\n"
         + table(heading, [(f"`{r.name}`", r.severity, r.summary, r.fix) for r in kind.rules])
         for kind in WATCHERS
     )
@@ -71,6 +90,65 @@ def rules():
 def ownership():
     rows = [(number, rank.when, rank.account) for number, rank in enumerate(RANKS, 1)]
     return table(["Rank", "If", "The call's account is"], rows)
+
+
+def commands():
+    found = {name: application.get_command(None, name) for name in application.list_commands(None)}
+    rows = [(f"[`{name}`](#{name})", each.get_short_help_str(200)) for name, each in found.items()]
+    return table(["Command", "What it does"], rows)
+
+
+def help_rows(name):
+    """The options of a command, by their long names, as `--help` shows them."""
+    command = application.get_command(None, name)
+    context = click.Context(command)
+    shown = (each for each in command.params if isinstance(each, click.Option) and not each.hidden)
+    return {each.opts[0]: each.get_help_record(context) for each in shown}
+
+
+def command_options(name, like=None):
+    """Those that it shares with the command `like` are only named."""
+    own, others = help_rows(name), help_rows(like) if like else {}
+    shared = [flag for flag, row in own.items() if others.get(flag) == row]
+    rows = [
+        (code([usage.replace("|", r"\|")]), RANGE.sub("", " ".join(text.split())))
+        for flag, (usage, text) in own.items()
+        if flag not in shared
+    ]
+    also = f"\nIt also takes these options of [`{like}`](#{like}): {code(shared)}.\n"
+    return table(["Option", "What it does"], rows) + (also if shared else "")
+
+
+def control_routes():
+    def fields(route):
+        shapes = (schema(name) for name in (route.query, route.request) if name)
+        names = [field for shape in shapes for field in shape.get("properties", ())]
+        return code(names) if len(names) < 12 else f"See `{route.query or route.request}`"
+
+    rows = [
+        (f"`{route.name.replace('/_emulator', '')}`", route.summary, fields(route))
+        for route in sorted(routes("control"), key=lambda route: route.path)
+    ]
+    return table(["Route", "What it does", "Fields"], rows)
+
+
+def settings():
+    rows = [
+        (f"`{name}`", f"`{json.dumps(shape['default'])}`", shape["description"])
+        for name, shape in sorted(schema("control.settings")["properties"].items())
+    ]
+    return table(["Setting", "Default", "Meaning"], rows)
+
+
+def named_errors():
+    def shown(service, name):
+        if service == "akool":
+            return f"`{name}` ({akool_errors.BusinessError(name).body['code']})"
+        return f"`{name}`"
+
+    names = {service: schema(f"{service}.error_name")["enum"] for service in emulated_services()}
+    rows = [(f"`{s}`", ", ".join(shown(s, name) for name in names[s])) for s in sorted(names)]
+    return table(["`service`", "Its errors"], rows)
 
 
 def session_states():
@@ -136,6 +214,7 @@ def account_limits():
     queue = f"{speaker.MAX_QUEUED_UTTERANCES:,} utterances, "
     queue += f"{speaker.MAX_QUEUED_CHARACTERS:,} characters"
     catalogue = f"{store.MAX_ITEMS_OF_A_KIND:,} of a kind, {size(store.MAX_CHARACTERS)}"
+    akool_text = f"{chunks.MAX_CHUNKS:,} chunks, {chunks.MAX_CHARACTERS:,} characters"
     return limits(
         ("Active sessions", sessions.MAX_ACTIVE_SESSIONS, "The service's concurrency error"),
         ("Tool calls that wait for a result", elevenlabs.MAX_OPEN_TOOL_CALLS, "409"),
@@ -164,7 +243,45 @@ def account_limits():
         ("One customer's visitors", customers.MAX_VISITORS, forgotten),
         ("One customer's conversations", conversations.MAX_CONVERSATIONS, forgotten),
         ("All conversations", size(conversations.MAX_BYTES), "The writer's oldest go; then 413"),
-        ("Messages in one", conversations.MAX_MESSAGES, "413"),
+        ("Messages in one conversation", conversations.MAX_MESSAGES, "413"),
+        ("An Akool text", akool_text, noted),
+        ("Unfinished texts in an Akool session", chunks.MAX_OPEN_TEXTS, forgotten),
+        ("Replies that wait in an Akool session", conversation.MAX_QUEUED_REPLIES, noted),
+        ("Distinct findings of one rule", engine.MAX_FINDINGS_PER_RULE, "Counted on the last one"),
+        ("Sessions that the rules follow", engine.MAX_REMEMBERED, forgotten),
+        ("Lines of a plugin's visit that the rules follow", transcript.MAX_LINES, forgotten),
+    )
+
+
+def room_limits():
+    sizes = grants.MAX_BYTES
+    described = f"{sizes['name']} bytes; {size(sizes['metadata'])}; {size(sizes['attributes'])}"
+    hooks = f"{webhooks.MAX_WAITING_EVENTS}; {webhooks.TIMEOUT:g} s"
+    closing = f"{signalling.DRAIN_TIMEOUT:g} s; {client.FAREWELL_TIMEOUT:g} s on the JSON websocket"
+    minutes = source.MAX_QUEUED_PCM_BYTES // (2 * source.PCM_RATE * 60)
+    cut, failure = "The client is cut off", "`JOIN_FAILURE`"
+    return limits(
+        ("Participants in a room", room.MAX_PARTICIPANTS, "503"),
+        ("Rooms that callers make", rooms.MAX_CALLER_ROOMS, "503"),
+        ("Avatars in other servers' rooms", rooms.MAX_REMOTE_VISITS, "The start is refused"),
+        ("Workers", dispatcher.MAX_WORKERS, "503"),
+        ("A room's dispatches", grants.MAX_DISPATCHES, "503, or 400 in a token or `CreateRoom`"),
+        ("Time for a worker to register", f"{worker_socket.REGISTER_TIMEOUT:g} s", "Closed"),
+        ("A room's waiting webhooks; time to answer one", hooks, "Not delivered, with a finding"),
+        ("An agent's line in the journal", size(transcriptions.MAX_LINE_BYTES), "Cut"),
+        ("Tracks that a client publishes", publisher.MAX_TRACKS, "`LIMIT_EXCEEDED`"),
+        ("Tracks that a client receives", descriptions.MAX_MEDIA_SECTIONS - 1, "The rest wait"),
+        ("Media sections in an SDP", descriptions.MAX_MEDIA_SECTIONS, failure),
+        ("Characters of an identity or a room's name", grants.MAX_NAME_LENGTH, "400"),
+        ("A name; metadata; all attributes", described, "Refused"),
+        ("Audio that waits for one listener", f"{minutes} minutes", "Not played"),
+        ("A data packet", size(room.MAX_DATA_BYTES), "Dropped; the JSON websocket is closed"),
+        ("A signalling frame", size(livekit_server.MAX_SIGNAL_BYTES), "Close code 1009"),
+        ("Unsent data for one client", size(websocket.MAX_BACKLOG_BYTES), cut),
+        ("Time to connect WebRTC", f"{signalling.JOIN_TIMEOUT:g} s", failure),
+        ("Silence on a client's UDP path", f"{monitor.DEAD_SECONDS:g} s", "The client must rejoin"),
+        ("Silence on its signalling socket", f"{livekit_server.SIGNAL_SILENCE_TIMEOUT:g} s", cut),
+        ("Time to take the last data when a room closes", closing, cut),
     )
 
 
@@ -204,26 +321,39 @@ def shared_limits():
 PARTS = [
     rules,
     ownership,
+    commands,
+    command_options,
+    control_routes,
+    settings,
+    named_errors,
     session_states,
     file_limits,
     wire_limits,
     account_limits,
+    room_limits,
     model_limits,
     shared_limits,
 ]
 
 
+def filled(found):
+    name, *arguments = found[2].split()
+    part = {each.__name__: each for each in PARTS}[name]
+    return f"{found[1]}\n{part(*arguments)}\n{found[3]}"
+
+
 def written(page):
     if page.name == "coverage.md":
-        return coverage(sorted(emulated_services(), key=lambda service: -len(routes(service))))
-    parts = {part.__name__: part for part in PARTS}
-    return PART.sub(lambda m: f"{m[1]}\n{parts[m[2]]()}\n{m[3]}", page.read_text("utf-8"))
+        text = coverage(sorted(emulated_services(), key=lambda service: -len(routes(service))))
+        # The schemas' texts link to pages of the reference by their bare names.
+        return re.sub(r"\]\((?=[\w-]+\.md)", "](../reference/", text)
+    return PART.sub(filled, page.read_text("utf-8"))
 
 
 def main(arguments):
     if arguments not in ([], ["--check"]):
         return __doc__
-    stale = [page for page in DOCS.glob("*.md") if page.read_text("utf-8") != written(page)]
+    stale = [page for page in DOCS.rglob("*.md") if page.read_text("utf-8") != written(page)]
     if arguments and stale:
         return f"run scripts/write_docs.py: {', '.join(page.name for page in stale)} stale"
     for page in stale:

@@ -13,7 +13,15 @@ from liveavatar_testkit.cli.application import application
 ROOT = Path(__file__).parents[1]
 README, CONTRIBUTING = ROOT / "README.md", ROOT / "CONTRIBUTING.md"
 DOCS = sorted((ROOT / "docs").rglob("*.md"))
-PAGES = [README, CONTRIBUTING, *DOCS]
+MANUAL = [*DOCS, ROOT / "proxy/README.md"]
+PAGES = [README, CONTRIBUTING, *MANUAL]
+EXAMPLE_PAGES = [ROOT / "examples/README.md", *sorted(ROOT.glob("examples/*/README.md"))]
+# Its program names a real host, so tests/isolated/test_tutorial.py runs its commands.
+TUTORIAL = ROOT / "docs/tutorial.md"
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
 
 
 def blocks(page, language):
@@ -30,7 +38,7 @@ def python(*arguments, cwd):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", list(filter(scenarios, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(scenarios, PAGES)), ids=name_of)
 def test_scenarios_pass(page, tmp_path):
     (tmp_path / "examples.yaml").write_text("---\n".join(scenarios(page)), "utf-8")
     python("-m", "liveavatar_testkit", "run", "examples.yaml", cwd=tmp_path)
@@ -39,7 +47,7 @@ def test_scenarios_pass(page, tmp_path):
 @pytest.mark.parametrize(
     "code",
     [
-        pytest.param(code, id=f"{page.name}-{number}")
+        pytest.param(code, id=f"{name_of(page)}-{number}")
         for page in PAGES
         for number, code in enumerate(blocks(page, "python"), 1)
     ],
@@ -49,9 +57,7 @@ def test_python_runs(code, tmp_path):
     python(*(["-m", "pytest"] if "def test_" in code else []), "example.py", cwd=tmp_path)
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "yaml")], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "yaml")], ids=name_of)
 def test_configs_and_plans_are_valid(page, tmp_path):
     names = [f"{number}.yaml" for number, _ in enumerate(blocks(page, "yaml"))]
     for name, block in zip(names, blocks(page, "yaml"), strict=True):
@@ -60,7 +66,7 @@ def test_configs_and_plans_are_valid(page, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "console")], ids=lambda page: page.name
+    "page", [p for p in PAGES if blocks(p, "console") and p != TUTORIAL], ids=name_of
 )
 def test_commands_print_what_is_shown(page, tmp_path):
     """`...` stands for any lines, and a time for any time."""
@@ -107,8 +113,10 @@ def test_what_is_generated_is_current():
 
 def test_the_readme_leads_to_every_page():
     readme = README.read_text("utf-8")
-    assert set(re.findall(r"\]\(docs/([\w-]+\.md)", readme)) == {page.name for page in DOCS}
-    assert f"]({CONTRIBUTING.name})" in readme
+    table = readme.partition("## The manual")[2]
+    assert set(re.findall(r"\]\(([\w/-]+\.md)", table)) == set(
+        map(name_of, [CONTRIBUTING, *MANUAL])
+    )
 
 
 def anchors(page):
@@ -116,7 +124,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, *EXAMPLE_PAGES], ids=name_of)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         target = page.parent / path if path else page
@@ -126,5 +134,5 @@ def test_links_lead_somewhere(page):
 
 def test_the_guide_to_agents_shows_the_examples_test():
     """It names a real host, so tests/isolated runs it."""
-    [shown] = blocks(ROOT / "docs/agents.md", "py")
+    [shown] = blocks(ROOT / "docs/guides/agent.md", "py")
     assert shown in (ROOT / "examples/livekit-agent/test_agent.py").read_text("utf-8")

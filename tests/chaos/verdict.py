@@ -1,4 +1,4 @@
-"""What the services saw, held against the guarantees in docs/proxy.md."""
+"""What the services saw, held against the guarantees in proxy/README.md."""
 
 import asyncio
 from collections import Counter, defaultdict

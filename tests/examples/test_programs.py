@@ -63,9 +63,6 @@ def test_the_workflows_pass_actionlint():
     assert (done.returncode, done.stdout + done.stderr) == (0, "")
 
 
-def test_every_example_is_listed_and_its_links_lead_somewhere():
+def test_every_example_is_listed():
     folders = {path.parent.name for path in EXAMPLES.glob("*/README.md")}
     assert folders == set(re.findall(r"(?m)^\| \[(\S+)\]", (EXAMPLES / "README.md").read_text()))
-    for page in (EXAMPLES / "README.md", *EXAMPLES.glob("*/README.md")):
-        for link in re.findall(r"\]\(([^)#]+)", page.read_text()):
-            assert (page.parent / link).exists(), f"{page}: {link}"

@@ -168,7 +168,7 @@ def test_the_typescript_in_the_docs_is_that_of_the_example():
     files = ("playwright.config.ts", "e2e/app.spec.ts", "app/routes.test.ts")
     paths = [*(EXAMPLES / "playwright" / name for name in files), *EXAMPLES.glob("chat/*.ts")]
     example = "".join(path.read_text() for path in paths)
-    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
     blocks = [b for page in pages for b in re.findall(r"(?ms)^```ts\n(.*?)^```", page.read_text())]
     assert len(blocks) >= 4
     assert [part for block in blocks for part in block.split("\n\n") if part not in example] == []

@@ -72,12 +72,12 @@ async def test_scenarios(emulator_url, tmp_path):
 
 
 def test_configs(tmp_path):
-    for seeding in attempts(load_config, [example("config.md")], tmp_path, 300):
+    for seeding in attempts(load_config, [example("reference/config.md")], tmp_path, 300):
         accounts = Accounts(new_clock)
         seeding.apply(accounts)
         assert all(accounts.open(key).key == key for key in ("any", "trial", "SE_bakery"))
 
 
 def test_load_plans(tmp_path):
-    for plan in attempts(load_plan, [example("load.md")], tmp_path, 300):
+    for plan in attempts(load_plan, [example("guides/load.md")], tmp_path, 300):
         assert plan.users >= 1 and plan.duration >= 1

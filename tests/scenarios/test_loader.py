@@ -21,7 +21,7 @@ def test_each_step_has_a_schema_and_each_schema_a_step():
 
 
 def test_the_manual_names_each_step_and_matcher():
-    manual = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/scenarios.md").read_text("utf-8")
     assert {*verbs(), *MATCHERS} - set(re.findall(r"`([$\w.]+)", manual)) == set()
 
 

@@ -1,4 +1,4 @@
-"""docs/command.md keeps up with `--help`."""
+"""docs/reference/command.md keeps up with `--help`."""
 
 import pkgutil
 import re
@@ -8,8 +8,7 @@ import pytest
 
 from liveavatar_testkit.cli import commands
 
-DOCS = Path(__file__).parents[2] / "docs"
-PAGE = (DOCS / "command.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/reference/command.md").read_text("utf-8")
 COMMANDS = [module.name.replace("_", "-") for module in pkgutil.iter_modules(commands.__path__)]
 
 
@@ -18,12 +17,11 @@ def flags(text):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_each_flag_is_in_the_commands_section_or_on_its_own_page(testkit, name):
-    assert re.search(rf"(?m)^\| `{name}\b", PAGE)
+def test_each_flag_is_in_the_commands_section(testkit, name):
+    assert re.search(rf"(?m)^\| \[`{name}`", PAGE)
     options = testkit.run(name, "--help").stdout.partition("Options:")[2]
     offered = flags(" ".join(re.findall(r"(?m)^  (-[\w-]+(?:(?:,| /) -[\w-]+)*)", options)))
     assert "--help" in offered
     section = "".join(re.findall(rf"(?ms)^## {name}\n(.*?)(?=^## )", PAGE))
-    own_page = (DOCS / f"{name}.md").read_text("utf-8") if f"]({name}.md)" in section else ""
-    assert offered - {"-h", "--help"} - flags(section + own_page) == set()
+    assert offered - {"-h", "--help"} - flags(section) == set()
     assert flags(" ".join(re.findall(r"(?m)^\| (`-.*?) \|", section))) - offered == set()

@@ -124,7 +124,7 @@ def test_without_locust_one_line_says_how_to_install_it(testkit):
 
 
 def test_check_reads_plans(testkit):
-    page = (Path(__file__).parents[2] / "docs/load.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs/guides/load.md").read_text("utf-8")
     good = testkit.write("good.yaml", re.search(r"```yaml\n(.*?)```", page, re.S)[1])
     bad = {
         "shape: spyke": "did you mean `spike`?",

@@ -8,7 +8,7 @@ from liveavatar_contracts import schema
 from liveavatar_contracts.registry import emulated_services
 
 DOCS = Path(__file__).parents[3] / "docs"
-COOKBOOK = (DOCS / "cookbook.md").read_text("utf-8")
+REFERENCE, COOKBOOK = (DOCS / "reference/faults.md").read_text("utf-8").split("## Cookbook")
 
 
 def test_every_fault_in_the_cookbook_is_accepted(control):
@@ -21,7 +21,7 @@ def test_every_fault_in_the_cookbook_is_accepted(control):
 def test_every_finding_in_the_cookbook_exists():
     named = set(re.findall(r"[Ff]inding `(\w+)`", COOKBOOK))
     assert named
-    assert named <= set(re.findall(r"\w+", (DOCS / "findings.md").read_text("utf-8")))
+    assert named <= set(re.findall(r"\w+", (DOCS / "appendices/rules.md").read_text("utf-8")))
 
 
 @pytest.mark.parametrize("field", ["effect", "stage", "preset", "error"])
@@ -30,5 +30,4 @@ def test_the_whole_vocabulary_is_documented(field):
         names = [name for s in emulated_services() for name in schema(f"{s}.error_name")["enum"]]
     else:
         names = schema("control.fault")["properties"][field]["enum"]
-    page = (DOCS / "faults.md").read_text("utf-8")
-    assert [name for name in names if f"`{name}`" not in page] == []
+    assert [name for name in names if f"`{name}`" not in REFERENCE] == []
