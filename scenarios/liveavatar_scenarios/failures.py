@@ -1,15 +1,13 @@
 """Why a scenario stops, and how values are worded in the message."""
 
-import json
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-from liveavatar_contracts.text.masking import mask
+from liveavatar_contracts.patterns.values import Path as Path
+from liveavatar_contracts.patterns.values import show as show
 
-MAX_SHOWN_CHARACTERS = 240
 MAX_SHOWN_LINES = 8
 
-Path = tuple[str | int, ...]
 Note = tuple[str, str]
 
 
@@ -71,12 +69,6 @@ class Excused(Exception):
     """The reply is one that `pass_on` allows, and leaves the later steps nothing to check."""
 
 
-def show(value: Any, name: str | int = "") -> str:
-    """A value as short JSON, masked if it is a secret or its field's `name` says so."""
-    text = json.dumps(mask({name: value})[name], ensure_ascii=False, default=str)
-    return text if len(text) <= MAX_SHOWN_CHARACTERS else text[: MAX_SHOWN_CHARACTERS - 3] + "..."
-
-
 def show_lines(lines: Iterable[str]) -> str:
     """The latest few lines, for a note."""
     shown = list(lines)
@@ -87,8 +79,3 @@ def show_lines(lines: Iterable[str]) -> str:
 
 def show_seconds(seconds: float) -> str:
     return f"{seconds:.3f}".rstrip("0").rstrip(".") + " s"
-
-
-def show_path(path: Path) -> str:
-    parts = (f"[{part}]" if isinstance(part, int) else f".{part}" for part in path)
-    return "".join(parts).removeprefix(".")

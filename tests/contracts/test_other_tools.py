@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from liveavatar_contracts import names, schema, validate
 from liveavatar_contracts.exports.documents import documents
-from liveavatar_scenarios.patterns.references import walk
+from liveavatar_contracts.patterns.values import walk
 
 TOOLS = Path(__file__).parents[2] / "node_modules/.bin"
 OFFLINE = {"REDOCLY_TELEMETRY": "off", "REDOCLY_SUPPRESS_UPDATE_NOTICE": "true"}

@@ -10,11 +10,11 @@ from pathlib import Path
 import yaml
 
 from liveavatar_contracts.files.diagnostics import InvalidFile
+from liveavatar_contracts.patterns.values import walk
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.pacing import new_clock
 from liveavatar_scenarios.events import Door, ScenarioFinished
 from liveavatar_scenarios.loader import bundled, load
-from liveavatar_scenarios.patterns.references import walk
 from liveavatar_scenarios.reports.console import ConsoleReport
 from liveavatar_scenarios.runner import RunOptions, run
 from liveavatar_testkit.files.config import load_config

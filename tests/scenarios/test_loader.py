@@ -5,8 +5,8 @@ import pytest
 
 from liveavatar_contracts import schema
 from liveavatar_contracts.files.diagnostics import InvalidFile
+from liveavatar_contracts.patterns.matching import MATCHERS
 from liveavatar_scenarios.loader import load
-from liveavatar_scenarios.patterns.matching import MATCHERS
 from liveavatar_scenarios.steps.registry import verbs
 
 

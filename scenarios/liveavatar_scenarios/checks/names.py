@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from liveavatar_contracts import schema
 from liveavatar_contracts.durations import DurationError, in_seconds, parse_duration
 from liveavatar_contracts.files.diagnostics import Diagnostic, Place
+from liveavatar_contracts.patterns.values import referenced, walk
 from liveavatar_contracts.text.suggestions import suggest
 from liveavatar_scenarios.context.given import DURATIONS, given_names
-from liveavatar_scenarios.patterns.references import referenced, walk
 from liveavatar_scenarios.requirements import REQUIREMENTS
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.steps.registry import verbs

@@ -1,91 +1,27 @@
-"""Patterns that no value of a schema could match, and which so make a check that cannot fail."""
+"""A step's patterns that could match nothing, and which so make a check that cannot fail."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cache
+import re
+from functools import cache, partial
 from typing import Any
 
-from liveavatar_contracts import schema
 from liveavatar_contracts.expectations import Expectation
-from liveavatar_contracts.journal.names import never_journalled
+from liveavatar_contracts.patterns import impossible as shared
+from liveavatar_contracts.patterns.impossible import Impossible, has_reference
+from liveavatar_contracts.patterns.matching import ABSENT, matches
 from liveavatar_contracts.registry import definitions
-from liveavatar_contracts.text.masking import mask
 from liveavatar_contracts.text.suggestions import suggest
 from liveavatar_contracts.wires import messages, type_field
-from liveavatar_scenarios.failures import Path, StepFailed, show
-from liveavatar_scenarios.patterns.matching import ABSENT, MATCHERS, matches
-from liveavatar_scenarios.patterns.references import referenced, walk
-
-_TYPES = {"string": str, "number": float, "boolean": bool, "array": list, "object": dict}
 
 
-@dataclass(frozen=True, slots=True)
-class Impossible:
-    path: Path  # Into the pattern.
-    reason: str
-    hint: str | None = None
-    is_key: bool = False
-
-    def __str__(self) -> str:
-        return f"{self.reason}; {self.hint}" if self.hint else self.reason
+def _search(regex: str, text: str) -> bool:
+    try:
+        return re.search(regex, text) is not None
+    except re.error:  # A bad regular expression has an error of its own.
+        return True
 
 
-@cache
-def shape(name: str) -> Expectation:
-    root = schema(name)
-    return Expectation(root, [root])
-
-
-def impossible(pattern: Any, expected: Expectation, path: Path = ()) -> Iterator[Impossible]:
-    if _has_reference(pattern) and not isinstance(pattern, dict | list):
-        return
-    is_matcher = isinstance(pattern, dict) and bool(pattern) and pattern.keys() <= MATCHERS.keys()
-    if is_matcher:
-        for name, operand in pattern.items():
-            yield from _impossible_matcher(name, operand, expected, (*path, name))
-    elif not _may_be(_type_of(pattern), expected):
-        yield Impossible(path, f"this is never {show(pattern)}", _types_hint(expected))
-    elif isinstance(pattern, dict):
-        yield from _impossible_fields(pattern, expected, path)
-    elif isinstance(pattern, list):
-        for index, item in enumerate(pattern):
-            yield from impossible(item, expected.child(index), (*path, index))
-    elif isinstance(pattern, str) and expected.is_closed and pattern not in expected.choices:
-        texts = [each for each in expected.choices if isinstance(each, str)]
-        yield Impossible(path, f"this is never {show(pattern)}", suggest(pattern, texts))
-
-
-def _impossible_fields(
-    pattern: dict[str, Any], expected: Expectation, path: Path
-) -> Iterator[Impossible]:
-    any_name = not expected.keys or expected.annotation("additionalProperties")
-    for name, wanted in pattern.items():
-        if any_name or name in expected.keys:
-            yield from impossible(wanted, expected.child(name), (*path, name))
-        elif name not in MATCHERS and not _takes(wanted, ABSENT):
-            hint = suggest(name, expected.keys)
-            yield Impossible((*path, name), f"there is no field `{name}`", hint, is_key=True)
-
-
-def _impossible_matcher(
-    name: str, operand: Any, expected: Expectation, path: Path
-) -> Iterator[Impossible]:
-    if name == "$one_of":
-        each = [list(impossible(one, expected, (*path, n))) for n, one in enumerate(operand)]
-        yield from each[0] if each and all(each) else ()
-    elif name == "$not":
-        for found in impossible(operand, expected, path):
-            yield Impossible(found.path, f"{found.reason}, so `$not` always holds", found.hint)
-    elif name == "$between" and operand[0] > operand[1]:
-        yield Impossible(path, "no number is in this range", "the lower end comes first")
-    elif name == "$between" and not _may_be("number", expected):
-        yield Impossible(path, "this is never a number", _types_hint(expected))
-    elif name == "$type" and not _may_be({"list": "array"}.get(operand, operand), expected):
-        yield Impossible(path, f"this is never of the type {operand}", _types_hint(expected))
-    elif name in ("$matches", "$contains") and expected.is_closed and not _has_reference(operand):
-        texts = [each for each in expected.choices if isinstance(each, str)]
-        if not any(_takes({name: operand}, text) for text in texts):
-            yield Impossible(path, "no value here fits this", suggest(str(operand), texts))
+impossible = partial(shared.impossible, search=_search)
+impossible_entry = partial(shared.impossible_entry, search=_search)
 
 
 @cache
@@ -98,12 +34,12 @@ def _events(service: str, wire: str) -> list[tuple[str, dict[str, Any]]]:
 def impossible_event(pattern: dict[str, Any], service: str, wire: str) -> list[Impossible]:
     field, events = type_field(service, wire), _events(service, wire)
     for other in ({"type", "event_type"} - {field}) & pattern.keys():
-        if not _takes(pattern[other], ABSENT):
+        if not matches(pattern[other], ABSENT, _search):
             hint = f"this client's events are named by `{field}`"
             return [Impossible((other,), f"there is no field `{other}`", hint, is_key=True)]
     names, wanted = [name for name, _ in events], pattern.get(field)
-    if field in pattern and not _has_reference(wanted):
-        events = [(name, each) for name, each in events if _takes(wanted, name)]
+    if field in pattern and not has_reference(wanted):
+        events = [(name, each) for name, each in events if matches(wanted, name, _search)]
     if not events:
         return [Impossible((field,), "no event has this type", suggest(str(wanted), names))]
     # What no event has gets the better hint; then it must all fit one event.
@@ -111,56 +47,3 @@ def impossible_event(pattern: dict[str, Any], service: str, wire: str) -> list[I
     if found := list(impossible(rest, Expectation(root, [each for _, each in events]))):
         return found
     return min((list(impossible(rest, Expectation(root, [each]))) for _, each in events), key=len)
-
-
-def impossible_entry(pattern: dict[str, Any]) -> Iterator[Impossible]:
-    """For an entry of the journal, whose secrets are masked and whose headers are in lower case."""
-    yield from impossible(pattern, shape("control.journal_entry"))
-    for field in ("name", "operation", "service"):
-        value = pattern.get(field)
-        named = isinstance(value, str) and not _has_reference(value)
-        if named and (problem := never_journalled(field, str(value))):
-            reason, _, hint = problem.partition("; ")
-            yield Impossible((field,), reason, hint or None)
-    headers = pattern.get("headers")
-    for name in headers if isinstance(headers, dict) else ():
-        if name != name.lower():
-            reason, hint = "the journal's headers are in lower case", f"write `{name.lower()}`"
-            yield Impossible(("headers", name), reason, hint, is_key=True)
-    for path, value in walk(pattern):
-        if isinstance(value, str) and _would_be_masked(path, value):
-            hint = "match the masked form, such as `SE_***`, or its start with `$matches`"
-            yield Impossible(path, "the journal masks this secret", hint)
-
-
-def _would_be_masked(path: Path, text: str) -> bool:
-    if path[-1] in ("$matches", "$type") or (path[-1] == "$contains" and not referenced(text)):
-        return False
-    name = next((part for part in reversed(path) if str(part)[:1] != "$"), "")
-    return bool(mask({name: text})[name] != text)
-
-
-def _takes(pattern: Any, value: Any) -> bool:
-    try:
-        return matches(pattern, value)
-    except StepFailed:  # A bad regular expression has an error of its own.
-        return True
-
-
-def _has_reference(value: Any) -> bool:
-    return any(isinstance(each, str) and referenced(each) for _, each in walk(value))
-
-
-def _type_of(value: Any) -> str:
-    kind = float if type(value) is int else type(value)
-    return next((name for name, each in _TYPES.items() if each is kind), "null")
-
-
-def _may_be(kind: str, expected: Expectation) -> bool:
-    kinds = {"number", "integer"} if kind == "number" else {kind}
-    return not expected.types or not kinds.isdisjoint(expected.types)
-
-
-def _types_hint(expected: Expectation) -> str:
-    kinds = expected.types - {"integer"} if "number" in expected.types else expected.types
-    return "its type is " + " or ".join(sorted(kinds))

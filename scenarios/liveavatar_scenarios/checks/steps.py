@@ -7,15 +7,15 @@ from typing import Any
 
 from liveavatar_contracts.files.diagnostics import Diagnostic
 from liveavatar_contracts.journal import UNKNOWN_EVENT
+from liveavatar_contracts.patterns.impossible import Impossible, shape
+from liveavatar_contracts.patterns.values import referenced, walk
 from liveavatar_contracts.registry import emulated_services
 from liveavatar_contracts.text.suggestions import closest
 from liveavatar_contracts.wires import Route, check_request, find_route, routes
 from liveavatar_scenarios.checks.patterns import (
-    Impossible,
     impossible,
     impossible_entry,
     impossible_event,
-    shape,
 )
 from liveavatar_scenarios.clients.agent import AgentClient
 from liveavatar_scenarios.clients.akool import AkoolClient, AkoolRoomClient, AkoolSocketClient
@@ -24,7 +24,6 @@ from liveavatar_scenarios.clients.room import RoomClient
 from liveavatar_scenarios.clients.session import SessionClient
 from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.failures import Path
-from liveavatar_scenarios.patterns.references import referenced, walk
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.steps.http import status_list
 from liveavatar_scenarios.steps.registry import Fields, request_fields, verbs, without

@@ -16,11 +16,11 @@ from typing import Any
 import aiohttp
 
 from liveavatar_contracts.hosts import USER_AGENT
+from liveavatar_contracts.patterns.values import walk
 from liveavatar_contracts.text.json_text import field
 from liveavatar_contracts.text.tokens import read_claims
 from liveavatar_emulator.client import AsyncControl, ControlError
 from liveavatar_scenarios.failures import Miswired
-from liveavatar_scenarios.patterns.references import walk
 
 PROBE_TIMEOUT = 10.0
 # Longer than any wait for a reply. It matters only if the run is killed.

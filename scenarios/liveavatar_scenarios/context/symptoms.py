@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from liveavatar_contracts.journal import CommandEntry, HttpEntry, StateEntry
+from liveavatar_contracts.patterns.matching import Mismatch
+from liveavatar_contracts.patterns.values import walk
 from liveavatar_contracts.wires import routes
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.evidence import refused_calls
 from liveavatar_scenarios.failures import Symptom
-from liveavatar_scenarios.patterns.matching import Mismatch, matches
-from liveavatar_scenarios.patterns.references import walk
+from liveavatar_scenarios.patterns.matching import matches
 
 Pattern = Mapping[str, Any]
 Turns = list[dict[str, str]]

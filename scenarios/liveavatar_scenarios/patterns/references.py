@@ -2,25 +2,12 @@
 
 import json
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from liveavatar_contracts.patterns.values import REFERENCE
 from liveavatar_contracts.text.suggestions import suggest
 from liveavatar_scenarios.failures import Path, StepFailed
-
-_REFERENCE = re.compile(r"\$\$\{|\$\{([^{}]*)\}")
-
-
-def walk(value: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
-    """The value and all that it holds, each with its path."""
-    yield path, value
-    if isinstance(value, dict | list):
-        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from walk(item, (*path, key))
-
-
-def referenced(text: str) -> list[str]:
-    return [found[1] for found in _REFERENCE.finditer(text) if found[1] is not None]
 
 
 def resolve(value: Any, variables: Mapping[str, Any], path: Path = ()) -> Any:
@@ -31,7 +18,7 @@ def resolve(value: Any, variables: Mapping[str, Any], path: Path = ()) -> Any:
         return [resolve(item, variables, (*path, index)) for index, item in enumerate(value)]
     if not isinstance(value, str):
         return value
-    if (whole := _REFERENCE.fullmatch(value)) and whole[1] is not None:
+    if (whole := REFERENCE.fullmatch(value)) and whole[1] is not None:
         return _variable(whole[1], variables, path)
     return fill(value, variables, path)
 
@@ -42,7 +29,7 @@ def fill(
     def replace(found: re.Match[str]) -> str:
         return "${" if found[1] is None else escape(as_text(_variable(found[1], variables, path)))
 
-    return _REFERENCE.sub(replace, text)
+    return REFERENCE.sub(replace, text)
 
 
 def as_text(value: Any) -> str:

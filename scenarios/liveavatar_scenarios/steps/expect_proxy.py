@@ -1,10 +1,10 @@
 """`expect.no_stray_token` and `expect.no_leak`: what a proxy must not do, wherever it shows."""
 
 from liveavatar_contracts.journal import HttpEntry
+from liveavatar_contracts.patterns.values import walk
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.evidence import quote_entry
 from liveavatar_scenarios.failures import NotJudged, StepFailed, show_lines
-from liveavatar_scenarios.patterns.references import walk
 from liveavatar_scenarios.steps.customers import customers
 from liveavatar_scenarios.steps.registry import Fields, step
 

@@ -7,11 +7,12 @@ from urllib.parse import quote, urlencode
 
 from liveavatar_contracts.cors import cors_problem
 from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.patterns.matching import Mismatch
 from liveavatar_contracts.wires import routes
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.web import NO_BODY, NoReply, Reply
 from liveavatar_scenarios.failures import Excused, StepFailed
-from liveavatar_scenarios.patterns.matching import Mismatch, differs, mismatches
+from liveavatar_scenarios.patterns.matching import differs, mismatches
 from liveavatar_scenarios.patterns.references import as_text, fill, follow
 from liveavatar_scenarios.steps.registry import Fields, step
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from liveavatar_contracts.files.diagnostics import Diagnostic
+from liveavatar_contracts.patterns.values import referenced
 from liveavatar_emulator.core.faults.specs import expand
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.findings.rulebook import rules, unknown_rule
 from liveavatar_scenarios.loader import Scenario, load
-from liveavatar_scenarios.patterns.references import referenced
 from liveavatar_scenarios.steps.registry import Fields, verbs
 
 
