@@ -16,8 +16,6 @@ REDIRECT_VARIABLE = "LIVEAVATAR_TESTKIT_REDIRECT"
 ACCOUNT_VARIABLE = "LIVEAVATAR_TESTKIT_ACCOUNT"
 # The mildest finding that fails a test. The fixtures take it from this variable.
 FAIL_ON, FAIL_ON_VARIABLE = ("error", "warning"), "LIVEAVATAR_TESTKIT_FAIL_ON"
-# Real seconds for the calls that a plugin has on their way when a test or a command ends.
-LAST_CALLS_SECONDS = 2
 DIALECTS = ("documented", "observed")
 _INLINE_SECRET = re.compile(
     r"""((?:key|secret|token|password)\w*=)(?:"[^"]*"|'[^']*'|\S+)|(://[^\s:/@]*:)[^\s@]+(?=@)""",

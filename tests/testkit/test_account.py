@@ -2,6 +2,8 @@
 
 import asyncio
 import copy
+import math
+import re
 from importlib.metadata import version
 
 import pytest
@@ -83,6 +85,7 @@ def test_an_entry_satisfies_one_wait(account, api):
     ("name", "fields", "words"),
     [
         ("POST /v1/sessions/token", {"status": 500}, "status: expected 500, got 200"),
+        ("session.created", {"body": {"mode": {"$matches": "^L"}}}, 'matches "\\^L", got "FULL"'),
         ("session.create", {}, "The nearest name is session.created"),
     ],
 )
@@ -96,6 +99,79 @@ def test_a_failed_wait_shows_what_did_arrive(account, api, name, fields, words):
 async def test_the_loop_runs_during_an_async_wait(account, api):
     asyncio.get_running_loop().call_soon(api.token)
     assert (await account.journal.wait_async(operation="create_token"))["status"] == 200
+
+
+async def test_waits_that_run_together_take_an_entry_each_and_a_cancelled_one_none(account, api):
+    wait = account.journal.wait_async
+    cancelled, *others = (
+        asyncio.create_task(wait("session.created", timeout=math.inf)) for _ in "abc"
+    )
+    await asyncio.sleep(0)
+    cancelled.cancel()
+    ids = {api.token().data["session_id"] for _ in others}
+    assert {entry["session_id"] for entry in await asyncio.gather(*others)} == ids
+
+
+@pytest.mark.parametrize(
+    ("fields", "fits"),
+    [
+        ({"body": {"text": {"$matches": r"(?P<a>\w)(?P=a)"}}}, True),
+        ({"body": {"text": {"$matches": "^hello"}}}, False),
+        ({"body": {"text": re.compile("^hello", re.I)}}, True),
+        ({"body": {"text": {"$not": {"$matches": "ell"}}}}, False),
+        ({"body": {"$ref": "a"}, "wire": {"$matches": "^h"}}, True),
+        ({"body": {"list": {"length": 2, "0": 1}}}, True),
+        ({"status": {"$one_of": range(400, 405), "$between": (400, math.inf)}}, True),
+    ],
+    ids=str,
+)
+def test_patterns(account, api, fields, fits):
+    api.call("POST", "/v1/streaming.new", {"text": "Hello", "$ref": "a", "list": [1, 2]})
+    assert len(account.journal.find(**fields)) == int(fits)
+
+
+@pytest.mark.parametrize(
+    ("body", "words"),
+    [
+        (
+            {"a": {"$contain": "x"}},
+            "body.a.$contain: there is no such matcher; did you mean `$contains`?",
+        ),
+        ({"a": {"$between": 5}}, "body.a.$between: expected a list, got 5"),
+        ({"$ref": {"$absent": False}}, "body.$ref.$absent: expected true, got false"),
+        ({"$matches": "("}, 'invalid regular expression "("'),
+        ({"a": print}, "a pattern holds JSON and regular expressions"),
+        ([0] * 1000, "at most 1000 values"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_bad_pattern_is_refused_at_once(account, body, words):
+    with pytest.raises(ValueError, match=re.escape(words)):
+        account.wait_for("session.ended", timeout="1h", body=body)
+
+
+def test_the_emulator_runs_no_regular_expression(account, api):
+    text, endless = "a" * 99 + "!", "^(a+)+$"
+    api.call("POST", "/v1/streaming.new", {"text": text})
+    request = {"pattern": {"body": {"text": {"$matches": endless}}}}
+    result = account.control.call("POST", "journal", "search", body=request)
+    [asked] = result["untested"]
+    assert (asked["regex"], asked["text"], "entries" in result) == (endless, text, False)
+    request["tested"] = {asked["id"]: True}
+    assert len(account.control.call("POST", "journal", "search", body=request)["entries"]) == 1
+
+
+def test_a_test_allows_rules_and_chooses_what_fails_it(account, api):
+    api.open()
+    assert account.findings.verdict()["outcome"] == "passed"
+    account.findings.fail_on("warning")
+    with pytest.raises(AssertionError, match=r"warning\[session_never_stopped\]"):
+        account.findings.check()
+    account.findings.allow("session_never_stopped")
+    account.findings.check()
+    for refused in (account.findings.allow, account.findings.fail_on):
+        with pytest.raises(ValueError, match="'warnings'"):
+            refused("warnings")
 
 
 def test_check_raises_on_errors_that_are_not_allowed(account, api):

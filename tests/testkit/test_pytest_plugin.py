@@ -70,6 +70,12 @@ def test_key_in_a_page(liveavatar):
 @pytest.mark.liveavatar_allow
 def test_allowed(liveavatar):
     start(liveavatar, Origin="https://shop.example")
+    with pytest.raises(AssertionError):
+        liveavatar.findings.check()
+
+def test_allowed_by_a_call(liveavatar):
+    liveavatar.findings.allow("api_key_in_browser", "session_never_stopped")
+    start(liveavatar, Origin="https://shop.example")
 
 def test_own_failure(liveavatar):
     assert start(liveavatar)["max_session_duration"] == 1
@@ -152,7 +158,7 @@ def test_a_project_under_xdist(tmp_path):
         *= liveavatar findings =*
         warning?session_never_stopped?: Session * 60 s in all, and use no credits.
           --> test_app.py::test_left_running, journal entry 3
-        *= 3 failed, 8 passed, 3 errors in *
+        *= 3 failed, 9 passed, 3 errors in *
         """,
     ):
         assert_lines(output, lines)

@@ -8,6 +8,8 @@ from liveavatar_contracts.journal import Entry
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.findings.rulebook import findings_of
 
+# Real seconds for the calls that a plugin has on their way when a test or a command ends.
+LAST_CALLS_SECONDS = 2
 AWAITED_ENTRY_SECONDS = 15
 
 
@@ -28,7 +30,7 @@ async def next_entry(account: Account, fits: Callable[[Entry], bool], wait: floa
     return found[0] if found else None
 
 
-async def settled(account: Account, wait: float) -> None:
+async def work_finished(account: Account, wait: float) -> None:
     """Until nothing is in flight, but for at most `wait` seconds."""
     if not account.in_flight:
         return
@@ -40,7 +42,7 @@ async def settled(account: Account, wait: float) -> None:
         account.in_flight.on_settled.remove(over.set)
 
 
-async def clients_finished(account: Account, wait: float) -> None:
+async def clients_finished(account: Account, wait: float = LAST_CALLS_SECONDS) -> None:
     """Give a client up to `wait` seconds for what it is in the middle of, such as a report.
 
     An entry that is known to be coming, such as a call that a proxy has yet to answer, gets longer.

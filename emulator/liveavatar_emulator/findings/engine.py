@@ -66,6 +66,8 @@ class Rule:
     fix: str
     # Whether it says why a call was refused, so that no other rule needs to.
     explains_refusal: bool = False
+    # Whether a correct client breaks it when a test's teardown closes the client's page.
+    is_caused_by_teardown: bool = False
 
     def at(self, entry: Entry | Moment, message: str, fix: str | None = None) -> Finding:
         message, fix = _without_tokens(message), _without_tokens(fix or self.fix)
@@ -108,7 +110,10 @@ class Watcher:
         self.report = findings.add
 
     def conclude(self) -> Iterable[Finding]:
-        """What would be wrong if nothing more happened. Changes no state."""
+        """What would be wrong if nothing more happened. Changes no state.
+
+        Give `info` for what a client that is still there is likely to put right.
+        """
         return ()
 
     def expects_more(self) -> bool:

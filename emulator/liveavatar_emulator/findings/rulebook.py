@@ -1,6 +1,7 @@
 """Every rule, and the findings of an account or of a file."""
 
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from liveavatar_contracts.journal import Entry, Moment, read_entry
@@ -54,19 +55,32 @@ def findings_of(account: Account) -> Findings:
 
 
 def read_findings(
-    account: Account, others: Iterable[Account], *, final: bool, cut_off: float | None = None
+    account: Account,
+    others: Iterable[Account],
+    *,
+    final: bool,
+    cut_off: float | None = None,
+    client_ended: bool = False,
 ) -> list[Finding]:
     """Less those that the account ignores. See `open_findings` for the rest."""
-    still_open = open_findings(account, others, final=final, cut_off=cut_off)
+    still_open = open_findings(
+        account, others, final=final, cut_off=cut_off, client_ended=client_ended
+    )
     return findings_of(account).read(still_open, account.settings.ignore_rules)
 
 
 def open_findings(
-    account: Account, others: Iterable[Account], *, final: bool, cut_off: float | None = None
+    account: Account,
+    others: Iterable[Account],
+    *,
+    final: bool,
+    cut_off: float | None = None,
+    client_ended: bool = False,
 ) -> list[Finding]:
     """Those that a client could still put right: all if `final`, and otherwise the overdue ones.
 
     If the client was interrupted `cut_off` real seconds ago, only what was wrong by then counts.
+    If its process has ended, what was only `info` while the client was there becomes a warning.
     """
     clock = account.clock
     clock.run_due()
@@ -78,7 +92,15 @@ def open_findings(
         found = [each for each in found if each.since <= clock.wall() - cut_off]
     elif idle := accounts.not_called(account, others):
         found.append(idle)
+    if client_ended:
+        found = [replace(f, severity="warning") if f.severity == "info" else f for f in found]
     return [each for each in found if each.rule not in account.settings.ignore_rules]
+
+
+def excuse_teardown(found: Iterable[Finding], cursor: int) -> list[Finding]:
+    """Less what a test's teardown, which began at the journal's `cursor`, is bound to cause."""
+    excused = {name for name, rule in rules().items() if rule.is_caused_by_teardown}
+    return [each for each in found if each.seq <= cursor or each.rule not in excused]
 
 
 def unfired_faults(account: Account) -> list[Unfired]:

@@ -32,7 +32,7 @@ class LiveAvatar:
     """A fresh account, for the length of a `with` block.
 
     It lives on the emulator at `url`, or else on one of its own. Keywords are account settings.
-    Point the code under test at `url` and `api_key`; the other attributes steer and observe.
+    Point the code under test at `url` and `api_key`; the other attributes control and observe.
     """
 
     url: str
@@ -84,6 +84,11 @@ class LiveAvatar:
         """Added to a call that an app makes with its own key, these bring it to this account."""
         return dict(self.control.claim_calls()["headers"])
 
+    def wait_for(self, name: str, *, timeout: float | str = 5, **fields: Any) -> Json:
+        """Short for `journal.wait`."""
+        __tracebackhide__ = True
+        return self.journal.wait(name, timeout=timeout, **fields)
+
     def configure(self, **settings: Any) -> None:
         self.control.configure(**in_seconds("control.settings", settings))
 
@@ -110,7 +115,7 @@ class LiveAvatar:
         """
         from liveavatar_testkit.agents.worker import Worker
 
-        return Worker(self.control, command, env or {}, offline, timeout)
+        return Worker(self.control, command, env, offline, timeout)
 
     def _forget(self) -> None:
         with suppress(ControlError):

@@ -7,17 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any, overload
 
 from liveavatar_contracts.durations import parse_duration
-from liveavatar_contracts.journal.names import known
 from liveavatar_contracts.journal.text import describe_journal
-from liveavatar_contracts.text.suggestions import closest
 from liveavatar_emulator.client import Control, Json
 from liveavatar_emulator.findings.rulebook import unknown_rule
-from liveavatar_scenarios.checks.patterns import impossible_entry
-from liveavatar_scenarios.patterns.matching import matches, mismatches
-from liveavatar_testkit.options import LAST_CALLS_SECONDS
-
-# Short, so that a wait that is cancelled leaves no thread behind for long.
-_LONGEST_POLL = 1.0
+from liveavatar_testkit.journal_search import Search
+from liveavatar_testkit.options import FAIL_ON
 
 
 class Clock:
@@ -31,7 +25,10 @@ class Clock:
         self._control.advance(parse_duration(seconds))
 
     def freeze(self) -> None:
-        self.rate = 0
+        self.set_rate(0)
+
+    def set_rate(self, rate: float) -> None:
+        self._control.set_rate(rate)
 
     @property
     def rate(self) -> float:
@@ -39,7 +36,7 @@ class Clock:
 
     @rate.setter
     def rate(self, rate: float) -> None:
-        self._control.set_rate(rate)
+        self.set_rate(rate)
 
     @property
     def elapsed(self) -> float:
@@ -95,6 +92,11 @@ class Faults(_LiveList):
 
 
 class Findings(_LiveList):
+    def __init__(self, control: Control) -> None:
+        super().__init__(control)
+        self._allowed: list[str] = []
+        self._fail_on: str | None = None
+
     def _read(self) -> list[Json]:
         return list(self._control.findings()["findings"])
 
@@ -102,13 +104,40 @@ class Findings(_LiveList):
         """With what would be wrong if nothing more happened, such as a session left running."""
         return list(self._control.findings(final=True)["findings"])
 
+    def allow(self, *rules: str) -> None:
+        """From here on, findings of these rules fail neither `check` nor the test."""
+        __tracebackhide__ = True
+        self._allowed += _known_rules(rules)
+
+    def fail_on(self, severity: str) -> None:
+        """The mildest finding that fails `check` and the test. The default is "error"."""
+        __tracebackhide__ = True
+        if severity not in FAIL_ON:
+            raise ValueError(f"expected error or warning, got {severity!r}")
+        self._fail_on = severity
+
     def check(self, *allow: str) -> None:
         """Raise `AssertionError` if there is an error finding, other than of these rules."""
         __tracebackhide__ = True
-        if problem := unknown_rule(allow):
-            raise ValueError(problem)
-        if errors := self._control.verdict(*allow, wait=LAST_CALLS_SECONDS)["errors"]:
+        if errors := self.verdict(*allow)["errors"]:
             raise AssertionError("\n".join(errors))
+
+    def verdict(self, *allow: str) -> Json:
+        """The outcome as if the test ended here, the reasons for it, and the end of the journal."""
+        __tracebackhide__ = True
+        return self._verdict(_known_rules(allow), ended="test")
+
+    def _verdict(self, allow: Sequence[str], fail_on: str | None = None, **query: Any) -> Json:
+        """`fail_on` counts unless the test has called the method of that name."""
+        fail_on = self._fail_on or fail_on
+        return self._control.verdict(*self._allowed, *allow, fail_on=fail_on, **query)
+
+
+def _known_rules(names: Sequence[str]) -> Sequence[str]:
+    __tracebackhide__ = True
+    if problem := unknown_rule(names):
+        raise ValueError(problem)
+    return names
 
 
 class Sessions(_LiveList):
@@ -178,17 +207,13 @@ class Journal(_LiveList):
     def find(self, name: str | None = None, **fields: Any) -> list[Json]:
         """Every such entry so far. Raises `ValueError` for what no entry could ever have."""
         __tracebackhide__ = True
-        entries = [entry for entry in self._read() if name in (None, entry["name"])]
-        if not (found := [entry for entry in entries if matches(fields, entry)]):
-            # A client may have sent a message of any name.
-            _refuse_impossible(fields if entries or name is None else fields | {"name": name})
-        return found
+        return list(Search(self._control, _pattern(name, fields)).run()["entries"])
 
     def wait(self, name: str | None = None, *, timeout: float | str = 5, **fields: Any) -> Json:
         """The first such entry that no earlier wait returned, within `timeout` real seconds."""
         __tracebackhide__ = True
-        search = _Search(self._control, name, fields, timeout)
-        while not (entry := self._claim(search, search.poll())):
+        wait = _Wait(self, name, fields, timeout)
+        while not (entry := wait.take(wait.search().run())):
             pass
         return entry
 
@@ -197,8 +222,8 @@ class Journal(_LiveList):
     ) -> Json:
         """As `wait`, but the event loop keeps running, and with it the code under test."""
         __tracebackhide__ = True
-        search = _Search(self._control, name, fields, timeout)
-        while not (entry := self._claim(search, await asyncio.to_thread(search.poll))):
+        wait = _Wait(self, name, fields, timeout)
+        while not (entry := wait.take(await asyncio.wrap_future(wait.search().start()))):
             pass
         return entry
 
@@ -207,49 +232,34 @@ class Journal(_LiveList):
         empty = "(empty: does the client use this `url` and `api_key`?)"
         return describe_journal(self._read()) or empty
 
-    def _claim(self, search: "_Search", fitting: list[Json]) -> Json | None:
-        __tracebackhide__ = True
-        for entry in fitting:
-            if entry["seq"] not in self._awaited:
-                self._awaited.add(entry["seq"])
-                return entry
-        if time.monotonic() >= search.deadline:
-            raise AssertionError(f"{search.failure(self._read())}\nThe journal ends with:\n{self}")
-        return None
+
+def _pattern(name: str | None, fields: Json) -> Json:
+    return fields if name is None else {"name": name, **fields}
 
 
-def _refuse_impossible(pattern: Json) -> None:
-    __tracebackhide__ = True
-    for found in impossible_entry(pattern):
-        raise ValueError(f"{found.path[0]}: {found}")
+class _Wait:
+    """It searches a second time only if a concurrent wait has taken the entry that it found."""
 
-
-class _Search:
     def __init__(
-        self, control: Control, name: str | None, fields: Json, timeout: float | str
+        self, journal: Journal, name: str | None, fields: Json, timeout: float | str
     ) -> None:
+        self._journal, self._name, self._pattern = journal, name, _pattern(name, fields)
+        self._timeout = parse_duration(timeout) if isinstance(timeout, str) else timeout
+        self._deadline = time.monotonic() + self._timeout
+
+    def search(self) -> Search:
         __tracebackhide__ = True
-        _refuse_impossible(fields)
-        timeout = parse_duration(timeout) if isinstance(timeout, str) else timeout
-        self.deadline = time.monotonic() + timeout
-        self._control, self._name, self._fields, self._timeout = control, name, fields, timeout
-        self._cursor = 0
+        journal, left = self._journal, self._deadline - time.monotonic()
+        return Search(journal._control, self._pattern, left, first=True, skip=[*journal._awaited])
 
-    def poll(self) -> list[Json]:
-        """The fitting entries that are new since the last poll."""
-        wait = max(0, min(_LONGEST_POLL, self.deadline - time.monotonic()))
-        page = self._control.journal(self._cursor, wait)
-        self._cursor = page["cursor"]
-        named = (entry for entry in page["entries"] if self._name in (None, entry["name"]))
-        return [entry for entry in named if matches(self._fields, entry)]
-
-    def failure(self, entries: list[Json]) -> str:
-        text = f"no {self._name or 'such entry'} arrived within {self._timeout:g} s"
-        if named := [entry for entry in entries if self._name in (None, entry["name"])]:
-            nearest = min(reversed(named), key=lambda entry: len(mismatches(self._fields, entry)))
-            why = "; ".join(map(str, mismatches(self._fields, nearest)))
-            return f"{text}. Entry {nearest['seq']} is nearest: {why or 'an earlier wait took it'}"
-        names = {entry["name"] for entry in entries}
-        names.update(() if self._name in known("name") else known("name"))
-        guess = closest(self._name or "", names)
-        return f"{text}. The nearest name is {guess}" if guess else text
+    def take(self, result: Json) -> Json | None:
+        __tracebackhide__ = True
+        if not result["entries"]:
+            failure = f"no {self._name or 'such entry'} arrived within {self._timeout:g} s"
+            failure = ". ".join(filter(None, [failure, result["hint"]]))
+            raise AssertionError(f"{failure}\nThe journal ends with:\n{self._journal}")
+        entry: Json = result["entries"][0]
+        if entry["seq"] in self._journal._awaited:
+            return None
+        self._journal._awaited.add(entry["seq"])
+        return entry

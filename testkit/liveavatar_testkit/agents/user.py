@@ -16,15 +16,17 @@ MAX_SOUND_SECONDS = 300
 TIMEOUT = 30
 _CHUNK_BYTES = 10 * 2 * PCM_RATE
 
-Wait = Callable[[str, Callable[[Json], bool], int, float], Json]
+Wait = Callable[[str, Json, int, float], Json]
 
 
 class User:
     """Each wait returns what no earlier wait of its kind did, within `timeout` real seconds."""
 
+    room: str
+    identity: str
+
     def __init__(self, control: Control, joined: Json, cursor: int, wait: Wait) -> None:
-        self.room: str = joined["room"]
-        self.identity: str = joined["identity"]
+        self.room, self.identity = joined["room"], joined["identity"]
         self._control, self._wait = control, wait
         self._path = ("agents", "users", joined["user_id"])
         self._joined_at = cursor
@@ -81,25 +83,22 @@ class User:
                 raise
 
     def _send(self, kind: str, body: Json) -> None:
-        """What is sent before an agent listens is lost."""
+        """It first waits for an agent to listen, since what is sent earlier is lost."""
         __tracebackhide__ = True
         if not any(
             job["room"] == self.room and job["state"] not in (None, "initializing")
             for job in self._control.agents()["jobs"]
         ):
-            listens = self._fits("agent.state_changed", {"state": "listening"})
+            listens = self._pattern("agent.state_changed", {"state": "listening"})
             self._wait("no agent began to listen", listens, self._joined_at, TIMEOUT)
         self._control.call("POST", *self._path, kind, body=body)
 
     def _next(self, kind: str, failure: str, timeout: float | str, name: str, **facts: str) -> Json:
         __tracebackhide__ = True
         cursor = self._cursors[kind] or self._joined_at
-        entry = self._wait(failure, self._fits(name, facts), cursor, parse_duration(timeout))
+        entry = self._wait(failure, self._pattern(name, facts), cursor, parse_duration(timeout))
         self._cursors[kind] = entry["seq"]
         return dict(entry["body"])
 
-    def _fits(self, name: str, facts: dict[str, str]) -> Callable[[Json], bool]:
-        wanted = {"room": self.room, **facts}.items()
-        return lambda entry: (
-            (entry["wire"], entry["name"]) == ("state", name) and wanted <= entry["body"].items()
-        )
+    def _pattern(self, name: str, facts: dict[str, str]) -> Json:
+        return {"wire": "state", "name": name, "body": {"room": self.room, **facts}}

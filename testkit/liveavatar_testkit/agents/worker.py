@@ -7,7 +7,9 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
+from concurrent import futures
 from contextlib import suppress
+from functools import partial
 from typing import Self
 
 import click
@@ -18,13 +20,15 @@ from liveavatar_contracts.text.masking import mask
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.client import Control, ControlError, Json
 from liveavatar_testkit.agents.user import User
+from liveavatar_testkit.journal_search import Search
 from liveavatar_testkit.options import ACCOUNT_VARIABLE
 from liveavatar_testkit.processes.group import ProcessGroup
 from liveavatar_testkit.redirect.livekit import livekit_variables
 
 # Real seconds for an agent to stop its session: once its user has left, and once its job has ended.
 WIND_DOWN_SECONDS = 20.0, 10.0
-_POLL_SECONDS = 0.5
+_EXIT_CHECK_SECONDS = 0.1
+_PAST_EVERY_ENTRY = 2**53
 _SHOWN_LINES = 15
 
 
@@ -37,16 +41,18 @@ class Worker:
         self,
         control: Control,
         command: str | Sequence[str | os.PathLike[str]],
-        env: Mapping[str, str],
-        offline: bool,
-        timeout: float | str,
+        env: Mapping[str, str] | None = None,
+        offline: bool = False,
+        timeout: float | str = 90,
     ) -> None:
         words = shlex.split(command) if isinstance(command, str) else list(map(str, command))
-        self._control, self._env = control, env
+        self._control, self._env = control, env or {}
         self._timeout = parse_duration(timeout)
-        redirected = ["exec", "--url", control.url, "--quiet", *["--offline"] * offline]
-        self._command = [sys.executable, "-m", "liveavatar_testkit", *redirected, "--", *words]
+        redirected = ["exec", "--url", control.url, "--quiet", *(["--offline"] if offline else [])]
+        python = [sys.executable, "-I"] if sys.flags.isolated else [sys.executable]
+        self._command = [*python, "-m", "liveavatar_testkit", *redirected, "--", *words]
         self._process: ProcessGroup | None = None
+        self._is_running = False
         self._users: list[User] = []
 
     def __enter__(self) -> Self:
@@ -55,27 +61,30 @@ class Worker:
         livekit = livekit_variables(control.url, **control.livekit_credentials())
         keys = dict.fromkeys(("LIVEAVATAR_API_KEY", ACCOUNT_VARIABLE), control.api_key)
         environment = {**os.environ, **livekit, **keys, **self._env}
-        cursor = control.journal()["cursor"]
+        cursor = self._cursor()
         self._process = ProcessGroup(self._command, environment)
         try:
-            entry = self._wait(
-                "the worker did not register",
-                lambda entry: entry["name"] == "worker.registered",
-                cursor,
-                self._timeout,
-            )
+            registered = {"name": "worker.registered"}
+            entry = self._wait("the worker did not register", registered, cursor, self._timeout)
         except BaseException:
-            self._stop()
+            self._end_process()
             raise
         self.agent_name = entry["body"]["agent_name"]
+        self._is_running = True
         return self
 
     def __exit__(self, *exception: object) -> None:
-        try:
-            with suppress(ControlError):
-                self._wind_down()
-        finally:
-            self._stop()
+        self.stop()
+
+    def stop(self) -> None:
+        """Its users leave, its agents get time to stop their sessions, and its process ends."""
+        if self._is_running:
+            self._is_running = False
+            try:
+                with suppress(ControlError):
+                    self._wind_down()
+            finally:
+                self._end_process()
 
     @property
     def output(self) -> str:
@@ -99,28 +108,29 @@ class Worker:
         wanted = {"room": room, "metadata": metadata, "attributes": attributes and dict(attributes)}
         body: Json = {name: value for name, value in wanted.items() if value}
         body |= {"identity": identity, "agent_name": self.agent_name}
-        cursor = self._control.journal()["cursor"]
+        cursor = self._cursor()
         joined = self._control.call("POST", "agents", "users", body=body)
         self._users.append(User(self._control, joined, cursor, self._wait))
         return self._users[-1]
 
-    def _wait(
-        self, failure: str, fits: Callable[[Json], bool], cursor: int, seconds: float
-    ) -> Json:
-        """The first entry past the cursor that fits. Raises `AssertionError`."""
+    def _cursor(self) -> int:
+        return int(self._control.journal(after=_PAST_EVERY_ENTRY)["cursor"])
+
+    def _wait(self, failure: str, pattern: Json, cursor: int, seconds: float) -> Json:
+        """The first match past the cursor. Raises `AssertionError`, at once if the worker exits."""
         __tracebackhide__ = True
         assert self._process is not None
-        deadline = time.monotonic() + seconds
-        while True:
-            status, left = self._process.exit_status, deadline - time.monotonic()
-            page = self._control.journal(cursor, max(0, min(_POLL_SECONDS, left)))
-            if found := next(filter(fits, page["entries"]), None):
-                return dict(found)
-            cursor = page["cursor"]
-            if status is not None:
-                raise self._failure(f"{failure}: its command exited with {status}")
-            if left <= 0:
-                raise self._failure(f"{failure} within {seconds:g} s")
+        search = partial(Search, self._control, pattern, after=cursor, first=True)
+        waiting = search(seconds).start()
+        while self._process.exit_status is None and not waiting.done():
+            futures.wait([waiting], _EXIT_CHECK_SECONDS)
+        result = search(0).run() if waiting.cancel() else waiting.result()
+        if result["entries"]:
+            return dict(result["entries"][0])
+        if (status := self._process.exit_status) is not None:
+            self._end_process()  # This reads the rest of its output.
+            raise self._failure(f"{failure}: its command exited with {status}")
+        raise self._failure(f"{failure} within {seconds:g} s")
 
     def _failure(self, what: str) -> AssertionError:
         lines = "\n".join(map(printable, mask(self.output.splitlines()[-_SHOWN_LINES:])))
@@ -130,7 +140,7 @@ class Worker:
         return AssertionError("\n".join([what, *shown]))
 
     def _wind_down(self) -> None:
-        """Stopped too soon, it would be blamed for the sessions that it was about to stop."""
+        """A worker that is ended too soon is blamed for sessions that it was about to stop."""
         for user in self._users:
             user.leave()
         self._wait_while(self._shows_an_avatar, WIND_DOWN_SECONDS[0])
@@ -141,10 +151,10 @@ class Worker:
     def _wait_while(self, holds: Callable[[], bool], seconds: float) -> None:
         deadline = time.monotonic() + seconds
         with suppress(AssertionError):
-            while (cursor := self._control.journal()["cursor"]) and holds():
+            while (cursor := self._cursor()) and holds():
                 if (left := deadline - time.monotonic()) <= 0:
                     return
-                self._wait("nothing happened", bool, cursor, left)
+                self._wait("nothing happened", {}, cursor, left)
 
     def _shows_an_avatar(self) -> bool:
         rooms = {user.room for user in self._users}
@@ -156,9 +166,9 @@ class Worker:
         findings = self._control.findings(final=True)["findings"]
         return any(finding["rule"] == "job_left_session_running" for finding in findings)
 
-    def _stop(self) -> None:
+    def _end_process(self) -> None:
         if process := self._process:
-            # On a thread, since the test's own may be running an event loop.
+            # On another thread, since the test's thread may be running an event loop.
             stopping = threading.Thread(target=lambda: asyncio.run(process.stop()))
             stopping.start()
             stopping.join()

@@ -70,7 +70,7 @@ def liveavatar(
 ) -> Iterator[LiveAvatar]:
     """An account of its own on the LiveAvatar emulator: point your code at `.url` and `.api_key`.
 
-    Steer with `.clock`, `.faults` and `.configure()`; observe with `.journal`, `.findings`,
+    Control it with `.clock`, `.faults` and `.configure()`; observe with `.journal`, `.findings`,
     `.sessions` and `.customers`. An error finding fails the test.
     """
     from liveavatar_testkit.pytest_plugin.accounts import inspected_account

@@ -19,7 +19,6 @@ from liveavatar_testkit.account import LiveAvatar
 from liveavatar_testkit.options import (
     FAIL_ON,
     FAIL_ON_VARIABLE,
-    LAST_CALLS_SECONDS,
     PROGRAM,
     REDIRECT_VARIABLE,
     URL_VARIABLE,
@@ -71,19 +70,21 @@ class Inspection:
         self.account = account
         self._allowed, self._fail_on = allowed, fail_on
         self._failed = False
+        # The journal's cursor when the test's own function returned.
+        self._test_end = 0
         self._warnings: list[Json] = []
         self._last_sections: list[tuple[str, str]] | None = None
 
     def fail_on_errors(self) -> None:
-        verdict = self._verdict(wait=LAST_CALLS_SECONDS)
+        verdict = self._verdict(ended="test")
+        self._test_end = verdict["cursor"]
         # The teardown of another fixture may still make a fault fire.
         if verdict["outcome"] == "failed":
             _fail_with(verdict)
 
     def close(self) -> None:
         """Judge what the teardown of other fixtures did, while the account still exists."""
-        # A page that a fixture closes leaves its room, as one does whose chat is closed.
-        verdict = self._verdict("plugin_no_stop")
+        verdict = self._verdict(teardown_after=self._test_end)
         self._warnings = [*verdict["notices"], *map(unfired_as_finding, verdict["unfired_faults"])]
         self._last_sections = []
         if not self._failed and verdict["outcome"] != "passed":
@@ -106,10 +107,9 @@ class Inspection:
                 if found := "\n".join(text for text in texts if text not in shown):
                     report.sections.append(("liveavatar findings", found))
 
-    def _verdict(self, *allow: str, wait: float = 0) -> Json:
-        return self.account.control.verdict(
-            *self._allowed, *allow, fail_on=self._fail_on, unfired="warning", wait=wait
-        )
+    def _verdict(self, **query: str | int) -> Json:
+        findings = self.account.findings
+        return findings._verdict(self._allowed, self._fail_on, unfired="warning", **query)
 
 
 def _fail_with(verdict: Json) -> NoReturn:
@@ -129,7 +129,7 @@ def inspected_account(item: pytest.Item, dialect: str | None) -> Iterator[Inspec
     if dialect:
         settings["dialect"] = dialect
     allowed, fail_on = _allowed(item), _fail_on(item)
-    # The same key gives the same ids. On someone else's emulator, it must be ours alone instead.
+    # The same key gives the same ids. On a shared emulator the key is random, to be unique.
     if not given_url(item.config):
         digest = hashlib.sha256(item.nodeid.encode(errors="replace")).hexdigest()
         settings.setdefault("api_key", f"test-{digest[:24]}")
@@ -174,5 +174,6 @@ def summarise(reports: Sequence[pytest.TestReport]) -> str:
         place = f"{printable(test)}, journal" if finding["seq"] else printable(test)
         blocks.append(describe_finding(finding, place))
         if others:
-            blocks.append(f"   = also in {len(others)} more test{'s' * (len(others) > 1)}")
+            noun = "test" if len(others) == 1 else "tests"
+            blocks.append(f"   = also in {len(others)} more {noun}")
     return "\n".join(blocks)

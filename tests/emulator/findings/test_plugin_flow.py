@@ -170,6 +170,25 @@ def test_what_the_contract_allows_raises_nothing(plugin, habit):
     assert plugin.found() == []
 
 
+def test_a_page_that_the_teardown_closes_need_send_no_stop(plugin):
+    plugin = plugin("sends no stop")
+    plugin.start()
+    verdict = plugin.control.verdict
+    test_end = verdict(ended="test", wait=0)["cursor"]
+    plugin.close()
+    assert plugin.control.journal(0, PATIENCE, name="participant.hung_up")["entries"]
+    assert (later := verdict(teardown_after=test_end))["outcome"] == "passed"
+    assert verdict(teardown_after=later["cursor"])["failures"][0]["rule"] == "plugin_no_stop"
+
+
+def test_a_session_is_left_running_once_its_client_has_ended(plugin):
+    (plugin := plugin()).start()
+    for ended, severity in (("test", "info"), ("client", "warning")):
+        [found] = plugin.control.verdict(ended=ended, wait=0)["notices"]
+        assert (found["rule"], found["severity"]) == ("session_never_stopped", severity)
+    plugin.close()
+
+
 def test_a_closed_tab_is_only_a_leak(plugin):
     plugin = plugin("has its tab closed")
     plugin.visit()

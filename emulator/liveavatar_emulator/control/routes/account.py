@@ -9,7 +9,8 @@ from typing import Any
 from liveavatar_contracts.journal.names import never_journalled
 from liveavatar_contracts.text.masking import mask_secret
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
-from liveavatar_emulator.control.waiting import next_entry, settled
+from liveavatar_emulator.control.search import EntrySearch
+from liveavatar_emulator.control.waiting import next_entry, work_finished
 from liveavatar_emulator.core.journal import Journal, matches
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.liveavatar.catalogue import Catalogue
@@ -91,11 +92,41 @@ async def read_journal(call: ControlCall) -> Any:
     return page | {"in_flight": len(call.account.in_flight)} if call.account.in_flight else page
 
 
+@route("POST", "/journal/search")
+async def search_journal(call: ControlCall) -> Any:
+    request, account = await call.body("control.search_request"), call.account
+    wait = call.query("control.search_query").get("wait", 0)
+    deadline = time.monotonic() + (0 if "until" in request else wait)
+    search, journal = EntrySearch(request), account.journal
+    account.clock.run_due()
+    cursor = await _read_into(search, journal, request.get("after", 0), request.get("until"))
+    if not search.has_result:
+        search.refuse_impossible()
+    while not search.has_result and (left := deadline - time.monotonic()) > 0:
+        if journal.cursor <= cursor and not await next_entry(account, lambda entry: True, left):
+            break
+        cursor = await _read_into(search, journal, cursor)
+    return search.result(entry.name for entry in journal.unmasked()) | {"cursor": cursor}
+
+
+async def _read_into(
+    search: EntrySearch, journal: Journal, after: int, until: int | None = None
+) -> int:
+    """Returns the cursor up to which it has read."""
+    until = journal.cursor if until is None else until
+    for entry in journal.read(after, **search.filters):
+        if entry["seq"] > until or search.is_complete:
+            break
+        search.read(entry)
+        await asyncio.sleep(0)  # Other accounts need not wait for a long journal.
+    return max(after, until)
+
+
 @route("GET", "/in-flight")
 async def get_in_flight(call: ControlCall) -> Any:
     wait = call.query("control.in_flight_query").get("wait", 0)
     call.account.clock.run_due()
-    await settled(call.account, wait)
+    await work_finished(call.account, wait)
     return {"in_flight": len(call.account.in_flight)}
 
 

@@ -7,7 +7,7 @@ from aiohttp import web
 from liveavatar_contracts.journal.text import SHOWN_ENTRIES, describe_finding, describe_journal
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.control.pages import diagram_page
-from liveavatar_emulator.control.waiting import clients_finished
+from liveavatar_emulator.control.waiting import LAST_CALLS_SECONDS, clients_finished
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.findings import rulebook
 from liveavatar_emulator.findings.refusals import record_refused_host
@@ -32,9 +32,16 @@ async def read_verdict(call: ControlCall) -> Any:
     allowed = [*filter(None, query.get("allow", "").split(","))]
     if problem := rulebook.unknown_rule(allowed):
         raise Misuse(problem)
-    await clients_finished(account, query.get("wait", 0))
+    ended, cut_off = query.get("ended"), query.get("cut_off")
+    usual_wait = LAST_CALLS_SECONDS if ended and cut_off is None else 0
+    await clients_finished(account, query.get("wait", usual_wait))
+    found = rulebook.read_findings(
+        account, call.accounts, final=True, cut_off=cut_off, client_ended=ended == "client"
+    )
+    if "teardown_after" in query:
+        found = rulebook.excuse_teardown(found, query["teardown_after"])
     verdict = decide(
-        rulebook.read_findings(account, call.accounts, final=True, cut_off=query.get("cut_off")),
+        found,
         rulebook.unfired_faults(account),
         allow=allowed,
         fail_on=query.get("fail_on", "error"),
@@ -52,6 +59,7 @@ async def read_verdict(call: ControlCall) -> Any:
         "warnings": list(map(describe_finding, notices)),
         "unfired": [f"{each.message}. {each.hint}" for each in verdict.unfired],
         "journal": describe_journal(list(latest)),
+        "cursor": account.journal.cursor,
     }
 
 

@@ -112,7 +112,7 @@ class _Life:
     has_own_timer: bool = False
     # A fault kept the client from learning of the start, or from stopping.
     excused: bool = False
-    # A fault did more than delay something, so the client may not know how things stand.
+    # A fault did more than delay something, so the client may not know the session's state.
     faulted: bool = False
     end_reason: str | None = None
 
@@ -148,7 +148,7 @@ class Lifetime(Watcher):
     @on("state", "session.started")
     def started(self, entry: StateEntry) -> None:
         if field(entry.body, "embed_id"):
-            return  # Its client is our own page.
+            return  # An embed's client is the emulator's own page.
         avatar_id, restricted = self._ordered.pop(entry.session_id, (None, False))
         duration, idle_timeout, price = (
             _number(field(entry.body, name))
@@ -248,7 +248,7 @@ class Lifetime(Watcher):
         if idled and is_around and not life.excused:
             message = f"Session {session_id} went {life.idle_timeout:g} s with no keep-alive."
             ahead = " The clock ran ahead of real time, which a client's timer cannot see."
-            found = NO_KEEP_ALIVE.at(entry, message + ahead * jumped)
+            found = NO_KEEP_ALIVE.at(entry, message + ahead if jumped else message)
             self.report(replace(found, severity="info") if jumped else found)
         if (idled or (expired and life.credits_a_minute)) and not (present or life.excused):
             cost = _credits(_number(field(entry.body, "credits_consumed")))

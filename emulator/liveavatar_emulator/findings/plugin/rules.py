@@ -65,6 +65,7 @@ NO_STOP = Rule(
     "The plugin leaves the room of a running session, and sends no stop. A page that is closed or "
     "reloaded does not count.",
     "Post `session_id` to `/v1/sessions/stop` when the user closes the chat.",
+    is_caused_by_teardown=True,
 )
 
 RULES = (

@@ -9,7 +9,7 @@ from typing import Any
 from liveavatar_contracts.journal import read_entry
 from liveavatar_contracts.journal.text import describe_finding, unfired_as_finding
 from liveavatar_contracts.text.masking import key_label
-from liveavatar_emulator.control.waiting import clients_finished
+from liveavatar_emulator.control.waiting import LAST_CALLS_SECONDS, clients_finished
 from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
 from liveavatar_emulator.core.faults.added import Unfired
 from liveavatar_emulator.findings import rulebook
@@ -20,7 +20,6 @@ from liveavatar_testkit.cli.event_lines import for_each_account
 from liveavatar_testkit.cli.finding_lines import FindingLines
 from liveavatar_testkit.cli.output import Output
 from liveavatar_testkit.launch.attached import Attached
-from liveavatar_testkit.options import LAST_CALLS_SECONDS
 
 Json = dict[str, Any]
 
