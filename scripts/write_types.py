@@ -38,8 +38,7 @@ def names():
         f"export type {name} = {' | '.join(map(json.dumps, sorted(set(values))))};"
         for name, values in unions.items()
     ]
-    fields = list(openapi("control", "")["components"]["schemas"]["journal_entry"]["properties"])
-    return "\n".join([*lines, f"export const ENTRY_FIELDS = {json.dumps(fields)};", ""])
+    return "\n".join([*lines, ""])
 
 
 def shapes():

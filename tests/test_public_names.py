@@ -11,6 +11,7 @@ from pathlib import Path
 import liveavatar_contracts
 import liveavatar_testkit
 from liveavatar_contracts.expectations import Expectation
+from liveavatar_contracts.patterns.matching import MATCHERS
 from liveavatar_emulator import client
 from liveavatar_emulator.control.mount import PUBLIC_ROUTES
 from liveavatar_emulator.findings.rulebook import rules
@@ -18,6 +19,8 @@ from liveavatar_loadtests.plan import Plan
 from liveavatar_loadtests.record import Record
 from liveavatar_proxy.settings import read_settings
 from liveavatar_scenarios.steps.registry import verbs
+from liveavatar_testkit.agents.user import User
+from liveavatar_testkit.agents.worker import Worker
 from liveavatar_testkit.cli.application import application
 from liveavatar_testkit.exits import ExitStatus
 
@@ -45,6 +48,9 @@ steps:
   - expect.clock: 1s
 """
 PINNED = Path(__file__).with_name("public_names.txt")
+# js/test/names.test.ts holds the npm package to this one.
+PINNED_FOR_NPM = Path(__file__).parents[1] / "js/test/public_names.txt"
+PARTS = ("clock", "customers", "faults", "findings", "journal", "sessions")
 
 
 def signature(function):
@@ -73,8 +79,9 @@ def python_names(emulator_url):
             yield from members(name, thing) if inspect.isclass(thing) else ()
     yield from (f"ControlError.{name}" for name in vars(client.ControlError(0, "")))
     with liveavatar_testkit.LiveAvatar(emulator_url) as account:
-        for part in ("clock", "customers", "faults", "findings", "journal", "sessions"):
+        for part in PARTS:
             yield from members(f"LiveAvatar.{part}", type(getattr(account, part)))
+    yield from (*members("Worker", Worker), *members("User", User))
 
 
 def other_names():
@@ -181,6 +188,25 @@ def all_names(emulator_url, folder):
 
 def test_the_public_names_are_those_that_are_pinned(emulator_url, tmp_path):
     assert all_names(emulator_url, tmp_path) == PINNED.read_text("utf-8").splitlines()
+
+
+def fixture_members(pinned):
+    """Such as `clock.set_rate`, from the lines of either language."""
+    lines = re.sub(rf"(?m)^LiveAvatar\.(?=({'|'.join(PARTS)})\.)", "", pinned.read_text("utf-8"))
+    owners = "|".join([*PARTS, "LiveAvatar", "Worker", "User"])
+    found = re.findall(rf"(?mi)^({owners})\.(\w+)", lines)
+    return {f"{owner.lower()}.{re.sub('(?=[A-Z])', '_', name).lower()}" for owner, name in found}
+
+
+def test_both_fixtures_have_the_same_members():
+    in_python, in_typescript = fixture_members(PINNED), fixture_members(PINNED_FOR_NPM)
+    # In TypeScript every wait is async.
+    assert in_python - in_typescript == {"journal.wait_async"}
+    # In Python a part is itself a list, and a `with` block opens and closes an account.
+    lists = {f"{part}.list" for part in PARTS if part != "clock"}
+    assert in_typescript - in_python == {*lists, "liveavatar.open", "liveavatar.close"}
+    matchers = re.findall(r"(?m)^Matcher\.(\S+)", PINNED_FOR_NPM.read_text("utf-8"))
+    assert set(matchers) == MATCHERS.keys()
 
 
 def test_released_import_paths_still_work():

@@ -3,6 +3,7 @@ import { Control, snakeCased } from "./control.js";
 import { Journal, type WaitOptions } from "./journal.js";
 import { Clock, Customers, Faults, Findings, Sessions } from "./parts.js";
 import type { Entry, EntryName, Fields, Settings, Shapes } from "./types.js";
+import { Bridge, type Worker, type WorkerOptions } from "./worker.js";
 
 export interface AccountOptions {
   /** A random one by default. */
@@ -20,13 +21,15 @@ export class LiveAvatar {
   readonly findings: Findings;
   readonly sessions: Sessions;
   readonly customers: Customers;
+  readonly #adminToken: string | undefined;
+  readonly #workers: Bridge[] = [];
 
   /** Opens an account on the emulator at `url`. */
   static async open(url: string, options: AccountOptions = {}): Promise<LiveAvatar> {
     const apiKey = options.apiKey ?? `test-${randomBytes(12).toString("hex")}`;
     const control = new Control(url.replace(/\/+$/, ""), apiKey, options.adminToken);
     const { headers } = await control.call<Shapes["claiming_headers"]>("POST", "calls/claim");
-    return new LiveAvatar(control.url, apiKey, headers, control, options.timeout);
+    return new LiveAvatar(control.url, apiKey, headers, control, options);
   }
 
   private constructor(
@@ -35,8 +38,9 @@ export class LiveAvatar {
     /** Added to a call that an app makes with its own key, these bring it to this account. */
     readonly headers: Readonly<Record<string, string>>,
     readonly control: Control,
-    timeout: number | undefined,
+    { timeout, adminToken }: AccountOptions,
   ) {
+    this.#adminToken = adminToken;
     this.clock = new Clock(control);
     this.faults = new Faults(control);
     this.journal = new Journal(control, timeout);
@@ -69,8 +73,29 @@ export class LiveAvatar {
     if (in_flight) throw new Error(`${String(in_flight)} calls to models are still running after ${String(timeout)} ms`);
   }
 
-  /** Ends its sessions, and forgets it. */
+  /**
+   * Starts a LiveKit agent's worker, such as "node agent.js dev", and resolves once it has registered.
+   * It is redirected as under `exec`, with this account's keys. It is stopped with the test, at the latest.
+   */
+  async worker(command: string | readonly string[], options: WorkerOptions = {}): Promise<Worker> {
+    const bridge = new Bridge(this.#adminToken);
+    this.#workers.push(bridge);
+    try {
+      return await bridge.start(this.url, this.apiKey, command, options);
+    } catch (error) {
+      await bridge.stop();
+      throw error;
+    }
+  }
+
+  /** @internal */
+  async stopWorkers(): Promise<void> {
+    await Promise.all(this.#workers.map((each) => each.stop()));
+  }
+
+  /** Ends its workers and sessions, and forgets it. */
   async close(): Promise<void> {
+    await this.stopWorkers();
     await this.control.call("DELETE", "account");
   }
 }

@@ -15,6 +15,7 @@ export async function withAccount(
   claimOwnCalls(account.headers);
   try {
     await runTest(account);
+    await account.stopWorkers();
     await judge(account, await account.findings.verdict());
   } finally {
     claimOwnCalls(undefined);

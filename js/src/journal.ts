@@ -1,14 +1,15 @@
+import { types } from "node:util";
 import { type Control, snakeCased } from "./control.js";
-import { ENTRY_FIELDS } from "./generated/names.js";
 import type { Entry, EntryName, EntryPattern, Shapes } from "./types.js";
 
 // Long enough for a dev server to compile a page, and short of Playwright's 30 s for a test.
 const WAIT_MS = 20_000;
-const LONGEST_POLL_MS = 1000;
-// The emulator filters by these, and refuses a value that no entry could have.
-const FILTERS = ["name", "operation", "service", "wire"] as const;
+// Both the emulator and `fetch` end a call after 300 s, so a longer wait takes several.
+const LONGEST_CALL_MS = 240_000;
+const ANYTHING = { $optional: { $not: { $absent: true } } };
 // Taken now, since a test may fake the timers.
-const now = process.uptime.bind(process);
+const uptime = process.uptime.bind(process);
+const now = () => uptime() * 1000;
 
 export type WaitOptions = EntryPattern & {
   /** In real milliseconds. */
@@ -26,36 +27,50 @@ export class Journal {
     this.#waitMs = waitMs;
   }
 
+  /** Oldest first. */
+  list(): Promise<Entry[]> {
+    return this.find();
+  }
+
   /** Every such entry so far. */
   async find(name?: EntryName, fields: EntryPattern = {}): Promise<Entry[]> {
-    return (await this.#read(patternOf(name, fields), 0, 0)).entries;
+    // Released tests pass with a value that no entry could have, so that only warns.
+    const { entries = [], hint } = await this.#search({ ...fields, name }, now(), { lenient: true });
+    if (hint) console.warn(`liveavatar.journal.find can find nothing: ${hint}`);
+    return entries;
   }
 
   /** The first such entry that no earlier wait returned. */
   async wait(name?: EntryName, { timeout = this.#waitMs, ...fields }: WaitOptions = {}): Promise<Entry> {
-    const [pattern, deadline] = [patternOf(name, fields), now() * 1000 + timeout];
-    for (let cursor = 0, left = timeout; ; left = deadline - now() * 1000) {
-      const page = await this.#read(pattern, cursor, Math.max(0, Math.min(left, LONGEST_POLL_MS)));
-      const entry = page.entries.find(({ seq }) => !this.#awaited.has(seq));
-      if (entry) {
-        this.#awaited.add(entry.seq);
-        return entry;
-      }
-      if (left <= 0) throw await this.#timedOut(name ?? "such entry", timeout);
-      cursor = page.cursor;
+    const deadline = now() + timeout;
+    // It searches again only if a concurrent wait has taken the entry that it found.
+    for (;;) {
+      const { entries: [entry] = [], hint } = await this.#search({ ...fields, name }, deadline, { first: true, skip: [...this.#awaited] });
+      if (!entry) throw await this.#timedOut(`no ${name ?? "such entry"} arrived within ${String(timeout)} ms${hint ? `. ${hint}` : ""}`);
+      if (this.#awaited.has(entry.seq)) continue;
+      this.#awaited.add(entry.seq);
+      return entry;
     }
   }
 
-  async #read(pattern: Record<string, unknown>, after: number, waitMs: number): Promise<Shapes["journal_page"]> {
-    const filters = FILTERS.flatMap((name) => (typeof pattern[name] === "string" ? [[name, pattern[name]] as const] : []));
-    const query = { after, wait: (waitMs / 1000).toFixed(3), ...Object.fromEntries(filters) };
-    const page = await this.#control.call<Shapes["journal_page"]>("GET", "journal", undefined, query);
-    return { ...page, entries: page.entries.filter((entry) => matches(pattern, entry)) };
+  /** The emulator matches. Only regular expressions are run here, on the texts that it names. */
+  async #search(fields: EntryPattern & { name: unknown }, deadline: number, options: Shapes["search_request"]): Promise<Shapes["search_result"]> {
+    const regexes = new Map<string, RegExp>();
+    const tested: Record<string, boolean> = {};
+    const request = { ...options, pattern: patternOf(fields, regexes), tested };
+    for (;;) {
+      const left = Math.max(0, deadline - now());
+      const wait = (Math.min(left, LONGEST_CALL_MS) / 1000).toFixed(3);
+      const result = await this.#control.call<Shapes["search_result"]>("POST", "journal/search", request, { wait });
+      if (result.entries && (result.entries.length || left <= LONGEST_CALL_MS)) return result;
+      for (const { id, regex, text } of result.untested ?? []) tested[id] = text.search(regexes.get(regex) as RegExp) >= 0;
+      if (!left) request.until = result.cursor; // Or a busy account would always have more to test.
+    }
   }
 
-  async #timedOut(what: string, timeout: number): Promise<Error> {
+  async #timedOut(failure: string): Promise<Error> {
     const { errors, warnings, journal } = await this.#control.call<Shapes["verdict"]>("GET", "verdict");
-    return new Error([`no ${what} arrived within ${String(timeout)} ms`, ...errors, ...warnings, journalText(journal)].join("\n"));
+    return new Error([failure, ...errors, ...warnings, journalText(journal)].join("\n"));
   }
 }
 
@@ -63,24 +78,23 @@ export function journalText(lines: string): string {
   return lines ? `The journal ends with:\n${lines}` : "No call has reached this account.";
 }
 
-// Playwright and Vitest do not check types, and a pattern that nothing can match would pass a
-// test that something did not happen.
-function patternOf(name: string | undefined, fields: EntryPattern): Record<string, unknown> {
-  const pattern = snakeCased({ ...fields, name });
-  const unknown = Object.keys(pattern).find((field) => !ENTRY_FIELDS.includes(field));
-  if (unknown) throw new TypeError(`an entry has no field ${unknown}, but has ${ENTRY_FIELDS.join(", ")}`);
-  const matcher = /"(\$\w+)":/.exec(JSON.stringify(pattern))?.[1];
-  if (matcher) throw new TypeError(`${matcher} works only in scenarios and pytest: use a RegExp`);
+/** As JSON. Each regular expression becomes a `$matches`, and is put in `regexes` under that text. */
+function patternOf(fields: EntryPattern, regexes: Map<string, RegExp>): Record<string, unknown> {
+  const pattern = snakeCased(fields);
   if (fields.headers) {
     pattern.headers = Object.fromEntries(Object.entries(fields.headers).map(([key, value]) => [key.toLowerCase(), value]));
   }
-  return pattern;
-}
-
-function matches(pattern: unknown, value: unknown): boolean {
-  if (pattern === undefined) return true;
-  if (pattern instanceof RegExp) return typeof value === "string" && value.search(pattern) >= 0;
-  if (typeof pattern !== "object" || !pattern || typeof value !== "object" || !value) return pattern === value;
-  if (Array.isArray(pattern) && !(Array.isArray(value) && value.length === pattern.length)) return false;
-  return Object.entries(pattern).every(([key, each]) => matches(each, (value as Record<string, unknown>)[key]));
+  function asJson(this: unknown, key: string, value: unknown): unknown {
+    if (key === "$matches") {
+      const regex = new RegExp(value as RegExp | string);
+      regexes.set(String(regex), regex);
+      return String(regex);
+    }
+    if (types.isRegExp(value)) return { $matches: value };
+    // JSON would leave these out, and the pattern would then match too much.
+    if (["function", "symbol"].includes(typeof value)) throw new TypeError(`${key}: a pattern holds JSON and regular expressions, not a ${typeof value}`);
+    if (typeof value === "number" && Math.abs(value) === Infinity) return Math.sign(value) * Number.MAX_VALUE;
+    return value === undefined && Array.isArray(this) ? ANYTHING : value;
+  }
+  return JSON.parse(JSON.stringify(pattern, asJson)) as Record<string, unknown>;
 }

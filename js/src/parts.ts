@@ -4,8 +4,6 @@ import type { Customer, Duration, EndReason, Fault, Fields, Finding, RuleName, S
 
 const segment = encodeURIComponent;
 const FAIL_ON_VARIABLE = "LIVEAVATAR_TESTKIT_FAIL_ON";
-// Real seconds for the calls that a plugin has on their way when a test ends.
-const LAST_CALLS_SECONDS = 2;
 
 abstract class Part {
   constructor(protected readonly control: Control) {}
@@ -65,6 +63,7 @@ export class Faults extends Part {
 export class Findings extends Part {
   readonly #allowed = new Set<RuleName>();
   #failOn = process.env[FAIL_ON_VARIABLE]?.trim();
+  #testEnd: number | undefined;
 
   list(): Promise<Finding[]> {
     return this.#read("false");
@@ -93,8 +92,14 @@ export class Findings extends Part {
 
   /** The outcome as if the test ended here, the reasons for it, and the end of the journal. */
   verdict(...allow: RuleName[]): Promise<Shapes["verdict"]> {
-    const query = { allow: [...this.#allowed, ...allow].join(","), wait: LAST_CALLS_SECONDS };
+    const moment = this.#testEnd === undefined ? { ended: "test" } : { teardown_after: this.#testEnd };
+    const query = { allow: [...this.#allowed, ...allow].join(","), ...moment };
     return this.control.call("GET", "verdict", undefined, this.#failOn ? { ...query, fail_on: this.#failOn } : query);
+  }
+
+  /** @internal Waits for the test's last calls. Later verdicts take all that follows for its teardown. */
+  async noteTestEnd(): Promise<void> {
+    this.#testEnd = (await this.verdict()).cursor;
   }
 
   async #read(final: string): Promise<Finding[]> {

@@ -31,9 +31,8 @@ export const test = base.extend<{ liveavatar: LiveAvatar }>({
     if (problem) throw new Error(`the browser would call the real service: ${problem}`);
     await claimCalls(context, liveavatar, baseURL);
     await use(context);
-    // The context closes next. Its pages then leave their rooms, as one does whose chat is closed.
-    const { failures } = await liveavatar.findings.verdict();
-    if (!failures.some(({ rule }) => rule === "plugin_no_stop")) liveavatar.findings.allow("plugin_no_stop");
+    // Before the context closes, which takes its pages out of their rooms.
+    await liveavatar.findings.noteTestEnd();
   },
 });
 

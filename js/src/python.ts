@@ -13,12 +13,12 @@ const LOOK_MS = 200;
 // Extras are large, so only the commands that need one install it.
 const EXTRAS: Partial<Record<string, string>> = { load: "load", proxy: "postgres" };
 
-/** The program and arguments that run `liveavatar-testkit` with these arguments. */
-export function commandLine(args: readonly string[]): [string, string[]] {
+/** The program and arguments that run `liveavatar-testkit` with these arguments, or another module of its package. */
+export function commandLine(args: readonly string[], module = "liveavatar_testkit"): [string, string[]] {
   const given = process.env.LIVEAVATAR_TESTKIT_PYTHON;
   const python = given?.length ? given : cachedPython(extraFor(args));
   // Isolated, so that no module of the user's project takes the place of one of ours.
-  return [python, ["-I", "-m", "liveavatar_testkit", ...args]];
+  return [python, ["-I", "-m", module, ...args]];
 }
 
 function extraFor(args: readonly string[]): string | undefined {

@@ -30,15 +30,31 @@ export type Finding = Narrowed<Shapes["finding"], { rule: names.RuleName }>;
 export type Session = Shapes["session"];
 export type Customer = Shapes["held_customer"];
 
+/** It stands in place of any value of a pattern. */
+export interface Matcher {
+  $absent?: true;
+  $between?: readonly [number, number];
+  $claims?: object;
+  $contains?: unknown;
+  $matches?: string | RegExp;
+  $not?: unknown;
+  $one_of?: readonly unknown[];
+  $optional?: unknown;
+  $type?: "string" | "number" | "boolean" | "list" | "object" | "null";
+}
+type Matching<Shape> = { [Name in keyof Shape]: Shape[Name] | Matcher | (string extends Shape[Name] ? RegExp : never) };
+
 /** An object matches on the fields that it gives, and a RegExp matches text. */
 export type EntryPattern = Fields<
-  Narrowed<
-    Omit<Entry, "name">,
-    {
-      service: names.ServiceName | "proxy" | "emulator";
-      operation: names.OperationName;
-      path: string | RegExp;
-      headers: Record<string, string | RegExp>;
-    }
+  Matching<
+    Narrowed<
+      Omit<Entry, "name">,
+      {
+        service: names.ServiceName | "proxy" | "emulator" | "livekit";
+        operation: names.OperationName;
+        path: string;
+        headers: Record<string, string | RegExp | Matcher>;
+      }
+    >
   >
 >;

@@ -90,11 +90,42 @@ test("a wait takes each entry once, also one that comes later, and then says wha
   await start();
   expect((await waiting).operation).toBe("start_session");
   await expect(account.waitFor("POST /v1/sessions/start", { timeout: 10 })).rejects.toThrow(
-    /no POST \S+ arrived within 10 ms.*The journal ends with:.*session\.started/s,
+    /no POST \S+ arrived within 10 ms\. Entry 4 is nearest: an earlier wait took it.*The journal ends with:.*session\.started/s,
   );
   expect(await account.journal.find(undefined, { wire: "http" })).toHaveLength(2);
   expect(await account.journal.find("POST /v1/sessions/start", { status: 200 })).toEqual([]);
 });
+
+test("patterns are those of scenarios, and a RegExp keeps its flags", async () => {
+  await post("/v1/streaming.new", { text: "Één\nTWO", list: [1, null, 3] });
+  const count = async (body: unknown) => (await account.journal.find(undefined, { wire: "http", status: { $between: [400, Infinity] }, body })).length;
+  const fits = [/^two$/im, /^\p{Lu}(?<rest>.+)TWO/su, /É/gy, { $contains: "TWO" }, { $matches: "T.O" }, { $not: /two/ }, undefined];
+  for (const text of fits) expect(await count({ text })).toBe(1);
+  for (const text of [/^two$/i, /^\w/, /TWO/y, { $not: /TWO/ }, { $absent: true }]) expect(await count({ text })).toBe(0);
+  for (const list of [[undefined, undefined, 3], { length: 3 }, { 0: 1 }, { $contains: 3 }]) expect(await count({ list })).toBe(1);
+  for (const list of [[undefined, 3], { length: 2 }]) expect(await count({ list })).toBe(0);
+  expect(await account.journal.list()).toHaveLength(1);
+});
+
+test("a value that no entry could have fails a wait at once, and makes a search warn", async () => {
+  const fields = { headers: { "X-API-KEY": "a-secret-in-full" } };
+  await expect(account.waitFor("POST /v1/sessions/token", fields)).rejects.toThrow("the journal masks this secret");
+  const warn = vi.spyOn(console, "warn").mockReturnValue();
+  expect(await account.journal.find("POST /v1/sessions/token", fields)).toEqual([]);
+  expect(warn).toHaveBeenCalledWith(expect.stringContaining("the journal masks this secret"));
+  warn.mockRestore();
+});
+
+test("waits that run together take an entry each", async () => {
+  const waits = [Infinity, 20_000].map((timeout) => account.waitFor("session.created", { timeout }));
+  await Promise.all([post("/v1/sessions/token", FULL), post("/v1/sessions/token", FULL)]);
+  expect(new Set((await Promise.all(waits)).map(({ seq }) => seq)).size).toBe(2);
+});
+
+test("a worker that does not register says why", async () => {
+  const starting = account.worker(["sh", "-c", "echo $WHY; exit 3"], { env: { WHY: "No model" }, offline: true });
+  await expect(starting).rejects.toThrow(/did not register: its command exited with 3.*No model/s);
+}, 60_000);
 
 test("a fault applies, is cleared, and is missed if it never fired", async () => {
   await account.faults.add({ route: "*_token", effect: "reply", status: 503 });
@@ -144,7 +175,9 @@ test("a misspelt name does not compile, and is refused when it runs all the same
     () => account.clock.advance("a minute"),
   ];
   for (const call of calls) await expect(call()).rejects.toThrow(/endd|sttus|sesion|hung|concurency|topik|a minute/);
-  await expect(account.journal.find("session.ended", { body: { $contains: "a" } })).rejects.toThrow("use a RegExp");
+  await expect(account.journal.find("session.ended", { body: { $contain: "a" } })).rejects.toThrow("did you mean `$contains`?");
+  await expect(account.journal.find("session.ended", { body: { $matches: "(" } })).rejects.toThrow("Invalid regular expression");
+  await expect(account.journal.find("session.ended", { body: { text: () => true } })).rejects.toThrow("text: a pattern holds JSON");
 });
 
 test("an emulator that is not there, or cannot start, says so", async () => {

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from liveavatar_testkit import LiveAvatar
 from tests.clients.conftest import NODE_MODULES, ROOT, browser, living_browser, microphone_file  # noqa: F401
 from tests.clients.frameworks import PATIENCE, python_of
 from tests.isolated.running import PROGRAMS
+from tests.isolated.test_npm_package import app, example  # noqa: F401
 from tests.wav import wav
 
 EXAMPLE = ROOT / "examples/livekit-agent"
@@ -139,6 +141,12 @@ def test_a_node_worker_hears_the_user_and_answers(liveavatar, question):
         assert user.wait_for_reply() == "You said: Thanks"
     assert liveavatar.journal.wait("job.ended")["body"]["cause"] == "room_closed"
     assert liveavatar.findings.final() == []
+
+
+def test_so_it_does_in_typescript(app, testkit, question):  # noqa: F811
+    shutil.copy(PROGRAMS / "worker.test.ts", testkit.folder)
+    done = app("vitest", "run", "worker.test", WORKER=str(PROGRAMS / "worker.mjs"))
+    assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
 def test_the_examples_own_test(tmp_path):
