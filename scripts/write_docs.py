@@ -21,6 +21,7 @@ from liveavatar_emulator.backend import conversations, customers
 from liveavatar_emulator.core import (
     accounts,
     audio,
+    channel,
     clock,
     faults,
     journal,
@@ -29,7 +30,6 @@ from liveavatar_emulator.core import (
     sessions,
 )
 from liveavatar_emulator.core.ownership import RANKS
-from liveavatar_emulator.core.sessions import channel
 from liveavatar_emulator.findings import engine
 from liveavatar_emulator.findings.plugin import transcript
 from liveavatar_emulator.findings.rulebook import WATCHERS

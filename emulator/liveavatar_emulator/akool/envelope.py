@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from liveavatar_emulator.akool.errors import SUCCESS
 from liveavatar_emulator.core.calls import Call, Reply
-from liveavatar_emulator.core.sessions.channel import Payload
+from liveavatar_emulator.core.channel import Payload
 
 MAX_MID_CHARACTERS = 200
 

@@ -7,7 +7,7 @@ from liveavatar_emulator.akool.avatars.conversation import Conversation
 from liveavatar_emulator.akool.errors import BusinessError
 from liveavatar_emulator.akool.session import AkoolSession
 from liveavatar_emulator.core.calls import Call
-from liveavatar_emulator.core.sessions.channel import Channel
+from liveavatar_emulator.core.channel import Channel
 from liveavatar_emulator.hosting.room import RoomHost
 from liveavatar_emulator.livekit import tokens
 from liveavatar_emulator.livekit.grants import TokenRejected

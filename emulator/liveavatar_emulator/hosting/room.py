@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
+from liveavatar_emulator.core.channel import Frame
 from liveavatar_emulator.core.faults import Fault, Undo
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.core.sessions import Session
-from liveavatar_emulator.core.sessions.channel import Frame
 from liveavatar_emulator.hosting.lifetime import close_with
 from liveavatar_emulator.livekit.rooms import (
     ExternalRoom,

@@ -9,9 +9,9 @@ from aiohttp import WSCloseCode
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.activity import Activity
 from liveavatar_emulator.core.calls import Call, Reply, Socket, switch_protocols
+from liveavatar_emulator.core.channel import Channel, Frame, Payload, Unpack, as_sent
 from liveavatar_emulator.core.faults import Fault, Undo
 from liveavatar_emulator.core.sessions import Session
-from liveavatar_emulator.core.sessions.channel import Channel, Frame, Payload, Unpack, as_sent
 from liveavatar_emulator.hosting.lifetime import close_with
 
 CLIENT = "agent"

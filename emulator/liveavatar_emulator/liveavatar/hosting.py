@@ -7,8 +7,8 @@ from liveavatar_contracts.liveavatar import CLIENT_IDENTITY, COMMAND_TOPIC, EVEN
 from liveavatar_contracts.wires import routes
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.calls import Call, Reply, switch_protocols
+from liveavatar_emulator.core.channel import Channel, Frame, Payload
 from liveavatar_emulator.core.ownership import Identity
-from liveavatar_emulator.core.sessions.channel import Channel, Frame, Payload
 from liveavatar_emulator.hosting.room import RoomHost
 from liveavatar_emulator.hosting.socket import SocketHost, session_socket
 from liveavatar_emulator.liveavatar import errors

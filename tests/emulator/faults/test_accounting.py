@@ -5,8 +5,7 @@ import re
 import pytest
 
 from liveavatar_emulator.client import ControlError
-from liveavatar_emulator.core import faults
-from liveavatar_emulator.core.sessions import channel
+from liveavatar_emulator.core import channel, faults
 from tests.emulator.api import ANN
 
 HANG = {"route": "*", "effect": "hang"}

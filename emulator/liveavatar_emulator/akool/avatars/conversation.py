@@ -14,8 +14,8 @@ from liveavatar_emulator.akool.errors import BAD_PARAMETER, SUCCESS
 from liveavatar_emulator.akool.session import REPEAT, AkoolSession
 from liveavatar_emulator.akool.transports import LIMITS, Allowance
 from liveavatar_emulator.core import script
+from liveavatar_emulator.core.channel import Payload
 from liveavatar_emulator.core.clock import Timer
-from liveavatar_emulator.core.sessions.channel import Payload
 from liveavatar_emulator.media.source import Pose
 
 MAX_QUEUED_REPLIES = 100

@@ -8,8 +8,8 @@ from liveavatar_emulator.akool.envelope import message, mid_of
 from liveavatar_emulator.akool.errors import BAD_PARAMETER
 from liveavatar_emulator.akool.session import AkoolSession
 from liveavatar_emulator.core.audio import decode_audio
+from liveavatar_emulator.core.channel import Payload
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.core.sessions.channel import Payload
 
 
 def unpack_audio(command: Payload) -> tuple[Payload, Payload | None]:

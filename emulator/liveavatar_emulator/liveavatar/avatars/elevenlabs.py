@@ -10,9 +10,9 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from liveavatar_emulator.core import script
+from liveavatar_emulator.core.channel import Payload
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.core.sessions.channel import Payload
 from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
 from liveavatar_emulator.liveavatar.avatars.speaker import Utterance
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession

@@ -7,8 +7,8 @@ the web SDK and trial reports.
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+from liveavatar_emulator.core.channel import Payload
 from liveavatar_emulator.core.in_flight import Cancel
-from liveavatar_emulator.core.sessions.channel import Payload
 from liveavatar_emulator.liveavatar.avatars.speaker import WORD, Speaker, Utterance
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.media.source import Pose

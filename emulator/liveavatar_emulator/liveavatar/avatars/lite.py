@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from liveavatar_emulator.core.audio import decode_audio
+from liveavatar_emulator.core.channel import Payload
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.core.sessions.channel import Payload
 from liveavatar_emulator.liveavatar.avatars.speaker import MAX_QUEUED_UTTERANCES
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.media.source import MediaSource, Pose
