@@ -3,7 +3,7 @@ import { createServer } from "node:http";
 import { buildSync } from "esbuild";
 
 const { LIVEAVATAR_API_KEY = "my-key", PORT = 8711 } = process.env;
-// The emulator adopts ids that it has not seen, so your production ones work too.
+// The emulator accepts ids that it has not seen, so your production ones work too.
 const SESSION = {
   mode: "FULL",
   avatar_id: "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a",

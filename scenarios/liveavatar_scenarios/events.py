@@ -22,7 +22,7 @@ class Outcome(StrEnum):
 
 
 class Door(StrEnum):
-    """How the simulated clients enter a room."""
+    """The transport by which simulated clients join a room: WebRTC, or the JSON websocket."""
 
     WEBRTC = "webrtc"
     WEBSOCKET = "websocket"

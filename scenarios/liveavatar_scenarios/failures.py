@@ -25,6 +25,8 @@ class StepFailed(Exception):
     symptoms: tuple[Symptom, ...] = ()
     # The operation that only had to work, for the scenario to get on to its own check.
     operation: str | None = None
+    # The id of its cause, where that is not its title.
+    cause_id: str | None = None
 
     def __init__(
         self,
@@ -56,6 +58,8 @@ class Unreachable(StepFailed):
 
 class Miswired(Unreachable):
     """The proxy gets its sessions from elsewhere, where starting them may cost real credits."""
+
+    cause_id = "miswired"
 
     def __init__(self) -> None:
         super().__init__(

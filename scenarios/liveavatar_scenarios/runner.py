@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from liveavatar_contracts.files.diagnostics import Diagnostic
-from liveavatar_scenarios.clients.doors import choose_door
+from liveavatar_scenarios.clients.connections import choose_transport
 from liveavatar_scenarios.context.claims import Wiring, probe
 from liveavatar_scenarios.events import (
     Event,
@@ -27,7 +27,7 @@ from liveavatar_scenarios.failures import Unreachable
 from liveavatar_scenarios.loader import bundled, load
 from liveavatar_scenarios.options import RunOptions
 from liveavatar_scenarios.play import Played, Shared, play, runs_alone
-from liveavatar_scenarios.play.verdicts import Verdict, judge, needs_basics
+from liveavatar_scenarios.play.verdicts import Judgement, judge, needs_basics
 from liveavatar_scenarios.requirements import BASICS
 from liveavatar_scenarios.scenario import Scenario
 
@@ -87,7 +87,7 @@ class _Run:
                 if scenario.dialects is None or dialect in scenario.dialects:
                     key = self._account_key(scenario, dialect, options.salt)
                     self._cases.append(_Case(scenario, dialect, key, len(self._cases)))
-        door, door_reason = choose_door(options.door)
+        door, door_reason = choose_transport(options.door)
         self._emit(
             RunStarted(
                 total=len(self._cases),
@@ -189,7 +189,7 @@ class _Run:
                 self._announce(basic)
                 self._report(basic, result, judge(result, basics))
 
-    def _report(self, case: _Case, played: Played, verdict: Verdict) -> None:
+    def _report(self, case: _Case, played: Played, verdict: Judgement) -> None:
         assert case.index is not None
         options, scenario, outcome = self._options, case.scenario, verdict.outcome
         problems = [problem for problem, _ in verdict.problems if problem]

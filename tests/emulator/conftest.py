@@ -34,7 +34,7 @@ def agent(api, control, wires):
 
 @pytest.fixture
 def visitor(api, control, wires):
-    """Joins a session's room by the websocket door."""
+    """Joins a session's room by the JSON websocket."""
 
     def join(session=None):
         wires.append(Visitor(control, session or api.open()))

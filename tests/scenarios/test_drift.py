@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from liveavatar_emulator.client import AsyncControl
-from liveavatar_scenarios.drift.calls import Target
+from liveavatar_scenarios.drift.calls import Endpoint
 from liveavatar_scenarios.drift.player import SCENARIOS, play
 from liveavatar_scenarios.drift.traces import Answer, Trace, differences
 from liveavatar_scenarios.events import Door
@@ -57,7 +57,7 @@ def warnings():
 
 @pytest.fixture
 def target(control, warnings):
-    return Target(control.url, control.api_key, Door.WEBSOCKET, 5, warnings.append)
+    return Endpoint(control.url, control.api_key, Door.WEBSOCKET, 5, warnings.append)
 
 
 def states(control):

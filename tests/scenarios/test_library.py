@@ -3,7 +3,7 @@
 import pytest
 
 from liveavatar_contracts.files.diagnostics import InvalidFile
-from liveavatar_scenarios.clients.doors import choose_door
+from liveavatar_scenarios.clients.connections import choose_transport
 from liveavatar_scenarios.events import Door, Outcome
 from liveavatar_scenarios.loader import bundled, load
 from liveavatar_scenarios.reports.clauses import CLAUSES
@@ -41,14 +41,14 @@ def failures(results):
     return "\n\n".join(d.render() for result in results for d in result.diagnostics)
 
 
-# The documented dialect goes through the websocket door in the test of journals.
+# The documented dialect goes through the JSON websocket in the test of journals.
 @pytest.mark.parametrize(("door", "dialect"), [(None, "documented"), (Door.WEBSOCKET, "observed")])
 async def test_the_library_passes(play, door, dialect):
     results = await play(bundled(), door=door, dialects=(dialect,))
     assert failures(results) == ""
     holding = [each for each in load([bundled()]) if dialect in (each.dialects or [dialect])]
     assert len({result.name for result in results}) == len(holding) >= 30
-    assert {result.door for result in results} == {None, choose_door(door)[0]}
+    assert {result.door for result in results} == {None, choose_transport(door)[0]}
 
 
 def test_every_proxy_scenario_names_its_clause_and_every_clause_has_one():

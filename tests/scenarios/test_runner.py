@@ -7,7 +7,7 @@ from aiohttp import web
 from aiohttp.test_utils import TestServer
 
 from liveavatar_emulator.client import AsyncControl
-from liveavatar_scenarios.clients import doors
+from liveavatar_scenarios.clients import connections
 from liveavatar_scenarios.events import Door, Outcome
 from tests.emulator.api import FULL, Api
 
@@ -147,7 +147,7 @@ async def test_with_only_loopback_the_door_is_the_websocket_and_the_run_says_why
     loopback = SimpleNamespace(
         ips=[SimpleNamespace(ip="127.0.0.1"), SimpleNamespace(ip=("::1", 0, 0))]
     )
-    monkeypatch.setattr(doors.ifaddr, "get_adapters", lambda: [loopback])
+    monkeypatch.setattr(connections.ifaddr, "get_adapters", lambda: [loopback])
     events = []
     [result] = await play(OPEN, [events.append], door=None)
     assert (result.outcome, result.door) == (Outcome.PASSED, Door.WEBSOCKET)

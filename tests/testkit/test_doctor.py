@@ -72,7 +72,7 @@ runpy.run_module("liveavatar_testkit", run_name="__main__")"""
 def test_a_machine_with_only_loopback(command, ports):
     result = subprocess.run([*command, "doctor", *ports], capture_output=True, text=True)
     assert (result.returncode, troubles(result)) == (1, ["problem network", "warning join"])
-    assert "answered through the websocket door" in result.stdout
+    assert "answered through the JSON websocket" in result.stdout
 
 
 def test_a_udp_port_that_swallows_everything(testkit, free_port):

@@ -8,8 +8,8 @@ import signal
 import pytest
 
 from liveavatar_contracts import schema
-from liveavatar_scenarios.clients.doors import WebsocketConnection
-from liveavatar_scenarios.drift.calls import Target
+from liveavatar_scenarios.clients.connections import WebsocketConnection
+from liveavatar_scenarios.drift.calls import Endpoint
 from liveavatar_scenarios.drift.player import SCENARIOS, play
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.loader import load
@@ -148,7 +148,7 @@ async def test_ctrl_c_just_as_a_command_goes_out_is_not_lost(control, monkeypatc
     scenario = next(
         each for each in load([SCENARIOS]) if "session.speak_text" in (s.name for s in each.steps)
     )
-    target = Target(control.url, control.api_key, Door.WEBSOCKET, 5, pytest.fail)
+    target = Endpoint(control.url, control.api_key, Door.WEBSOCKET, 5, pytest.fail)
     playing = asyncio.create_task(play(scenario, target))
     await asyncio.wait([playing])
     assert playing.cancelled()

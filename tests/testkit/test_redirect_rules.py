@@ -3,7 +3,7 @@ import pytest
 from liveavatar_contracts.hosts import stand_ins
 from liveavatar_testkit.cli.application import application
 from liveavatar_testkit.cli.redirect_flags import read_rules
-from liveavatar_testkit.redirect.rules import Rules, Verdict
+from liveavatar_testkit.redirect.rules import Action, Rules
 
 
 def test_the_command_offers_every_stand_in():
@@ -25,8 +25,8 @@ def test_the_command_offers_every_stand_in():
     ],
 )
 def test_what_becomes_of_a_connection(host, port, online, offline):
-    assert Rules().judge(host, port) is Verdict[online]
-    assert Rules(offline=True).judge(host, port) is Verdict[offline]
+    assert Rules().judge(host, port) is Action[online]
+    assert Rules(offline=True).judge(host, port) is Action[offline]
 
 
 def test_no_proxy_keeps_what_covers_no_redirected_host():

@@ -1,4 +1,4 @@
-"""An account's avatars, voices and knowledge bases. Unknown ids are adopted unless it is strict."""
+"""An account's avatars, voices and knowledge bases. It accepts unknown ids unless it is strict."""
 
 import hashlib
 from dataclasses import dataclass

@@ -83,7 +83,7 @@ def _authorization(call: Call) -> str:
 
 
 def _is_foreign(token: str) -> bool:
-    """Akool's tokens last so long that apps keep one in their settings. Such a one is adopted."""
+    """Akool's tokens last so long that apps keep one in their settings. We accept those."""
     try:
         return read_token(token).get("iss") != _ISSUER
     except InvalidToken:

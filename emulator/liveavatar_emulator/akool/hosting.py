@@ -21,7 +21,7 @@ AGORA_TOKEN_SECONDS = 300
 
 
 class Host(RoomHost):
-    """Agora's and TRTC's sessions have a room too: their token opens its websocket door."""
+    """Agora's and TRTC's sessions have a room too: their token opens its JSON websocket."""
 
     def __init__(self, session: AkoolSession, rooms: Rooms) -> None:
         super().__init__(session, rooms, MediaSource())
@@ -86,7 +86,7 @@ class Host(RoomHost):
                 "agora_uid": uid,
                 "agora_app_id": ids.hex(32),
                 "agora_channel": self.name,
-                # The door gives a token LiveKit's leeway, which Agora is not known to.
+                # The room gives a token LiveKit's leeway, which Agora is not known to.
                 "agora_token": self.token(str(uid), AGORA_TOKEN_SECONDS - tokens.LEEWAY),
             }
         trtc = {

@@ -9,7 +9,7 @@ from liveavatar_emulator.core.calls import Call, Reply, handlers
 from liveavatar_emulator.core.ownership import Identity
 from liveavatar_emulator.core.refusal import Refusal
 
-ADOPTED_PREFIX = "SE_"
+CUSTOMER_KEY_PREFIX = "SE_"
 
 
 class Backend:
@@ -49,7 +49,7 @@ def identity_of_customer(accounts: Accounts, key: str) -> Identity:
     """An unknown key that looks like a customer's will be taken for a new customer's."""
     if owner := accounts.owner(customer_name(key)):
         return Identity(owner=owner)
-    return Identity(key=key if key.startswith(ADOPTED_PREFIX) and is_usable_key(key) else "")
+    return Identity(key=key if key.startswith(CUSTOMER_KEY_PREFIX) and is_usable_key(key) else "")
 
 
 def _customer_key(call: Call) -> str:

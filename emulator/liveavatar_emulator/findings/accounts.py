@@ -25,7 +25,10 @@ class Uncalled(Watcher):
 
 def not_called(account: Account, accounts: Iterable[Account]) -> Finding | None:
     reached = account.journal.last_call() or account.journal.dropped or any(account.sessions)
-    reached = reached or any(entry.service == "livekit" for entry in account.journal.unmasked())
+    reached = reached or any(
+        entry.service == "livekit" or entry.name == "socket.opened"
+        for entry in account.journal.unmasked()
+    )
     if reached or not account.steered:
         return None
     calls = [

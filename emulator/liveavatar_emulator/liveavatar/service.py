@@ -68,13 +68,13 @@ class LiveAvatar:
             # Such a request may have the ids of another test's customer, which stay that test's.
             if accounts.token_claimant(identity.key) is account:
                 own = accounts.open(identity.key).part(Catalogue)
-                account.part(Catalogue).adopt(call.body, own)
+                account.part(Catalogue).copy_named(call.body, own)
             return
         home = None if identity.session_holder else identity.home(accounts)
         if home and home is not account:
             account.part(Catalogue).include(home.part(Catalogue))
             if identity.asks_for_token:
-                account.part(Catalogue).adopt(call.body, home.part(Catalogue))
+                account.part(Catalogue).copy_named(call.body, home.part(Catalogue))
 
     def refusal(self, status: int, message: str) -> Refusal:
         return errors.error(status, message)

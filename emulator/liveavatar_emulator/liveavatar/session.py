@@ -60,7 +60,7 @@ class LiveAvatarSession(Session):
         self.dialect = DIALECTS[account.settings.dialect]
         self.embed_id = embed_id
         catalogue = account.part(Catalogue)
-        self.terms, self.agent_type = voice_agents.settle(request, catalogue, self.dialect)
+        self.terms, self.agent_type = voice_agents.resolve(request, catalogue, self.dialect)
         self.mode: str = self.terms["mode"]
         self.is_sandbox: bool = request.get("is_sandbox", False)
         if not embed_id:  # An embed was checked when it was made, and has a sandbox of its own.
@@ -125,7 +125,7 @@ class LiveAvatarSession(Session):
     def move_to(self, account: SessionOwner) -> None:
         source = self.account
         super().move_to(account)
-        self.account.part(Catalogue).adopt(self.terms, source.part(Catalogue))
+        self.account.part(Catalogue).copy_named(self.terms, source.part(Catalogue))
         self.dialect = DIALECTS[account.settings.dialect]
         self.expires_at = int(self.created_at) + TOKEN_SECONDS
         cap = self._cap()

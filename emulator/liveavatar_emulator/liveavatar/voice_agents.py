@@ -8,16 +8,16 @@ from liveavatar_emulator.liveavatar.dialects import Dialect
 
 CONNECTORS = tuple(CONNECTOR_SECRETS)
 LIVEAVATAR, ELEVENLABS, CARTESIA = "liveavatar_agent", "elevenlabs_agent", "cartesia_agent"
-# An adopted agent in a request with no mode. It serves the clients of both FULL and ElevenLabs.
+# An unknown agent in a request with no mode. It serves the clients of both FULL and ElevenLabs.
 UNKNOWN = "unknown"
 
-_ADOPTED = {"FULL": LIVEAVATAR, "LITE": ELEVENLABS, None: UNKNOWN}
+_TYPE_OF_UNKNOWN_AGENT = {"FULL": LIVEAVATAR, "LITE": ELEVENLABS, None: UNKNOWN}
 _OVERRIDES = ("language", "dynamic_variables", "voice_settings")
 # We cannot ask ElevenLabs how an agent is set up, so a test says it in the agent's id.
 _WRONG_FORMAT = "pcm_16000"
 
 
-def settle(request: Request, catalogue: Catalogue, dialect: Dialect) -> tuple[Request, str | None]:
+def resolve(request: Request, catalogue: Catalogue, dialect: Dialect) -> tuple[Request, str | None]:
     """The request's terms, and its agent's type. Raises `Refusal`.
 
     The terms are the request with its mode, and with a voice agent's settings as a persona.
@@ -45,7 +45,7 @@ def _with_voice_agent(
         catalogue.require("voice_agent", asked["id"])
     stored = catalogue.stored("voice_agent", asked["id"]) or {}
     agent_type, settings = (
-        stored.get("agent_type", _ADOPTED[mode]),
+        stored.get("agent_type", _TYPE_OF_UNKNOWN_AGENT[mode]),
         stored.get("agent_configuration", {}),
     )
     own_mode = "FULL" if agent_type in (LIVEAVATAR, UNKNOWN) else "LITE"

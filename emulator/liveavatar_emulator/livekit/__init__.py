@@ -1,4 +1,4 @@
-"""A small LiveKit server: rooms, their two doors, tracks and data. It knows nothing of avatars."""
+"""A small LiveKit server: rooms, tracks and data, over WebRTC or the JSON websocket."""
 
 from pathlib import Path
 

@@ -25,7 +25,7 @@ class Client(Participant):
     async def on_frame(self, frame: str | bytes) -> None:
         raise NotImplementedError
 
-    def on_line_lost(self) -> None:
+    def on_socket_lost(self) -> None:
         self.leave("SIGNAL_CLOSE")
 
     async def say_farewell(self, reason: Reason) -> None:
@@ -36,12 +36,12 @@ class Client(Participant):
         """Free whatever else the client holds."""
 
     async def attend(self, websocket: Websocket) -> None:
-        """Run one of this client's lines until it closes."""
+        """Run one of this client's websockets until it closes."""
         try:
             await websocket.run(self.on_frame)
         finally:
             if websocket is self.websocket:
-                self.on_line_lost()
+                self.on_socket_lost()
                 self._lost.set()
 
     async def live(self) -> None:

@@ -1,4 +1,4 @@
-"""The websocket door: a room's topics as JSON, for clients without WebRTC."""
+"""The JSON websocket: a room's topics as JSON, for clients without WebRTC."""
 
 import json
 
@@ -41,9 +41,9 @@ class JsonClient(Client):
             data = Data(message["topic"], payload, destinations)
             self.room.receive_data(self, data)
 
-    def on_line_lost(self) -> None:
+    def on_socket_lost(self) -> None:
         hung_up = self.present and self.websocket.was_closed_normally
-        super().on_line_lost()
+        super().on_socket_lost()
         if hung_up:
             self.room.note_hang_up(self)
 
@@ -62,7 +62,7 @@ class JsonClient(Client):
         self._send(kind, identity=other.identity)
 
     async def _leave_first(self) -> None:
-        self.on_line_lost()
+        self.on_socket_lost()
 
     def _send(self, kind: str, **fields: object) -> None:
         self.websocket.send(_compact({"type": kind, **fields}))

@@ -1,7 +1,7 @@
-"""A room and who is in it. No I/O: each door subclasses `Participant` and translates.
+"""A room and who is in it. No I/O: each transport subclasses `Participant` and translates.
 
 A client is *present* once its token is accepted, so that others see it, and has *joined* once it
-can be sent data. Through the websocket door those are the same moment; over WebRTC a handshake
+can be sent data. Over the JSON websocket those are the same moment; over WebRTC a handshake
 lies between them.
 """
 
@@ -45,7 +45,7 @@ logger = logging.getLogger(__name__)
 
 
 class RoomListener:
-    """Hears of real clients, from either door. It hears nothing once the room is closed."""
+    """Hears of real clients, on either transport. It hears nothing once the room is closed."""
 
     def on_joined(self, identity: str) -> None:
         """The client can receive data from now on."""
@@ -333,15 +333,15 @@ class Room:
             participant.present = True
             self._was_occupied |= not participant.grants.is_dependent
             self._announce(participant)
-            self._observe("on_entered", participant)
+            self._observe(lambda observer: observer.on_entered(participant))
             if participant.active:
-                self._observe("on_active", participant)
+                self._observe(lambda observer: observer.on_active(participant))
 
     def mark_joined(self, client: Participant) -> None:
         if client.present and not client.joined:
             client.joined = True
             self.announce_change(client)
-            self._observe("on_active", client)
+            self._observe(lambda observer: observer.on_active(client))
             self._tell(self._listener.on_joined, client.identity)
 
     def receive_data(self, client: Participant, data: Data) -> None:
@@ -351,7 +351,7 @@ class Room:
             return
         self.send(client, data)
         if data.payload is None:
-            self._observe("on_packet", client, data.packet)
+            self._observe(lambda observer: observer.on_packet(client, data.packet or b""))
         local_participants = (p for p in self.participants if isinstance(p, LocalParticipant))
         if data.payload is not None and (
             not data.destinations or any(map(data.is_for, local_participants))
@@ -384,7 +384,7 @@ class Room:
             changed.version += 1
             for participant in [changed] if changed.grants.hidden else self.participants:
                 participant.notice_change(changed)
-            self._observe("on_changed", changed)
+            self._observe(lambda observer: observer.on_changed(changed))
 
     def drop_signalling(self) -> None:
         for participant in self.participants:
@@ -403,7 +403,7 @@ class Room:
             self._tell(self._listener.on_left, participant.identity)
         if self._was_occupied and reason != "DUPLICATE_IDENTITY":
             self.emptied_at = self.now()
-        self._observe("on_left", participant)
+        self._observe(lambda observer: observer.on_left(participant))
         if reason != "DUPLICATE_IDENTITY":
             self.close_if_abandoned()
 
@@ -426,7 +426,7 @@ class Room:
         self.closed = True
         self._on_closed(self)
         self._listener = RoomListener()
-        self._observe("on_closing", reason)
+        self._observe(lambda observer: observer.on_closing(reason))
         self.observers = []
         participants, self._participants = self.participants, {}
         for participant in participants:
@@ -438,9 +438,9 @@ class Room:
         is_full = len(self._participants) >= MAX_PARTICIPANTS or not has_seat
         return not is_full or grants.identity in self._participants
 
-    def _observe(self, hook: str, *arguments: object) -> None:
+    def _observe(self, tell: Callable[[RoomObserver], None]) -> None:
         for observer in tuple(self.observers):
-            self._tell(getattr(observer, hook), *arguments)
+            self._tell(tell, observer)
 
     def _announce(self, participant: Participant) -> None:
         if not participant.grants.hidden:

@@ -110,7 +110,7 @@ def create_dispatch(
     room = _find_or_make(caller, call.room, RoomConfig())
     if room.closed:  # By a fault, as its first job arose.
         raise TokenRejected(404, "requested room does not exist")
-    return dispatch_info(caller.agents.follow(room).jobs.add(caller.api_key, wish))
+    return dispatch_info(caller.agents.of_room(room).jobs.add(caller.api_key, wish))
 
 
 def list_dispatch(
@@ -127,7 +127,7 @@ def delete_dispatch(
     room = _room(caller, call.room)
     if not (dispatch := _dispatches(caller, room).get(call.dispatch_id)):
         raise TokenRejected(404, "dispatch does not exist")
-    caller.agents.follow(room).jobs.delete(dispatch)
+    caller.agents.of_room(room).jobs.delete(dispatch)
     return dispatch_info(dispatch)
 
 
@@ -172,8 +172,8 @@ def _find_or_make(caller: Caller, name: str, config: RoomConfig) -> Room:
 
 
 def _dispatches(caller: Caller, room: Room) -> dict[str, Dispatch]:
-    followed = caller.agents.followed.get(room)
-    return followed.jobs.dispatches if followed else {}
+    agents = caller.agents.by_room.get(room)
+    return agents.jobs.dispatches if agents else {}
 
 
 def _room(caller: Caller, name: str) -> Room:

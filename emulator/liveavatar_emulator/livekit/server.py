@@ -1,4 +1,4 @@
-"""The routes of both doors, of workers and of Twirp, and the life of the UDP port."""
+"""The routes of clients, of workers and of Twirp, and the life of the UDP port."""
 
 import asyncio
 import contextlib
@@ -33,7 +33,7 @@ from liveavatar_emulator.websocket import Websocket
 if TYPE_CHECKING:
     from liveavatar_emulator.livekit.agents.service import Agents
 
-DOOR_PATH = "/_emulator/rooms/join"
+JSON_WEBSOCKET_PATH = "/_emulator/rooms/join"
 MAX_SIGNAL_BYTES = 2 * 2**20
 # Real seconds. LiveKit clients ping every few.
 SIGNAL_SILENCE_TIMEOUT = 60.0
@@ -83,7 +83,7 @@ class LiveKitServer:
         app.router.add_get("/rtc/validate", self._validate)
         app.router.add_get("/rtc/v1", self._decline_v1)
         app.router.add_get("/rtc/v1/validate", self._decline_v1)
-        app.router.add_get(DOOR_PATH, self._door)
+        app.router.add_get(JSON_WEBSOCKET_PATH, self._json_websocket)
         app.router.add_route("*", "/twirp/{call:.*}", self._twirp)
 
     async def start(self, host: str, udp_port: int) -> None:
@@ -137,7 +137,7 @@ class LiveKitServer:
         await asyncio.shield(self._start(worker.run(), worker.drop))
         return websocket.response
 
-    async def _door(self, request: web.Request) -> web.StreamResponse:
+    async def _json_websocket(self, request: web.Request) -> web.StreamResponse:
         websocket = Websocket(request, max_msg_size=MAX_DATA_BYTES, drops_slow_client=True)
         try:
             room, grants = self._rooms.admit(_token(request))

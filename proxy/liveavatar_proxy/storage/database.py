@@ -85,7 +85,7 @@ class Database:
             batch = [self._waiting.popleft() for _ in range(size)]
             try:
                 async with asyncio.timeout(STALL_TIMEOUT):
-                    await self._settle(batch)
+                    await self._run_batch(batch)
             except TimeoutError:
                 stall = StorageError(f"the database has not answered for {STALL_TIMEOUT:g} s")
                 self._fail_all(batch, stall)
@@ -123,7 +123,7 @@ class Database:
         self._thread.call(self._connection.close).cancel()
         self._thread.finish()
 
-    async def _settle(self, batch: list[_Job]) -> None:
+    async def _run_batch(self, batch: list[_Job]) -> None:
         """Raises StorageError if no transaction can begin or commit, whatever its work."""
         try:
             results = await self._commit(batch)
@@ -132,7 +132,7 @@ class Database:
                 self._fail(batch, failure.error)
                 return
             for job in batch:
-                await self._settle([job])
+                await self._run_batch([job])
         else:
             for job, result in zip(batch, results, strict=True):
                 if not job.outcome.done():

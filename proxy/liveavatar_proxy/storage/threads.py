@@ -35,10 +35,10 @@ class DatabaseThread(threading.Thread):
             except Exception as raised:  # noqa: BLE001 - it is raised again in the caller.
                 result, error = None, raised
             with suppress(RuntimeError):  # The loop has closed.
-                outcome.get_loop().call_soon_threadsafe(_settle, outcome, result, error)
+                outcome.get_loop().call_soon_threadsafe(_set_outcome, outcome, result, error)
 
 
-def _settle(outcome: asyncio.Future[Any], result: object, error: Exception | None) -> None:
+def _set_outcome(outcome: asyncio.Future[Any], result: object, error: Exception | None) -> None:
     if outcome.cancelled():
         return
     if error:

@@ -85,7 +85,7 @@ class AgentClient(Client):
 
     async def disconnect(self) -> None:
         if self._socket is not None:
-            await self.context.settle()
+            await self.context.drain()
             await self.close()
             if not await self.context.journal.wait_until(self._has_ended, TRANSIT_TIMEOUT):
                 raise StepFailed("the emulator never noted that the socket closed")

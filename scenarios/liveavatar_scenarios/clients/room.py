@@ -13,7 +13,7 @@ from liveavatar_contracts.journal import (
 )
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 from liveavatar_contracts.text.tokens import read_claims
-from liveavatar_scenarios.clients.doors import (
+from liveavatar_scenarios.clients.connections import (
     Connection,
     WebsocketConnection,
     could_not_join,
@@ -26,7 +26,7 @@ from liveavatar_scenarios.context.journal import Kind
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.failures import StepFailed, show_seconds
 
-# What LiveKit advises for a reliable data packet. It holds for both doors, so that they act alike.
+# What LiveKit advises for a reliable data packet. It holds for both transports, so that they act alike.
 MAX_PACKET_BYTES = 15 * 1024
 
 
@@ -64,7 +64,7 @@ class RoomClient(Client):
 
     async def leave(self) -> None:
         if self.connection is not None:
-            await self.context.settle()
+            await self.context.drain()
             await self.close()
             await self._wait_for_journal("participant.left")
 

@@ -1,4 +1,4 @@
-"""The real door: LiveKit's own Python SDK. It is heavy, so import this module on first use."""
+"""Joins over WebRTC, with LiveKit's Python SDK. It is heavy, so import this module on first use."""
 
 import logging
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from livekit import rtc
 from livekit.rtc.participant import PublishDataError
 
-from liveavatar_scenarios.clients.doors import Connection, could_not_join, payload
+from liveavatar_scenarios.clients.connections import Connection, could_not_join, payload
 from liveavatar_scenarios.context.inbox import Inbox
 
 # With no handler at all, Python would print the SDK's warnings into the middle of a report.

@@ -59,7 +59,7 @@ class Context:
             raise StepFailed(f"no {kind.noun} is named `{name}`", at=("as",), hint=hint)
         return fitting[name]
 
-    async def settle(self) -> None:
+    async def drain(self) -> None:
         """Return once every message has arrived, and every client has reacted to it."""
         busy = True
         while busy:

@@ -1,4 +1,4 @@
-"""A LITE session's socket, behind the interface of a room's doors."""
+"""A LITE session's socket, behind the interface of a room's connections."""
 
 import asyncio
 import time
@@ -6,7 +6,7 @@ from typing import Any
 
 import aiohttp
 
-from liveavatar_scenarios.clients.doors import Connection
+from liveavatar_scenarios.clients.connections import Connection
 from liveavatar_scenarios.context.inbox import Inbox
 
 

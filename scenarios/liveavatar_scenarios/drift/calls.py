@@ -22,7 +22,7 @@ STOP_PAUSE = 0.5
 
 
 @dataclass(frozen=True)
-class Target:
+class Endpoint:
     url: str
     api_key: str = field(repr=False)
     door: Door
@@ -31,7 +31,7 @@ class Target:
 
 
 class Calls:
-    def __init__(self, target: Target, http: aiohttp.ClientSession) -> None:
+    def __init__(self, target: Endpoint, http: aiohttp.ClientSession) -> None:
         self._target = target
         self._http = http
         self._starts: dict[str, asyncio.Task[Answer]] = {}

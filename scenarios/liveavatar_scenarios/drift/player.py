@@ -18,10 +18,10 @@ import aiohttp
 from liveavatar_contracts.durations import parse_duration
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 from liveavatar_scenarios.clients import tones
-from liveavatar_scenarios.clients.doors import Connection, WebsocketConnection
+from liveavatar_scenarios.clients.connections import Connection, WebsocketConnection
 from liveavatar_scenarios.context.inbox import Inbox
 from liveavatar_scenarios.drift.agent_socket import AgentSocket
-from liveavatar_scenarios.drift.calls import START, STOP, TOKEN, Calls, Target, succeeded
+from liveavatar_scenarios.drift.calls import START, STOP, TOKEN, Calls, Endpoint, succeeded
 from liveavatar_scenarios.drift.traces import UUID, Answer, Trace
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.failures import StepFailed, Unreachable, show
@@ -38,7 +38,7 @@ LAST_WORDS = 3.0
 _PITCH = 440
 
 
-async def play(scenario: Scenario, target: Target) -> Trace:
+async def play(scenario: Scenario, target: Endpoint) -> Trace:
     async with aiohttp.ClientSession(cookie_jar=aiohttp.DummyCookieJar()) as http:
         player = _Player(target, http)
         try:
@@ -62,7 +62,7 @@ def check_first_call(trace: Trace) -> None:
 
 
 class _Player:
-    def __init__(self, target: Target, http: aiohttp.ClientSession) -> None:
+    def __init__(self, target: Endpoint, http: aiohttp.ClientSession) -> None:
         self.trace = Trace()
         self._target, self._http, self._calls = target, http, Calls(target, http)
         self._session: dict[str, Any] = {}

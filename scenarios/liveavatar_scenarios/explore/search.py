@@ -83,14 +83,16 @@ class Search:
         self.latest = "---\n".join(documents)
         path.write_text(self.latest, "utf-8")
         failures: dict[int, Failure] = {}
+        causes: set[str] = set()
 
         def note(event: Event) -> None:
             if isinstance(event, ScenarioFinished) and event.diagnostics:
                 failures[event.index] = Failure(stories[event.index], event.diagnostics[0])
+                causes.update(cause.id for cause in event.causes)
 
         options = replace(self.options, jobs=SIDE_BY_SIDE, diagnose=False)
         summary = await run(load([path]), options, [note])
-        if any(each.diagnostic.title == Miswired().title for each in failures.values()):
+        if Miswired.cause_id in causes:
             raise Miswired
         if summary.unreachable:
             raise Unreachable("the proxy cannot be reached any more")

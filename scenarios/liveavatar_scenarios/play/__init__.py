@@ -165,7 +165,7 @@ class _Player:
                 await verb.perform(context, fields)
         except Excused:
             excused = True
-        await context.settle()
+        await context.drain()
         for failure in violations(context.journal.entries[audited:], malformed=context.malformed):
             self._tolerate(failure)
         return excused

@@ -32,7 +32,7 @@ _LEAVING = ("plugin.close", "plugin.leave", "fault.clear")
 
 
 @dataclass(frozen=True, slots=True)
-class Verdict:
+class Judgement:
     outcome: Outcome  # Never WARNED, which is the run's to decide.
     problems: tuple[tuple[Problem | None, Cause], ...] = ()
     # The basic scenario that blocked it.
@@ -51,26 +51,26 @@ def needs_basics(played: Played) -> bool:
     return bool(problem.failure.symptoms or played.unfired or requirement)
 
 
-def judge(played: Played, basics: Sequence[Played]) -> Verdict:
+def judge(played: Played, basics: Sequence[Played]) -> Judgement:
     """`basics` are in the order in which they take the blame, and may include `played`."""
     earlier = basics[: next((n for n, each in enumerate(basics) if each is played), len(basics))]
     problem, scenario = _main_problem(played), played.scenario
     if problem and isinstance(problem.failure, Unreachable):
-        return Verdict(Outcome.FAILED, ((problem, _unblamed(problem.failure)),))
+        return Judgement(Outcome.FAILED, ((problem, _unblamed(problem.failure)),))
     if problem and _only_left(played) and _shown_by(basics, played, problem.failure.symptoms):
         problem = played.unfired
     if blocker := _blocker(played, problem, earlier):
         root = judge(blocker, basics)
-        return Verdict(
+        return Judgement(
             Outcome.NOT_JUDGED, ((problem, root.problems[0][1]),), root.blocker or blocker
         )
     others = [(each, _incidental(each.failure)) for each in played.tolerated]
     if problem is None:
-        return Verdict(Outcome.FAILED if others else Outcome.PASSED, tuple(others))
+        return Judgement(Outcome.FAILED if others else Outcome.PASSED, tuple(others))
     if isinstance(problem.failure, NotJudged):
         unjudged = (problem, _unblamed(problem.failure))
-        return Verdict(Outcome.FAILED if others else Outcome.NOT_JUDGED, (*others, unjudged))
-    return Verdict(Outcome.FAILED, ((problem, _own(scenario, problem)), *others))
+        return Judgement(Outcome.FAILED if others else Outcome.NOT_JUDGED, (*others, unjudged))
+    return Judgement(Outcome.FAILED, ((problem, _own(scenario, problem)), *others))
 
 
 def _main_problem(played: Played) -> Problem | None:
@@ -163,7 +163,7 @@ def _incidental(failure: StepFailed) -> Cause:
 
 
 def _unblamed(failure: StepFailed) -> Cause:
-    return Cause(id=failure.title, title=_sentence(failure.title))
+    return Cause(id=failure.cause_id or failure.title, title=_sentence(failure.title))
 
 
 def _sentence(title: str) -> str:

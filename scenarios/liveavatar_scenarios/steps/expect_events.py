@@ -72,7 +72,7 @@ async def _claim(context: Context, fields: Fields, pattern: Fields, start: int, 
         if timer is None or round(waited + timer, 6) > within or not client.inbox.is_open:
             break
         await context.control.advance(timer)
-        await context.settle()
+        await context.drain()
         waited += timer
     failure = _missing(client, pattern, start, at, within, timer_at=timer and waited + timer)
     raise failure.showing(*symptoms.of_silence(context, client.values.get("session_id")))

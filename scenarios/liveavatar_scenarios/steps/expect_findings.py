@@ -37,7 +37,7 @@ class FindingAudit:
         self._steps: list[tuple[int, Step, bool]] = []
 
     def note_step(self, context: Context) -> None:
-        """Call it when a step has settled."""
+        """Call it once a step's messages have all arrived."""
         self._steps.append((context.journal.cursor, context.step, context.malformed))
 
     async def judge(self, context: Context) -> StepFailed | None:

@@ -8,7 +8,7 @@ from liveavatar_contracts.text.masking import mask
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.client import AsyncControl
 from liveavatar_emulator.server import ServerOptions
-from liveavatar_scenarios.drift.calls import Target
+from liveavatar_scenarios.drift.calls import Endpoint
 from liveavatar_scenarios.drift.player import SCENARIOS, play
 from liveavatar_scenarios.drift.traces import Trace, differences, playback_delay
 from liveavatar_scenarios.events import Door
@@ -28,7 +28,7 @@ async def compare(traces: Traces, dialects: Sequence[str]) -> tuple[list[str], E
     """The lines of a report on traces of the sandbox scenarios. It passes if one dialect fits."""
     scenarios = [scenario for scenario in load([SCENARIOS]) if scenario.name in traces]
     async with running_emulator(ServerOptions()) as emulator:
-        own = Target(emulator.url, "", Door.WEBSOCKET, OWN_TIMEOUT, print)
+        own = Endpoint(emulator.url, "", Door.WEBSOCKET, OWN_TIMEOUT, print)
         expected = await asyncio.gather(*(_in_dialect(scenarios, own, name) for name in dialects))
     lines, fits = report(dict(zip(dialects, expected, strict=True)), traces)
     if delays := [
@@ -58,7 +58,7 @@ def safe(line: str) -> str:
     return printable(mask(line))[:MAX_LINE]
 
 
-async def _in_dialect(scenarios: Sequence[Scenario], own: Target, dialect: str) -> Traces:
+async def _in_dialect(scenarios: Sequence[Scenario], own: Endpoint, dialect: str) -> Traces:
     own = replace(own, api_key=f"drift-{dialect}")
     async with AsyncControl(own.url, own.api_key) as control:
         await control.configure(dialect=dialect)

@@ -16,7 +16,7 @@ from liveavatar_testkit.processes.group import GRACE, POLL_INTERVAL
 async def end_strays(folder: Path, group: int | None = None) -> None:
     """Those in the process group, and those that left it but were started in the run.
 
-    These are known by the run's `folder`, which stands in their environment.
+    A process that left the group is known by the run's `folder` in its environment.
     """
     deadline, asked = time.monotonic() + GRACE, set[psutil.Process]()
     while strays := [each for each in psutil.process_iter() if _is_stray(each, folder, group)]:
@@ -39,7 +39,8 @@ def _is_stray(process: psutil.Process, folder: Path, group: int | None) -> bool:
             return False
         if sys.platform != "win32" and os.getpgid(process.pid) == group:
             return True
-        # That variable only tells of the run, and a test runner passes it to all that it starts.
+        # REDIRECT_VARIABLE names the folder too, but a test runner passes it on to every process,
+        # even one that belongs to another run.
         values = (value for name, value in process.environ().items() if name != REDIRECT_VARIABLE)
         return any(f"{folder}{os.sep}" in value for value in values)
     return False

@@ -51,12 +51,12 @@ def _proxy_flags(rules: Rules, forwarder: Forwarder) -> list[str]:
     servers = []
     for scheme in () if rules.offline else ("http", "https"):
         with suppress(OSError):
-            if proxy := forwarder.outside.proxy(scheme):
+            if proxy := forwarder.other_hosts.proxy(scheme):
                 kind = proxy.scheme.rstrip("ah")  # socks4a and socks5h
                 servers.append(f"{scheme}={kind}://{proxy.netloc.rpartition('@')[2]}")
     if not servers:
         return ["--no-proxy-server"]
-    users = re.findall(r"[^\s,;]+", forwarder.outside.no_proxy)
+    users = re.findall(r"[^\s,;]+", forwarder.other_hosts.no_proxy)
     below = [f"*.{entry}" for entry in users if entry[0].isalpha()]
     direct = [*rules.hosts, *rules.local_hosts, *users, *below]
     return [f"--proxy-server={';'.join(servers)}", f"--proxy-bypass-list={';'.join(direct)}"]

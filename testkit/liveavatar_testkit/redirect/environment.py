@@ -65,7 +65,7 @@ class Environment:
         names = ["https_proxy", *["http_proxy"] * self._rules.offline]
         names += [name for name in ("wss_proxy",) if name in map(str.lower, given)]
         values = dict.fromkeys(names, self._forwarder.proxy_url)
-        values["no_proxy"] = self._rules.no_proxy(self._forwarder.outside.no_proxy)
+        values["no_proxy"] = self._rules.no_proxy(self._forwarder.other_hosts.no_proxy)
         return values | {name.upper(): value for name, value in values.items()}
 
     def _trust(self, given: Mapping[str, str]) -> dict[str, str]:

@@ -19,13 +19,13 @@ from urllib.parse import urlsplit
 
 from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER, REDIRECT_HEADER
 from liveavatar_emulator.options import REQUEST_TIMEOUT
-from liveavatar_testkit.redirect.outside import (
-    Outside,
+from liveavatar_testkit.redirect.other_hosts import (
+    OtherHosts,
     basic_credentials,
     connect,
     verifying_context,
 )
-from liveavatar_testkit.redirect.rules import HTTPS_PORT, Rules, Verdict, plain_host
+from liveavatar_testkit.redirect.rules import HTTPS_PORT, Action, Rules, plain_host
 from liveavatar_testkit.redirect.streams import MAX_HEAD_BYTES, Head, Stream, splice
 
 MAX_CONNECTIONS = 8_000
@@ -70,7 +70,7 @@ class Forwarder:
     def __init__(
         self, rules: Rules, tls: ssl.SSLContext, emulator: Upstream, proxy: Upstream | None
     ) -> None:
-        self.outside = Outside()
+        self.other_hosts = OtherHosts()
         self.refused: set[str] = set()
         # The hosts of a proxy that were called, in a run that has none.
         self.unserved: set[str] = set()
@@ -165,33 +165,33 @@ class Forwarder:
             raise ValueError("it names no http or https host")
         host, port = plain_host(url.hostname), url.port or (HTTPS_PORT if scheme == "https" else 80)
         verdict = self._rules.judge(host, port)
-        if is_direct and verdict is Verdict.REFUSE:  # Chromium, by its resolver rules.
+        if is_direct and verdict is Action.REFUSE:  # Chromium, by its resolver rules.
             return await self._refuse(client, host)
         if not self._is_from_the_run(head):
             challenge = 'Proxy-Authenticate: Basic realm="liveavatar-testkit"'
             return await client.refuse(407, "this proxy serves only one command", challenge)
-        if verdict is Verdict.REFUSE:
+        if verdict is Action.REFUSE:
             return await self._refuse(client, host)
         if tunnels:
             return await self._tunnel(client, host, port, verdict)
         path = (url.path or "/") + (f"?{url.query}" if url.query else "")
         head = replace(head, target=path).with_header("Proxy-Authorization", None)
         head = head.with_header("Proxy-Connection", None).as_last()
-        if verdict is Verdict.REDIRECT:
+        if verdict is Action.REDIRECT:
             return await self._redirect(client, head, host)
-        return await self._join(client, host, self.outside.send(head, scheme, host, port))
+        return await self._join(client, host, self.other_hosts.send(head, scheme, host, port))
 
     def _is_from_the_run(self, head: Head) -> bool:
         expected = basic_credentials(_USER, self._password)
         return hmac.compare_digest(head.header("Proxy-Authorization").encode(), expected.encode())
 
-    async def _tunnel(self, client: Stream, host: str, port: int, verdict: Verdict) -> None:
-        if verdict is Verdict.REDIRECT:
+    async def _tunnel(self, client: Stream, host: str, port: int, verdict: Action) -> None:
+        if verdict is Action.REDIRECT:
             opening = connect(ADDRESS, self.tls_port)
         elif self._rules.is_local(host):
             opening = connect(host, port)
         else:
-            opening = self.outside.tunnel(host, port)
+            opening = self.other_hosts.tunnel(host, port)
         await self._join(client, host, opening, b"HTTP/1.1 200 Connection established\r\n\r\n")
 
     async def _redirect(self, client: Stream, head: Head, host: str) -> None:
@@ -206,7 +206,7 @@ class Forwarder:
         elif self._rules.offline:
             await self._refuse(client, f"{host}{path[:200]}")
         else:
-            await self._join(client, host, self.outside.send(head, "https", host, HTTPS_PORT))
+            await self._join(client, host, self.other_hosts.send(head, "https", host, HTTPS_PORT))
 
     async def _join(
         self, client: Stream, name: str, opening: Awaitable[Stream], greeting: bytes = b""

@@ -14,7 +14,7 @@ HTTPS_PORT = 443
 _LOCAL = r"(::ffff:)?127(\.\d+){3}|::1?|0\.0\.0\.0|(.+\.)?localhost|.+\.test"
 
 
-class Verdict(Enum):
+class Action(Enum):
     REDIRECT = auto()
     REFUSE = auto()
     PASS = auto()
@@ -47,14 +47,14 @@ class Rules:
     def is_local(self, host: str) -> bool:
         return re.match(self.local_pattern, host) is not None
 
-    def judge(self, host: str, port: int) -> Verdict:
+    def judge(self, host: str, port: int) -> Action:
         """`host` is as `plain_host` gives it. The hooks decide in the same way."""
         if host in self.hosts and port == HTTPS_PORT:
-            return Verdict.REDIRECT
+            return Action.REDIRECT
         # An app that calls a vendor without TLS must neither pass here nor reach the vendor.
         if host in self.services or (self.offline and not self.is_local(host)):
-            return Verdict.REFUSE
-        return Verdict.PASS
+            return Action.REFUSE
+        return Action.PASS
 
     def no_proxy(self, users: str) -> str:
         """The user's `NO_PROXY`, less whatever would take a call past the forwarder."""

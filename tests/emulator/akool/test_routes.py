@@ -33,12 +33,12 @@ def test_a_token_leads_to_its_account_and_outranks_a_key(api, control):
     assert token not in journal and api.api_key not in journal
 
 
-def test_a_token_of_the_real_service_is_adopted(api):
+def test_a_token_of_the_real_service_is_accepted(api):
     token = jwt.encode({"id": api.api_key}, "not the emulator's secret at all!")
     assert api.call("GET", VOICES, bearer=token).body["code"] == 1000
 
 
-def test_unknown_ids_are_adopted_unless_the_account_is_strict(akool, api, control):
+def test_unknown_ids_are_accepted_unless_the_account_is_strict(akool, api, control):
     assert akool.create(avatar_id="mine", voice_id="v-1", knowledge_id="")["code"] == 1000
     assert [voice["voice_id"] for voice in api.get(VOICES + "?type=1").data["result"]] == ["v-1"]
     control.configure(strict=True)

@@ -30,7 +30,7 @@ def test_the_config_is_the_customers(backend, customer):
     }
 
 
-def test_an_unknown_key_is_adopted_only_if_it_looks_like_a_customers(backend, api):
+def test_an_unknown_key_is_accepted_only_if_it_looks_like_a_customers(backend, api):
     assert backend("GET", "config", key="nobody").status == 401
     key = f"SE_{uuid.uuid4()}"
     assert backend("GET", "config", key=key).status == 200

@@ -78,7 +78,7 @@ def test_a_context_needs_a_name_of_its_own_and_a_uuid(api):
 
 
 @pytest.mark.parametrize("plural", ["avatars", "voices", "contexts"])
-def test_an_unknown_id_is_adopted_until_it_is_deleted_or_the_account_is_strict(
+def test_an_unknown_id_is_accepted_until_it_is_deleted_or_the_account_is_strict(
     api, control, plural
 ):
     path = f"/v1/{plural}/{UNKNOWN}"

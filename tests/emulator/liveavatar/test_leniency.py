@@ -66,7 +66,7 @@ def test_an_id_needs_no_dashes(api, control):
     assert api.end_reason(session) == "UNKNOWN"
 
 
-def test_an_unknown_id_with_no_dashes_is_not_adopted(api):
+def test_an_unknown_id_with_no_dashes_is_not_accepted(api):
     refused = api.try_start(FULL | {"avatar_persona": {"voice_id": UNKNOWN.replace("-", "")}})
     assert refused.error == (400, 4000, "Errors validating session token")
 

@@ -93,7 +93,7 @@ def test_a_token_starts_one_session_and_lasts_three_hours(api, control):
     assert api.start(second).status == 401
 
 
-def test_unknown_ids_are_adopted_unless_the_account_is_strict(api, control):
+def test_unknown_ids_are_accepted_unless_the_account_is_strict(api, control):
     persona = {"voice_id": UNKNOWN, "context_id": UNKNOWN}
     assert api.try_start(FULL | {"avatar_id": UNKNOWN, "avatar_persona": persona}).status == 201
     control.delete_account()

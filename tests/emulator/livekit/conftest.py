@@ -9,7 +9,7 @@ from aiohttp import web
 from livekit import api, rtc
 
 from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
-from liveavatar_emulator.livekit.server import DOOR_PATH, LiveKitServer
+from liveavatar_emulator.livekit.server import JSON_WEBSOCKET_PATH, LiveKitServer
 
 PATIENCE = 20
 SECRET = "long enough for PyJWT not to warn about it"
@@ -173,7 +173,7 @@ class RoomServer:
 
     async def door(self, identity="client", **grants):
         params = {"access_token": self.token(identity, **grants)}
-        return await self.http.ws_connect(DOOR_PATH, params=params)
+        return await self.http.ws_connect(JSON_WEBSOCKET_PATH, params=params)
 
     async def signal(self, **query):
         return await self.http.ws_connect("/rtc", params={"access_token": self.token(), **query})

@@ -5,7 +5,7 @@ import jwt
 import pytest
 
 from liveavatar_emulator.livekit.room import MAX_PARTICIPANTS
-from liveavatar_emulator.livekit.server import DOOR_PATH
+from liveavatar_emulator.livekit.server import JSON_WEBSOCKET_PATH
 from tests.emulator.livekit.conftest import SECRET
 
 GOOD = {
@@ -66,7 +66,7 @@ async def test_both_doors_refuse_a_bad_token(room_server, changes, status, cause
     got_status, text = await validate(room_server, token)
     assert got_status == status
     assert cause in text
-    for path in ("/rtc", DOOR_PATH):
+    for path in ("/rtc", JSON_WEBSOCKET_PATH):
         with pytest.raises(aiohttp.WSServerHandshakeError) as refusal:
             await room_server.http.ws_connect(path, params={"access_token": token})
         assert refusal.value.status == status
@@ -105,7 +105,7 @@ async def test_a_full_room_says_so(room_server):
     )
 
 
-@pytest.mark.parametrize("path", ["/rtc", DOOR_PATH])
+@pytest.mark.parametrize("path", ["/rtc", JSON_WEBSOCKET_PATH])
 async def test_plain_http_is_told_to_use_a_websocket(room_server, path):
     async with room_server.http.get(
         path, headers={"Authorization": f"Bearer {room_server.token()}"}

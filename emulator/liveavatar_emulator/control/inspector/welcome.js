@@ -46,14 +46,14 @@ export async function startDemo(control) {
   return { ...started, stop: () => fetch("/v1/sessions/stop", { method: "POST", headers: bearer, keepalive: true }) };
 }
 
-// Through the room's websocket door. It stays open to be played with.
+// Through the room's JSON websocket. It stays open to be played with.
 export async function playDemo(control) {
   const started = await startDemo(control);
-  const door = new WebSocket(`${socketBase}/_emulator/rooms/join?access_token=${started.livekit_client_token}`);
+  const socket = new WebSocket(`${socketBase}/_emulator/rooms/join?access_token=${started.livekit_client_token}`);
   const questions = [...QUESTIONS];
-  door.onmessage = ({ data }) => {
+  socket.onmessage = ({ data }) => {
     if (JSON.parse(data).data?.event_type !== "avatar.speak_ended" || !questions.length) return;
     const command = { event_type: "avatar.speak_response", text: questions.shift() };
-    door.send(JSON.stringify({ topic: "agent-control", data: command }));
+    socket.send(JSON.stringify({ topic: "agent-control", data: command }));
   };
 }

@@ -116,6 +116,7 @@ class FullAvatar(Speaker):
             self._session.note("user.said", text=text)
         if self._session.dialect.chunks:
             ends = [word.end() for word in WORD.finditer(text.rstrip())]
+            # Each chunk has all the words so far. A long text gets chunks at only some of its words.
             for end in reversed(ends[:: -1 - len(ends) // MAX_USER_CHUNKS]):
                 self._emit("user.transcription.chunk", None, text=text[:end].strip())
         self._emit("user.speak_ended", None)
@@ -142,7 +143,8 @@ class FullAvatar(Speaker):
         return self._session.active and not (self._user_speaking or shut_out)
 
     def _open_window(self, source: str | None) -> None:
-        if self._stops:  # Opened again so soon, it never shuts, and the words join the next ones.
+        # A start that comes while the last words are still being recognised continues that turn.
+        if self._stops:
             self._emit("user.push_to_talk_stopped", self._stops.pop())
         elif self._push_to_talk and self._window is None:
             self._window = []

@@ -64,7 +64,7 @@ class Catalogue(CatalogueStore):
         fields = self._with_link_ids(fields)
         return self.update("context", same, fields) if same else self.add("context", fields)
 
-    def adopt(self, request: Request, source: "Catalogue") -> None:
+    def copy_named(self, request: Request, source: "Catalogue") -> None:
         """Take in what a claimed token request refers to, from the account of its key.
 
         The ids of this account's customers are left to this account to judge.

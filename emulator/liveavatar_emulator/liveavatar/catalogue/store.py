@@ -25,7 +25,7 @@ MAX_CHARACTERS = 32 * 2**20
 MAX_DELETED_IDS = 10_000
 
 UUID = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.I)
-_ADOPTED_BY_THEIR_ROUTES = ("avatar", "voice", "context", "embed")
+_SHOWN_THOUGH_UNKNOWN = ("avatar", "voice", "context", "embed")
 _NO_DASHES = re.compile(r"[0-9a-f]{32}", re.I)
 
 
@@ -39,7 +39,7 @@ class CatalogueStore:
         self._account = account
         self._items: defaultdict[str, dict[str, Item]] = defaultdict(dict)
         self._characters = 0
-        # Without these an open account would adopt a deleted item again.
+        # An account that accepts unknown ids must still refuse those that it has deleted.
         self._deleted: dict[tuple[str, str], None] = {}
 
     def copy_from(self, other: "CatalogueStore") -> None:
@@ -101,10 +101,10 @@ class CatalogueStore:
         return self._items[kind].get(item_id) or PUBLIC[kind].get(item_id)
 
     def find(self, kind: str, item_id: str) -> Item | None:
-        """A stored item, or a blank one for an id that was issued or adopted."""
+        """A stored item, or a blank one for an id that was issued, or is unknown but accepted."""
         if item := self.stored(kind, item_id):
             return item
-        if kind in _ADOPTED_BY_THEIR_ROUTES and self.holds(kind, item_id):
+        if kind in _SHOWN_THOUGH_UNKNOWN and self.holds(kind, item_id):
             return blank(kind, canonical(item_id), timestamp(self._account.clock.epoch))
         return None
 

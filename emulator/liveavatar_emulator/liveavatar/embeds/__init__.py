@@ -98,7 +98,7 @@ def _request(embed: Item) -> Request:
     request = pick(embed, *_IN_A_SESSION)
     if agent_id := embed.get("voice_agent_id"):
         return request | {"voice_agent": {"id": agent_id}}
-    # An adopted embed was made in the vendor's dashboard, and has a context that we do not know.
+    # An unknown embed was made in the vendor's dashboard, and has a context that we do not know.
     persona = {"context_id": embed["id"]} | pick(embed, "context_id", "voice_id")
     persona["language"] = (embed.get("default_language") or "en").partition("-")[0]
     return request | {"mode": "FULL", "avatar_persona": persona}

@@ -20,7 +20,7 @@ ANSWER_TIMEOUT, TERMINATE_TIMEOUT = 10.0, 3.0
 TOKEN_SECONDS = 3600
 
 
-class Witness(Protocol):
+class DispatchObserver(Protocol):
     def note_worker(self, name: str, worker: Worker, **facts: Any) -> None: ...
 
     def note_job(self, name: str, job: Job, **facts: Any) -> None: ...
@@ -32,7 +32,7 @@ class Witness(Protocol):
 class Dispatcher:
     def __init__(
         self,
-        witness: Witness,
+        observer: DispatchObserver,
         secret_of: Callable[[str], str],
         now: Callable[[], float],
         later: Later,
@@ -40,7 +40,7 @@ class Dispatcher:
         self.workers: list[Worker] = []
         self.now = now
         self.later = later
-        self._witness = witness
+        self._observer = observer
         self._secret_of = secret_of
         self._numbers = count(1)
 
@@ -56,18 +56,18 @@ class Dispatcher:
 
     def add(self, worker: Worker) -> None:
         self.workers.append(worker)
-        self._witness.note_worker("worker.registered", worker)
+        self._observer.note_worker("worker.registered", worker)
 
     def remove(self, worker: Worker, cause: str) -> None:
         """Its agents stay in their rooms."""
         if worker in self.workers:
             self.workers.remove(worker)
-            self._witness.note_worker("worker.left", worker, cause=cause)
+            self._observer.note_worker("worker.left", worker, cause=cause)
             for job in [job for job in worker.jobs.values() if job.status == "pending"]:
                 self.offer(job)
 
     def cut_off(self, worker: Worker) -> None:
-        worker.line.drop()
+        worker.connection.drop()
         self.remove(worker, "cut_off")
 
     def offer(self, job: Job) -> None:
@@ -86,15 +86,15 @@ class Dispatcher:
         worker = job.worker = min(free, key=lambda each: len(each.jobs))
         worker.jobs[job.id] = job
         job.asked.add(worker)
-        self._witness.before_offer(job)
+        self._observer.before_offer(job)
         if job.id in worker.jobs:
             job.deadline = self.later(ANSWER_TIMEOUT, partial(self.drop, job, "timeout"))
-            self._witness.note_job("job.offered", job)
-            worker.line.offer(job)
+            self._observer.note_job("job.offered", job)
+            worker.connection.offer(job)
 
     def refuse(self, worker: Worker, job_id: str, *, terminate: bool) -> None:
         if (job := worker.jobs.get(job_id)) and job.status == "pending":
-            self._witness.note_job("job.refused", job)
+            self._observer.note_job("job.refused", job)
             if terminate:
                 self.end(job, "success", "refused")
             else:
@@ -107,8 +107,8 @@ class Dispatcher:
             job.deadline.cancel()
         job.status, job.identity = "running", acceptance.identity or f"agent-{job.id}"
         job.dispatch.jobs.append(job)
-        self._witness.note_job("job.assigned", job)
-        worker.line.assign(job, self._token(job, worker, acceptance))
+        self._observer.note_job("job.assigned", job)
+        worker.connection.assign(job, self._token(job, worker, acceptance))
 
     def report(self, worker: Worker, job_id: str, status: Status, error: str) -> None:
         job = worker.jobs.get(job_id)
@@ -118,18 +118,18 @@ class Dispatcher:
 
     def terminate(self, job: Job, status: Status, cause: str) -> None:
         if job.status == "running" and job.worker:
-            job.worker.line.terminate(job)
+            job.worker.connection.terminate(job)
         self.end(job, status, cause)
 
     def end(self, job: Job, status: Status, cause: str) -> None:
         if not job.is_over:
             self._finish(job, status)
             error = {"error": job.error} if job.error else {}
-            self._witness.note_job("job.ended", job, cause=cause, progress=job.progress, **error)
+            self._observer.note_job("job.ended", job, cause=cause, progress=job.progress, **error)
 
     def drop(self, job: Job, cause: str, **facts: Any) -> None:
         self._finish(job, "failed")
-        self._witness.note_job("job.dropped", job, cause=cause, **facts)
+        self._observer.note_job("job.dropped", job, cause=cause, **facts)
 
     def _find_nobody(self, job: Job, *, is_expected: bool) -> None:
         """Each dispatch yields jobs of every type, and each room a dispatch: most go to nobody."""

@@ -24,7 +24,7 @@ class Timer(Protocol):
 Later = Callable[[float, Callable[[], object]], Timer]
 
 
-class WorkerLine(Protocol):
+class WorkerConnection(Protocol):
     """A worker's socket. None of these may block, or call back."""
 
     def offer(self, job: "Job") -> None: ...
@@ -38,7 +38,7 @@ class WorkerLine(Protocol):
 
 @dataclass(eq=False, kw_only=True)
 class Worker:
-    line: WorkerLine
+    connection: WorkerConnection
     api_key: str
     agent_name: str = ""
     deployment: str = ""

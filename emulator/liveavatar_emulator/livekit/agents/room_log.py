@@ -111,7 +111,11 @@ class RoomLog(RoomObserver):
         self.note(agent.grants.api_key, name, agent.identity, body)
 
     def _check_config(self, participant: Participant) -> None:
-        """A second user finds the agent that was wanted. One who returns finds it finished."""
+        """A token's agents are dispatched only if it makes the room, so note those that are not.
+
+        An agent that is already there serves a second user, but not one who returns after the
+        room was empty: by then its job is ending.
+        """
         grants, room = participant.grants, self._room
         assert grants.room_config is not None
         is_return = room.emptied_at is not None and room.occupants == 1

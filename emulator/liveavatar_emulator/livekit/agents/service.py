@@ -18,7 +18,7 @@ from liveavatar_emulator.livekit.room import Reason, Room, RoomObserver
 from liveavatar_emulator.livekit.rooms import Rooms
 
 
-class Followed(NamedTuple):
+class RoomAgents(NamedTuple):
     jobs: RoomJobs
     log: RoomLog
 
@@ -29,7 +29,7 @@ class Agents:
     ) -> None:
         self.rooms = rooms
         self.dispatcher = Dispatcher(self, rooms.secret_of, now, later)
-        self.followed: dict[Room, Followed] = {}
+        self.by_room: dict[Room, RoomAgents] = {}
         self._accounts = accounts
         self._targets: dict[Worker | Job, Activity] = {}
         self._silenced: set[str] = set()
@@ -37,19 +37,19 @@ class Agents:
 
     def open(self, room: Room) -> None:
         """A caller has made this room."""
-        jobs = self.follow(room).jobs
+        jobs = self.of_room(room).jobs
         for wish in room.config.agents or [AgentWish()]:
             jobs.add(room.api_key, wish)
 
-    def follow(self, room: Room) -> Followed:
-        if room not in self.followed:
+    def of_room(self, room: Room) -> RoomAgents:
+        if room not in self.by_room:
             jobs = RoomJobs(room, self.dispatcher)
             log = RoomLog(room, jobs, self.account_of, partial(self._reach_speech, jobs))
-            self.followed[room] = Followed(jobs, log)
-            room.observers += [jobs, log, _Forgetting(partial(self.followed.pop, room))]
+            self.by_room[room] = RoomAgents(jobs, log)
+            room.observers += [jobs, log, _Forgetting(partial(self.by_room.pop, room))]
             for participant in room.participants:
                 jobs.on_changed(participant)
-        return self.followed[room]
+        return self.by_room[room]
 
     def describe(self, api_key: str) -> dict[str, Any]:
         workers = [
@@ -58,8 +58,8 @@ class Agents:
         ]
         jobs = [
             job.describe() | {"state": agent.grants.attributes.get(STATE) if agent else None}
-            for room, followed in self.followed.items()
-            for job in followed.jobs.jobs
+            for room, agents in self.by_room.items()
+            for job in agents.jobs.jobs
             if job.dispatch.api_key == api_key
             for agent in [room.find(job.identity)]
         ]
@@ -82,7 +82,7 @@ class Agents:
             self._note_missed(worker)
 
     def note_job(self, name: str, job: Job, **facts: Any) -> None:
-        log = self.followed[job.dispatch.room].log
+        log = self.by_room[job.dispatch.room].log
         log.note(job.dispatch.api_key, name, job.identity, job.describe() | facts)
         if job.is_over:
             self._end_target(job)
@@ -105,7 +105,7 @@ class Agents:
                 drop_worker=partial(self._cut_off_worker_of, job),
                 delete_room=room.delete,
             )
-        self._targets[job].id = self.followed[room].log.session_id(account, job.identity)
+        self._targets[job].id = self.by_room[room].log.session_id(account, job.identity)
         account.faults.reach(stage, self._targets[job])
 
     def _cut_off_worker_of(self, job: Job) -> None:
@@ -118,7 +118,7 @@ class Agents:
 
     def _note_missed(self, worker: Worker) -> None:
         """LiveKit does not offer a job to a worker that registers after it arose."""
-        for room, (jobs, log) in self.followed.items():
+        for room, (jobs, log) in self.by_room.items():
             if worker.type != "room" or any(p.grants.is_agent for p in room.participants):
                 continue
             for dispatch in jobs.dispatches.values():
@@ -132,7 +132,7 @@ class Agents:
         if api_key == self.rooms.api_key:
             return
         self._silenced.add(api_key)
-        for room in [room for room in self.followed if room.api_key == api_key]:
+        for room in [room for room in self.by_room if room.api_key == api_key]:
             room.close()
         for worker in self.dispatcher.workers_of(api_key):
             self.dispatcher.cut_off(worker)

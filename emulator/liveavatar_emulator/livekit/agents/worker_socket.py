@@ -98,7 +98,7 @@ class WorkerSocket:
         check_size("name", request.deployment)
         self._dispatcher.check_space()
         worker = self._worker = Worker(
-            line=self,
+            connection=self,
             id=self._dispatcher.new_worker_id(),
             api_key=self._api_key,
             agent_name=request.agent_name,

@@ -1,4 +1,4 @@
-"""The WebRTC door: LiveKit's signalling, and the two peer connections that it sets up."""
+"""A WebRTC client: LiveKit's signalling, and the two peer connections that it sets up."""
 
 import asyncio
 import contextlib
@@ -113,7 +113,7 @@ class RtcClient(Client):
         self._publisher.mute(track.sid, True)
         self.signal(rtc.SignalResponse(mute=rtc.MuteTrackRequest(sid=track.sid, muted=True)))
 
-    def on_line_lost(self) -> None:
+    def on_socket_lost(self) -> None:
         self._on_websocket = False
         self._leave_if_cut_off()
         if self.present:

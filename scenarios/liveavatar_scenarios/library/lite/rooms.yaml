@@ -27,7 +27,7 @@ steps:
   - expect.session: {state: ended, end_reason: NO_CREDITS, credits_consumed: 2}
   - expect.socket: {open: false}
 ---
-name: With livekit_config the avatar joins the caller's room, and leaves it standing
+name: With livekit_config the avatar joins the caller's room, and leaves it open
 description: Another session's room stands in for the caller's. The token names the room and the identity.
 steps:
   - session.open: {mode: LITE}

@@ -62,7 +62,7 @@ steps:
         status: 400
         body: {code: 4000, data: [{loc: [avatar_id]}]}
 ---
-name: An open account adopts ids that it has never seen
+name: By default an account accepts ids that it has never seen
 given: {strict: false}
 steps:
   - session.create:

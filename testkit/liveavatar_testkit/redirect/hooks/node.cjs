@@ -80,7 +80,7 @@ function patchSpawn() {
 }
 
 function mendEnvironment({ env }) {
-  // The `node` in that folder takes it off the PATH, to find the real one.
+  // Our `node` wrapper in settings.bin takes that folder off PATH to find Node, so put it back.
   if (settings.bin && !(env.PATH ?? "").split(path.delimiter).includes(settings.bin)) {
     env.PATH = [settings.bin, env.PATH].filter(Boolean).join(path.delimiter);
   }

@@ -81,7 +81,7 @@ class Project:
         return worker
 
     async def enter(self, token):
-        """By the websocket door."""
+        """By the JSON websocket."""
         socket = await self._open(f"/_emulator/rooms/join?access_token={token}")
         assert (await socket.receive_json(timeout=PATIENCE))["type"] == "joined"
         return socket

@@ -279,5 +279,5 @@ async def test_fifty_jobs_over_two_workers_leave_nothing_behind(project):
     if winding_down := set(livekit._serving) - serving:
         await asyncio.wait(winding_down)
     assert set(livekit._serving) == serving
-    assert (project.emulator._rooms.all(), livekit.agents.followed) == ([], {})
+    assert (project.emulator._rooms.all(), livekit.agents.by_room) == ([], {})
     assert [worker.jobs for worker in livekit.agents.dispatcher.workers] == [{}, {}]

@@ -14,7 +14,7 @@ from liveavatar_testkit.exits import BadUsage, ExitStatus
 from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT
 
 if TYPE_CHECKING:
-    from liveavatar_testkit.cli.commands.doctor.verdict import Verdict
+    from liveavatar_testkit.cli.commands.doctor.result import CheckResult
 
 
 def _origin(text: str) -> str:
@@ -50,7 +50,7 @@ def command(
 
 async def _examine(
     url: str | None, page: str | None, ports: dict[str, int | None]
-) -> AsyncIterator[Verdict]:
+) -> AsyncIterator[CheckResult]:
     from contextlib import AsyncExitStack
 
     from liveavatar_emulator.options import ServerOptions
@@ -69,20 +69,20 @@ async def _examine(
     async with AsyncExitStack() as stack:
         url = url or (await stack.enter_async_context(running_emulator(ServerOptions()))).url
         yield check_http_proxy(url)
-        async for verdict in visit(url, page, webrtc=network.outcome == "ok"):
-            yield verdict
+        async for result in visit(url, page, webrtc=network.outcome == "ok"):
+            yield result
 
 
-async def _report(verdicts: AsyncIterator[Verdict]) -> ExitStatus:
+async def _report(results: AsyncIterator[CheckResult]) -> ExitStatus:
     from liveavatar_testkit.cli.output import shows_colour
 
     counts: Counter[str] = Counter()
     status = ExitStatus.PASSED
-    async for verdict in verdicts:
-        print(verdict.text(colour=shows_colour(sys.stdout)))
-        counts[verdict.outcome] += 1
-        if verdict.outcome == "problem":
-            status = ExitStatus.UNREACHABLE if verdict.check == "emulator" else ExitStatus.FAILED
+    async for result in results:
+        print(result.text(colour=shows_colour(sys.stdout)))
+        counts[result.outcome] += 1
+        if result.outcome == "problem":
+            status = ExitStatus.UNREACHABLE if result.check == "emulator" else ExitStatus.FAILED
     words = [
         f"{counts[kind] or 'no'} {kind}{'s' * (counts[kind] != 1)}"
         for kind in ("problem", "warning")

@@ -12,7 +12,7 @@ import aiohttp
 from aioice import stun
 from livekit.protocol.rtc import SignalResponse
 
-from liveavatar_testkit.cli.commands.doctor.verdict import Verdict
+from liveavatar_testkit.cli.commands.doctor.result import CheckResult
 
 # Real seconds. A check is repeated, since any datagram may be lost.
 RESEND_INTERVAL = 0.25
@@ -20,7 +20,7 @@ MAX_CHECKS = 12
 _CANDIDATE = re.compile(r"(?mi)^a=candidate:\S+ \d+ udp \d+ (\S+) (\d+) ")
 
 
-async def check_udp(http: aiohttp.ClientSession, livekit_url: str, token: str) -> Verdict:
+async def check_udp(http: aiohttp.ClientSession, livekit_url: str, token: str) -> CheckResult:
     query = {"access_token": token, "auto_subscribe": "0"}
     async with http.ws_connect(f"{livekit_url}/rtc", params=query) as signalling:
         while not (sdp := SignalResponse.FromString(await signalling.receive_bytes()).offer.sdp):
@@ -29,14 +29,14 @@ async def check_udp(http: aiohttp.ClientSession, livekit_url: str, token: str) -
         answered = await asyncio.gather(*(_answers(host, int(n), sdp) for host, n in addresses))
     names = [f"{host} port {port}" for host, port in addresses]
     if any(answered):
-        return Verdict("ok", "UDP", f"{names[answered.index(True)]} answers")
+        return CheckResult("ok", "UDP", f"{names[answered.index(True)]} answers")
     port = addresses[0][1]
     fix = (
         f"Open UDP port {port} in the firewall. From a container, fix the port with `serve "
         f"--udp-port {port}` and publish it under the same number: `-p {port}:{port}/udp`. If the "
         "address is wrong, set `serve --public-url`. SSH and HTTP tunnels carry no UDP."
     )
-    return Verdict("problem", "UDP", f"no answer from {' or '.join(names)}", fix)
+    return CheckResult("problem", "UDP", f"no answer from {' or '.join(names)}", fix)
 
 
 async def _answers(host: str, port: int, sdp: str) -> bool:

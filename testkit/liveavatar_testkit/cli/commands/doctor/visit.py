@@ -12,12 +12,12 @@ import aiohttp
 
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC, SANDBOX_AVATAR
 from liveavatar_emulator.client import AsyncControl, ControlError
-from liveavatar_scenarios.clients.doors import Connection, WebsocketConnection
+from liveavatar_scenarios.clients.connections import Connection, WebsocketConnection
 from liveavatar_scenarios.context.inbox import Inbox
 from liveavatar_scenarios.failures import StepFailed
 from liveavatar_testkit.cli.commands.doctor.machine import PROXY_VARIABLES, check_page
+from liveavatar_testkit.cli.commands.doctor.result import CheckResult
 from liveavatar_testkit.cli.commands.doctor.udp import check_udp
-from liveavatar_testkit.cli.commands.doctor.verdict import Verdict
 
 # Real seconds.
 CALL_TIMEOUT = 10.0
@@ -26,7 +26,7 @@ JOIN_TIMEOUT = 30.0
 _FAILURES = (aiohttp.ClientError, OSError, LookupError, TypeError, ValueError)
 
 
-async def visit(url: str, page: str | None, *, webrtc: bool) -> AsyncIterator[Verdict]:
+async def visit(url: str, page: str | None, *, webrtc: bool) -> AsyncIterator[CheckResult]:
     """Stops at the first problem that later checks would only repeat."""
     key = f"doctor-{secrets.token_hex(4)}"
     async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(CALL_TIMEOUT)) as http:
@@ -43,24 +43,24 @@ async def visit(url: str, page: str | None, *, webrtc: bool) -> AsyncIterator[Ve
             session |= await _post(http, f"{url}/v1/sessions/start", bearer, {})
         except _FAILURES as error:
             fix = "Look for a fault or a limit in the file given to `serve --config`."
-            yield Verdict("problem", "session", f"none could be started: {_cause(error)}", fix)
+            yield CheckResult("problem", "session", f"none could be started: {_cause(error)}", fix)
         else:
             if page:
                 yield check_page(page, [url, session["livekit_url"]])
-            async for verdict in _enter_room(http, session, webrtc=webrtc):
-                yield verdict
+            async for result in _enter_room(http, session, webrtc=webrtc):
+                yield result
         finally:
             await _clean_up(http, url, key, session.get("session_id"))
 
 
-async def _reach(http: aiohttp.ClientSession, url: str) -> Verdict:
+async def _reach(http: aiohttp.ClientSession, url: str) -> CheckResult:
     fix = "Give --url the base URL that `serve` printed, with the same scheme and no path."
     try:
         async with http.get(f"{url}/_emulator/health", allow_redirects=False) as reply:
             body = await reply.json(content_type=None) if reply.status in (200, 403) else None
         # By a name that it does not know, it refuses the control API and serves all the rest.
         if body == {"status": "ok"} or "--allow-host" in str(body):
-            return Verdict("ok", "emulator", f"{url} answers")
+            return CheckResult("ok", "emulator", f"{url} answers")
         message = f"{url} answers {reply.status}, but not as an emulator does"
     except aiohttp.ClientConnectorCertificateError as error:
         cause = getattr(error.certificate_error, "verify_message", error)
@@ -74,12 +74,12 @@ async def _reach(http: aiohttp.ClientSession, url: str) -> Verdict:
     except (aiohttp.ClientError, OSError) as error:
         message = f"no answer from {url}: {_cause(error)}"
         fix += " From another machine or outside a container, it needs `serve --host 0.0.0.0`."
-    return Verdict("problem", "emulator", message, fix)
+    return CheckResult("problem", "emulator", message, fix)
 
 
 async def _enter_room(
     http: aiohttp.ClientSession, session: dict[str, Any], *, webrtc: bool
-) -> AsyncIterator[Verdict]:
+) -> AsyncIterator[CheckResult]:
     url, token = session["livekit_url"], session["livekit_client_token"]
     try:
         async with asyncio.timeout(JOIN_TIMEOUT):
@@ -89,13 +89,13 @@ async def _enter_room(
             "Clients are sent there, so set `serve --public-url` to a URL that they can reach. "
             "A server in between must pass websockets on."
         )
-        yield Verdict("problem", "signalling", f"no websocket at {url}: {_cause(error)}", fix)
+        yield CheckResult("problem", "signalling", f"no websocket at {url}: {_cause(error)}", fix)
         return
     yield udp
     yield await _join(http, url, token, webrtc=webrtc and udp.outcome == "ok")
 
 
-async def _join(http: aiohttp.ClientSession, url: str, token: str, *, webrtc: bool) -> Verdict:
+async def _join(http: aiohttp.ClientSession, url: str, token: str, *, webrtc: bool) -> CheckResult:
     inbox = Inbox(connected=True)
     connection: Connection = WebsocketConnection(inbox, http)
     if webrtc:
@@ -120,15 +120,17 @@ async def _join(http: aiohttp.ClientSession, url: str, token: str, *, webrtc: bo
                 "marked as an authority (CA:TRUE), as those of `openssl req -x509` are, and none "
                 "whose issuer it does not trust. `mkcert -install && mkcert localhost` makes one."
             )
-        return Verdict("problem", "join", f"the room at {url} failed: {cause}", fix)
+        return CheckResult("problem", "join", f"the room at {url} failed: {cause}", fix)
     finally:
         with suppress(TimeoutError):
             async with asyncio.timeout(CALL_TIMEOUT):
                 await connection.disconnect()
     if webrtc:
-        return Verdict("ok", "join", "LiveKit's SDK joined over WebRTC, and the avatar answered")
-    message = "the avatar answered through the websocket door; WebRTC was not tried"
-    return Verdict("warning", "join", message, "Mend the problem above, and run this again.")
+        return CheckResult(
+            "ok", "join", "LiveKit's SDK joined over WebRTC, and the avatar answered"
+        )
+    message = "the avatar answered through the JSON websocket; WebRTC was not tried"
+    return CheckResult("warning", "join", message, "Mend the problem above, and run this again.")
 
 
 async def _post(

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TextIO
 
 from liveavatar_contracts.text.masking import mask_secret
-from liveavatar_scenarios.clients.doors import choose_door
-from liveavatar_scenarios.drift.calls import Target
+from liveavatar_scenarios.clients.connections import choose_transport
+from liveavatar_scenarios.drift.calls import Endpoint
 from liveavatar_scenarios.drift.capture import write_capture
 from liveavatar_scenarios.drift.player import SCENARIOS, check_first_call, play
 from liveavatar_scenarios.drift.traces import Trace
@@ -25,8 +25,8 @@ async def check_drift(
     def say(line: str = "", stream: TextIO = sys.stdout) -> None:
         print(safe(line.replace(key, mask_secret(key))), file=stream)
 
-    scenarios, (door, reason) = load([SCENARIOS]), choose_door(None)
-    target = Target(url, key, door, timeout, lambda text: say(f"warning: {text}", sys.stderr))
+    scenarios, (door, reason) = load([SCENARIOS]), choose_transport(None)
+    target = Endpoint(url, key, door, timeout, lambda text: say(f"warning: {text}", sys.stderr))
     say(f"Playing {count(len(scenarios), 'sandbox scenario')} on {url}")
     if reason:
         say(f"Rooms are joined by {door}. {reason}")

@@ -33,7 +33,7 @@ LOGGED_EVERY = 5
 """Seconds between lines of progress, when they go to a file or a pipe."""
 
 _LOCUSTFILE = Path(liveavatar_loadtests.__file__).with_name("locustfile.py")
-# In an empty folder, so that Locust adopts no settings or modules from the user's project.
+# In an empty folder, so that Locust takes no settings or modules from the user's project.
 _LOCUST = "import os, sys; os.chdir(sys.argv.pop(1)); from locust.main import main; main()"
 
 

@@ -13,7 +13,7 @@ _INDENT = " " * 22
 
 
 @dataclass(frozen=True)
-class Verdict:
+class CheckResult:
     outcome: Literal["ok", "warning", "problem"]
     check: str
     message: str

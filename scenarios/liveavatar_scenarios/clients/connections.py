@@ -15,10 +15,10 @@ from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.failures import StepFailed
 
 
-def choose_door(wanted: Door | None) -> tuple[Door, str | None]:
-    """The door to use, and the reason if it is not WebRTC."""
+def choose_transport(wanted: Door | None) -> tuple[Door, str | None]:
+    """How simulated clients join rooms, and the reason if it is not WebRTC."""
     if wanted is Door.WEBSOCKET:
-        return wanted, "That door was asked for."
+        return wanted, "The run was set to do so."
     if wanted is None and not _has_network():
         return (
             Door.WEBSOCKET,
@@ -81,9 +81,9 @@ class WebsocketConnection(Connection):
         self._reader: asyncio.Task[None] | None = None
 
     async def connect(self, url: str, token: str) -> None:
-        door = url.rstrip("/") + "/_emulator/rooms/join"
+        address = url.rstrip("/") + "/_emulator/rooms/join"
         try:
-            self._socket = await self._http.ws_connect(door, params={"access_token": token})
+            self._socket = await self._http.ws_connect(address, params={"access_token": token})
         except aiohttp.WSServerHandshakeError as error:
             # Its own text quotes the address, token and all.
             raise could_not_join(f"refused with status {error.status}") from None

@@ -14,7 +14,7 @@ from liveavatar_testkit.redirect.streams import MAX_HEAD_BYTES, Head, Stream
 _PORTS = {"http": 80, "https": 443}
 
 
-class Outside:
+class OtherHosts:
     """The user's proxies are those of the environment, or of macOS's or Windows' settings."""
 
     def __init__(self) -> None:
