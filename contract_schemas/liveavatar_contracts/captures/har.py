@@ -127,7 +127,7 @@ class _Request:
             "headers": self._headers,
             "status": answer["status"] if answer["status"] > 0 else None,
             "reply": reply,
-            "unknown": ["body"] * body_lost + ["reply"] * (reply is None),
+            "unknown": [part for part, is_lost in lost.items() if is_lost],
         }
 
     def messages(self) -> list[Entry]:
@@ -155,9 +155,9 @@ class _Request:
     def missing_of_socket(self) -> list[str]:
         if self._frames is None:
             opened = self._record["response"]["status"] == 101
-            return ["the messages of the LITE socket"] * opened
+            return ["the messages of the LITE socket"] if opened else []
         untimed = any(frame.get("time", -1) <= 0 for frame in self._frames)
-        return ["the times of the LITE socket's messages"] * untimed
+        return ["the times of the LITE socket's messages"] if untimed else []
 
     @cached_property
     def _frames(self) -> list[dict[str, Any]] | None:

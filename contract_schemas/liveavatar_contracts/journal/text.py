@@ -13,9 +13,10 @@ SHOWN_ENTRIES = 20
 
 def describe_finding(finding: Mapping[str, Any], place: str | None = None) -> str:
     times = f", {finding['count']} times" if finding["count"] > 1 else ""
+    entry = f" entry {finding['seq']}{times}" if finding["seq"] else ""
     lines = (
         f"{finding['severity']}[{finding['rule']}]: {finding['message']}",
-        f"  --> {place or 'journal'}" + f" entry {finding['seq']}{times}" * bool(finding["seq"]),
+        f"  --> {place or 'journal'}{entry}",
         f"   = fix: {finding['fix']}",
     )
     return "\n".join(map(printable, lines))

@@ -23,7 +23,7 @@ def mask_secret(secret: str) -> str:
 
 def key_label(key: str) -> str:
     """Enough of an API key to tell accounts apart, and never over half: `SE_bak***`, `my-***`."""
-    prefix = "SE_" * key.startswith("SE_")  # Every customer key has it.
+    prefix = "SE_" if key.startswith("SE_") else ""  # Every customer key has it.
     rest = key.removeprefix(prefix)
     return prefix + rest[: min(3, len(rest) // 2)] + _HIDDEN
 

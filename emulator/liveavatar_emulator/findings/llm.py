@@ -89,7 +89,8 @@ class LlmCalls(Watcher):
 def _refusal(entry: HttpEntry) -> tuple[str, str]:
     status, base = entry.status or 0, entry.path.removesuffix(LLM_PATH)
     what = f"answered {status}"
-    what += ", and no redirect is followed" * (status < 400)
+    if status < 400:
+        what += ", and no redirect is followed"
     # Some servers redirect a double slash, and others do not know the path.
     if base.endswith(("/", LLM_PATH)) and (status < 400 or status in (404, 405)):
         fix = f"End `base_url` before `{LLM_PATH}`, with no slash: that path is added as it is."

@@ -92,7 +92,7 @@ class AkoolWriter(ScenarioWriter):
         rest = {k: v for k, v in _without_credentials(sent).items() if k != "avatar_id"}
         if any(name.endswith("_id") for name in rest):
             self.given["strict"] = False
-        self.left_out += ["the field credentials"] * ("credentials" in sent)
+        self.left_out += ["the field credentials"] if "credentials" in sent else []
         request |= rest | {"stream_type": self.session.stream_type}
         request = step_fields("scenario.akool_request", request)
         # Who joins the caller's own room is not journalled, so one client is there throughout.

@@ -26,7 +26,7 @@ from liveavatar_scenarios.context.journal import Kind
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.failures import StepFailed, show_seconds
 
-# What LiveKit advises for a reliable data packet. It holds for both transports, so that they act alike.
+# What LiveKit advises for a reliable data packet. We hold both transports to it.
 MAX_PACKET_BYTES = 15 * 1024
 
 

@@ -79,7 +79,9 @@ def _has_shuffled_chunks(events: list[Any]) -> bool:
 
 def _status(answer: Answer) -> str:
     code = answer.body.get("code") if isinstance(answer.body, dict) else None
-    return f"{answer.status or 'none (no reply)'}" + (f" (code {code})" * isinstance(code, int))
+    return f"{answer.status or 'none (no reply)'}" + (
+        f" (code {code})" if isinstance(code, int) else ""
+    )
 
 
 def _event_differences(expected: list[Any], got: list[Any]) -> Iterator[str]:

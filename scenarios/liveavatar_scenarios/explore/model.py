@@ -72,7 +72,7 @@ class Model:
 
     def scenario(self, name: str, wait: float, *, hardening: bool) -> str:
         """The story as YAML, with an ending that stops what is live and checks the backend."""
-        steps = self._steps + [{"fault.clear": None}] * self.faulty
+        steps = [*self._steps, {"fault.clear": None}] if self.faulty else list(self._steps)
         visitors = self.visitors.values()
         steps += [{"plugin.close": {"as": visitor.name}} for visitor in visitors if visitor.live]
         for visitor in visitors:
@@ -97,7 +97,7 @@ class Model:
             given["customers"] = {CUSTOMERS[1]: {}}
         if "jump" in kinds:
             given |= {"max_session_duration": SESSION_SECONDS, "idle_timeout": "1h"}
-        lines = [f"name: {_flow(name)}", *[f"given: {_flow(given)}"] * bool(given), "steps:"]
+        lines = [f"name: {_flow(name)}", *([f"given: {_flow(given)}"] if given else []), "steps:"]
         for step in steps:
             [(verb, value)] = step.items()
             lines.append(f"  - {verb}:" + ("" if value is None else f" {_flow(value)}"))

@@ -48,7 +48,9 @@ def totals(results: Sequence[ScenarioFinished]) -> dict[Outcome, str]:
 
 def tally(clause: Clause) -> str:
     parts = [f"{name} {passed}/{ran}" for name, (passed, ran) in clause.tally().items()]
-    return "  ".join(parts + [f"({clause.not_judged} not judged)"] * bool(clause.not_judged))
+    if clause.not_judged:
+        parts.append(f"({clause.not_judged} not judged)")
+    return "  ".join(parts)
 
 
 def heading(cause: Cause) -> str:

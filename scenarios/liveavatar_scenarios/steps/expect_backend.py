@@ -129,5 +129,5 @@ def _check_name(pattern: Fields) -> None:
 
 
 def _describe(entry: HttpEntry) -> str:
-    outcome = f"{entry.status or 'no reply'}{' (the fault)' * (entry.fault is not None)}"
+    outcome = f"{entry.status or 'no reply'}{' (the fault)' if entry.fault else ''}"
     return f"{entry.method} {entry.path} -> {outcome}"

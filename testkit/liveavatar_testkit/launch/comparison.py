@@ -49,7 +49,8 @@ def report(expected: Mapping[str, Traces], got: Traces) -> tuple[list[str], bool
         totals.append(total := sum(map(len, found.values())))
         lines += ["", f"{dialect}: {count(total, 'difference') if total else 'no differences'}"]
         for name, each in found.items():
-            lines += [f"  {name}"] * bool(each) + [f"    {line}" for line in each]
+            if each:
+                lines += [f"  {name}", *(f"    {line}" for line in each)]
     return lines, 0 in totals
 
 

@@ -28,7 +28,7 @@ class Foreground:
         except FileNotFoundError:
             hint = "Give the command and its arguments as separate words, or use `sh -c`."
             message = f"command not found: {command[0]}"
-            raise CommandError(NOT_FOUND, message, hint * (" " in command[0])) from None
+            raise CommandError(NOT_FOUND, message, hint if " " in command[0] else "") from None
         except OSError as error:
             message = f"cannot run {command[0]}: {error.strerror}"
             raise CommandError(NOT_EXECUTABLE, message) from None

@@ -62,7 +62,7 @@ class Environment:
         return {name: value for part in parts for name, value in part(given).items()}
 
     def _proxies(self, given: Mapping[str, str]) -> dict[str, str]:
-        names = ["https_proxy", *["http_proxy"] * self._rules.offline]
+        names = ["https_proxy", "http_proxy"] if self._rules.offline else ["https_proxy"]
         names += [name for name in ("wss_proxy",) if name in map(str.lower, given)]
         values = dict.fromkeys(names, self._forwarder.proxy_url)
         values["no_proxy"] = self._rules.no_proxy(self._forwarder.other_hosts.no_proxy)

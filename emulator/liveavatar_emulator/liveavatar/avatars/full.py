@@ -116,7 +116,7 @@ class FullAvatar(Speaker):
             self._session.note("user.said", text=text)
         if self._session.dialect.chunks:
             ends = [word.end() for word in WORD.finditer(text.rstrip())]
-            # Each chunk has all the words so far. A long text gets chunks at only some of its words.
+            # A chunk has all the words so far. A long text gets one at only some of its words.
             for end in reversed(ends[:: -1 - len(ends) // MAX_USER_CHUNKS]):
                 self._emit("user.transcription.chunk", None, text=text[:end].strip())
         self._emit("user.speak_ended", None)

@@ -86,7 +86,7 @@ def check_capture(
         count(tally.violations, "violation"),
         count(errors, "error finding"),
         count(sum(each.severity == "warning" for each in findings), "warning"),
-        *[f"{missing} not judged"] * bool(capture.missing),
+        *([f"{missing} not judged"] if capture.missing else []),
     )
     text = "\n\n".join([*blocks, f"{name}: {', '.join(totals)}."])
     return Checked(
@@ -116,7 +116,7 @@ def _not_judged(capture: Capture, name: str) -> list[str]:
     if not capture.missing:
         return []
     lines = [
-        f"  --> {name}, entry {gap.first}{f', {gap.times} times' * (gap.times > 1)}: {part}"
+        f"  --> {name}, entry {gap.first}{f', {gap.times} times' if gap.times > 1 else ''}: {part}"
         for part, gap in capture.missing.items()
     ]
     hint = "   = hint: record in full, with content; keep attached files in the HAR file's folder"

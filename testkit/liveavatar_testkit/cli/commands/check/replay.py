@@ -66,7 +66,7 @@ async def _compare(har_entries: Iterable[dict[str, Any]]) -> str:
         return ""
     part = f"the first {MAX_REPLAYED} messages of its" if len(entries) > MAX_REPLAYED else "its"
     lines = [line for line in report(expected, got)[0] if line]
-    lines[MAX_SHOWN_LINES:] = ["..."] * (len(lines) > MAX_SHOWN_LINES)
+    lines[MAX_SHOWN_LINES:] = ["..."] if len(lines) > MAX_SHOWN_LINES else []
     return "\n".join(
         [f"The live service, in {part} sessions, against each dialect:", *map(safe, lines)]
     )

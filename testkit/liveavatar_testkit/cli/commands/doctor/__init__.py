@@ -84,7 +84,7 @@ async def _report(results: AsyncIterator[CheckResult]) -> ExitStatus:
         if result.outcome == "problem":
             status = ExitStatus.UNREACHABLE if result.check == "emulator" else ExitStatus.FAILED
     words = [
-        f"{counts[kind] or 'no'} {kind}{'s' * (counts[kind] != 1)}"
+        f"{counts[kind] or 'no'} {kind}{'' if counts[kind] == 1 else 's'}"
         for kind in ("problem", "warning")
     ]
     print(f"\n{', '.join(words).capitalize()}.")

@@ -74,4 +74,4 @@ def _title(service: str) -> str:
 
 
 def _some(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
