@@ -92,11 +92,14 @@ def test_scenarios(testkit):
 
 @both_ways
 def test_pytest(testkit, table, strict):
-    def run(case):
-        words = [sys.executable, "-m", "pytest", f"verdicts.py::test_it[{case.name}]"]
-        return testkit.run("exec", "--port", 0, "-q", "--", *words, **STRICT if strict else {})
-
-    assert_verdicts(each_command(CASES, run), strict=strict, unfired_warns=True)
+    words = [sys.executable, "-m", "pytest", "-v", "verdicts.py"]
+    done = testkit.run("exec", "--port", 0, "-q", "--", *words, **STRICT if strict else {})
+    # A test whose teardown fails has two lines.
+    lines = re.findall(r"(?m)^verdicts\.py::test_it\[(.+)\] ([A-Z]+)", done.stdout)
+    outcomes = [[word for name, word in lines if name == case.name] for case in CASES]
+    results = [(each == ["PASSED"], done.stdout) for each in outcomes]
+    assert_verdicts(results, strict=strict, unfired_warns=True)
+    assert done.returncode == 1
 
 
 @both_ways
