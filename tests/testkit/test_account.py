@@ -150,6 +150,15 @@ def test_a_bad_pattern_is_refused_at_once(account, body, words):
         account.wait_for("session.ended", timeout="1h", body=body)
 
 
+@pytest.mark.parametrize(
+    ("status", "words"), [("200", "always holds"), ({"$oneof": [200]}, "no such matcher")]
+)
+def test_so_is_a_wait_that_any_entry_would_satisfy(account, api, status, words):
+    api.token()
+    with pytest.raises(ValueError, match=words):
+        account.wait_for("POST /v1/sessions/token", status={"$not": status})
+
+
 def test_the_emulator_runs_no_regular_expression(account, api):
     text, endless = "a" * 99 + "!", "^(a+)+$"
     api.call("POST", "/v1/streaming.new", {"text": text})

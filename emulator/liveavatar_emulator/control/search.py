@@ -36,7 +36,7 @@ class EntrySearch:
         self._is_lenient = request.get("lenient", False)
         self._wants_one = request.get("first", False)
         name = self._pattern.get("name")
-        # The journal need give it only the entries that have these fields.
+        # An entry without these fields cannot match, so it need not be read.
         self.filters = {"name": name} if isinstance(name, str) else {}
         self._latest: deque[Json] = deque(maxlen=MAX_COMPARED_FOR_HINT)
         self._found: list[Json] = []
@@ -66,19 +66,24 @@ class EntrySearch:
         return {"entries": self._found, "hint": self._hint}
 
     def refuse_impossible(self) -> None:
-        """Raises `Misuse` if no entry could match, which would pass a test that none does."""
+        """Raises `Misuse` for a pattern that makes a check which cannot fail."""
+        if self._found and not self._wants_one:
+            return
         for path, _ in walk(self._pattern):
             key = str(path[-1]) if path else ""
-            if key.startswith("$") and key not in (*MATCHERS, *_SCHEMA_FIELDS):
-                raise Misuse(
-                    f"{show_path(path)}: there is no such matcher; {suggest(key, MATCHERS)}"
-                )
+            is_unknown = key.startswith("$") and key not in (*MATCHERS, *_SCHEMA_FIELDS)
+            # If an entry has matched, it has a field of that name.
+            if is_unknown and (not self.has_result or "$not" in path):
+                hint = suggest(key, MATCHERS)
+                raise Misuse(f"{show_path(path)}: there is no such matcher; {hint}")
         fields = dict(self._pattern)
         # A client may send a message of any name.
         if self.filters and (self._wants_one or self._latest):
             del fields["name"]
         problems = list(impossible_entry(fields, self._search))
-        for each in [] if self._untested else problems:
+        if self._untested:
+            return
+        for each in problems:
             self._hint = f"{each.path[0]}: {each}"
             is_misspelt = len(each.path) == 1 and (each.is_key or each.path[0] in _NAMES)
             if is_misspelt or not self._is_lenient:

@@ -100,8 +100,7 @@ async def search_journal(call: ControlCall) -> Any:
     search, journal = EntrySearch(request), account.journal
     account.clock.run_due()
     cursor = await _read_into(search, journal, request.get("after", 0), request.get("until"))
-    if not search.has_result:
-        search.refuse_impossible()
+    search.refuse_impossible()
     while not search.has_result and (left := deadline - time.monotonic()) > 0:
         if journal.cursor <= cursor and not await next_entry(account, lambda entry: True, left):
             break
