@@ -112,6 +112,7 @@ class _Request:
         size = sent.get("bodySize")
         sized = self._headers.get("content-length", "0") != "0" or (type(size) is int and size > 0)
         body_lost = body is None and (sized or "_file" in (sent.get("postData") or ()))
+        lost = {"body": body_lost, "reply": reply is None}
         return {
             "seq": self.seq,
             "t": self._began() + max(0, self._record.get("time") or 0) / 1000,
