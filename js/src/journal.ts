@@ -1,4 +1,4 @@
-import { types } from "node:util";
+import { isDeepStrictEqual, types } from "node:util";
 import { type Control, snakeCased } from "./control.js";
 import type { Entry, EntryName, EntryPattern, Shapes } from "./types.js";
 
@@ -94,6 +94,8 @@ function patternOf(fields: EntryPattern, regexes: Map<string, RegExp>): Record<s
     // JSON would leave these out, and the pattern would then match too much.
     if (["function", "symbol"].includes(typeof value)) throw new TypeError(`${key}: a pattern holds JSON and regular expressions, not a ${typeof value}`);
     if (typeof value === "number" && Math.abs(value) === Infinity) return Math.sign(value) * Number.MAX_VALUE;
+    // Released tests may match a list with `{}`, since to JavaScript it is an object too.
+    if (key && isDeepStrictEqual(value, {})) return { $one_of: [{ $type: "object" }, { $type: "list" }] };
     return value === undefined && Array.isArray(this) ? ANYTHING : value;
   }
   return JSON.parse(JSON.stringify(pattern, asJson)) as Record<string, unknown>;

@@ -102,7 +102,7 @@ test("patterns are those of scenarios, and a RegExp keeps its flags", async () =
   const fits = [/^two$/im, /^\p{Lu}(?<rest>.+)TWO/su, /É/gy, { $contains: "TWO" }, { $matches: "T.O" }, { $not: /two/ }, undefined];
   for (const text of fits) expect(await count({ text })).toBe(1);
   for (const text of [/^two$/i, /^\w/, /TWO/y, { $not: /TWO/ }, { $absent: true }]) expect(await count({ text })).toBe(0);
-  for (const list of [[undefined, undefined, 3], { length: 3 }, { 0: 1 }, { $contains: 3 }]) expect(await count({ list })).toBe(1);
+  for (const list of [[undefined, undefined, 3], {}, { length: 3 }, { 0: 1 }, { $contains: 3 }]) expect(await count({ list })).toBe(1);
   for (const list of [[undefined, 3], { length: 2 }]) expect(await count({ list })).toBe(0);
   expect(await account.journal.list()).toHaveLength(1);
 });

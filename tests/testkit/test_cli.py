@@ -1,6 +1,8 @@
 import json
 import re
 import signal
+import subprocess
+import sys
 from importlib.metadata import version
 
 import pytest
@@ -82,3 +84,18 @@ def test_the_proxy_runs_alone_until_ctrl_c(testkit, taken_port):
     result = testkit.finish(process)
     assert result.returncode == 0
     assert json.loads(result.stderr)["event"] == "stopped"
+
+
+def test_a_signal_that_comes_in_a_finalizer_still_ends_the_command():
+    source = (
+        "import asyncio, signal\n"
+        "from liveavatar_testkit.cli import signals\n"
+        "class Lock:\n"
+        "    def __del__(self): signal.raise_signal(signal.SIGTERM)\n"
+        "signals.raise_on_signals()\n"
+        "Lock()\n"
+        "try: signals.run_until_interrupted(asyncio.sleep(0))\n"
+        "except signals.Interrupted as stop: print(stop.status)\n"
+    )
+    done = subprocess.run([sys.executable, "-c", source], capture_output=True, text=True)
+    assert done.stdout == "143\n", done.stderr

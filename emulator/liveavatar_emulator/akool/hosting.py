@@ -10,7 +10,7 @@ from liveavatar_emulator.core.calls import Call
 from liveavatar_emulator.core.channel import Channel
 from liveavatar_emulator.hosting.room import RoomHost
 from liveavatar_emulator.livekit import tokens
-from liveavatar_emulator.livekit.grants import TokenRejected
+from liveavatar_emulator.livekit.grants import LiveKitError
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.media.source import MediaSource, Pose
 
@@ -65,7 +65,7 @@ class Host(RoomHost):
     def _join_callers_room(self, url: str, token: str, own_url: str) -> None:
         try:
             self.join_external(url, token, own_url, self.session.fail_to_join)
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             self.session.fail_to_join(refusal.message)
             self.session.charge(-self.session.credits_consumed)
             raise BusinessError("bad_parameter", f"credentials: {refusal.message}") from None

@@ -53,9 +53,9 @@ class ControlCall:
         account.controlled = True
         return account
 
-    def steer(self) -> Account:
+    def set_up(self) -> Account:
         """The account, for a change to how it behaves."""
-        self.account.steered = True
+        self.account.was_set_up = True
         return self.account
 
     async def body(self, schema_name: str) -> Any:
@@ -111,7 +111,8 @@ async def _serve(
                 check_admin(request, options)
             result = await handler(ControlCall(request, accounts, options))
     except Misuse as misuse:
-        result = web.json_response({"error": str(misuse)}, status=misuse.status)
+        code = {"code": misuse.code} if misuse.code else {}
+        result = web.json_response({"error": str(misuse), **code}, status=misuse.status)
     response = result if isinstance(result, web.StreamResponse) else web.json_response(result)
     if (origin := request.headers.get("Origin")) in options.allowed_origins:
         response.headers["Access-Control-Allow-Origin"] = origin

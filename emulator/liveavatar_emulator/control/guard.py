@@ -32,7 +32,8 @@ def check_caller(
     host = _hostname(f"//{request.host}")
     known = (_hostname(options.public_url or ""), *options.allowed_hosts, *also_known)
     if not (options.admin_token or is_loopback(host) or (host and host in known)):
-        raise Misuse("the control API does not answer to this Host: see --allow-host", 403)
+        message = "the control API does not answer to this Host: see --allow-host"
+        raise Misuse(message, 403, code="unknown_host")
 
 
 def check_admin(request: web.Request, options: ServerOptions) -> None:

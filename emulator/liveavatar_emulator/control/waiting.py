@@ -35,11 +35,11 @@ async def work_finished(account: Account, wait: float) -> None:
     if not account.in_flight:
         return
     over = asyncio.Event()
-    account.in_flight.on_settled.append(over.set)
+    account.in_flight.on_idle.append(over.set)
     try:
         await _wait(account, over, wait)
     finally:
-        account.in_flight.on_settled.remove(over.set)
+        account.in_flight.on_idle.remove(over.set)
 
 
 async def clients_finished(account: Account, wait: float = LAST_CALLS_SECONDS) -> None:

@@ -53,7 +53,7 @@ class Account:
         # Whether a test has used the control API on it, and so depends on what it holds.
         self.controlled = False
         # Whether a test has changed how it behaves, and so expects it to be called.
-        self.steered = False
+        self.was_set_up = False
         self.opened_at = clock.wall()
         # Catalogue ids made for backend customers, with their kinds. See `issue_id`.
         self.issued_ids: dict[str, str] = {}

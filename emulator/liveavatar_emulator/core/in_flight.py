@@ -8,7 +8,7 @@ Cancel = Callable[[], object]
 class InFlight:
     def __init__(self) -> None:
         # Told each time that the last piece of work ends.
-        self.on_settled: list[Callable[[], None]] = []
+        self.on_idle: list[Callable[[], None]] = []
         self._pieces: set[object] = set()
 
     def __len__(self) -> int:
@@ -21,5 +21,5 @@ class InFlight:
         """Call it after acting on the result, which may have begun more work."""
         self._pieces.discard(piece)
         if not self._pieces:
-            for callback in tuple(self.on_settled):
+            for callback in tuple(self.on_idle):
                 callback()

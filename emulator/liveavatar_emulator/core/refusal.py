@@ -16,6 +16,7 @@ class Refusal(Exception):
 class Misuse(Exception):
     """The emulator itself was asked for what it cannot do; the message says why."""
 
-    def __init__(self, message: str, status: int = 400) -> None:
+    def __init__(self, message: str, status: int = 400, *, code: str | None = None) -> None:
         super().__init__(message)
         self.status = status
+        self.code = code

@@ -1,4 +1,4 @@
-"""The rule on an account that a test steered in vain. It alone looks beyond one journal."""
+"""The rule on an account that a test set up in vain. It alone looks beyond one journal."""
 
 from collections.abc import Iterable
 
@@ -11,7 +11,7 @@ MAX_NAMED = 3
 ACCOUNT_NOT_CALLED = Rule(
     "account_not_called",
     "warning",
-    "A test steered an account that no call reached, while an account that no test controls was "
+    "A test set up an account that no call reached, while an account that no test controls was "
     "called.",
     "Give the code under test this account's key, or have its calls carry `X-Testkit-Account`.",
 )
@@ -29,7 +29,7 @@ def not_called(account: Account, accounts: Iterable[Account]) -> Finding | None:
         entry.service == "livekit" or entry.name == "socket.opened"
         for entry in account.journal.unmasked()
     )
-    if reached or not account.steered:
+    if reached or not account.was_set_up:
         return None
     calls = [
         (call.at or 0, ANONYMOUS if other.key == ANONYMOUS else key_label(other.key), call)
@@ -41,7 +41,7 @@ def not_called(account: Account, accounts: Iterable[Account]) -> Finding | None:
     if not latest:
         return None
     named = "; ".join(f"the account {label} got {call.name[:80]}" for _, label, call in latest)
-    message = f"This account was steered, but no call reached it. Meanwhile {named}."
+    message = f"This account was set up, but no call reached it. Meanwhile {named}."
     rule = ACCOUNT_NOT_CALLED
     return Finding(rule.name, rule.severity, message, rule.fix, account.journal.cursor, None)
 

@@ -52,7 +52,7 @@ class RoomHost(RoomListener):
     def join_external(
         self, url: str, token: str, own_url: str, on_failure: Callable[[str], None]
     ) -> None:
-        """Put the avatar into the caller's room instead. Raises `TokenRejected`."""
+        """Put the avatar into the caller's room instead. Raises `LiveKitError`."""
         self._enter = partial(
             self._rooms.join_external,
             url,

@@ -17,7 +17,7 @@ from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
 from liveavatar_emulator.liveavatar.avatars.lite import LiteAvatar, unpack_audio
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.liveavatar.voice_agents import ELEVENLABS, UNKNOWN
-from liveavatar_emulator.livekit.grants import TokenRejected
+from liveavatar_emulator.livekit.grants import LiveKitError
 from liveavatar_emulator.livekit.rooms import LocalParticipant, Rooms
 from liveavatar_emulator.media.source import MICROPHONE_RATE, MediaSource, Pose
 from liveavatar_emulator.options import ServerOptions
@@ -53,7 +53,7 @@ class Hosts:
             return
         try:
             grants = self._rooms.unverified_grants(config["livekit_client_token"])
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             raise errors.bad_livekit_config(f"{refusal.message}.") from None  # The text is ours.
         for field, name in _GRANTS.items():
             if not getattr(grants, field):
@@ -64,7 +64,7 @@ class Hosts:
         host = _Room(session, self._rooms, self._options)
         try:
             host.bring_avatar(call.base_url)
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             session.refund()
             session.fail_to_join(refusal.message)
             raise errors.error(400, f"Bad LiveKit configuration. {refusal.message}") from None

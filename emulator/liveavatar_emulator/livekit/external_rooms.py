@@ -9,7 +9,7 @@ from typing import Protocol, Self
 from urllib.parse import quote, urlsplit
 
 from liveavatar_emulator.core.sessions import Session
-from liveavatar_emulator.livekit.grants import Grants, TokenRejected
+from liveavatar_emulator.livekit.grants import Grants, LiveKitError
 from liveavatar_emulator.livekit.room import LocalParticipant, Reason, Room
 from liveavatar_emulator.livekit.tracks import Kind
 from liveavatar_emulator.media.source import MediaSource
@@ -51,12 +51,12 @@ class Server:
                 return cls(scheme, parts.hostname, port, quote(parts.path.rstrip("/"), "/%"))
         except (ValueError, KeyError):
             pass
-        raise TokenRejected(400, "expected a LiveKit server's URL, such as ws://127.0.0.1:7880")
+        raise LiveKitError(400, "expected a LiveKit server's URL, such as ws://127.0.0.1:7880")
 
     def is_at(self, url: str) -> bool:
         try:
             other = self.at(url)
-        except TokenRejected:
+        except LiveKitError:
             return False
         aliases = {self.host, other.host} <= {"localhost", "127.0.0.1", "::1"}
         return self.port == other.port and (self.host == other.host or aliases)

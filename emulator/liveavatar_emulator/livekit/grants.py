@@ -9,8 +9,8 @@ MAX_DISPATCHES = 100
 MAX_BYTES = {"name": 256, "metadata": 512 * 1024, "attributes": 64 * 1024}
 
 
-class TokenRejected(Exception):
-    """Why a client may not join, with the HTTP status to tell it by."""
+class LiveKitError(Exception):
+    """Why the server refuses a client or a request, with the HTTP status to tell it by."""
 
     def __init__(self, status: int, message: str) -> None:
         super().__init__(message)
@@ -18,9 +18,12 @@ class TokenRejected(Exception):
         self.message = message
 
 
+TokenRejected = LiveKitError  # What `Rooms` raised in a release.
+
+
 @dataclass(frozen=True, slots=True)
-class AgentWish:
-    """What LiveKit calls a RoomAgentDispatch. The empty name is automatic dispatch."""
+class RoomAgentDispatch:
+    """A request for an agent. The empty name is automatic dispatch."""
 
     agent_name: str = ""
     metadata: str = ""
@@ -41,12 +44,12 @@ class RoomConfig:
     departure_timeout: int = 0
     max_participants: int = 0
     metadata: str = ""
-    agents: tuple[AgentWish, ...] = ()
+    agents: tuple[RoomAgentDispatch, ...] = ()
 
     def __post_init__(self) -> None:
         check_size("metadata", self.metadata)
         if len(self.agents) > MAX_DISPATCHES:
-            raise TokenRejected(400, f"agents: a room has at most {MAX_DISPATCHES} dispatches")
+            raise LiveKitError(400, f"agents: a room has at most {MAX_DISPATCHES} dispatches")
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +89,7 @@ class Grants:
 
 def check_size(what: str, text: str) -> None:
     if len(text.encode(errors="replace")) > MAX_BYTES[what]:
-        raise TokenRejected(400, f"{what}: over the limit of {MAX_BYTES[what]} bytes")
+        raise LiveKitError(400, f"{what}: over the limit of {MAX_BYTES[what]} bytes")
 
 
 def check_description(name: str, metadata: str, attributes: Mapping[str, str]) -> None:

@@ -5,7 +5,7 @@ from typing import Any, cast
 
 from livekit.protocol import models, rtc
 
-from liveavatar_emulator.livekit.grants import TokenRejected
+from liveavatar_emulator.livekit.grants import LiveKitError
 from liveavatar_emulator.livekit.room import Data, Participant, Reason, Room
 from liveavatar_emulator.livekit.tracks import Track
 
@@ -51,7 +51,7 @@ def room_update(room: Room) -> rtc.SignalResponse:
     return rtc.SignalResponse(room_update=rtc.RoomUpdate(room=room_info(room)))
 
 
-def response(refusal: TokenRejected | None, **request: Any) -> rtc.SignalResponse:
+def response(refusal: LiveKitError | None, **request: Any) -> rtc.SignalResponse:
     reply = rtc.RequestResponse(**request)
     if refusal:
         reasons = rtc.RequestResponse

@@ -14,8 +14,8 @@ from typing import Literal
 
 from liveavatar_emulator.livekit.grants import (
     Grants,
+    LiveKitError,
     RoomConfig,
-    TokenRejected,
     check_description,
     check_size,
 )
@@ -316,7 +316,7 @@ class Room:
 
     def check_space(self, grants: Grants) -> None:
         if not self._has_space(grants):
-            raise TokenRejected(
+            raise LiveKitError(
                 503, f"the room is full: it holds {self.max_participants} participants"
             )
 

@@ -1,4 +1,4 @@
-"""The methods of LiveKit's RoomService and AgentDispatchService. Each may raise `TokenRejected`."""
+"""The methods of LiveKit's RoomService and AgentDispatchService. Each may raise `LiveKitError`."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,9 +9,9 @@ from livekit.protocol import room as calls
 
 from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.agents.jobs import Dispatch
-from liveavatar_emulator.livekit.agents.messages import dispatch_info, read_wish
+from liveavatar_emulator.livekit.agents.messages import dispatch_info, read_agent_dispatch
 from liveavatar_emulator.livekit.agents.service import Agents
-from liveavatar_emulator.livekit.grants import MAX_NAME_LENGTH, RoomConfig, TokenRejected
+from liveavatar_emulator.livekit.grants import MAX_NAME_LENGTH, LiveKitError, RoomConfig
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES, Data, Participant, Room
 from liveavatar_emulator.livekit.rooms import Rooms
 
@@ -23,7 +23,10 @@ class Caller(NamedTuple):
 
 
 def create_room(caller: Caller, call: calls.CreateRoomRequest) -> models.Room:
-    timeouts, agents = (call.empty_timeout, call.departure_timeout), map(read_wish, call.agents)
+    timeouts, agents = (
+        (call.empty_timeout, call.departure_timeout),
+        map(read_agent_dispatch, call.agents),
+    )
     config = RoomConfig(*timeouts, call.max_participants, call.metadata, tuple(agents))
     room = _find_or_make(caller, call.name, config)
     room.limit_participants(call.max_participants)
@@ -73,7 +76,7 @@ def update_participant(
 ) -> models.ParticipantInfo:
     participant = _participant(caller, call.room, call.identity)
     if call.HasField("permission"):
-        raise TokenRejected(
+        raise LiveKitError(
             501, "permission: the emulator does not change a participant's permissions"
         )
     participant.describe(call.name, call.metadata, call.attributes)
@@ -85,7 +88,7 @@ def send_data(caller: Caller, call: calls.SendDataRequest) -> calls.SendDataResp
     destinations = messages.destinations(room, call.destination_identities, call.destination_sids)
     data = Data(call.topic, call.data, destinations, call.kind != models.DataPacket.LOSSY)
     if len(messages.data_packet(None, data)) > MAX_DATA_BYTES:
-        raise TokenRejected(400, f"data: its packet is over the limit of {MAX_DATA_BYTES} bytes")
+        raise LiveKitError(400, f"data: its packet is over the limit of {MAX_DATA_BYTES} bytes")
     room.send(None, data)
     return calls.SendDataResponse()
 
@@ -95,7 +98,7 @@ def mute_published_track(
 ) -> calls.MuteRoomTrackResponse:
     participant = _participant(caller, call.room, call.identity)
     if not call.muted:
-        raise TokenRejected(412, "remote unmute not enabled")
+        raise LiveKitError(412, "remote unmute not enabled")
     for track in participant.tracks:
         if track.sid == call.track_sid:
             participant.mute(track)
@@ -106,11 +109,11 @@ def mute_published_track(
 def create_dispatch(
     caller: Caller, call: agent_dispatch.CreateAgentDispatchRequest
 ) -> agent_dispatch.AgentDispatch:
-    wish = read_wish(call)
+    request = read_agent_dispatch(call)
     room = _find_or_make(caller, call.room, RoomConfig())
     if room.closed:  # By a fault, as its first job arose.
-        raise TokenRejected(404, "requested room does not exist")
-    return dispatch_info(caller.agents.of_room(room).jobs.add(caller.api_key, wish))
+        raise LiveKitError(404, "requested room does not exist")
+    return dispatch_info(caller.agents.of_room(room).jobs.add(caller.api_key, request))
 
 
 def list_dispatch(
@@ -126,7 +129,7 @@ def delete_dispatch(
 ) -> agent_dispatch.AgentDispatch:
     room = _room(caller, call.room)
     if not (dispatch := _dispatches(caller, room).get(call.dispatch_id)):
-        raise TokenRejected(404, "dispatch does not exist")
+        raise LiveKitError(404, "dispatch does not exist")
     caller.agents.of_room(room).jobs.delete(dispatch)
     return dispatch_info(dispatch)
 
@@ -166,9 +169,9 @@ SERVICES = {"livekit.RoomService": _ROOM_METHODS, "livekit.AgentDispatchService"
 
 def _find_or_make(caller: Caller, name: str, config: RoomConfig) -> Room:
     if not 0 < len(name) <= MAX_NAME_LENGTH:
-        raise TokenRejected(400, f"name: expected 1 to {MAX_NAME_LENGTH} characters")
+        raise LiveKitError(400, f"name: expected 1 to {MAX_NAME_LENGTH} characters")
     rooms = caller.rooms
-    return rooms.find(name) or rooms.settle(rooms.draft(name, caller.api_key, config))
+    return rooms.find(name) or rooms.register(rooms.draft(name, caller.api_key, config))
 
 
 def _dispatches(caller: Caller, room: Room) -> dict[str, Dispatch]:
@@ -179,10 +182,10 @@ def _dispatches(caller: Caller, room: Room) -> dict[str, Dispatch]:
 def _room(caller: Caller, name: str) -> Room:
     if room := caller.rooms.find(name):
         return room
-    raise TokenRejected(404, "requested room does not exist")
+    raise LiveKitError(404, "requested room does not exist")
 
 
 def _participant(caller: Caller, room: str, identity: str) -> Participant:
     if participant := _room(caller, room).find(identity):
         return participant
-    raise TokenRejected(404, "participant does not exist")
+    raise LiveKitError(404, "participant does not exist")

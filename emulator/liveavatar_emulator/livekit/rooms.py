@@ -14,7 +14,7 @@ from liveavatar_emulator.livekit.external_rooms import (
     SameServerRoom,
     Server,
 )
-from liveavatar_emulator.livekit.grants import Grants, RoomConfig, TokenRejected
+from liveavatar_emulator.livekit.grants import Grants, LiveKitError, RoomConfig
 from liveavatar_emulator.livekit.room import (
     LocalParticipant,
     Participant,
@@ -84,21 +84,21 @@ class Rooms:
         return [*self._of_sessions.values(), *self._of_callers.values()]
 
     def draft(self, name: str, api_key: str = "", config: RoomConfig | None = None) -> Room:
-        """A caller's room, which does not exist until `settle`. Raises `TokenRejected`."""
+        """A caller's room, which does not exist until `register`. Raises `LiveKitError`."""
         if name in self._ended:
-            raise TokenRejected(404, "requested room does not exist")
+            raise LiveKitError(404, "requested room does not exist")
         if len(self._of_callers) >= MAX_CALLER_ROOMS:
             for room in self.all():
                 if room.name in self._of_callers and room.emptied_at and not room.occupants:
                     room.close()
         if len(self._of_callers) >= MAX_CALLER_ROOMS:
-            raise TokenRejected(
+            raise LiveKitError(
                 503, f"the server is full: callers have made {MAX_CALLER_ROOMS} rooms"
             )
         return self._blank(name, api_key, config)
 
     def admit(self, token: str) -> tuple[Room, Grants]:
-        """The room that a token opens, perhaps a draft, and its grants. Raises `TokenRejected`."""
+        """The room that a token opens, perhaps a draft, and its grants. Raises `LiveKitError`."""
         grants = tokens.read_grants(token, self.api_key, self.api_secret)
         room = self.find(grants.room) or self.draft(grants.room, grants.api_key, grants.room_config)
         tokens.check_times(grants, room.now())
@@ -106,7 +106,7 @@ class Rooms:
         return room, grants
 
     def place_of(self, token: str, sid: str) -> Participant | Reason:
-        """The participant that a client resumes as, or why there is none. Raises `TokenRejected`.
+        """The participant that a client resumes as, or why there is none. Raises `LiveKitError`.
 
         The token's times no longer matter: LiveKit would have renewed it.
         """
@@ -119,7 +119,7 @@ class Rooms:
             return "DUPLICATE_IDENTITY"
         return participant or "STATE_MISMATCH"
 
-    def settle(self, room: Room, grants: Grants | None = None) -> Room:
+    def register(self, room: Room, grants: Grants | None = None) -> Room:
         """The room to enter now, since others may have made or closed it after `admit`."""
         if current := self.find(room.name):
             return current
@@ -134,6 +134,8 @@ class Rooms:
             callback(room)
         return room
 
+    settle = register  # Its released name.
+
     def join_external(
         self,
         url: str,
@@ -144,7 +146,7 @@ class Rooms:
         own_url: str | None = None,
         session: Session | None = None,
     ) -> ExternalRoom:
-        """Join a caller's room as the token says. Raises `TokenRejected` if it can tell at once.
+        """Join a caller's room as the token says. Raises `LiveKitError` if it can tell at once.
 
         `own_url` is one more name for this server: the one by which the caller reached it.
         """
@@ -152,15 +154,15 @@ class Rooms:
         if any(server.is_at(own) for own in (*self.urls, own_url) if own):
             room, grants = self.admit(token)
             return SameServerRoom(
-                self.settle(room, grants), grants, media_source, on_failure, session
+                self.register(room, grants), grants, media_source, on_failure, session
             )
         grants = tokens.unverified_grants(token)
         if not may_dial(server.host, self.dial_hosts):
-            raise TokenRejected(
+            raise LiveKitError(
                 403, f"the emulator dials only loopback and allowed hosts, not {server}"
             )
         if len(self.remote_visits) >= MAX_REMOTE_VISITS:
-            raise TokenRejected(503, f"the emulator is in {MAX_REMOTE_VISITS} other servers' rooms")
+            raise LiveKitError(503, f"the emulator is in {MAX_REMOTE_VISITS} other servers' rooms")
         return OtherServerRoom(server, token, grants, media_source, on_failure, self.remote_visits)
 
     def close(self) -> None:

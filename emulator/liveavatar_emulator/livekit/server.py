@@ -19,7 +19,7 @@ from liveavatar_contracts.text.addresses import is_loopback
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.livekit import INFERENCE_PATH
 from liveavatar_emulator.livekit.client import Client
-from liveavatar_emulator.livekit.grants import Grants, TokenRejected
+from liveavatar_emulator.livekit.grants import Grants, LiveKitError
 from liveavatar_emulator.livekit.journalling import record_call
 from liveavatar_emulator.livekit.json_client import JsonClient
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES, Room
@@ -105,7 +105,7 @@ class LiveKitServer:
     async def _validate(self, request: web.Request) -> web.Response:
         try:
             self._admit_to_webrtc(request)
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             return _plain(refusal.status, refusal.message)
         return _plain(200, "success")
 
@@ -129,7 +129,7 @@ class LiveKitServer:
             self.agents.dispatcher.check_space()
             await self._load("agents.worker_socket")
             await _upgrade(request, websocket)
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.agents.worker_socket import WorkerSocket
 
@@ -142,9 +142,9 @@ class LiveKitServer:
         try:
             room, grants = self._rooms.admit(_token(request))
             await _upgrade(request, websocket)
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             return self._refuse(request, refusal.status, refusal.message)
-        await self._welcome(JsonClient(self._rooms.settle(room, grants), grants, websocket))
+        await self._welcome(JsonClient(self._rooms.register(room, grants), grants, websocket))
         return websocket.response
 
     async def _signal(self, request: web.Request) -> web.StreamResponse:
@@ -161,13 +161,13 @@ class LiveKitServer:
             addresses = await self._ice_addresses(request)
             await self._load("webrtc.signalling")
             await _upgrade(request, websocket)
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.webrtc.signalling import RtcClient
 
         protocol = request.query.get("client_protocol", "")
         client = RtcClient(
-            self._rooms.settle(room, grants),
+            self._rooms.register(room, grants),
             grants,
             websocket,
             self._port,
@@ -183,7 +183,7 @@ class LiveKitServer:
             client = self._rooms.place_of(_token(request), request.query.get("sid", ""))
             await self._load("webrtc.signalling")
             await _upgrade(request, websocket)
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.webrtc.signalling import RtcClient, refuse_resume
 
@@ -218,7 +218,7 @@ class LiveKitServer:
 
     def _admit_to_webrtc(self, request: web.Request) -> tuple[Room, Grants]:
         if problem := aiortc_problem():
-            raise TokenRejected(503, problem)
+            raise LiveKitError(503, problem)
         return self._rooms.admit(_token(request))
 
     def _follow(self, room: Room) -> None:
@@ -303,9 +303,9 @@ async def _resolve(host: str) -> list[str]:
 
 async def _upgrade(request: web.Request, websocket: Websocket) -> None:
     if not websocket.can_be_accepted:
-        raise TokenRejected(400, f"{request.path} is a websocket: connect with ws:// or wss://")
+        raise LiveKitError(400, f"{request.path} is a websocket: connect with ws:// or wss://")
     if not await websocket.accept():
-        raise TokenRejected(400, "the client left during the handshake")
+        raise LiveKitError(400, "the client left during the handshake")
 
 
 def _token(request: web.Request) -> str:

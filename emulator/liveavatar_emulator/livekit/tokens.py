@@ -12,10 +12,10 @@ from liveavatar_contracts.text.tokens import InvalidToken, read_token
 from liveavatar_emulator import jwt
 from liveavatar_emulator.livekit.grants import (
     MAX_NAME_LENGTH,
-    AgentWish,
     Grants,
+    LiveKitError,
+    RoomAgentDispatch,
     RoomConfig,
-    TokenRejected,
     check_description,
 )
 
@@ -28,9 +28,9 @@ T = TypeVar("T")
 def check_times(grants: Grants, now: float) -> None:
     """`now` is the room's clock, which may be frozen in the past of a freshly minted token."""
     if now >= grants.expires + LEEWAY:
-        raise TokenRejected(401, "invalid token: token is expired (exp)")
+        raise LiveKitError(401, "invalid token: token is expired (exp)")
     if grants.not_before > max(now, time.time()) + LEEWAY:
-        raise TokenRejected(401, "invalid token: token is not valid yet (nbf)")
+        raise LiveKitError(401, "invalid token: token is not valid yet (nbf)")
 
 
 def secret_of(key: str, api_key: str, api_secret: str) -> str:
@@ -69,7 +69,7 @@ def unverified_grants(token: str) -> Grants:
     try:
         return _grants(read_token(token))
     except InvalidToken as error:
-        raise TokenRejected(401, f"invalid token: {error}") from None
+        raise LiveKitError(401, f"invalid token: {error}") from None
 
 
 def check_service_grant(
@@ -82,24 +82,24 @@ def check_service_grant(
     video: dict[str, Any] = _claim(claims, "video", {})
     if not _claim(video, grant, False) or room not in (None, _claim(video, "room", "")):
         where = "" if room is None else " for this room"
-        raise TokenRejected(401, f"permissions denied: the token lacks the {grant} grant{where}")
+        raise LiveKitError(401, f"permissions denied: the token lacks the {grant} grant{where}")
     return _claim(claims, "iss", "")
 
 
 def _verified_claims(token: str, api_key: str, api_secret: str) -> dict[str, Any]:
     if not token:
-        raise TokenRejected(401, "no access token: send access_token or Authorization: Bearer")
+        raise LiveKitError(401, "no access token: send access_token or Authorization: Bearer")
     key = api_key
     try:
         key = str(read_token(token).get("iss"))
         claims = jwt.verify(token, secret_of(key, api_key, api_secret))
     except InvalidToken as error:
         cause = error if key == api_key else "iss is not this server's API key"
-        raise TokenRejected(401, f"invalid token: {cause}") from None
+        raise LiveKitError(401, f"invalid token: {cause}") from None
     if _algorithm(token) != "HS256":
-        raise TokenRejected(401, "invalid token: its header must say that alg is HS256")
+        raise LiveKitError(401, "invalid token: its header must say that alg is HS256")
     if claims.get("exp") is None:
-        raise TokenRejected(401, "invalid token: it has no exp, which LiveKit requires")
+        raise LiveKitError(401, "invalid token: it has no exp, which LiveKit requires")
     return claims
 
 
@@ -113,15 +113,15 @@ def _algorithm(token: str) -> object:
 def _grants(claims: Mapping[str, Any]) -> Grants:
     video: dict[str, Any] = _claim(claims, "video", {})
     if not _claim(video, "roomJoin", False):
-        raise TokenRejected(401, "permission denied: the token lacks the roomJoin grant")
+        raise LiveKitError(401, "permission denied: the token lacks the roomJoin grant")
     identity, room = (
         _claim(claims, "sub", "") or _claim(claims, "jti", ""),
         _claim(video, "room", ""),
     )
     if not identity or not room:
-        raise TokenRejected(400, "the token must name an identity (sub) and a room (video.room)")
+        raise LiveKitError(400, "the token must name an identity (sub) and a room (video.room)")
     if max(len(identity), len(room)) > MAX_NAME_LENGTH:
-        raise TokenRejected(
+        raise LiveKitError(
             400, f"an identity or a room's name is over {MAX_NAME_LENGTH} characters"
         )
     name, metadata = _claim(claims, "name", ""), _claim(claims, "metadata", "")
@@ -152,7 +152,7 @@ def _grants(claims: Mapping[str, Any]) -> Grants:
 
 def _room_config(given: Mapping[str, Any]) -> RoomConfig:
     config = _in_snake_case(given)
-    agents = map(_agent_wish, _items(config, "agents", dict[str, Any]()))
+    agents = map(_agent_dispatch, _items(config, "agents", dict[str, Any]()))
     empty, departure, seats = (
         int(max(0, min(_claim(config, name, 0.0), 2**32 - 1)))
         for name in ("empty_timeout", "departure_timeout", "max_participants")
@@ -160,10 +160,10 @@ def _room_config(given: Mapping[str, Any]) -> RoomConfig:
     return RoomConfig(empty, departure, seats, _claim(config, "metadata", ""), tuple(agents))
 
 
-def _agent_wish(given: Mapping[str, Any]) -> AgentWish:
+def _agent_dispatch(given: Mapping[str, Any]) -> RoomAgentDispatch:
     agent = _in_snake_case(given)
     texts = {name: _claim(agent, name, "") for name in ("agent_name", "metadata", "deployment")}
-    return AgentWish(**texts, attributes=_attributes(agent))
+    return RoomAgentDispatch(**texts, attributes=_attributes(agent))
 
 
 def _in_snake_case(fields: Mapping[str, Any]) -> dict[str, Any]:
@@ -195,5 +195,5 @@ def _claim(claims: Mapping[str, Any], name: str, default: T) -> T:
         return default
     expected, types = _KINDS[type(default)]
     if type(value) not in types:
-        raise TokenRejected(401, f"invalid token: {name!r} must be {expected}")
+        raise LiveKitError(401, f"invalid token: {name!r} must be {expected}")
     return value

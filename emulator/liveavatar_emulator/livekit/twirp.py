@@ -9,7 +9,7 @@ from google.protobuf.message import DecodeError, Message
 from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_emulator.livekit import tokens
 from liveavatar_emulator.livekit.agents.service import Agents
-from liveavatar_emulator.livekit.grants import TokenRejected
+from liveavatar_emulator.livekit.grants import LiveKitError
 from liveavatar_emulator.livekit.room_service import SERVICES, Caller
 
 _PROTOBUF, _JSON = "application/protobuf", "application/json"
@@ -45,7 +45,7 @@ async def serve(agents: Agents, request: web.Request, token: str) -> web.Respons
         room = call.room if method.grant == "roomAdmin" else None
         key = tokens.check_service_grant(token, rooms.api_key, rooms.api_secret, method.grant, room)
         reply = method.handle(Caller(rooms, agents, key), call)
-    except TokenRejected as refusal:
+    except LiveKitError as refusal:
         return _error(refusal.status, _CODES[refusal.status], refusal.message)
     if as_json:
         return web.json_response(

@@ -14,11 +14,15 @@ CLEAN_UP_TIMEOUT = 15.0
 
 Result = TypeVar("Result")
 
+# The stop signal, once one has come.
+_received: list[int] = []
+
 
 def raise_on_signals() -> None:
     """Outside an event loop, a stop signal raises `Interrupted`."""
 
     def interrupt(number: int, frame: object) -> NoReturn:
+        _received.append(number)
         _ignore_signals()
         raise Interrupted(number)
 
@@ -30,7 +34,10 @@ def run_until_interrupted(work: Coroutine[Any, Any, Result]) -> Result:
     """As `asyncio.run`. A stop signal cancels `work`, lets it unwind, and raises `Interrupted`."""
     import asyncio
 
-    received: list[int] = []
+    # Python drops an exception that is raised in a finalizer, and imports run many of those.
+    if _received:
+        work.close()
+        raise Interrupted(_received[0])
 
     async def guarded() -> Result:
         loop = asyncio.get_running_loop()
@@ -38,8 +45,8 @@ def run_until_interrupted(work: Coroutine[Any, Any, Result]) -> Result:
 
         def interrupt(number: int) -> None:
             # Wrappers such as `timeout` pass a signal on, so one often arrives twice.
-            if not received:
-                received.append(number)
+            if not _received:
+                _received.append(number)
                 task.cancel()
                 _exit_later(Interrupted(number).status)
 
@@ -53,9 +60,9 @@ def run_until_interrupted(work: Coroutine[Any, Any, Result]) -> Result:
     try:
         return asyncio.run(guarded())
     finally:
-        if received:
+        if _received:
             _ignore_signals()
-            raise Interrupted(received[0]) from None
+            raise Interrupted(_received[0]) from None
         raise_on_signals()
 
 

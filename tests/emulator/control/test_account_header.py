@@ -153,7 +153,7 @@ def test_an_account_that_was_steered_and_never_called_is_told_which_was():
         assert found("steered") == []
         Api(url, "app-key-0123456789").token()
         assert found("steered") == [
-            "This account was steered, but no call reached it. "
+            "This account was set up, but no call reached it. "
             "Meanwhile the account app*** got POST /v1/sessions/token."
         ]
         assert found("reached") == found("ignoring") == found("only-opened") == []

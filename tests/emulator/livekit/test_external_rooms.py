@@ -6,7 +6,7 @@ import pytest
 from livekit import api, rtc
 
 from liveavatar_emulator.livekit import external_rooms
-from liveavatar_emulator.livekit.grants import TokenRejected
+from liveavatar_emulator.livekit.grants import LiveKitError
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.media.source import MediaSource
 from tests.emulator.livekit.conftest import (
@@ -90,7 +90,7 @@ async def test_being_thrown_out_is_a_failure(room_server, host):
 
 async def test_a_wrong_signature_is_refused_at_once_here_and_later_elsewhere(room_server):
     token = avatar_token(SECRET[::-1])
-    with pytest.raises(TokenRejected, match="signature"):
+    with pytest.raises(LiveKitError, match="signature"):
         visit(room_server.rooms, f"ws://{room_server.address}", token=token)
     async with open_room_server() as another:
         _, failures = visit(room_server.rooms, f"ws://{another.address}", token=token)
@@ -130,7 +130,7 @@ def dialled(monkeypatch):
     ],
 )
 async def test_only_loopback_and_allowed_hosts_are_dialled(dialled, url):
-    with pytest.raises(TokenRejected, match=r"dials only loopback|expected a LiveKit server's URL"):
+    with pytest.raises(LiveKitError, match=r"dials only loopback|expected a LiveKit server's URL"):
         visit(Rooms(), url)
 
 

@@ -17,7 +17,7 @@ from livekit.protocol import models
 from livekit.protocol import rtc as signals
 
 from liveavatar_emulator.livekit import messages
-from liveavatar_emulator.livekit.grants import Grants, TokenRejected
+from liveavatar_emulator.livekit.grants import Grants, LiveKitError
 from liveavatar_emulator.livekit.room import Participant
 from liveavatar_emulator.livekit.speakers import LevelMeter
 from liveavatar_emulator.livekit.webrtc import monitor, versions
@@ -118,7 +118,7 @@ def signed(header=None, **claims):
     ids=lambda value: value[:24],
 )
 async def test_tokens_that_are_refused(room_server, token, words):
-    with pytest.raises(TokenRejected, match=words):
+    with pytest.raises(LiveKitError, match=words):
         room_server.rooms.admit(token)
 
 
@@ -134,7 +134,7 @@ async def test_an_accounts_key_needs_its_own_secret(room_server):
     rooms = room_server.rooms
     assert rooms.admit(jwt.encode(claims, rooms.secret_of("mine")))[0].api_key == "mine"
     for secret in (SECRET, rooms.secret_of("yours")):
-        with pytest.raises(TokenRejected, match="iss is not this server's API key"):
+        with pytest.raises(LiveKitError, match="iss is not this server's API key"):
             rooms.admit(jwt.encode(claims, secret))
 
 

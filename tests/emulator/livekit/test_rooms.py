@@ -4,7 +4,7 @@ import sys
 import pytest
 
 from liveavatar_emulator.livekit import rooms as limits
-from liveavatar_emulator.livekit.grants import Grants, TokenRejected
+from liveavatar_emulator.livekit.grants import Grants, LiveKitError
 from liveavatar_emulator.livekit.room import Data, Participant
 from liveavatar_emulator.livekit.rooms import RoomListener, Rooms
 from tests.emulator.livekit.conftest import Heard
@@ -103,7 +103,7 @@ def test_callers_rooms_are_bounded_and_an_unused_one_expires(monkeypatch):
     monkeypatch.setattr(limits, "MAX_CALLER_ROOMS", 1)
     rooms = Rooms()
     unused = rooms.settle(rooms.draft("unused"))
-    with pytest.raises(TokenRejected, match="the server is full"):
+    with pytest.raises(LiveKitError, match="the server is full"):
         enter(rooms, "mine")
     unused.created_at -= limits.EMPTY_TIMEOUT
     assert enter(rooms, "mine").present
@@ -121,5 +121,5 @@ def test_a_token_works_for_a_minute_past_its_end():
     rooms = Rooms()
     open_room(rooms)
     assert rooms.admit(rooms.token("lobby", "client", now=-69, ttl=10))
-    with pytest.raises(TokenRejected, match="expired"):
+    with pytest.raises(LiveKitError, match="expired"):
         rooms.admit(rooms.token("lobby", "client", now=-70, ttl=10))

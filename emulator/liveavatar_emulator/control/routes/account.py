@@ -40,7 +40,7 @@ async def get_account(call: ControlCall) -> Any:
 @route("PATCH", "/account")
 async def configure(call: ControlCall) -> Any:
     if changes := await call.body("control.settings"):
-        call.steer().configure(changes)
+        call.set_up().configure(changes)
     return await get_account(call)
 
 
@@ -64,14 +64,14 @@ async def get_clock(call: ControlCall) -> Any:
 
 @route("PATCH", "/clock")
 async def set_rate(call: ControlCall) -> Any:
-    call.steer().clock.rate = (await call.body("control.clock_request"))["rate"]
+    call.set_up().clock.rate = (await call.body("control.clock_request"))["rate"]
     return await get_clock(call)
 
 
 @route("POST", "/clock/advance")
 async def advance(call: ControlCall) -> Any:
     seconds = (await call.body("control.advance_request"))["seconds"]
-    call.steer().clock.advance(seconds)
+    call.set_up().clock.advance(seconds)
     return await get_clock(call)
 
 
@@ -140,7 +140,7 @@ def _refuse_misspelt(journal: Journal, wanted: dict[str, str]) -> None:
 @route("POST", "/catalogue")
 async def stock(call: ControlCall) -> Any:
     lists = await call.body("control.catalogue")
-    return call.steer().part(Catalogue).stock(lists)
+    return call.set_up().part(Catalogue).stock(lists)
 
 
 PROBE_SECONDS = 0.005

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.livekit.grants import (
-    AgentWish,
     Grants,
+    LiveKitError,
+    RoomAgentDispatch,
     RoomConfig,
-    TokenRejected,
     check_description,
 )
 from liveavatar_emulator.livekit.room import Room
@@ -34,16 +34,16 @@ def room_for(call: ControlCall, identity: str, wanted: dict[str, Any]) -> tuple[
     name = wanted.get("room") or f"room-{secrets.token_hex(6)}"
     try:
         check_description("", "", attributes := wanted.get("attributes", {}))
-        wish = AgentWish(wanted.get("agent_name", ""), wanted.get("metadata", ""))
-        config = RoomConfig(agents=(wish,))
+        agent_dispatch = RoomAgentDispatch(wanted.get("agent_name", ""), wanted.get("metadata", ""))
+        config = RoomConfig(agents=(agent_dispatch,))
         grants = Grants(
             identity, name, identity, attributes=attributes, api_key=key, room_config=config
         )
         room = rooms.find(name) or rooms.draft(name, key, config)
         room.check_space(grants)
-    except TokenRejected as refusal:
+    except LiveKitError as refusal:
         raise Misuse(refusal.message, 400 if refusal.status == 400 else 409) from None
-    return rooms.settle(room), grants
+    return rooms.register(room), grants
 
 
 def _user(call: ControlCall) -> "User":

@@ -16,7 +16,7 @@ async def list_faults(call: ControlCall) -> Any:
 @route("POST", "/faults")
 async def add_fault(call: ControlCall) -> Any:
     spec = await call.body("control.fault")
-    added = call.steer().faults.add(spec)
+    added = call.set_up().faults.add(spec)
     call.account.part(AddedFaults).note(spec, added)
     return added[0].describe() if len(added) == 1 else {"faults": [f.describe() for f in added]}
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 
 from liveavatar_emulator import jwt
 from liveavatar_emulator.livekit.agents.jobs import Acceptance, Job, Later, Status, Worker
-from liveavatar_emulator.livekit.grants import TokenRejected
+from liveavatar_emulator.livekit.grants import LiveKitError
 
 MAX_WORKERS = 200
 # Real seconds, as in LiveKit: for an answer to an offer, and for a terminated agent to leave.
@@ -49,7 +49,7 @@ class Dispatcher:
 
     def check_space(self) -> None:
         if len(self.workers) >= MAX_WORKERS:
-            raise TokenRejected(503, f"the server is full: it has {MAX_WORKERS} workers")
+            raise LiveKitError(503, f"the server is full: it has {MAX_WORKERS} workers")
 
     def new_worker_id(self) -> str:
         return f"AW_{next(self._numbers):012x}"
@@ -74,7 +74,7 @@ class Dispatcher:
         self._release(job)
         job.worker = None
         dispatch = job.dispatch
-        named = [w for w in self.workers_of(dispatch.api_key) if w.is_named_by(dispatch.wish)]
+        named = [w for w in self.workers_of(dispatch.api_key) if w.is_named_by(dispatch.request)]
         fitting = [worker for worker in named if worker.type == job.type]
         free = [worker for worker in fitting if worker.available and worker not in job.asked]
         if not free:
@@ -136,12 +136,12 @@ class Dispatcher:
         dispatch = job.dispatch
         dispatch.unserved |= not is_expected
         workers = self.workers_of(dispatch.api_key)
-        if is_expected or not (workers or dispatch.wish.agent_name):
+        if is_expected or not (workers or dispatch.request.agent_name):
             self._finish(job, "failed")
         else:
             names = sorted({(worker.agent_name, worker.deployment) for worker in workers})
             others = [{"agent_name": name, "deployment": each} for name, each in names]
-            self.drop(job, "no_worker", deployment=dispatch.wish.deployment, workers=others)
+            self.drop(job, "no_worker", deployment=dispatch.request.deployment, workers=others)
 
     def _finish(self, job: Job, status: Status) -> None:
         job.status, job.ended_at = status, self.now()

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
-from liveavatar_emulator.livekit.grants import AgentWish
+from liveavatar_emulator.livekit.grants import RoomAgentDispatch
 from liveavatar_emulator.livekit.room import Participant, Room
 
 # Of one dispatch, for ListDispatch. Participant jobs come for as long as the room lasts.
@@ -51,8 +51,8 @@ class Worker:
     # Those on offer, and those that run.
     jobs: dict[str, "Job"] = field(default_factory=dict)
 
-    def is_named_by(self, wish: AgentWish) -> bool:
-        named = (self.agent_name, self.deployment) == (wish.agent_name, wish.deployment)
+    def is_named_by(self, request: RoomAgentDispatch) -> bool:
+        named = (self.agent_name, self.deployment) == (request.agent_name, request.deployment)
         return named and not self.namespace
 
     def describe(self) -> dict[str, Any]:
@@ -79,7 +79,7 @@ class Dispatch:
     id: str
     room: Room
     api_key: str
-    wish: AgentWish
+    request: RoomAgentDispatch
     created_at: float
     deleted_at: float = 0
     jobs: deque["Job"] = field(default_factory=lambda: deque(maxlen=MAX_LISTED_JOBS))
@@ -114,7 +114,7 @@ class Job:
             "job_id": self.id,
             "type": self.type,
             "room": self.dispatch.room.name,
-            "agent_name": self.dispatch.wish.agent_name,
+            "agent_name": self.dispatch.request.agent_name,
             "worker_id": self.worker.id if self.worker else None,
             "identity": self.identity or None,
         }

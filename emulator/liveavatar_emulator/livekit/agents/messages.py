@@ -6,7 +6,7 @@ from livekit.protocol import agent, agent_dispatch, models
 
 from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.agents.jobs import Dispatch, Job, JobType, Status
-from liveavatar_emulator.livekit.grants import AgentWish
+from liveavatar_emulator.livekit.grants import RoomAgentDispatch
 
 JOB_TYPES: dict[int, JobType] = {
     agent.JT_ROOM: "room",
@@ -20,11 +20,13 @@ _USUAL = models.ParticipantPermission(
 _SOURCES = {number: name.lower() for name, number in models.TrackSource.items()}
 
 
-def read_wish(
+def read_agent_dispatch(
     given: agent_dispatch.RoomAgentDispatch | agent_dispatch.CreateAgentDispatchRequest,
-) -> AgentWish:
-    """Raises `TokenRejected`."""
-    return AgentWish(given.agent_name, given.metadata, given.deployment, dict(given.attributes))
+) -> RoomAgentDispatch:
+    """Raises `LiveKitError`."""
+    return RoomAgentDispatch(
+        given.agent_name, given.metadata, given.deployment, dict(given.attributes)
+    )
 
 
 def read_permissions(request: agent.RegisterWorkerRequest) -> dict[str, Any]:
@@ -41,7 +43,7 @@ def read_permissions(request: agent.RegisterWorkerRequest) -> dict[str, Any]:
 
 
 def job_info(job: Job) -> agent.Job:
-    dispatch, wish = job.dispatch, job.dispatch.wish
+    dispatch, request = job.dispatch, job.dispatch.request
     state = agent.JobState(
         # Python keeps the job as it was offered, so even then it says that it is running.
         status=f"JS_{job.status.upper()}" if job.is_over else "JS_RUNNING",
@@ -58,23 +60,23 @@ def job_info(job: Job) -> agent.Job:
         type=f"JT_{job.type.upper()}",
         room=messages.room_info(dispatch.room),
         participant=messages.participant_info(job.participant) if job.participant else None,
-        agent_name=wish.agent_name,
-        metadata=wish.metadata,
-        deployment=wish.deployment,
-        attributes=wish.attributes,
+        agent_name=request.agent_name,
+        metadata=request.metadata,
+        deployment=request.deployment,
+        attributes=request.attributes,
         state=state,
     )
 
 
 def dispatch_info(dispatch: Dispatch) -> agent_dispatch.AgentDispatch:
-    wish = dispatch.wish
+    request = dispatch.request
     return agent_dispatch.AgentDispatch(
         id=dispatch.id,
         room=dispatch.room.name,
-        agent_name=wish.agent_name,
-        metadata=wish.metadata,
-        deployment=wish.deployment,
-        attributes=wish.attributes,
+        agent_name=request.agent_name,
+        metadata=request.metadata,
+        deployment=request.deployment,
+        attributes=request.attributes,
         state=agent_dispatch.AgentDispatchState(
             jobs=map(job_info, dispatch.jobs),
             created_at=_nanoseconds(dispatch.created_at),

@@ -4,7 +4,7 @@ from functools import partial
 
 from liveavatar_emulator.livekit.agents.dispatcher import TERMINATE_TIMEOUT, Dispatcher
 from liveavatar_emulator.livekit.agents.jobs import STATE, Dispatch, Job, JobType
-from liveavatar_emulator.livekit.grants import MAX_DISPATCHES, AgentWish, TokenRejected
+from liveavatar_emulator.livekit.grants import MAX_DISPATCHES, LiveKitError, RoomAgentDispatch
 from liveavatar_emulator.livekit.room import Participant, Reason, Room, RoomObserver
 
 
@@ -24,12 +24,12 @@ class RoomJobs(RoomObserver):
     def job_of(self, identity: str) -> Job | None:
         return next((job for job in self.jobs if job.identity == identity), None)
 
-    def add(self, api_key: str, wish: AgentWish) -> Dispatch:
-        """Raises `TokenRejected`."""
+    def add(self, api_key: str, request: RoomAgentDispatch) -> Dispatch:
+        """Raises `LiveKitError`."""
         if len(self.dispatches) >= MAX_DISPATCHES:
-            raise TokenRejected(503, f"a room has at most {MAX_DISPATCHES} dispatches")
+            raise LiveKitError(503, f"a room has at most {MAX_DISPATCHES} dispatches")
         room = self._room
-        dispatch = Dispatch(room.new_sid("AD"), room, api_key, wish, self._dispatcher.now())
+        dispatch = Dispatch(room.new_sid("AD"), room, api_key, request, self._dispatcher.now())
         self.dispatches[dispatch.id] = dispatch
         self._launch(dispatch, "room")
         for participant in room.participants:

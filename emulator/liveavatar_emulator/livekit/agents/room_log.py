@@ -119,7 +119,7 @@ class RoomLog(RoomObserver):
         grants, room = participant.grants, self._room
         assert grants.room_config is not None
         is_return = room.emptied_at is not None and room.occupants == 1
-        served = {job.dispatch.wish.agent_name for job in self._jobs.jobs if not is_return}
-        if names := sorted({wish.agent_name for wish in grants.room_config.agents} - served):
+        served = {job.dispatch.request.agent_name for job in self._jobs.jobs if not is_return}
+        if names := sorted({request.agent_name for request in grants.room_config.agents} - served):
             body = {"identity": participant.identity, "agent_names": names}
             self.note(grants.api_key, "room.config_ignored", "", body)

@@ -13,7 +13,7 @@ from liveavatar_emulator.livekit.agents.dispatcher import Dispatcher
 from liveavatar_emulator.livekit.agents.jobs import STATE, Job, Later, Worker
 from liveavatar_emulator.livekit.agents.room_jobs import RoomJobs
 from liveavatar_emulator.livekit.agents.room_log import SERVICE, RoomLog, record
-from liveavatar_emulator.livekit.grants import AgentWish
+from liveavatar_emulator.livekit.grants import RoomAgentDispatch
 from liveavatar_emulator.livekit.room import Reason, Room, RoomObserver
 from liveavatar_emulator.livekit.rooms import Rooms
 
@@ -38,8 +38,8 @@ class Agents:
     def open(self, room: Room) -> None:
         """A caller has made this room."""
         jobs = self.of_room(room).jobs
-        for wish in room.config.agents or [AgentWish()]:
-            jobs.add(room.api_key, wish)
+        for request in room.config.agents or [RoomAgentDispatch()]:
+            jobs.add(room.api_key, request)
 
     def of_room(self, room: Room) -> RoomAgents:
         if room not in self.by_room:
@@ -122,7 +122,7 @@ class Agents:
             if worker.type != "room" or any(p.grants.is_agent for p in room.participants):
                 continue
             for dispatch in jobs.dispatches.values():
-                is_own = dispatch.api_key == worker.api_key and worker.is_named_by(dispatch.wish)
+                is_own = dispatch.api_key == worker.api_key and worker.is_named_by(dispatch.request)
                 if dispatch.unserved and is_own:
                     dispatch.unserved = False
                     log.note(worker.api_key, "job.missed", "", worker.describe())

@@ -10,7 +10,7 @@ from livekit.protocol import agent
 from liveavatar_emulator.livekit.agents import messages
 from liveavatar_emulator.livekit.agents.jobs import Acceptance, Job, Worker
 from liveavatar_emulator.livekit.agents.service import Agents
-from liveavatar_emulator.livekit.grants import TokenRejected, check_description, check_size
+from liveavatar_emulator.livekit.grants import LiveKitError, check_description, check_size
 from liveavatar_emulator.livekit.messages import SERVER_INFO
 from liveavatar_emulator.websocket import Websocket
 
@@ -57,11 +57,11 @@ class WorkerSocket:
             return
         try:
             if isinstance(frame, str):
-                raise TokenRejected(400, "a frame is text; expected a binary WorkerMessage")
+                raise LiveKitError(400, "a frame is text; expected a binary WorkerMessage")
             self._obey(agent.WorkerMessage.FromString(frame))
         except DecodeError:
             self._expel("a frame is not a WorkerMessage")
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             self._expel(refusal.message)
 
     def _obey(self, message: agent.WorkerMessage) -> None:
@@ -73,7 +73,7 @@ class WorkerSocket:
             self._send(agent.ServerMessage(pong=pong))
         elif worker is None:
             if kind != "register":
-                raise TokenRejected(400, f"expected register first, got {kind}")
+                raise LiveKitError(400, f"expected register first, got {kind}")
             self._register(message.register)
         elif kind == "availability":
             self._answer(worker, message.availability)
@@ -89,11 +89,11 @@ class WorkerSocket:
         elif kind == "simulate_job":
             logger.warning("worker %s: the emulator does not simulate jobs", worker.id)
         elif kind != "migrate_job":
-            raise TokenRejected(400, f"did not expect {kind or 'an unknown message'}")
+            raise LiveKitError(400, f"did not expect {kind or 'an unknown message'}")
 
     def _register(self, request: agent.RegisterWorkerRequest) -> None:
         if request.type not in messages.JOB_TYPES:
-            raise TokenRejected(400, "type: expected a room, publisher or participant worker")
+            raise LiveKitError(400, "type: expected a room, publisher or participant worker")
         check_size("name", request.agent_name)
         check_size("name", request.deployment)
         self._dispatcher.check_space()

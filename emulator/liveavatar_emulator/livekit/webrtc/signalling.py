@@ -15,7 +15,7 @@ from livekit.protocol import models, rtc
 
 from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.client import Client
-from liveavatar_emulator.livekit.grants import Grants, TokenRejected
+from liveavatar_emulator.livekit.grants import Grants, LiveKitError
 from liveavatar_emulator.livekit.room import (
     MAX_DATA_BYTES,
     MAX_PARTICIPANTS,
@@ -202,9 +202,9 @@ class RtcClient(Client):
         # The rest are candidates, which ICE-lite has no use for, and hints that need no reply.
         match request.WhichOneof("message"):
             case "subscription":
-                wish = request.subscription
-                nested = [sid for group in wish.participant_tracks for sid in group.track_sids]
-                self._subscriber.choose([*wish.track_sids, *nested], wish.subscribe)
+                wanted = request.subscription
+                nested = [sid for group in wanted.participant_tracks for sid in group.track_sids]
+                self._subscriber.choose([*wanted.track_sids, *nested], wanted.subscribe)
             case "add_track":
                 self._add_track(request.add_track)
             case "mute":
@@ -216,7 +216,7 @@ class RtcClient(Client):
             case "update_metadata":
                 self._update_metadata(request.update_metadata)
             case "publish_data_track_request":
-                refusal = TokenRejected(403, "the emulator has no data tracks")
+                refusal = LiveKitError(403, "the emulator has no data tracks")
                 track = request.publish_data_track_request
                 self.signal(messages.response(refusal, publish_data_track=track))
             case "leave":
@@ -260,15 +260,15 @@ class RtcClient(Client):
     def _add_track(self, request: rtc.AddTrackRequest) -> None:
         try:
             self.signal(messages.track_published(request.cid, self._publisher.announce(request)))
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             self.signal(messages.response(refusal, add_track=request))
 
     def _update_metadata(self, request: rtc.UpdateParticipantMetadata) -> None:
         try:
             if not self.grants.can_update_metadata:
-                raise TokenRejected(403, "the token lacks the canUpdateOwnMetadata grant")
+                raise LiveKitError(403, "the token lacks the canUpdateOwnMetadata grant")
             self.describe(request.name, request.metadata, request.attributes)
-        except TokenRejected as refusal:
+        except LiveKitError as refusal:
             self.signal(messages.response(refusal, request_id=request.request_id))
         else:
             self.signal(messages.response(None, request_id=request.request_id))

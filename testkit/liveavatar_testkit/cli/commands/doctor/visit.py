@@ -11,6 +11,7 @@ from typing import Any
 import aiohttp
 
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC, SANDBOX_AVATAR
+from liveavatar_contracts.text.json_text import field
 from liveavatar_emulator.client import AsyncControl, ControlError
 from liveavatar_scenarios.clients.connections import Connection, WebsocketConnection
 from liveavatar_scenarios.context.inbox import Inbox
@@ -59,7 +60,7 @@ async def _reach(http: aiohttp.ClientSession, url: str) -> CheckResult:
         async with http.get(f"{url}/_emulator/health", allow_redirects=False) as reply:
             body = await reply.json(content_type=None) if reply.status in (200, 403) else None
         # By a name that it does not know, it refuses the control API and serves all the rest.
-        if body == {"status": "ok"} or "--allow-host" in str(body):
+        if body == {"status": "ok"} or field(body, "code") == "unknown_host":
             return CheckResult("ok", "emulator", f"{url} answers")
         message = f"{url} answers {reply.status}, but not as an emulator does"
     except aiohttp.ClientConnectorCertificateError as error:

@@ -2,14 +2,13 @@
 
 import asyncio
 import time
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from liveavatar_contracts.journal import read_entry
 from liveavatar_contracts.journal.text import describe_finding, unfired_as_finding
 from liveavatar_contracts.text.masking import key_label
-from liveavatar_emulator.control.waiting import LAST_CALLS_SECONDS, clients_finished
+from liveavatar_emulator.control.waiting import clients_finished
 from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
 from liveavatar_emulator.core.faults.added import Unfired
 from liveavatar_emulator.findings import rulebook
@@ -25,7 +24,7 @@ Json = dict[str, Any]
 
 
 class OwnEmulator:
-    """`serve`'s own code prints the findings as they come."""
+    """`FindingLines` prints the findings as they come."""
 
     def __init__(
         self, accounts: Accounts, lines: FindingLines, tally: Tally, output: Output
@@ -42,11 +41,13 @@ class OwnEmulator:
     async def conclude(self, interrupted_at: float | None) -> None:
         accounts = list(self._accounts)
         if interrupted_at is None:
-            await asyncio.gather(*(clients_finished(each, LAST_CALLS_SECONDS) for each in accounts))
+            await asyncio.gather(*(clients_finished(each) for each in accounts))
         for account in accounts:
             cut_off = _since(interrupted_at)
-            for finding in rulebook.open_findings(account, accounts, final=True, cut_off=cut_off):
-                self._lines.tell_open(account, finding := _abandoned(finding))
+            for finding in rulebook.open_findings(
+                account, accounts, final=True, cut_off=cut_off, client_ended=True
+            ):
+                self._lines.tell_open(account, finding)
                 self._tally.add(finding)
             for fault in rulebook.unfired_faults(account):
                 _add_unfired(self._tally, self._output, fault, key_label(account.key))
@@ -95,16 +96,16 @@ class SharedEmulator:
         for account in await self._emulator.read("accounts", "accounts"):
             handle, cut_off = account["handle"], _since(interrupted_at)
             is_used = account["entries"] != self._cursors.get(handle) or handle in self._found
-            wait = LAST_CALLS_SECONDS if is_used else 0
-            query = f"wait={wait}" if cut_off is None else f"cut_off={cut_off:.3f}"
+            query = "ended=client" if is_used else "ended=client&wait=0"
+            query += "" if cut_off is None else f"&cut_off={cut_off:.3f}"
             found, unfired = await self._verdict(handle, query)
             await self._read_journal(account)
-            self._keep(account, list(map(_abandoned, found)))
+            self._keep(account, found)
             for fault in unfired:
                 if (handle, fault.id) not in self._unfired_before:
                     _add_unfired(self._tally, self._output, fault, account["key"])
         for handle in list(self._found):
-            self._settle(handle)
+            self._add_to_tally(handle)
 
     async def _verdict(self, handle: str, query: str) -> tuple[list[Finding], list[Unfired]]:
         if not (verdict := await self._emulator.read(f"verdict?{query}", "", handle)):
@@ -116,7 +117,7 @@ class SharedEmulator:
         """Count its new entries, and say whether there were any."""
         handle, cursor = account["handle"], self._cursors.get(account["handle"], 0)
         if account["entries"] < cursor:  # It was deleted, and has opened again.
-            self._settle(handle)
+            self._add_to_tally(handle)
             self._before[handle], self._cursors[handle], cursor = {}, 0, 0
         if account["entries"] == cursor:
             return False
@@ -135,7 +136,7 @@ class SharedEmulator:
                 self._output.write(describe_finding(finding.to_json(), place))
             self._told.add(key)
 
-    def _settle(self, handle: str) -> None:
+    def _add_to_tally(self, handle: str) -> None:
         for finding in self._found.pop(handle, ()):
             self._tally.add(finding)
 
@@ -146,12 +147,6 @@ def _identity(finding: Finding) -> object:
 
 def _since(moment: float | None) -> float | None:
     return None if moment is None else time.monotonic() - moment
-
-
-def _abandoned(finding: Finding) -> Finding:
-    """A client that still seems to be in its session has ended with the command, with no stop."""
-    is_running = finding.rule in ("session_never_stopped", "session_never_closed")
-    return replace(finding, severity="warning") if is_running else finding
 
 
 def _add_unfired(tally: Tally, output: Output, fault: Unfired, label: str) -> None:
