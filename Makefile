@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PIP_INSTALL := $(BIN)/python -m pip install --quiet
+RUNTIME := --constraint requirements/dev.txt --editable .
 FRAMEWORKS := akool livekit-agents pipecat vision-agents
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 # Tests spend much of their time waiting, so two cores keep three of them busy.
@@ -70,17 +72,18 @@ install: .venv/.installed
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-# Only what the command needs, and of that Python compiles only what it imports.
+# Only what the command needs. uv is far quicker, but does not read pip's settings, such as a mirror.
 .venv/.runtime: pyproject.toml requirements/dev.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --constraint requirements/dev.txt --editable .
+	$(PIP_INSTALL) uv==0.13.15
+	$(BIN)/uv pip install --quiet --python $(BIN)/python $(RUNTIME) || $(PIP_INSTALL) $(RUNTIME)
 	touch $@
 
 .venv/.installed: pyproject.toml requirements/dev.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --requirement requirements/dev.txt --editable .
+	$(PIP_INSTALL) --requirement requirements/dev.txt --editable .
 	touch .venv/.runtime $@
 
 .venv/.mutate: .venv/.installed requirements/mutate.txt
-	$(BIN)/python -m pip install --quiet --requirement requirements/mutate.txt
+	$(PIP_INSTALL) --requirement requirements/mutate.txt
 	touch $@
 
 node_modules/.installed: package.json package-lock.json
