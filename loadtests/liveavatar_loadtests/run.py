@@ -50,18 +50,18 @@ class Run:
     def customer_key(self, customer: int) -> str:
         return f"SE_load-{self.id}-{customer}"
 
-    def control(self, customer: int, kind: type[Control] = Control) -> Control:
+    def control(self, customer: int) -> Control:
         """Of the account that holds this customer."""
-        return kind(self.emulator_url, f"load-{self.id}-{customer // CUSTOMERS_PER_ACCOUNT}")
+        return Control(self.emulator_url, f"load-{self.id}-{customer // CUSTOMERS_PER_ACCOUNT}")
 
-    def claim(self, customer: int, session_id: str, kind: type[Control] = Control) -> bool:
+    def claim(self, customer: int, session_id: str) -> bool:
         """Bring a session into its customer's account, where it is timed, billed and audited.
 
         Says whether it is there. If a proxy's token requests do not show whose they are, the run
         claims them all from then on, so that faults meet them and no unused session is missed.
         """
         try:
-            if self.control(customer, kind).claim_session(session_id)["moved"]:
+            if self.control(customer).claim_session(session_id)["moved"]:
                 self.control(0).claim_tokens(self.plan.duration + CALL_TIMEOUT)
         except ControlError:
             return False

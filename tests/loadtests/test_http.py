@@ -6,9 +6,8 @@ from contextlib import closing
 import pytest
 
 from liveavatar_loadtests.swarm import http
-from liveavatar_loadtests.swarm.http import MAX_REPLY_BYTES, Connection
+from liveavatar_loadtests.swarm.http import MAX_REPLY_BYTES, HttpConnection
 from liveavatar_loadtests.swarm.meter import Failed
-from liveavatar_loadtests.swarm.pooling import PooledControl
 
 HEAD = b"HTTP/1.1 201 Created\r\n"
 WHOLE = HEAD + b"Content-Length: 2\r\n\r\n{}"
@@ -46,8 +45,8 @@ async def server():
 
 @pytest.fixture
 def post(server):
-    with closing(Connection(f"{server.url}/under")) as connection:
-        yield lambda **headers: asyncio.to_thread(connection.exchange, "POST", "/a", headers, b"")
+    with closing(HttpConnection(f"{server.url}/under")) as connection:
+        yield lambda **headers: asyncio.to_thread(connection.post, "/a", headers, b"")
 
 
 @pytest.mark.parametrize(
@@ -66,7 +65,9 @@ async def test_one_connection_carries_call_after_call(server, post, reply):
     assert server.requests[0].startswith(b"POST /under/a HTTP/1.1\r\nHost: 127.0.0.1:")
 
 
-@pytest.mark.parametrize("reply", [WHOLE, b"HTTP/1.0 201 Created\r\n\r\n{}", HEAD + b"\r\n{}"])
+@pytest.mark.parametrize(
+    "reply", [WHOLE, WHOLE + b"\r\n", b"HTTP/1.0 201 Created\r\n\r\n{}", HEAD + b"\r\n{}"]
+)
 async def test_a_server_may_hang_up_after_a_reply(server, post, reply):
     server.replies, server.hangs_up = [reply] * 2, True
     assert await post() == (201, b"{}")
@@ -85,6 +86,9 @@ async def test_a_server_may_hang_up_after_a_reply(server, post, reply):
             (HEAD, "closed in mid-reply"),
             (HEAD + b"Transfer-Encoding: chunked\r\n\r\n2\r\n{}\r\n", "closed in mid-reply"),
             (b"SSH-2.0\r\n", "the reply is not valid HTTP"),
+            (HEAD + b"Content-Length: two\r\n\r\n{}", "the reply is not valid HTTP"),
+            (HEAD + b"Content-Length: 1\r\n\r\n{}", "the reply is not valid HTTP"),
+            (b"HTTP/1.1 103 Early Hints\r\n\r\n", "closed in mid-reply"),
             (WHOLE * 2, "two replies to one request"),
             (HEAD + b"\r\n" + b"x" * MAX_REPLY_BYTES, "a reply of over"),
             (HEAD + b"A: b\r\n" * (MAX_REPLY_BYTES // 5), "a reply of over"),
@@ -115,11 +119,3 @@ async def test_a_token_cannot_add_a_header(server, post):
     with pytest.raises(Failed, match="control character"):
         await post(Authorization="Bearer a\r\nX-Other: b")
     assert server.connections == 0
-
-
-async def test_claims_share_a_connection_and_outlast_its_loss(server):
-    server.replies = [WHOLE, b"", WHOLE]
-    for key in ("one", "two"):
-        assert await asyncio.to_thread(PooledControl(server.url, key).claim_session, "id") == {}
-    assert [b"X-API-KEY: two" in request for request in server.requests] == [False, True, True]
-    assert server.connections == 2

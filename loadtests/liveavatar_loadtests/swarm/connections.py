@@ -5,7 +5,6 @@ import time
 from contextlib import suppress
 from functools import cache
 from typing import Any
-from urllib.parse import urlsplit
 
 import gevent
 import websocket
@@ -16,14 +15,13 @@ from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_contracts.wires import Route, check_message, check_reply, routes
 from liveavatar_loadtests.plan import Json
 from liveavatar_loadtests.run import CALL_TIMEOUT
-from liveavatar_loadtests.swarm.http import Connection
-from liveavatar_loadtests.swarm.meter import Failed, Meter
-from liveavatar_loadtests.swarm.sockets import BufferedSocket, connect, within_timeout
+from liveavatar_loadtests.swarm.http import HttpConnection
+from liveavatar_loadtests.swarm.meter import Failed, Meter, within_timeout
 
 
 class Http:
     def __init__(self, url: str, service: str, meter: Meter) -> None:
-        self._connection, self._service, self._meter = Connection(url), service, meter
+        self._connection, self._service, self._meter = HttpConnection(url), service, meter
 
     @property
     def repeats(self) -> int:
@@ -37,7 +35,7 @@ class Http:
         headers = {"Content-Type": "application/json", "User-Agent": USER_AGENT, **headers}
         data = b"" if body is None else json.dumps(body).encode()
         with self._meter.timing(name or operation):
-            status, content = self._connection.exchange("POST", route.path, headers, data)
+            status, content = self._connection.post(route.path, headers, data)
             try:
                 reply = parse_json(content)
             except JsonError:
@@ -53,7 +51,7 @@ class Http:
 
 
 class Socket:
-    """The websocket door of a room, or a LITE session's socket."""
+    """A room joined over a plain websocket, or a LITE session's socket."""
 
     def __init__(self, url: str, wire: str, meter: Meter) -> None:
         self._wire, self._meter = wire, meter
@@ -61,7 +59,6 @@ class Socket:
         with within_timeout(websocket.WebSocketException, ValueError):
             self._socket = websocket.create_connection(
                 url,
-                socket=_plain_socket(url),
                 suppress_origin=True,
                 skip_utf8_validation=True,
                 redirect_limit=0,
@@ -113,12 +110,6 @@ class Socket:
             self._meter.tally.note(f"invalid event: {self._meter.reject(violations)}")
         else:
             self._events.put(event)
-
-
-def _plain_socket(url: str) -> BufferedSocket | None:
-    """None for wss, where the library makes its own."""
-    parts = urlsplit(url)
-    return BufferedSocket(connect(parts)) if parts.scheme == "ws" else None
 
 
 @cache

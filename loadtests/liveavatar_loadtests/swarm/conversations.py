@@ -17,7 +17,6 @@ from liveavatar_loadtests.audit import Visit
 from liveavatar_loadtests.run import CALL_TIMEOUT, GREETING, Run
 from liveavatar_loadtests.swarm.connections import Http, Socket
 from liveavatar_loadtests.swarm.meter import Failed, Meter
-from liveavatar_loadtests.swarm.pooling import PooledControl
 
 CHUNK_SECONDS = 0.2
 CHUNKS_AN_UTTERANCE = 15
@@ -57,14 +56,14 @@ class VisitorConversation(Conversation):
             request = {"conversation_id": visit.conversation_id}
             token = self._proxy.post("create_token", self._key, request)["data"]
             visit.session_id = token["session_id"]
-            claimed = self._run.claim(visit.customer, token["session_id"], PooledControl)
+            claimed = self._run.claim(visit.customer, token["session_id"])
             if not (claimed or self._run.is_wired(visit.customer)):
                 self._meter.tally.counts["unclaimed"] += 1
                 raise Failed("the session is not this emulator's")
             bearer = {"Authorization": f"Bearer {token['session_token']}"}
             started = self._proxy.post("start_session", bearer)["data"]
             if not (claimed and started["session_id"] == visit.session_id):
-                claimed = self._run.claim(visit.customer, started["session_id"], PooledControl)
+                claimed = self._run.claim(visit.customer, started["session_id"])
             self._meter.tally.counts["unclaimed"] += not claimed
             visit.session_id = started["session_id"]
             self._meter.tally.counts["visits"] += 1
@@ -80,9 +79,9 @@ class VisitorConversation(Conversation):
 
     def _join(self, token: str) -> Socket:
         # Never at the address that the proxy gave: load goes only where it was allowed to.
-        door = f"ws{self._run.emulator_url[4:]}/_emulator/rooms/join?access_token={quote(token)}"
+        url = f"ws{self._run.emulator_url[4:]}/_emulator/rooms/join?access_token={quote(token)}"
         with self._meter.timing("room_join"):
-            room = Socket(door, "room", self._meter)
+            room = Socket(url, "room", self._meter)
             try:
                 room.expect("joined")
             except Failed:

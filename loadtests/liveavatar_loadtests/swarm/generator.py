@@ -16,7 +16,6 @@ from liveavatar_loadtests.run import Run
 from liveavatar_loadtests.swarm.conversations import AgentConversation, VisitorConversation
 from liveavatar_loadtests.swarm.ledger import Ledger
 from liveavatar_loadtests.swarm.meter import Failed, Meter
-from liveavatar_loadtests.swarm.sockets import skip_needless_lookups
 from liveavatar_loadtests.tally import Tally
 
 FIGURES, REQUEST = "liveavatar_figures", "liveavatar_request"
@@ -27,7 +26,6 @@ PAUSE_AFTER_FAILURE = 1.0
 
 class Generator:
     def __init__(self, environment: Environment, run: Run) -> None:
-        skip_needless_lookups()
         self.run = run
         self._runner: Any = environment.runner
         self._meter = Meter(environment)

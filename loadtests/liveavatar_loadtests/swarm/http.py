@@ -1,7 +1,7 @@
-"""An HTTP connection that costs little, and that follows no redirect.
+"""An HTTP connection that follows no redirect, and that hides no dropped connection.
 
-Locust's own client sends a request again whenever a connection breaks, which would hide a proxy
-that drops connections. So only its parser is used.
+Locust's own client may send a request again when a connection breaks, and `http.client` takes
+early hints for the reply and overlooks a second reply. So h11 speaks HTTP here.
 """
 
 import socket
@@ -12,18 +12,20 @@ from contextlib import suppress
 from functools import cache
 from urllib.parse import urlsplit
 
-from geventhttpclient.response import HTTPParseError, HTTPResponse
+import h11
 
-from liveavatar_loadtests.swarm.meter import Failed
-from liveavatar_loadtests.swarm.sockets import READ_BYTES, connect, within_timeout
+from liveavatar_loadtests.swarm.meter import Failed, within_timeout
 
 MAX_REPLY_BYTES = 2**20
 """With its headers."""
 MIN_KEEP_ALIVE = 0.9
 """Seconds of idleness after which a server's timer may close a connection as it is used."""
 
+_READ_BYTES = 65_536
+_NOT_HTTP = "the reply is not valid HTTP"
 
-class Connection:
+
+class HttpConnection:
     """Opens when it is used, and again after it was closed."""
 
     def __init__(self, url: str) -> None:
@@ -33,23 +35,24 @@ class Connection:
         self.repeats = 0
         """How many requests were sent again, as a browser would send them."""
 
-    def exchange(
-        self, method: str, path: str, headers: Mapping[str, str], data: bytes
-    ) -> tuple[int, bytes]:
+    def post(self, path: str, headers: Mapping[str, str], data: bytes) -> tuple[int, bytes]:
         """The reply's status and body. Raises `Failed`."""
-        lines = [f"{method} {self._url.path}{path} HTTP/1.1", f"Host: {self._url.netloc}"]
-        lines += ["Accept-Encoding: identity", f"Content-Length: {len(data)}"]
-        lines += [f"{name}: {value}" for name, value in headers.items()]
-        if not "".join(lines).isprintable():  # A session token is whatever the proxy says.
+        if not "".join(headers.values()).isprintable():  # A token is whatever the proxy says.
             raise Failed("a header would hold a control character")
-        request, reusable = "\r\n".join([*lines, "\r\n"]).encode() + data, False
+        usual = {"Accept-Encoding": "identity", "Content-Length": str(len(data))}
+        headers = {"Host": self._url.netloc, **usual, **headers}
+        fields = [(name, value.encode().strip()) for name, value in headers.items()]
+        protocol = h11.Connection(h11.CLIENT, max_incomplete_event_size=MAX_REPLY_BYTES)
         try:
-            with within_timeout(ValueError):
-                reply = _receive(*self._send(request))
-            reusable, self._idle_since = reply.keeps_alive, time.monotonic()
-            return reply.status, b"".join(reply.chunks)
+            with within_timeout(ValueError, h11.LocalProtocolError):
+                head = h11.Request(method="POST", target=self._url.path + path, headers=fields)
+                request = protocol.send(head) + protocol.send(h11.Data(data))
+                request += protocol.send(h11.EndOfMessage())
+                reply = _receive(protocol, *self._send(request))
+            self._idle_since = time.monotonic()
+            return reply
         finally:
-            if not reusable:
+            if protocol.their_state is not h11.DONE or protocol.trailing_data[0]:
                 self.close()
 
     def close(self) -> None:
@@ -63,61 +66,54 @@ class Connection:
         if sock is kept and time.monotonic() - self._idle_since >= MIN_KEEP_ALIVE:
             with suppress(ConnectionError):
                 sock.sendall(request)
-                if first := sock.recv(READ_BYTES):
+                if first := sock.recv(_READ_BYTES):
                     return sock, first
             self.close()
             sock, self.repeats = self._open(), self.repeats + 1
         sock.sendall(request)
-        return sock, sock.recv(READ_BYTES)
+        return sock, sock.recv(_READ_BYTES)
 
     def _open(self) -> socket.socket:
         if self._socket is not None and not _is_stale(self._socket):
             return self._socket
         self.close()
-        self._socket = connect(self._url)
-        if self._url.scheme == "https":
-            self._socket = _tls().wrap_socket(self._socket, server_hostname=self._url.hostname)
+        host, is_secure = self._url.hostname, self._url.scheme == "https"
+        port = self._url.port or (443 if is_secure else 80)
+        self._socket = socket.create_connection((host, port))
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        if is_secure:
+            self._socket = _tls().wrap_socket(self._socket, server_hostname=host)
         return self._socket
 
 
-class _Reply(HTTPResponse):
-    """The parser calls the methods whose names begin with `_on`."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.status, self.keeps_alive = 0, False
-        self.chunks: list[bytes] = []
-
-    def _on_header_field(self, string: str) -> None:
-        """No header is kept. The parser itself heeds those that frame the body."""
-
-    _on_header_value = _on_header_field
-
-    def _on_body(self, buf: bytearray) -> None:
-        self.chunks.append(bytes(buf))
-
-    def _on_message_complete(self) -> None:
-        super()._on_message_complete()
-        if self.status:
-            raise Failed("two replies to one request")
-        if self.get_code() >= 200:  # The others come ahead of the reply.
-            self.status, self.keeps_alive = self.get_code(), self.should_keep_alive()
-
-
-def _receive(sock: socket.socket, first: bytes) -> _Reply:
-    reply, size = _Reply(), 0
-    while not reply.status:
-        data = sock.recv(READ_BYTES) if size else first
-        if (size := size + len(data)) > MAX_REPLY_BYTES:
-            raise Failed(f"a reply of over {MAX_REPLY_BYTES} bytes")
+def _receive(protocol: h11.Connection, sock: socket.socket, data: bytes) -> tuple[int, bytes]:
+    """Read the reply that begins with `data`. Empty data means that the server has closed."""
+    if not data:
+        raise Failed("closed with no reply")
+    if not b"HTTP/".startswith(data[:5]):  # h11 would wait for the end of the headers.
+        raise Failed(_NOT_HTTP)
+    status, body, size = 0, bytearray(), len(data)
+    protocol.receive_data(data)
+    while True:
         try:
-            reply.feed(data)  # Nothing means the end, which may be that of the body too.
-        except HTTPParseError:
-            if data:
-                raise Failed("the reply is not valid HTTP") from None
-        if not (data or reply.status):
-            raise Failed("closed in mid-reply" if size else "closed with no reply")
-    return reply
+            event = protocol.next_event()
+        except h11.RemoteProtocolError:
+            raise Failed(_NOT_HTTP if data else "closed in mid-reply") from None
+        if event is h11.NEED_DATA:
+            data = sock.recv(_READ_BYTES)
+            if (size := size + len(data)) > MAX_REPLY_BYTES:
+                raise Failed(f"a reply of over {MAX_REPLY_BYTES} bytes")
+            protocol.receive_data(data)
+        elif isinstance(event, h11.Response):
+            status = event.status_code
+        elif isinstance(event, h11.Data):
+            body += event.data
+        elif isinstance(event, h11.EndOfMessage):
+            break
+    # A stray line break after a reply is an old habit of servers, which browsers pass over.
+    if extra := protocol.trailing_data[0].lstrip(b"\r\n"):
+        raise Failed("two replies to one request" if extra.startswith(b"HTTP/") else _NOT_HTTP)
+    return status, bytes(body)
 
 
 def _is_stale(sock: socket.socket) -> bool:

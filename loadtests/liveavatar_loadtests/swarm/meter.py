@@ -1,11 +1,14 @@
-"""Times operations, for our report and for Locust's own statistics."""
+"""Times operations, for our report and for Locust's own statistics, and limits every wait."""
 
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+import gevent
+
 from liveavatar_contracts import Violation
+from liveavatar_loadtests.run import CALL_TIMEOUT
 from liveavatar_loadtests.tally import Tally
 
 if TYPE_CHECKING:  # Importing Locust patches the whole process.
@@ -14,6 +17,19 @@ if TYPE_CHECKING:  # Importing Locust patches the whole process.
 
 class Failed(Exception):
     """An operation did not work. The text holds no id, so that like errors add up."""
+
+
+@contextmanager
+def within_timeout(*kinds: type[Exception]) -> Iterator[None]:
+    """Raises `Failed` when time is up, for a socket's errors, and for errors of these kinds."""
+    try:
+        with gevent.Timeout(CALL_TIMEOUT, Failed(f"no answer in {CALL_TIMEOUT:g} s")):
+            yield
+    except OSError as error:
+        raise Failed(error.strerror or type(error).__name__) from None
+    except kinds as error:
+        # The error's own text may quote the address, with its token.
+        raise Failed(type(error).__name__) from None
 
 
 class Meter:

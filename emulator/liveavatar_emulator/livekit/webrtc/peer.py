@@ -1,5 +1,4 @@
-"""A peer connection on the shared UDP port. All use of aiortc's internals is here, in `rtp`
-and in `shortcuts`.
+"""A peer connection on the shared UDP port. All use of aiortc's internals is here and in `rtp`.
 
 Left alone, aiortc asks a public STUN server, omits loopback from its candidates, opens a port for
 each connection and sends checks to any address a client names. So `_LiteConnection` stands in for
@@ -17,6 +16,7 @@ from aioice import Candidate, ConnectionClosed
 from aiortc import (
     RTCBundlePolicy,
     RTCConfiguration,
+    RTCPeerConnection,
     RTCRtpSender,
     RTCRtpTransceiver,
     RTCSessionDescription,
@@ -35,7 +35,6 @@ from liveavatar_emulator.livekit.webrtc.descriptions import (
 )
 from liveavatar_emulator.livekit.webrtc.ice import IceConnection
 from liveavatar_emulator.livekit.webrtc.rtp import RtpReceiver, RtpSender, lossy
-from liveavatar_emulator.livekit.webrtc.shortcuts import LeanPeerConnection, ParsedSdp
 
 # A client may use a section again under a new name, and each name costs a transceiver.
 MAX_TRANSCEIVERS = 1024
@@ -58,7 +57,7 @@ class Section(NamedTuple):
     rtp_receiver: RtpReceiver
 
 
-class Peer(LeanPeerConnection):
+class Peer(RTCPeerConnection):
     def __init__(
         self,
         ice: IceConnection,
@@ -126,11 +125,11 @@ class Peer(LeanPeerConnection):
             self.ice.close()
 
     async def _apply(self, sdp: str, kind: str) -> SessionDescription:
-        parsed = ParsedSdp(without_unused(sdp, kind))
-        description = parsed.description = read_description(parsed)
+        sdp = without_unused(sdp, kind)
+        description = read_description(sdp)
         if len(self.getTransceivers()) > MAX_TRANSCEIVERS:
             raise ValueError(f"the connection has had over {MAX_TRANSCEIVERS} media sections")
-        await self.setRemoteDescription(RTCSessionDescription(parsed, kind))
+        await self.setRemoteDescription(RTCSessionDescription(sdp, kind))
         return description
 
     def _follow_ice_restart(self, offer: SessionDescription) -> None:

@@ -11,7 +11,9 @@ import secrets
 import struct
 import time
 from collections.abc import Awaitable, Callable
+from fractions import Fraction
 
+import av
 import pylibsrtp
 from aiortc import rtp
 from aiortc.codecs.h264 import H264Encoder
@@ -210,7 +212,9 @@ def lossy(send: Send) -> Send:
 def _packetize(frame: bytes, encoding: str) -> tuple[bytes, ...]:
     """Only pre-encoded frames come here, which are few and live as long as the process."""
     if encoding == "H264":
-        return tuple(H264Encoder._packetize(H264Encoder._split_bitstream(frame)))
+        packet = av.Packet(frame)
+        packet.pts, packet.time_base = 0, Fraction(1)  # `pack` insists on a time, which is unused.
+        return tuple(H264Encoder().pack(packet)[0])
     # RFC 7741's shortest descriptor, which says only whether a frame starts here.
     return tuple(
         (b"\x00" if start else b"\x10") + frame[start : start + _PAYLOAD_BYTES]
