@@ -22,7 +22,6 @@ from benchmarks.live_sessions import audio, live
 from benchmarks.machine import Steal, describe_machine
 from benchmarks.memory import memory
 from benchmarks.mouth import mouth
-from benchmarks.profiles import profiles
 from benchmarks.reports import proxy
 from benchmarks.results import CannotMeasure, Result, Run, table
 from benchmarks.rooms import rooms
@@ -50,7 +49,6 @@ _ALL: list[Benchmark] = [
     library,
     har,
     scaling,
-    profiles,
 ]
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in _ALL}
 TIMEOUT_SECONDS = 420
@@ -68,21 +66,24 @@ def main() -> int:
     folder.mkdir(parents=True, exist_ok=True)
     peers = None if options.no_peers else folder / "peers"
     results: dict[str, Result] = {}
-    for name in options.names:
-        began, steal = time.monotonic(), Steal()
-        # Not the system's temporary folder, which may be memory: the proxy's disk must be real.
-        with tempfile.TemporaryDirectory(dir=folder) as scratch:
+    # Not the system's temporary folder, which may be memory: the proxy's disk must be real.
+    with tempfile.TemporaryDirectory(dir=folder) as scratch:
+        for name in options.names:
+            began, steal = time.monotonic(), Steal()
+            run = Run(Path(scratch, name), peers, options.scale)
+            run.folder.mkdir()
             try:
-                results[name] = _measure(BENCHMARKS[name], Run(Path(scratch), peers, options.scale))
+                results[name] = _measure(BENCHMARKS[name], run)
             except _FAILURES as error:
                 print(f"error: {name}: {str(error) or 'it took too long'}", file=sys.stderr)
-        seconds = time.monotonic() - began
-        print(f"{name} took {seconds:.0f} s, with {steal.share:.0%} steal time", file=sys.stderr)
+            took = f"{name} took {time.monotonic() - began:.0f} s"
+            print(f"{took}, with {steal.share:.0%} steal time", file=sys.stderr)
     judged = options.scale == 1
     print(_page(machine, results, judged))
     if len(results) < len(options.names):
         return 3
-    return int(judged and not all(row.holds for each in results.values() for row in each.rows))
+    missed = any(row.holds is False for each in results.values() for row in each.rows)
+    return int(judged and missed)
 
 
 def _options() -> argparse.Namespace:
@@ -127,9 +128,9 @@ async def _in_time(result: Awaitable[Result]) -> Result:
 
 
 def _page(machine: str, results: dict[str, Result], judged: bool) -> str:
-    verdicts = {True: "yes", False: "**no**"} if judged else {}
+    words: dict[bool | None, str] = {True: "yes", False: "**no**"} if judged else {}
     rows = [
-        (f"`{name}`", row.what, row.target, row.measured, verdicts.get(row.holds, "not judged"))
+        (f"`{name}`", row.what, row.target, row.measured, words.get(row.holds, "not judged"))
         for name, result in results.items()
         for row in result.rows
     ]

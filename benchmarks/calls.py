@@ -72,11 +72,11 @@ async def start_session(
 async def enter_door(
     http: aiohttp.ClientSession, session: dict[str, Any]
 ) -> aiohttp.ClientWebSocketResponse:
-
+    """Join the session's room over a plain websocket."""
     token = {"access_token": session["livekit_client_token"]}
-    door = await http.ws_connect("/_emulator/rooms/join", params=token)
-    await wait_for_frame(door, '"joined"')
-    return door
+    socket = await http.ws_connect("/_emulator/rooms/join", params=token)
+    await wait_for_frame(socket, '"joined"')
+    return socket
 
 
 async def wait_for_frame(socket: aiohttp.ClientWebSocketResponse, text: str) -> None:

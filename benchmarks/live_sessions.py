@@ -1,4 +1,4 @@
-"""Many sessions at once: FULL ones on the websocket door, and LITE ones that stream audio."""
+"""Many sessions at once: FULL ones on plain websockets, and LITE ones that stream audio."""
 
 import asyncio
 import base64
@@ -38,10 +38,9 @@ async def live(run: Run) -> Result:
         held = sum("client" in session["participants"] for session in _sessions(large))
     ratio = paired_ratio(costs[1], costs[0])
     row = Row(
-        "Live sessions in one process, on the websocket door",
+        "Live sessions without WebRTC",
         "10,000, under 50 kB each; a call at most 1.3 times its cost at 1,000",
-        f"{held:,}, at {kilobytes:.0f} kB each; "
-        f"{ratio:.2f}: {median(costs[1]):.0f} µs against {median(costs[0]):.0f}",
+        f"{held:,}, at {kilobytes:.0f} kB; {ratio:.2f} ({median(costs[1]):.0f} µs)",
         held == many and kilobytes < 50 and ratio <= 1.3,
     )
     return Result([row])
@@ -53,8 +52,8 @@ async def _fill(stack: AsyncExitStack, server: Server, count: int) -> list[Post]
     listeners: list[asyncio.Task[None]] = []
     stack.callback(lambda: [listener.cancel() for listener in listeners])
 
-    async def listen(door: aiohttp.ClientWebSocketResponse) -> None:
-        async for _ in door:
+    async def listen(socket: aiohttp.ClientWebSocketResponse) -> None:
+        async for _ in socket:
             pass
 
     async def visit(_: int) -> Post:
@@ -80,9 +79,9 @@ async def audio(run: Run) -> Result:
     if round(heard / CHUNK_SECONDS) != count * chunks:
         raise CannotMeasure(f"of {count * chunks * CHUNK_SECONDS:g} s of audio, {heard:g} arrived")
     row = Row(
-        "LITE audio",
-        "200 sessions at real-time pace on one core",
-        f"{count} on {used:.0%} of a core; the worst ended {max(delays) * 1000:.0f} ms late",
+        "LITE sessions that stream audio",
+        "200 on one core",
+        f"{count} on {used:.0%}, at most {max(delays) * 1000:.0f} ms late",
         used < 1 and max(delays) < MOST_DELAY_SECONDS,
     )
     return Result([row])

@@ -21,7 +21,7 @@ CALLS_AN_ACCOUNT = 50
 SESSIONS_A_VISIT = 10
 
 
-class Work(NamedTuple):
+class Workload(NamedTuple):
     name: str
     size: int
     do: Callable[[Server, range], None]
@@ -29,20 +29,20 @@ class Work(NamedTuple):
 
 def memory(run: Run) -> Result:
     works = [
-        Work("token calls", 1_000_000, _tokens),
-        Work("whole sessions", 100_000, _sessions),
-        Work(f"token calls, {CALLS_AN_ACCOUNT} from each account", 250_000, _accounts),
-        Work("backend conversations", 300_000, _conversations),
+        Workload("token calls", 1_000_000, _tokens),
+        Workload("whole sessions", 100_000, _sessions),
+        Workload(f"token calls, {CALLS_AN_ACCOUNT} from each account", 250_000, _accounts),
+        Workload("backend conversations", 300_000, _conversations),
     ]
     # Nothing here is timed, so two can share the machine.
     with ThreadPoolExecutor(2) as pool:
         sizes = list(pool.map(partial(_sizes, run), works))
     growths = [each[-1] / each[STEPS // 2] - 1 for each in sizes]
     row = Row(
-        "A million token calls, or 100,000 whole sessions",
-        "memory levels off",
+        "Memory after a million token calls, or 100,000 sessions",
+        "levels off",
         f"{sizes[0][-1]:.0f} and {sizes[1][-1]:.0f} MiB; "
-        f"at most {max(growths):+.1%} in the second half of any work",
+        f"at most {max(growths):+.1%} in the second half",
         max(growths) <= MOST_GROWTH,
     )
     shown = (0, 1, STEPS // 2, STEPS)
@@ -54,7 +54,7 @@ def memory(run: Run) -> Result:
     return Result([row], [heading, *lines])
 
 
-def _sizes(run: Run, work: Work) -> list[float]:
+def _sizes(run: Run, work: Workload) -> list[float]:
     step = run.count(work.size // STEPS)
     with emulator(run) as server:
         sizes = [server.mebibytes]
@@ -90,9 +90,9 @@ def _sessions(server: Server, numbers: range) -> None:
 async def _live(http: aiohttp.ClientSession, number: int) -> None:
     session = await calls.start_session(http, calls.FULL)
     if number % SESSIONS_A_VISIT == 0:
-        async with await calls.enter_door(http, session) as door:
+        async with await calls.enter_door(http, session) as socket:
             # Each mistake differs from the last, so that findings cannot just be counted.
             for command in ({"event_type": f"avatar.mistake_{number}"}, calls.SPEAK):
-                await door.send_json({"topic": COMMAND_TOPIC, "data": command})
-            await calls.wait_for_frame(door, "avatar.speak_started")
+                await socket.send_json({"topic": COMMAND_TOPIC, "data": command})
+            await calls.wait_for_frame(socket, "avatar.speak_started")
     await calls.session_call("stop", session).send(http)

@@ -36,8 +36,8 @@ async def mouth(run: Run) -> Result:
                 looping.append(await _core_share(run, server, encoding, follows=False))
             ratio = paired_ratio(following, looping)
             row = Row(
-                f"A speaking room whose mouth follows its sound, in {encoding}",
-                f"at most {MOST_COST} times one with a looped clip",
+                f"CPU for a moving mouth in {encoding}",
+                f"at most {MOST_COST} times a looped clip",
                 f"{ratio:.2f}: {run.count(ROOMS)} on {median(following):.0%} of a core, "
                 f"against {median(looping):.0%}",
                 ratio <= MOST_COST,

@@ -14,7 +14,10 @@ from benchmarks.calls import TOKEN_PATH
 from benchmarks.results import CannotMeasure
 from benchmarks.servers import CANNED_REPLY, HOST, Command
 
-WIREMOCK, PRISM, MOCKOON = "3.13.2", "5.16.0", "9.9.0"
+_WIREMOCK_VERSION, _PRISM_VERSION, _MOCKOON_VERSION = "3.13.2", "5.16.0", "9.9.0"
+WIREMOCK = f"WireMock {_WIREMOCK_VERSION}"
+PRISM = f"Prism {_PRISM_VERSION}"
+MOCKOON = f"Mockoon {_MOCKOON_VERSION}"
 # Prism needs a newer Node than many systems have.
 NODE = "24.24.0"
 _NODE_PACKAGE = {
@@ -27,7 +30,11 @@ def install(folder: Path) -> None:
     for tool in ("npm", "java"):
         if not shutil.which(tool):
             raise CannotMeasure(f"the peers need {tool}; --no-peers leaves them out")
-    packages = [f"wiremock@{WIREMOCK}", f"@stoplight/prism-cli@{PRISM}", f"@mockoon/cli@{MOCKOON}"]
+    packages = [
+        f"wiremock@{_WIREMOCK_VERSION}",
+        f"@stoplight/prism-cli@{_PRISM_VERSION}",
+        f"@mockoon/cli@{_MOCKOON_VERSION}",
+    ]
     packages += [f"{_NODE_PACKAGE}@{NODE}"] if _NODE_PACKAGE else []
     stamp = folder / "installed"
     if stamp.exists() and stamp.read_text().split() == packages:
@@ -47,7 +54,8 @@ def commands(installed: Path, folder: Path) -> dict[str, Command]:
     modules = installed / "node_modules"
     node = modules / _NODE_PACKAGE / "bin/node" if _NODE_PACKAGE else "node"
     _write(folder / "wiremock/mappings/token.json", _wiremock_mapping())
-    wiremock = ["java", "-jar", modules / f"wiremock/build/wiremock-standalone-{WIREMOCK}.jar"]
+    jar = modules / f"wiremock/build/wiremock-standalone-{_WIREMOCK_VERSION}.jar"
+    wiremock = ["java", "-jar", jar]
     wiremock += ["--root-dir", folder / "wiremock", "--bind-address", HOST, "--disable-banner"]
     wiremock += ["--disable-request-logging", "--no-request-journal"]
     prism = [node, modules / "@stoplight/prism-cli/dist/index.js", "mock", "--host", HOST]
@@ -57,9 +65,9 @@ def commands(installed: Path, folder: Path) -> dict[str, Command]:
     mockoon += ["--disable-log-to-file", "--disable-admin-api", "--disable-external-refs"]
     mockoon += ["--data", _write(folder / "mockoon.json", _mockoon_environment())]
     return {
-        f"WireMock {WIREMOCK}": lambda port: [*wiremock, "--port", port],
-        f"Prism {PRISM}": lambda port: [*prism, "--port", port],
-        f"Mockoon {MOCKOON}": lambda port: [*mockoon, "--port", port],
+        WIREMOCK: lambda port: [*wiremock, "--port", port],
+        PRISM: lambda port: [*prism, "--port", port],
+        MOCKOON: lambda port: [*mockoon, "--port", port],
     }
 
 

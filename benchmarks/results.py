@@ -14,10 +14,15 @@ class CannotMeasure(Exception):
 @dataclass(frozen=True)
 class Run:
     folder: Path
-    """For logs and databases. It is removed afterwards."""
+    """For this benchmark's logs and databases."""
     peers: Path | None
     """Where WireMock, Prism and Mockoon are installed, unless they are left out."""
     scale: float
+
+    @property
+    def shared_folder(self) -> Path:
+        """For what several benchmarks use. It is removed after the last one, with all in it."""
+        return self.folder.parent
 
     def count(self, full: int) -> int:
         return max(1, round(full * self.scale))
@@ -27,7 +32,8 @@ class Row(NamedTuple):
     what: str
     target: str
     measured: str
-    holds: bool
+    holds: bool | None
+    """None for a figure that has no target."""
 
 
 @dataclass

@@ -18,7 +18,7 @@ MOST_ANSWER_SECONDS = 0.25
 LEAST_FRAMES_A_SECOND = 19
 
 
-class Crowd(NamedTuple):
+class RoomFigures(NamedTuple):
     joins: list[float]
     answers: list[float]
     frame_rate: float
@@ -37,13 +37,13 @@ class Crowd(NamedTuple):
 
 
 async def rooms(run: Run) -> Result:
-    data = await _gather(run, run.count(500), tracks=False)
-    video = await _gather(run, run.count(50), tracks=True)
+    data = await _measure(run, run.count(500), tracks=False)
+    video = await _measure(run, run.count(50), tracks=True)
     row = Row(
-        "Real WebRTC rooms in one process",
-        "500 with data only; 50 with video on one core",
-        f"{len(data.joins)} on {data.core_share:.0%} of a core; {len(video.joins)} on "
-        f"{video.core_share:.0%}, the slowest at {video.frame_rate:.1f} frames a second",
+        "WebRTC rooms on one core",
+        "500 with data only; 50 with video",
+        f"{len(data.joins)} on {data.core_share:.0%}; {len(video.joins)} on "
+        f"{video.core_share:.0%}, at {video.frame_rate:.1f} frames a second",
         data.keeps_up and video.keeps_up and video.frame_rate >= LEAST_FRAMES_A_SECOND,
     )
     details = [
@@ -54,7 +54,7 @@ async def rooms(run: Run) -> Result:
     return Result([row], details)
 
 
-async def _gather(run: Run, count: int, *, tracks: bool) -> Crowd:
+async def _measure(run: Run, count: int, *, tracks: bool) -> RoomFigures:
     async def join(viewer: Viewer) -> float:
         token = (await calls.start_session(http, calls.FULL))["livekit_client_token"]
         began = time.monotonic()
@@ -76,7 +76,7 @@ async def _gather(run: Run, count: int, *, tracks: bool) -> Crowd:
                 answers = await _converse(run, viewers, 2)
                 frames = min(v.frames - had for v, had in zip(viewers, before, strict=True))
                 frame_rate = frames / (time.monotonic() - began)
-                return Crowd(joins, answers, frame_rate, share.read(), server.mebibytes)
+                return RoomFigures(joins, answers, frame_rate, share.read(), server.mebibytes)
             finally:
                 await asyncio.gather(*(viewer.close() for viewer in viewers))
 

@@ -9,10 +9,8 @@ from typing import NamedTuple
 import psutil
 
 from benchmarks import calls
-from benchmarks.release import NOW, RELEASE, Variables, versions
 from benchmarks.results import CannotMeasure, Result, Row, Run
 from benchmarks.servers import TESTKIT
-from benchmarks.suites import environment
 from liveavatar_contracts import schema
 
 # In step would be 10, and a cost that is squared 100.
@@ -49,7 +47,7 @@ def _har(count: int) -> str:
     return json.dumps({"log": {"entries": [entry] * count}})
 
 
-class Work(NamedTuple):
+class InputKind(NamedTuple):
     command: str
     what: str
     file: str
@@ -57,60 +55,53 @@ class Work(NamedTuple):
     write: Callable[[int], str]
 
 
-_WORKS = [
-    Work("check", "scenarios in one file", "input.yaml", 3_000, _scenarios),
-    Work("check", "requests in a HAR file", "input.har", 10_000, _har),
-    Work("run", "scenarios", "input.yaml", 100, _scenarios),
-    Work("run", "turns in one scenario", "input.yaml", 100, _turns),
+_KINDS = [
+    InputKind("check", "scenarios in one file", "input.yaml", 3_000, _scenarios),
+    InputKind("check", "requests in a HAR file", "input.har", 10_000, _har),
+    InputKind("run", "scenarios", "input.yaml", 100, _scenarios),
+    InputKind("run", "turns in one scenario", "input.yaml", 100, _turns),
 ]
 
 
 def scaling(run: Run) -> Result:
     lines, growths = [], []
-    for work in _WORKS:
-        size = run.count(work.size)
-        least, once, tenfold = (_cost(run, work, count) for count in (1, size, 10 * size))
+    for kind in _KINDS:
+        size = run.count(kind.size)
+        least, once, tenfold = (_cost(run, kind, count) for count in (1, size, 10 * size))
         cells = []
         for index, floor in enumerate((_LEAST_SECONDS, _LEAST_MEBIBYTES)):
             small, large = (max(each[index] - least[index], floor) for each in (once, tenfold))
             growths.append(large / small)
             cells.append(f"{small:.1f} to {large:.1f}")
-        lines.append((f"`{work.command}`, {size:,} to {10 * size:,} {work.what}", *cells))
+        lines.append((f"`{kind.command}`, {size:,} to {10 * size:,} {kind.what}", *cells))
     row = Row(
-        "Ten times the input",
+        "`check` and `run` on ten times the input",
         f"at most {MOST_GROWTH} times the time and memory",
-        f"at most {max(growths[::2]):.0f} times the time, {max(growths[1::2]):.0f} the memory",
+        f"{max(growths[::2]):.0f} and {max(growths[1::2]):.0f}",
         max(growths) <= MOST_GROWTH,
     )
     return Result([row], [("Beyond the smallest input", "CPU seconds", "Peak MiB"), *lines])
 
 
 def har(run: Run) -> Result:
-    work, count = _WORKS[1], run.count(100_000)
-    more = {
-        version: _cost(run, work, count, variables)[1] - _cost(run, work, 1, variables)[1]
-        for version, variables in versions(run).items()
-    }
+    kind, count = _KINDS[1], run.count(100_000)
+    more = _cost(run, kind, count)[1] - _cost(run, kind, 1)[1]
     row = Row(
-        "Peak memory of `check` on a HAR file of 100,000 requests",
-        f"level: under {LEVEL_MEBIBYTES} MiB more than for one request",
-        f"{more[NOW]:.0f} MiB more; {RELEASE} takes {more[RELEASE]:.0f}",
-        more[NOW] < LEVEL_MEBIBYTES,
+        "Extra memory to `check` 100,000 recorded requests",
+        f"under {LEVEL_MEBIBYTES} MiB",
+        f"{more:.0f} MiB",
+        more < LEVEL_MEBIBYTES,
     )
     return Result([row])
 
 
-def _cost(
-    run: Run, work: Work, count: int, variables: Variables | None = None
-) -> tuple[float, float]:
+def _cost(run: Run, kind: InputKind, count: int) -> tuple[float, float]:
     """CPU seconds, and the most mebibytes."""
-    (run.folder / work.file).write_text(work.write(count), "utf-8")
+    (run.folder / kind.file).write_text(kind.write(count), "utf-8")
     seconds = peak = 0.0
     with (run.folder / "output").open("w+", encoding="utf-8") as output:
-        command = [*TESTKIT, work.command, work.file]
-        process = psutil.Popen(
-            command, cwd=run.folder, env=environment(variables or {}), stdout=output, stderr=output
-        )
+        command = [*TESTKIT, kind.command, kind.file]
+        process = psutil.Popen(command, cwd=run.folder, stdout=output, stderr=output)
         # The peak that the system reports afterwards includes that of the parent.
         while process.poll() is None:
             with suppress(psutil.Error):
@@ -118,5 +109,5 @@ def _cost(
             time.sleep(_POLL_SECONDS)
         if process.returncode:
             output.seek(0)
-            raise CannotMeasure(f"{work.command} failed\n{output.read()[-2000:]}")
+            raise CannotMeasure(f"{kind.command} failed\n{output.read()[-2000:]}")
     return seconds, peak / 2**20

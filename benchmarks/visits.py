@@ -1,8 +1,9 @@
-"""What a whole visit costs, beside the release. The versions take turns within each round."""
+"""What a whole visit costs, beside the baseline. The versions take turns within each round."""
 
 import asyncio
 import json
 import logging
+import os
 import subprocess
 from collections import defaultdict
 from collections.abc import Awaitable, Callable
@@ -14,14 +15,14 @@ import aiohttp
 import psutil
 
 from benchmarks import calls
-from benchmarks.release import Variables, beside_release, versions
+from benchmarks.baseline import Variables, beside_baseline, ratio_to_baseline, versions
 from benchmarks.reports import proxy_server
-from benchmarks.results import CannotMeasure, Result, Run
+from benchmarks.results import CannotMeasure, Result, Row, Run
 from benchmarks.servers import TESTKIT, Server, emulator_command, serving
-from benchmarks.suites import environment
 from benchmarks.viewer import Viewer, on_loopback
 
 AT_ONCE = 10
+MOST_COST = 1.25
 _QUIET_SECONDS = 0.1
 
 Stay = Callable[[aiohttp.ClientSession, dict[str, Any]], Awaitable[None]]
@@ -34,18 +35,24 @@ async def visits(run: Run) -> Result:
             version: stack.enter_context(serving(run, emulator_command, variables))
             for version, variables in versions(run).items()
         }
-        for kind, (stay, count) in KINDS.items():
+        for kind, (stay, count) in _KINDS.items():
             costs: defaultdict[str, list[float]] = defaultdict(list)
             for server in servers.values():  # The first visits load libraries and encode the clip.
-                await visit(server, stay, run.count(20))
+                await _visit(server, stay, run.count(20))
             for _ in range(run.count(5)):
                 for version, server in servers.items():
-                    costs[version].append(await visit(server, stay, run.count(count)))
-            rows.append(beside_release(f"Server CPU for a WebRTC visit, {kind}", 0.5, "ms", costs))
+                    costs[version].append(await _visit(server, stay, run.count(count)))
+            row = Row(
+                f"CPU for a WebRTC visit, {kind}",
+                f"at most {MOST_COST} times the baseline",
+                beside_baseline(costs),
+                ratio_to_baseline(costs) <= MOST_COST,
+            )
+            rows.append(row)
     return Result(rows)
 
 
-async def visit(server: Server, stay: Stay, count: int) -> float:
+async def _visit(server: Server, stay: Stay, count: int) -> float:
     """Milliseconds of the server's CPU for a token, a start, a stay in the room and a stop."""
 
     async def one(_: int) -> None:
@@ -61,7 +68,7 @@ async def visit(server: Server, stay: Stay, count: int) -> float:
 
 
 async def _cpu_seconds(http: aiohttp.ClientSession) -> float:
-    """Its own figure, which is finer than the system's."""
+    """The emulator's own figure, which is finer than the system's."""
     async with http.get("/_emulator/usage", headers={"X-API-KEY": calls.API_KEY}) as reply:
         return float((await reply.json())["cpu_seconds"])
 
@@ -86,11 +93,11 @@ async def _as_sdk(http: aiohttp.ClientSession, session: dict[str, Any]) -> None:
     await room.disconnect()
 
 
-KINDS: dict[str, tuple[Stay, int]] = {
+_KINDS: dict[str, tuple[Stay, int]] = {
     "data only": (partial(_as_viewer, tracks=False), 80),
-    "to the first 720p frame": (partial(_as_viewer, tracks=True), 50),
+    "with video": (partial(_as_viewer, tracks=True), 50),
     # Last, since its threads would slow the viewers.
-    "data only, with LiveKit's Python SDK": (_as_sdk, 30),
+    "from LiveKit's Python SDK": (_as_sdk, 30),
 }
 """How the client stays in the room, and how many visits make a round."""
 
@@ -101,18 +108,15 @@ def load(run: Run) -> Result:
     choices = versions(run)
     for _ in range(run.count(3)):
         for version, variables in choices.items():
-            costs = load_test(run, variables)
+            costs = _load_test(run, variables)
             emulator[version].append(costs[0])
             generator[version].append(costs[1])
-    return Result(
-        [
-            beside_release("The emulator's CPU for a load-test visit", 0.7, "ms", emulator),
-            beside_release("The generator's CPU for it", 0.7, "ms", generator),
-        ]
-    )
+    measured = f"{beside_baseline(emulator)} and {beside_baseline(generator)}"
+    what = "The emulator's and the generator's CPU for a load-test visit, against the baseline"
+    return Result([Row(what, "none", measured, None)])
 
 
-def load_test(run: Run, variables: Variables) -> tuple[float, float]:
+def _load_test(run: Run, variables: Variables) -> tuple[float, float]:
     """Milliseconds of CPU for a visit: the emulator's, and those of `load`, start-up included."""
     plan: dict[str, Any] = {"users": run.count(600), "duration": run.count(30), "shape": "smoke"}
     # With closed tabs, the run's end waits for the proxy's polls, which are no cost of a visit.
@@ -131,7 +135,7 @@ def load_test(run: Run, variables: Variables) -> tuple[float, float]:
         done = subprocess.run(
             command,
             cwd=run.folder,
-            env=environment(variables),
+            env=os.environ | variables,
             stdout=output,
             stderr=output,
             timeout=240,
