@@ -9,7 +9,7 @@ from typing import Any
 
 from liveavatar_contracts.conversations import Line, written_records
 
-Conversation = dict[str, Any]
+StoredConversation = dict[str, Any]
 
 _DEFECTS = ("lost", "doubled", "out_of_order", "stray")
 
@@ -26,7 +26,7 @@ class Visit:
     """Whether the proxy acknowledged a stop, and so owes the conversation's completion."""
 
 
-def judge(visit: Visit, held: Conversation | None) -> dict[str, list[Line]]:
+def judge(visit: Visit, held: StoredConversation | None) -> dict[str, list[Line]]:
     """The lines with each defect. A line that is wrong in both records counts once."""
     found: dict[str, Counter[Line]] = {name: Counter() for name in _DEFECTS}
     for record in written_records(held).values():
@@ -35,7 +35,7 @@ def judge(visit: Visit, held: Conversation | None) -> dict[str, list[Line]]:
     return {name: list(lines.elements()) for name, lines in found.items()}
 
 
-def is_completed(held: Conversation | None) -> bool:
+def is_completed(held: StoredConversation | None) -> bool:
     return bool(held and held["status"] == "completed")
 
 

@@ -17,7 +17,7 @@ from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.plan import Json, Plan, read_plan
 from liveavatar_loadtests.reports.text import PROGRESS_MARK, render_text
 from liveavatar_loadtests.run import Run, refusal_of_target
-from liveavatar_loadtests.swarm.conductor import Conductor
+from liveavatar_loadtests.swarm.coordinator import Coordinator
 from liveavatar_loadtests.swarm.generator import FIGURES, REQUEST, Generator
 
 __all__ = ["Visitor"]
@@ -28,33 +28,33 @@ SPARE_USERS = 2000
 """Locust's web page can raise the load in mid-run, so there are customers for at least so many."""
 
 
-class Node:
-    """One Locust process: it conducts, generates, or without workers does both."""
+class LocustProcess:
+    """One Locust process: it coordinates, generates, or without workers does both."""
 
     def __init__(self, environment: Any) -> None:
         self.generator: Generator | None = None
-        self.conductor: Conductor | None = None
+        self.coordinator: Coordinator | None = None
         self._environment, self._runner = environment, environment.runner
         self._options = environment.parsed_options
         self._finishing = Semaphore()
         self._plan: Plan | None = None
         self._timer: Any = None
         self.has_begun = False
-        # Or an older gevent counts the time that the imports took towards `--run-time`.
+        # Without this, an older gevent counts the time that the imports took towards `--run-time`.
         gevent.get_hub().loop.update_now()
         hooks = environment.events
         if not isinstance(self._runner, WorkerRunner):
-            self._adopt_plan()
+            self._load_plan()
             self._runner.register_message(FIGURES, self._receive)
-            hooks.test_start.add_listener(self._conduct)
+            hooks.test_start.add_listener(self._coordinate)
             hooks.test_stopping.add_listener(self._finish)
-            # After Ctrl-C, Locust settles its exit status before it stops the test.
+            # After Ctrl-C, Locust decides its exit status before it stops the test.
             hooks.quitting.add_listener(self._finish)
         if not isinstance(self._runner, MasterRunner):
             self._runner.register_message(REQUEST, self._answer, concurrent=True)
             hooks.test_start.add_listener(self._generate)
 
-    def _adopt_plan(self) -> None:
+    def _load_plan(self) -> None:
         if not self._options.plan:
             return
         try:
@@ -65,7 +65,7 @@ class Node:
         self._environment.shape_class = _PlanShape(self, self._plan)
         self._environment.shape_class.runner = self._runner
 
-    def _conduct(self, **_: Any) -> None:
+    def _coordinate(self, **_: Any) -> None:
         options, proxy_url = self._options, self._environment.host or ""
         options.liveavatar_run, self.has_begun = "", True
         self._environment.process_exit_code = 1  # Until a report says otherwise.
@@ -78,7 +78,7 @@ class Node:
         users = plan.users if self._plan else max(self._runner.target_user_count, SPARE_USERS)
         run = Run.fresh(proxy_url, options.emulator_url, plan, users)
         try:
-            self.conductor = Conductor(self._runner, run, self._show)
+            self.coordinator = Coordinator(self._runner, run, self._show)
         except ControlError as error:
             return self._give_up(2 if error.status == 400 else 3, str(error))
         # Locust hands unknown options to each worker with its users, even to one that joins late.
@@ -94,11 +94,11 @@ class Node:
         self.generator = Generator(self._environment, Run.loads(text)) if text else None
 
     def _receive(self, msg: Any, **_: Any) -> None:
-        if self.conductor:
-            self.conductor.receive(msg.data)
+        if self.coordinator:
+            self.coordinator.receive(msg.data)
 
     def _answer(self, environment: Any, msg: Any, **_: Any) -> None:
-        """Older releases of Locust pass these two by position."""
+        """Older releases of Locust pass `environment` and `msg` by position."""
         if self.generator:
             self.generator.answer(msg.data)
 
@@ -108,12 +108,12 @@ class Node:
 
     def _finish(self, **_: Any) -> None:
         with self._finishing:
-            if self.conductor is None:
+            if self.coordinator is None:
                 return
             if self._timer not in (None, gevent.getcurrent()):
                 self._timer.kill()
-            report = self.conductor.finish()
-            self.conductor, self.has_begun = None, self._options.headless
+            report = self.coordinator.finish()
+            self.coordinator, self.has_begun = None, self._options.headless
             # Left alone, Locust exits 1 for any failed request, whatever the thresholds allow.
             self._environment.process_exit_code = 0 if report["passed"] else 1
             # With --json, standard output is Locust's, and must stay JSON.
@@ -143,17 +143,17 @@ class Node:
 
 
 class _PlanShape(LoadTestShape):
-    abstract = True  # Or Locust would use it without a plan too.
+    abstract = True  # Otherwise Locust would use this shape even without a plan.
 
-    def __init__(self, node: Node, plan: Plan) -> None:
+    def __init__(self, process: LocustProcess, plan: Plan) -> None:
         super().__init__()  # type: ignore[no-untyped-call]
-        self._node, self._plan = node, plan
+        self._process, self._plan = process, plan
 
     def tick(self) -> tuple[int, float] | None:
-        if conductor := self._node.conductor:
-            users = conductor.wanted_users()
+        if coordinator := self._process.coordinator:
+            users = coordinator.wanted_users()
         else:
-            users = None if self._node.has_begun else 1
+            users = None if self._process.has_begun else 1
         # At this rate any change is made in one step, so the shape is never held up.
         return None if users is None else (users, self._plan.users)
 
@@ -166,18 +166,18 @@ class Visitor(User):
 
     def on_start(self) -> None:
         self._leaving = Event()
-        if generator := _nodes[0].generator:
-            generator.admit(self._leaving)
+        if generator := _processes[0].generator:
+            generator.add_user(self._leaving)
 
     @task
     def stay(self) -> None:
-        """The conversations run elsewhere: see `Generator.admit`."""
+        """The conversations run elsewhere: see `Generator.add_user`."""
 
     def on_stop(self) -> None:
         self._leaving.set()
 
 
-_nodes: list[Node] = []
+_processes: list[LocustProcess] = []
 
 
 def _add_options(parser: Any) -> None:
@@ -193,4 +193,4 @@ def _add_options(parser: Any) -> None:
 
 _hooks: Any = events
 _hooks.init_command_line_parser.add_listener(_add_options)
-_hooks.init.add_listener(lambda environment, **_: _nodes.append(Node(environment)))
+_hooks.init.add_listener(lambda environment, **_: _processes.append(LocustProcess(environment)))

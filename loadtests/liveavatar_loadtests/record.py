@@ -40,7 +40,7 @@ class Record:
         self._points: list[Json] = []
         self._point, self._point_began = Tally(), 0.0
         self._peak_users = 0
-        self._beats = 0
+        self._samples = 0
         self._strained: Counter[str] = Counter()
         self._search = Search(plan.users) if plan.shape == "search" else None
         self._trials: list[Json] = []
@@ -61,9 +61,9 @@ class Record:
             return self._search.users if has_time else None
         return users_at(self.plan, seconds) if seconds < self.plan.duration else None
 
-    def beat(self, seconds: float, users: int, usage: dict[str, tuple[float, float]]) -> Json:
+    def sample(self, seconds: float, users: int, usage: dict[str, tuple[float, float]]) -> Json:
         """Once a second, with each part's CPU share and lag. Returns the progress so far."""
-        self._beats += 1
+        self._samples += 1
         self._peak_users = max(self._peak_users, users)
         strained = [p for p, (cpu, lag) in usage.items() if cpu >= STRAIN_CPU or lag >= STRAIN_LAG]
         self._strained.update(strained)
@@ -77,7 +77,7 @@ class Record:
             **{name: figures[name] for name in ("per_second", "p50", "p95", "p99")},
             **{f"{part}_cpu": round(cpu * 100) for part, (cpu, _) in usage.items()},
         }
-        if self._beats % math.ceil(self.plan.duration / MAX_POINTS) == 0:
+        if self._samples % math.ceil(self.plan.duration / MAX_POINTS) == 0:
             self._points.append(point)
             self._point, self._point_began = Tally(), seconds
         if self._search and self.wanted_users(seconds):
@@ -118,7 +118,10 @@ class Record:
             "seconds": round(seconds, 1),
             "checks": checks,
             "problems": problems,
-            "warnings": [*self.warnings, *map(self._warning, _limits(self._strained, self._beats))],
+            "warnings": [
+                *self.warnings,
+                *map(self._warning, _limits(self._strained, self._samples)),
+            ],
             "operations": operations,
             "errors": dict(self.total.notes.most_common()),
             "audit": {name: counts[name] for name in _COUNTS},
@@ -150,7 +153,7 @@ class Record:
 
     def _warning(self, part: str) -> str:
         return (
-            f"the {part} was at its limit for {self._strained[part]} of {self._beats} s, so the "
+            f"the {part} was at its limit for {self._strained[part]} of {self._samples} s, so the "
             f"proxy may be faster than it looks here; {_ADVICE[part]}"
         )
 

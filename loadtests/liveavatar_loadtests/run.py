@@ -51,7 +51,7 @@ class Run:
         return f"SE_load-{self.id}-{customer}"
 
     def control(self, customer: int) -> Control:
-        """Of the account that holds this customer."""
+        """The control client of the account that holds this customer."""
         return Control(self.emulator_url, f"load-{self.id}-{customer // CUSTOMERS_PER_ACCOUNT}")
 
     def claim(self, customer: int, session_id: str) -> bool:
@@ -67,10 +67,10 @@ class Run:
             return False
         return True
 
-    def is_wired(self, customer: int) -> bool:
-        """For a session that cannot be claimed: whether the proxy asks this emulator at all.
+    def proxy_calls_emulator(self, customer: int) -> bool:
+        """Whether the proxy has called this emulator at all.
 
-        If it does not, starting that session may cost real credits.
+        If it has not, starting a session that could not be claimed may cost real credits.
         """
         with suppress(ControlError):
             calls = self.control(customer).journal(service="liveavatar", wire="http", limit=1)
@@ -91,7 +91,7 @@ def customers_for(plan: Plan, users: int) -> int:
 
 
 def refusal_of_target(url: str, allow_remote: bool) -> str | None:
-    """Why no load may go there."""
+    """Why no load may go to this URL, or None if it may."""
     try:
         host = urlsplit(read_base_url(url)).hostname or ""
     except ValueError:

@@ -40,7 +40,7 @@ class Tally:
         has_room = text in self.notes or len(self.notes) < MAX_NOTES
         self.notes[text if has_room else "other errors"] += times
 
-    def illustrate(self, examples: Iterable[str]) -> None:
+    def add_examples(self, examples: Iterable[str]) -> None:
         self.examples = [*self.examples, *examples][:MAX_EXAMPLES]
 
     def pack(self) -> dict[str, Any]:
@@ -59,7 +59,7 @@ class Tally:
         self.counts.update(packed["counts"])
         for text, times in packed["notes"].items():
             self.note(text, times)
-        self.illustrate(packed["examples"])
+        self.add_examples(packed["examples"])
 
     def summary(self, operations: Iterable[str], seconds: float) -> dict[str, Any]:
         """The figures of these operations taken together. Percentiles are in milliseconds."""

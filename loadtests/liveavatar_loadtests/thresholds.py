@@ -19,7 +19,7 @@ def speed_checks(plan: Plan, operations: Mapping[str, Mapping[str, Any]]) -> Ite
         for percentile, limit in percentiles.items():
             value = operations.get(name, {}).get(percentile)
             yield _check(f"{name} {percentile}", value, limit, "ms")
-    # Each by itself, or the many reports would hide that no start works.
+    # Each operation has its own rate, or the many message reports would hide failing starts.
     rates = {name: each["errors"] / each["count"] for name, each in operations.items()}
     worst = max(rates, key=rates.__getitem__, default="")
     title = f"error rate of {worst}" if rates.get(worst) else "error rate"

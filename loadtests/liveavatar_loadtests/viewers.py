@@ -34,7 +34,7 @@ class _Viewer:
         self._customer = random.randrange(run.customers)
         self._key = {"X-Api-Key": run.customer_key(self._customer)}
 
-    async def live(self) -> None:
+    async def run(self) -> None:
         while True:
             await self._visit()
             if await self._is_over_after(PAUSE_SECONDS):
@@ -58,7 +58,9 @@ class _Viewer:
         _say(Tally(), running)
 
     def _may_start(self, session_id: str) -> bool:
-        return self._run.claim(self._customer, session_id) or self._run.is_wired(self._customer)
+        return self._run.claim(self._customer, session_id) or self._run.proxy_calls_emulator(
+            self._customer
+        )
 
     async def _watch(self, token: str) -> None:
         room = rtc.Room()
@@ -132,7 +134,7 @@ async def _view(run: Run) -> None:
     input_closed = asyncio.create_task(asyncio.to_thread(sys.stdin.read))
     input_closed.add_done_callback(lambda _: over.set())
     async with aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(CALL_TIMEOUT)) as http:
-        await asyncio.gather(*(_Viewer(run, http, over).live() for _ in range(run.plan.viewers)))
+        await asyncio.gather(*(_Viewer(run, http, over).run() for _ in range(run.plan.viewers)))
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def play(plan, milliseconds=lambda users: 10, usage=None, error=None):
         tally.record("start_session", milliseconds(users), error)
         tally.counts.update(acknowledged=1, stored=1)
         record.add(tally.pack())
-        record.beat(second, users, usage or {})
+        record.sample(second, users, usage or {})
     return record.report(second, 0)
 
 

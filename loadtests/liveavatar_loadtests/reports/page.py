@@ -9,7 +9,7 @@ from liveavatar_loadtests.reports import wording
 from liveavatar_loadtests.reports.charts import chart
 from liveavatar_loadtests.reports.wording import Table, number
 
-_TONES = {"met": ' class="good"', "FAILED": ' class="bad"'}
+_TONES = {wording.RESULTS[True]: ' class="good"', wording.RESULTS[False]: ' class="bad"'}
 
 
 def render_page(report: Json) -> str:

@@ -5,6 +5,7 @@ from liveavatar_loadtests.tally import PERCENTILES
 
 Table = list[list[str]]
 
+RESULTS = {True: "met", False: "FAILED"}
 DEFECT_NAMES = {
     "lost": "messages lost",
     "doubled": "messages doubled",
@@ -76,7 +77,7 @@ def operations_table(report: Json) -> Table:
 
 def checks_table(report: Json) -> Table:
     rows = (
-        [_name(c), _amount(c, "value"), _amount(c, "limit"), "met" if c["passed"] else "FAILED"]
+        [_name(c), _amount(c, "value"), _amount(c, "limit"), RESULTS[c["passed"]]]
         for c in report["checks"]
     )
     return [["Threshold", "Measured", "Limit", "Result"], *rows]
@@ -91,7 +92,7 @@ def trials_table(search: Json) -> Table:
         [
             *(number(trial[name]) for name in ("users", "per_second", "p95", "errors")),
             " and ".join(trial["strained"]) or "-",
-            "met" if trial["passed"] else "FAILED",
+            RESULTS[trial["passed"]],
         ]
         for trial in search["trials"]
     )

@@ -1,4 +1,4 @@
-"""The two kinds of session that a simulated user lives: a visitor's and a LITE agent's."""
+"""The two kinds of session that a simulated user has: a visitor's and a LITE agent's."""
 
 import base64
 import math
@@ -30,26 +30,26 @@ _TONE = base64.b64encode(
 ).decode()
 
 
-class Conversation:
+class SimulatedConversation:
     def __init__(self, run: Run, meter: Meter, leaving: Event, chance: random.Random) -> None:
         self._chance = chance
         self.visit = Visit(chance.randrange(run.customers), uuid.uuid4().hex)
         self._run, self._meter, self._leaving = run, meter, leaving
         self._turns = range(1, chance.randint(*run.plan.turns) + 1)
 
-    def live(self) -> None:
+    def run(self) -> None:
         """Raises `Failed` if no session could be started."""
         raise NotImplementedError
 
     def think(self) -> bool:
-        """Whether the user is still there afterwards."""
+        """Pause as a user would. Returns whether the user is to go on."""
         return not self._leaving.wait(self._chance.uniform(*self._run.plan.think))
 
 
-class VisitorConversation(Conversation):
+class VisitorConversation(SimulatedConversation):
     """The chatbot plugin, as its contract describes it."""
 
-    def live(self) -> None:
+    def run(self) -> None:
         visit = self.visit
         self._key = {"X-Api-Key": self._run.customer_key(visit.customer)}
         with closing(Http(self._run.proxy_url, "proxy", self._meter)) as self._proxy:
@@ -57,7 +57,7 @@ class VisitorConversation(Conversation):
             token = self._proxy.post("create_token", self._key, request)["data"]
             visit.session_id = token["session_id"]
             claimed = self._run.claim(visit.customer, token["session_id"])
-            if not (claimed or self._run.is_wired(visit.customer)):
+            if not (claimed or self._run.proxy_calls_emulator(visit.customer)):
                 self._meter.tally.counts["unclaimed"] += 1
                 raise Failed("the session is not this emulator's")
             bearer = {"Authorization": f"Bearer {token['session_token']}"}
@@ -135,10 +135,10 @@ class VisitorConversation(Conversation):
             self.visit.stopped = True
 
 
-class AgentConversation(Conversation):
+class AgentConversation(SimulatedConversation):
     """A LITE backend, which talks to the service itself and streams audio as it would be heard."""
 
-    def live(self) -> None:
+    def run(self) -> None:
         key = {"X-API-KEY": self._run.control(self.visit.customer).api_key}
         with closing(Http(self._run.emulator_url, "liveavatar", self._meter)) as service:
             request = {"mode": "LITE", "avatar_id": str(uuid.UUID(self._run.id.zfill(32)))}

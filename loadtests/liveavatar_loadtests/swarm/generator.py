@@ -13,8 +13,8 @@ from locust.env import Environment
 
 from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.run import Run
+from liveavatar_loadtests.swarm.auditor import Auditor
 from liveavatar_loadtests.swarm.conversations import AgentConversation, VisitorConversation
-from liveavatar_loadtests.swarm.ledger import Ledger
 from liveavatar_loadtests.swarm.meter import Failed, Meter
 from liveavatar_loadtests.tally import Tally
 
@@ -29,52 +29,52 @@ class Generator:
         self.run = run
         self._runner: Any = environment.runner
         self._meter = Meter(environment)
-        self._ledger = Ledger(run, self._meter)
+        self._auditor = Auditor(run, self._meter)
         self._users = Group()
-        self._leavings: set[Event] = set()
+        self._stop_signals: set[Event] = set()
         self._over = Event()
         self._numbers = itertools.count()
         self._reporter = gevent.spawn(self._report_often)
         self._reviewer = gevent.spawn(self._review_often)
 
-    def admit(self, leaving: Event) -> None:
+    def add_user(self, leaving: Event) -> None:
         """Start a user, who ends the visit in hand once `leaving` is set.
 
         Locust stops a user by killing its greenlet, perhaps in mid-call, or else holds up the
         whole shape for `--stop-timeout`. So conversations run in greenlets that it does not know.
         """
         if not self._over.is_set():
-            self._leavings.add(leaving)
+            self._stop_signals.add(leaving)
             # Each user makes the same choices in every run, so that two runs can be compared.
             chance = random.Random(f"{self._runner.worker_index} {next(self._numbers)}")
-            self._users.spawn(self._live, leaving, chance).link_exception(self._note_crash)
+            self._users.spawn(self._run_user, leaving, chance).link_exception(self._note_crash)
 
     def answer(self, request: str) -> None:
         """Carry out one of the master's two last requests: `wind_up`, then `audit`."""
         answer: dict[str, Any] = {"to": request}
         try:
             if request == "wind_up":
-                self._send_users_away()
+                self._stop_users()
                 self._users.join()
                 self._reviewer.join()
-                answer["running"] = self._ledger.await_stops()
+                answer["running"] = self._auditor.await_stops()
             else:
                 self._reporter.kill()
-                self._ledger.close()
+                self._auditor.close()
         except ControlError as error:
             answer["problem"] = str(error)
         self._report(answer=answer)
 
     def close(self) -> None:
-        self._send_users_away()
+        self._stop_users()
         gevent.killall([self._reporter, self._reviewer])
 
-    def _send_users_away(self) -> None:
+    def _stop_users(self) -> None:
         self._over.set()
-        for leaving in self._leavings:
+        for leaving in self._stop_signals:
             leaving.set()
 
-    def _live(self, leaving: Event, chance: random.Random) -> None:
+    def _run_user(self, leaving: Event, chance: random.Random) -> None:
         # Locust starts each second's users in one instant.
         leaving.wait(chance.random())
         while not leaving.is_set():
@@ -82,19 +82,19 @@ class Generator:
             kind = AgentConversation if is_agent else VisitorConversation
             conversation, pause = kind(self.run, self._meter, leaving, chance), PAUSE_AFTER_FAILURE
             with suppress(Failed):
-                conversation.live()
+                conversation.run()
                 pause = 0
-            self._ledger.add(conversation.visit)
+            self._auditor.add(conversation.visit)
             leaving.wait(pause)
             conversation.think()
-        self._leavings.discard(leaving)
+        self._stop_signals.discard(leaving)
 
     def _note_crash(self, user: Any) -> None:
         self._report(problem=f"a simulated user crashed with {type(user.exception).__name__}")
 
     def _review_often(self) -> None:
         while not self._over.wait(1):
-            self._ledger.review()
+            self._auditor.review()
 
     def _report_often(self) -> None:
         while True:

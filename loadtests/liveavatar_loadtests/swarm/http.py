@@ -41,7 +41,7 @@ class HttpConnection:
             raise Failed("a header would hold a control character")
         usual = {"Accept-Encoding": "identity", "Content-Length": str(len(data))}
         headers = {"Host": self._url.netloc, **usual, **headers}
-        fields = [(name, value.encode().strip()) for name, value in headers.items()]
+        fields = [(name.encode(), value.encode().strip()) for name, value in headers.items()]
         protocol = h11.Connection(h11.CLIENT, max_incomplete_event_size=MAX_REPLY_BYTES)
         try:
             with within_timeout(ValueError, h11.LocalProtocolError):

@@ -1,4 +1,4 @@
-"""The WebRTC door, through the official Python SDK."""
+"""Joining over WebRTC, through the official Python SDK."""
 
 import asyncio
 import socket
@@ -104,15 +104,15 @@ async def test_all_data_arrives_in_order_before_the_room_closes(room_server):
     assert room_server.heard.names() == ["joined"]
 
 
-async def test_the_doors_lead_to_one_room(room_server):
+async def test_webrtc_and_websocket_clients_share_a_room(room_server):
     local_participant = room_server.room.add_local("mind")
     viewer = await room_server.join("first")
     await room_server.heard.take("joined")
-    door = await room_server.door("second")
-    assert (await door.receive_json())["participants"] == ["mind", "first"]
+    socket = await room_server.door("second")
+    assert (await socket.receive_json())["participants"] == ["mind", "first"]
     assert (await viewer.take("participant_connected"))[0].identity == "second"
     assert local_participant.publish_data("down", b"1") == ["first", "second"]
-    assert (await door.receive_json())["data"] == 1
+    assert (await socket.receive_json())["data"] == 1
     assert (await viewer.take("data_received"))[0].data == b"1"
 
     await room_server.door("first")

@@ -21,7 +21,7 @@ _RANKS = {"q": 1, "h": 2, "f": 3}
 
 
 def without_unused(sdp: str, kind: str) -> str:
-    """Less the candidates and the codecs that we never use, which are most of its lines."""
+    """The SDP without the candidates and the codecs that we never use: most of its lines."""
     sections = _split(_CANDIDATE.sub("", sdp))
     # Tracks go out on the other connection, so a section that a client offers to receive in idles.
     return "".join(

@@ -22,7 +22,7 @@ _WILDCARDS = ("0.0.0.0", "::")
 _LAST_STUN_BYTE = 3  # RFC 7983 tells the protocols on one port apart by their first byte.
 
 
-class Route(NamedTuple):
+class UdpRoute(NamedTuple):
     udp: socket.socket
     address: Any
 
@@ -37,9 +37,9 @@ class IceConnection:
         # By username: the current credentials, and those from before a restart.
         self.passwords: dict[str, str] = {}
         self._port = port
-        self._routes: list[Route] = []
-        self._selected: Route | None = None
-        self._settled = asyncio.Event()
+        self._routes: list[UdpRoute] = []
+        self._selected: UdpRoute | None = None
+        self._connected_or_closed = asyncio.Event()
         self._inbox: asyncio.Queue[bytes] = asyncio.Queue()
         self.restart()
 
@@ -54,7 +54,7 @@ class IceConnection:
         self._port.connections[self.username] = self
 
     async def connect(self) -> None:
-        await self._settled.wait()
+        await self._connected_or_closed.wait()
         self._check_open()
 
     async def recv(self) -> bytes:
@@ -70,7 +70,7 @@ class IceConnection:
 
     def close(self) -> None:
         self.closed.set()
-        self._settled.set()
+        self._connected_or_closed.set()
         self._inbox.put_nowait(b"")
         self._selected = None
         for username in self.passwords:
@@ -78,7 +78,7 @@ class IceConnection:
         while self._routes:
             self._forget(self._routes.pop())
 
-    def accept(self, route: Route, *, nominated: bool) -> None:
+    def accept(self, route: UdpRoute, *, nominated: bool) -> None:
         self.heard = True
         self._port.routes[route] = self
         if route not in self._routes:
@@ -87,14 +87,14 @@ class IceConnection:
                 self._forget(self._routes.pop(0))
         if nominated or self._selected is None:
             self._selected = route
-        self._settled.set()
+        self._connected_or_closed.set()
 
-    def receive(self, route: Route, datagram: bytes) -> None:
+    def receive(self, route: UdpRoute, datagram: bytes) -> None:
         self._selected, self.heard = route, True
         if self._inbox.qsize() < MAX_QUEUED_DATAGRAMS:
             self._inbox.put_nowait(datagram)
 
-    def _forget(self, route: Route) -> None:
+    def _forget(self, route: UdpRoute) -> None:
         if self._port.routes.get(route) is self:
             del self._port.routes[route]
 
@@ -107,10 +107,10 @@ class IcePort:
     def __init__(self) -> None:
         self.number = 0
         self.connections: dict[str, IceConnection] = {}
-        self.routes: dict[Route, IceConnection] = {}
+        self.routes: dict[UdpRoute, IceConnection] = {}
         self._endpoints: dict[str, tuple[socket.socket, asyncio.Task[None]]] = {}
-        # The only source that each of these sockets heeds.
-        self._private: dict[socket.socket, str] = {}
+        # Each of these sockets takes datagrams from one local address only.
+        self._local_only: dict[socket.socket, str] = {}
 
     async def open(self, host: str, number: int) -> None:
         """Listen on every address of `host`. Raises OSError if the port is taken."""
@@ -142,7 +142,7 @@ class IcePort:
         if address not in self._endpoints and wildcard not in self._endpoints:
             with contextlib.suppress(OSError):
                 self._listen(address)
-                self._private[self._endpoints[address][0]] = address
+                self._local_only[self._endpoints[address][0]] = address
         self.answer_from(address)
         return address in self._endpoints
 
@@ -156,8 +156,8 @@ class IcePort:
             await asyncio.wait([reader])
             udp.close()
 
-    def receive(self, route: Route, datagram: bytes) -> None:
-        if not datagram or self._private.get(route.udp, route.address[0]) != route.address[0]:
+    def receive(self, route: UdpRoute, datagram: bytes) -> None:
+        if not datagram or self._local_only.get(route.udp, route.address[0]) != route.address[0]:
             return
         if datagram[0] <= _LAST_STUN_BYTE:
             if self.connections:
@@ -186,9 +186,10 @@ class IcePort:
         self._endpoints[address] = udp, asyncio.create_task(self._read(udp))
 
     async def _read(self, udp: socket.socket) -> None:
-        """Not asyncio's datagram transport, which reads one datagram a turn of a busy loop.
+        """Read datagrams until cancelled.
 
-        On Windows it also stops for good once a client has gone from the port that it sends to.
+        asyncio's datagram transport reads only one in each turn of a busy loop. On Windows it also
+        stops for good once a client has gone from the port that it sends to.
         """
         loop = asyncio.get_running_loop()
         try:
@@ -198,7 +199,7 @@ class IcePort:
                 with contextlib.suppress(OSError):
                     datagram, address = await loop.sock_recvfrom(udp, _LARGEST_DATAGRAM)
                     # Called by the loop, so that no fault in one datagram can end the reading.
-                    loop.call_soon(self.receive, Route(udp, address), datagram)
+                    loop.call_soon(self.receive, UdpRoute(udp, address), datagram)
                     loop.call_soon(self._drain, udp)
                 await asyncio.sleep(0)
         try:
@@ -212,9 +213,9 @@ class IcePort:
                 datagram, address = udp.recvfrom(_LARGEST_DATAGRAM)
             except OSError:
                 return
-            self.receive(Route(udp, address), datagram)
+            self.receive(UdpRoute(udp, address), datagram)
 
-    def _answer_check(self, route: Route, datagram: bytes) -> None:
+    def _answer_check(self, route: UdpRoute, datagram: bytes) -> None:
         from aioice import stun  # Slow to import; aiortc has loaded it once there is a connection.
 
         try:
@@ -237,6 +238,6 @@ class IcePort:
         connection.accept(route, nominated="USE-CANDIDATE" in request.attributes)
 
 
-def _send(route: Route, datagram: bytes) -> None:
+def _send(route: UdpRoute, datagram: bytes) -> None:
     with contextlib.suppress(OSError):  # What does not fit is lost, as it would be on the way.
         route.udp.sendto(datagram, route.address)

@@ -9,7 +9,7 @@ from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.room import Participant, Reason, Room, RoomObserver
 from liveavatar_emulator.livekit.speakers import INTERVAL
 
-# Real seconds without a UDP packet. LiveKit's ICE gives up after the second.
+# Real seconds without a UDP packet. LiveKit's ICE gives up after DEAD_SECONDS.
 LOST_SECONDS, DEAD_SECONDS = 10.0, 15.0
 # By the share of packets that a fault drops. The bounds and the scores are ours.
 _QUALITIES = ((0.03, ("EXCELLENT", 4.5)), (0.15, ("GOOD", 3.5)), (2, ("POOR", 2.0)))
@@ -19,7 +19,7 @@ _LOST = ("LOST", 1.0)
 @runtime_checkable
 class Monitored(Protocol):
     def was_heard(self) -> bool:
-        """Whether a UDP packet has come from it since the last call."""
+        """Whether a UDP packet has come from the client since the last call."""
 
     def follows(self, other: Participant) -> bool: ...
 
@@ -27,16 +27,16 @@ class Monitored(Protocol):
 
 
 class Monitor(RoomObserver):
-    """Silence is counted in turns, so that a server which was suspended evicts nobody."""
+    """Silence is counted in timer ticks, so that a server which was suspended evicts nobody."""
 
     def __init__(self, room: Room) -> None:
         self._room = room
         self._levels: dict[Participant, float] = {}
         self._silence: dict[Participant, float] = {}
         self._told: dict[Participant, dict[Participant, tuple[str, float]]] = {}
-        # Turns left of the speech that a client has asked to have simulated.
-        self._pretending: dict[Participant, int] = {}
-        self._timer = asyncio.get_running_loop().call_later(INTERVAL, self._turn)
+        # Ticks left of the speech that a client has asked to have simulated.
+        self._simulated_speech: dict[Participant, int] = {}
+        self._timer = asyncio.get_running_loop().call_later(INTERVAL, self._tick)
 
     @classmethod
     def of(cls, room: Room) -> "Monitor":
@@ -46,21 +46,21 @@ class Monitor(RoomObserver):
         return monitor
 
     def simulate_speech(self, speaker: Participant, seconds: float) -> None:
-        self._pretending[speaker] = round(seconds / INTERVAL)
+        self._simulated_speech[speaker] = round(seconds / INTERVAL)
 
     def on_left(self, participant: Participant) -> None:
-        for table in (self._levels, self._silence, self._told, self._pretending):
+        for table in (self._levels, self._silence, self._told, self._simulated_speech):
             table.pop(participant, None)
 
     def on_closing(self, reason: Reason) -> None:
         self._timer.cancel()
 
-    def _turn(self) -> None:
+    def _tick(self) -> None:
         clients = {p: p for p in self._room.participants if isinstance(p, Monitored)}
         if not clients:
             self._room.observers.remove(self)
             return
-        self._timer = asyncio.get_running_loop().call_later(INTERVAL, self._turn)
+        self._timer = asyncio.get_running_loop().call_later(INTERVAL, self._tick)
         active = [p for p in self._room.participants if p.active]
         changed = self._changed_levels(active)
         for participant, client in clients.items():
@@ -80,8 +80,12 @@ class Monitor(RoomObserver):
             self._told[participant] = qualities
 
     def _changed_levels(self, active: list[Participant]) -> dict[Participant, float]:
-        self._pretending = {p: turns - 1 for p, turns in self._pretending.items() if turns > 0}
-        levels = {p: p.take_audio_level() for p in active} | dict.fromkeys(self._pretending, 0.9)
+        self._simulated_speech = {
+            p: ticks - 1 for p, ticks in self._simulated_speech.items() if ticks > 0
+        }
+        levels = {p: p.take_audio_level() for p in active} | dict.fromkeys(
+            self._simulated_speech, 0.9
+        )
         before, self._levels = self._levels, levels
         return {p: level for p, level in levels.items() if level != before.get(p, 0)}
 

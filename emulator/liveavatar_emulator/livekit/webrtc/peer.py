@@ -80,12 +80,12 @@ class Peer(RTCPeerConnection):
         await self.setLocalDescription(await self.createOffer())
         return self._lite_description()
 
-    async def answer(self, offer: str, wishes: Mapping[str, str]) -> tuple[str, list[Section]]:
-        """`wishes` has the encodings that the client asked for, by its own ids for its tracks."""
+    async def answer(self, offer: str, encodings: Mapping[str, str]) -> tuple[str, list[Section]]:
+        """`encodings` are those that the client asked for, by its own ids for its tracks."""
         with _blaming_the_client("offer"):
             description = await self._apply(offer, "offer")
             self._follow_ice_restart(description)
-            self._take_sections(description, wishes)
+            self._take_sections(description, encodings)
             await self.setLocalDescription(await self.createAnswer())
             answer = keep_best_layer(offer, self._lite_description())
             return answer, list(self._sections.values())
@@ -104,7 +104,8 @@ class Peer(RTCPeerConnection):
             await rtp_sender.stop()
         sending = {rtp_sender.track for rtp_sender in self._rtp_senders.values()}
         added = [track for track in tracks if track not in sending and self._add_track(track)]
-        # Only now: a client must see a section end before it will notice a new track in it.
+        # Ended sections are free only from the next offer: a client must see a section end before
+        # it notices a new track there.
         self._idle += [transceiver for transceiver in ended if not transceiver.stopped]
         return bool(ended or added)
 
@@ -168,25 +169,26 @@ class Peer(RTCPeerConnection):
         sender._ssrc, sender.send = rtp_sender._ssrc, start
         return True
 
-    def _take_sections(self, offer: SessionDescription, wishes: Mapping[str, str]) -> None:
+    def _take_sections(self, offer: SessionDescription, encodings: Mapping[str, str]) -> None:
         offered = {media.rtp.muxId: media for media in offer.media}
         before, self._sections = self._sections, {}
         for transceiver in map(_internals, self.getTransceivers()):
             transceiver.receiver.receive = self._read_extensions
             media = offered.get(transceiver.mid)
             if media is None:
-                transceiver._set_mline_index(None)  # Or aiortc takes it for its successor.
+                # Otherwise aiortc would match this transceiver to the next section at its index.
+                transceiver._set_mline_index(None)
             if media is None or transceiver.stopped:
                 continue
             cid = (media.msid or "").rpartition(" ")[2]
             known = before.get(transceiver.mid)
             known = known if known and known.cid == cid else None
             # One codec, so that subscribers can be offered the same before a packet has come.
-            wish = known.encoding if known else wishes.get(cid)
+            wanted = known.encoding if known else encodings.get(cid)
             usable = [c for c in transceiver._codecs if c.name in ("opus", "VP8", "H264")]
             if not usable:
                 raise ValueError(f"section {transceiver.mid} has none of Opus, VP8 and H264")
-            transceiver._codecs = [min(usable, key=lambda codec: codec.name != wish)]
+            transceiver._codecs = [min(usable, key=lambda codec: codec.name != wanted)]
             if media.direction in ("sendonly", "sendrecv"):
                 rtp_receiver = (
                     known.rtp_receiver if known else RtpReceiver(lossy(self._dtls._send_rtp))
@@ -263,7 +265,7 @@ class _LiteConnection:
         return self._ice.password
 
     async def gather_candidates(self) -> None:
-        """They are known from the start."""
+        """The candidates are known from the start."""
 
     async def add_remote_candidate(self, candidate: Candidate | None) -> None:
         """ICE-lite learns a client's address from its checks."""

@@ -45,7 +45,7 @@ class Publisher:
         if len(self._announced.keys() - {request.cid}) + len(client.tracks) >= MAX_TRACKS:
             raise TokenRejected(400, f"a participant may publish {MAX_TRACKS} tracks")
         kind, sid = _KINDS[request.type], client.room.new_sid("TR")
-        wants_h264 = any("h264" in wish.codec.lower() for wish in request.simulcast_codecs[:1])
+        wants_h264 = any("h264" in each.codec.lower() for each in request.simulcast_codecs[:1])
         track = self._announced[request.cid] = Track(
             sid,
             kind,
@@ -63,8 +63,8 @@ class Publisher:
         return track
 
     async def answer(self, peer: Peer, offer: str) -> str:
-        wishes = {cid: track.encoding for cid, track in self._announced.items()}
-        sdp, self._sections = await peer.answer(offer, wishes)
+        encodings = {cid: track.encoding for cid, track in self._announced.items()}
+        sdp, self._sections = await peer.answer(offer, encodings)
         self._match()
         return sdp
 
@@ -95,7 +95,7 @@ class Publisher:
         if not self._client.present:
             return
         free = [section for section in self._sections if section.rtp_receiver.track is None]
-        # Firefox's offer does not carry the announced id, so the kind alone has to do next.
+        # Firefox's offer does not carry the announced id, so a second pass matches by kind.
         for exact in (True, False):
             for cid, track in tuple(self._announced.items()):
                 fitting = (s for s in free if s.kind == track.kind)

@@ -46,7 +46,7 @@ class RtpSender:
         self._ssrc = secrets.randbits(31) + 1
         self._send = send
         self._packet_loss = packet_loss
-        self._owed = 0.0
+        self._loss_due = 0.0
         self._payload_type = 0
         # SRTP cannot tell an early wrap of the sequence from a replay.
         self._sequence = secrets.randbits(14)
@@ -57,7 +57,7 @@ class RtpSender:
         self._playback: Playback | None = None
         self._playing: asyncio.Task[None] | None = None
         if isinstance(track.media, MediaSource) and track.kind == "audio":
-            # Already, since a client learns of its subscription before the handshake is over.
+            # Playback starts now, since a client learns of its subscription before DTLS is up.
             self._playback = play_audio(track.media)
 
     def start(self, encoding: str, payload_type: int) -> None:
@@ -135,9 +135,9 @@ class RtpSender:
         await self._transmit(datagram)
 
     async def _transmit(self, datagram: bytes) -> None:
-        self._owed += self._packet_loss()
-        if self._owed >= 1:
-            self._owed -= 1
+        self._loss_due += self._packet_loss()
+        if self._loss_due >= 1:
+            self._loss_due -= 1
         else:
             await self._send(datagram)
 

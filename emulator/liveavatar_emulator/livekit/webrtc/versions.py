@@ -12,7 +12,10 @@ OLDEST_AIORTC = (1, 17)
 
 @cache
 def aiortc_problem() -> str | None:
-    """Another package's pin may have replaced ours. Importing aiortc to ask would take long."""
+    """Why WebRTC cannot work, if another package's pin has installed an older aiortc.
+
+    The version is read from the source, because importing aiortc would slow every start.
+    """
     with suppress(OSError):
         spec = find_spec("aiortc")
         source = Path(spec.origin).read_text("utf-8") if spec and spec.origin else ""

@@ -22,9 +22,9 @@ from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.plan import Json, TimedFault
 from liveavatar_loadtests.record import Record
 from liveavatar_loadtests.run import CALL_TIMEOUT, Run
+from liveavatar_loadtests.swarm.accounts import RunAccounts
+from liveavatar_loadtests.swarm.auditor import MAX_WAIT_FACTOR
 from liveavatar_loadtests.swarm.generator import REPORT_INTERVAL, REQUEST
-from liveavatar_loadtests.swarm.ledger import MAX_SETTLES
-from liveavatar_loadtests.swarm.service import Service
 
 WIND_UP_TIMEOUT = 10 * CALL_TIMEOUT
 """Seconds for a visit in which every remaining step times out."""
@@ -33,16 +33,16 @@ LAST_ARRIVALS = 0.5
 """Seconds for a repeat of the very last message to arrive."""
 
 
-class Conductor:
+class Coordinator:
     def __init__(self, runner: Any, run: Run, show: Callable[[Json], None]) -> None:
         """Raises `ControlError` if the emulator cannot be made ready."""
         self.run = run
         self._runner, self._show = runner, show
-        self._service = Service(run)
+        self._accounts = RunAccounts(run)
         try:
-            self._service.prepare()
+            self._accounts.prepare()
         except ControlError:
-            self._service.forget()
+            self._accounts.forget()
             raise
         self._record = Record(run.plan, f"the proxy at {run.proxy_url}")
         self._usage: defaultdict[str, list[list[float]]] = defaultdict(list)
@@ -51,7 +51,7 @@ class Conductor:
         self._running: set[str] = set()
         self._began = time.monotonic()
         self._timeline = Group()
-        self._timeline.spawn(self._beat)
+        self._timeline.spawn(self._sample_each_second)
         for fault in run.plan.faults:
             self._timeline.spawn(self._inject, fault)
         self._viewers = self._start_viewers() if run.plan.viewers else None
@@ -84,42 +84,42 @@ class Conductor:
             credits = self._audit()
         except ControlError as error:
             self._note(f"the audit could not be finished: {error}")
-        self._service.forget()
+        self._accounts.forget()
         return self._record.report(seconds, credits)
 
     def _audit(self) -> float:
-        service, record = self._service, self._record
+        accounts, record = self._accounts, self._record
         viewers_gone = gevent.spawn(self._stop_viewers)
-        with suppress(ControlError):  # The users must be sent away all the same.
-            service.clear_faults()
+        with suppress(ControlError):  # The users must be stopped all the same.
+            accounts.clear_faults()
         for answer in self._ask("wind_up"):
             self._running.update(answer.get("running", ()))
         viewers_gone.join()
         # What a lost worker left behind is not the proxy's doing.
         if not record.problems:
-            service.count_unknown_sessions(self._running, record.total)
-        service.let_sessions_time_out()
+            accounts.count_unknown_sessions(self._running, record.total)
+        accounts.let_sessions_time_out()
         self._ask("audit")
         gevent.sleep(LAST_ARRIVALS)
         counts = record.total.counts
         if unjudged := counts["acknowledged"] - counts["stored"] - counts["lost"]:
             self._note(f"{unjudged} acknowledged messages were never audited")
         if not record.problems:
-            service.count_strays(record.total)
-        failures, notices, unfired = service.verdict()
+            accounts.count_strays(record.total)
+        failures, notices, unfired = accounts.verdict()
         for finding in failures:
-            self._note(_worded(finding))
-        record.warnings += [_worded(each) for each in notices if each["severity"] == "warning"]
+            self._note(_describe(finding))
+        record.warnings += [_describe(each) for each in notices if each["severity"] == "warning"]
         for fault in unfired:
             self._note(f"not judged: nothing triggered the fault at {fault.start:g} s ({fault})")
-        return service.credits()
+        return accounts.credits()
 
     def _ask(self, request: str) -> list[Json]:
         self._answers = {}
         asked = set(self._record.workers)
         self._runner.send_message(REQUEST, request)
-        deadline = time.monotonic() + WIND_UP_TIMEOUT + self.run.plan.settle * MAX_SETTLES
-        while any(map(self._is_there, asked - self._answers.keys())):
+        deadline = time.monotonic() + WIND_UP_TIMEOUT + self.run.plan.settle * MAX_WAIT_FACTOR
+        while any(map(self._is_alive, asked - self._answers.keys())):
             if time.monotonic() > deadline:
                 break
             self._answered.clear()
@@ -128,15 +128,17 @@ class Conductor:
             self._note("a worker was lost, and with it a part of the audit")
         return list(self._answers.values())
 
-    def _is_there(self, worker: str) -> bool:
+    def _is_alive(self, worker: str) -> bool:
         if not isinstance(self._runner, MasterRunner):
             return True
         # Locust calls a worker missing after three silent seconds, which a busy one survives.
-        node = self._runner.clients.get(worker)
-        return node is not None and (node.state != STATE_MISSING or node.heartbeat > -CALL_TIMEOUT)
+        client = self._runner.clients.get(worker)
+        return client is not None and (
+            client.state != STATE_MISSING or client.heartbeat > -CALL_TIMEOUT
+        )
 
-    def _beat(self) -> None:
-        # A slow emulator must not hold up the beat, so it is asked on the side.
+    def _sample_each_second(self) -> None:
+        # A slow emulator must not delay the samples, so another greenlet asks it.
         probe = self._timeline.spawn(self._probe)
         emulator: tuple[float, float] | None = None
         while True:
@@ -151,18 +153,18 @@ class Conductor:
                 cpu = max(sum(used for used, _ in own) / sum(s for _, s in own) for own in spans)
                 lag = max(span for own in spans for _, span in own) - REPORT_INTERVAL
                 usage["generator"] = cpu, lag
-            self._show(self._record.beat(self.seconds, self._runner.user_count, usage))
+            self._show(self._record.sample(self.seconds, self._runner.user_count, usage))
 
     def _probe(self) -> tuple[float, float] | None:
         gevent.sleep(PROBE_DELAY)
         with suppress(ControlError):
-            return self._service.usage()
+            return self._accounts.usage()
         return None
 
     def _inject(self, fault: TimedFault) -> None:
         gevent.sleep(fault.start)
         try:
-            self._service.inject(fault)
+            self._accounts.inject(fault)
         except ControlError as error:
             self._note(f"the fault at {fault.start:g} s did not run as planned: {error}")
 
@@ -176,9 +178,9 @@ class Conductor:
         assert process.stdin
         process.stdin.write(self.run.dumps().encode() + b"\n")
         process.stdin.flush()
-        return process, gevent.spawn(self._hear_viewers, process.stdout)
+        return process, gevent.spawn(self._read_viewers, process.stdout)
 
-    def _hear_viewers(self, lines: Any) -> None:
+    def _read_viewers(self, lines: Any) -> None:
         for line in lines:
             if line.startswith(b'{"tally"'):  # The SDK may print too.
                 message = json.loads(line)
@@ -203,5 +205,5 @@ class Conductor:
             self._record.problems.append(problem)
 
 
-def _worded(finding: Json) -> str:
+def _describe(finding: Json) -> str:
     return f"{finding['rule']}: {finding['message']} {finding['fix']}"

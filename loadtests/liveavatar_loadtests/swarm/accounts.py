@@ -1,4 +1,4 @@
-"""The emulator as the conductor of a run uses it."""
+"""The emulator's accounts that belong to one run: set up, given faults, judged and deleted."""
 
 import time
 from collections.abc import Collection
@@ -11,8 +11,8 @@ from liveavatar_loadtests.plan import Json, TimedFault
 from liveavatar_loadtests.run import GREETING, Run
 from liveavatar_loadtests.tally import Tally
 
-# What the run's own visitors bring about, by their numbers, their closed tabs and their lag.
-_OWN_DOING = (
+# Findings that the run's own visitors cause, by their numbers, their closed tabs and their lag.
+_CAUSED_BY_THE_RUN = (
     "session_never_stopped",
     "overlapping_sessions",
     "no_keep_alive",
@@ -24,7 +24,7 @@ _OWN_DOING = (
 )
 
 
-class Service:
+class RunAccounts:
     """Every method but `forget` raises `ControlError`."""
 
     def __init__(self, run: Run) -> None:
@@ -61,7 +61,7 @@ class Service:
 
     def verdict(self) -> tuple[list[Json], list[Json], list[TimedFault]]:
         """The accounts' failures and other findings, one of each rule; and the unfired faults."""
-        verdicts = [control.verdict(*_OWN_DOING) for control in self._controls]
+        verdicts = [control.verdict(*_CAUSED_BY_THE_RUN) for control in self._controls]
         failures, notices = (
             list({each["rule"]: each for verdict in verdicts for each in verdict[kind]}.values())
             for kind in ("failures", "notices")
@@ -75,7 +75,7 @@ class Service:
         return failures, notices, unfired
 
     def usage(self) -> tuple[float, float]:
-        """The share of a core that it has used since the last call, and its lag in seconds."""
+        """The emulator's share of a core since the last call, and its lag in seconds."""
         reply, now = self._controls[0].call("GET", "usage"), time.monotonic()
         cpu, then = self._last_usage or (reply["cpu_seconds"], now - 1)
         self._last_usage = reply["cpu_seconds"], now
@@ -86,7 +86,7 @@ class Service:
             for session in control.sessions()["sessions"]:
                 if session["state"] == "active" and session["id"] not in known:
                     tally.counts["leaked"] += 1
-                    tally.illustrate([f"leaked: session {session['id']} is no visitor's"])
+                    tally.add_examples([f"leaked: session {session['id']} is no visitor's"])
 
     def let_sessions_time_out(self) -> None:
         """Skip the wait for the sessions of closed tabs, which cost credits until they end."""
@@ -94,12 +94,12 @@ class Service:
             control.advance(self._run.plan.idle_timeout + 1)
 
     def count_strays(self, tally: Tally) -> None:
-        """Every visit's conversation has been taken out, so what is left is nobody's."""
+        """The audit has removed every visitor's conversation, so any that is left is a stray."""
         for customer in range(self._run.customers):
             left = self._run.control(customer).conversations(self._run.customer_key(customer))
             for each in left["conversations"]:
                 tally.counts["stray"] += len(each["messages"])
-                tally.illustrate(
+                tally.add_examples(
                     f"stray, in conversation {each['id'][:80]}: {line['role']}: {line['text'][:80]}"
                     for line in each["messages"]
                 )

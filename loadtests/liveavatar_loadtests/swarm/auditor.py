@@ -1,7 +1,7 @@
-"""The visits of one generator that have ended and await their verdict.
+"""The visits of one generator that have ended and await their audit.
 
-Each is judged, and forgotten here and in the backend, once all of it has arrived. So a run of any
-length stays within the emulator's limits, and only counts travel to the master.
+A visit is judged once all its messages have arrived, and is then forgotten here and in the backend.
+So a run of any length stays within the emulator's limits, and only counts travel to the master.
 """
 
 import time
@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import gevent
 
 from liveavatar_emulator.client import ControlError
-from liveavatar_loadtests.audit import Conversation, Visit, is_completed, judge
+from liveavatar_loadtests.audit import StoredConversation, Visit, is_completed, judge
 from liveavatar_loadtests.run import Run
 from liveavatar_loadtests.swarm.meter import Meter
 
@@ -21,13 +21,13 @@ BATCH = 200
 MAX_PAUSE = 30
 """Seconds between two looks at one visit."""
 MAX_WAIT = 900
-"""Seconds after its session's end that a visit is judged as it stands, even in mid-run."""
-MAX_SETTLES = 10
+"""Seconds after its session's end at which a visit is judged, even if it is incomplete."""
+MAX_WAIT_FACTOR = 10
 """The final wait goes on while there is progress, up to this many times `settle`."""
 
 
 @dataclass(slots=True, eq=False)
-class _Entry:
+class _PendingVisit:
     visit: Visit
     ended: float
     next_look: float
@@ -36,20 +36,20 @@ class _Entry:
     missing: int = 0
 
 
-class Ledger:
+class Auditor:
     def __init__(self, run: Run, meter: Meter) -> None:
         self._run, self._meter = run, meter
-        self._entries: set[_Entry] = set()
+        self._entries: set[_PendingVisit] = set()
         self._ending = False
 
     def add(self, visit: Visit) -> None:
         if visit.session_id:
             now = time.monotonic()
-            self._entries.add(_Entry(visit, now, now + 1, missing=len(visit.acknowledged)))
+            self._entries.add(_PendingVisit(visit, now, now + 1, missing=len(visit.acknowledged)))
 
     def review(self) -> None:
         now = time.monotonic()
-        with suppress(ControlError):  # They are looked at again.
+        with suppress(ControlError):  # The next review tries these visits again.
             self._look([entry for entry in self._entries if entry.next_look <= now])
 
     def await_stops(self) -> list[str]:
@@ -74,11 +74,11 @@ class Ledger:
             now, left = time.monotonic(), outstanding()
             if least is None or left < least:
                 least, progressed = left, now
-            if not left or now > min(progressed + settle, began + settle * MAX_SETTLES):
+            if not left or now > min(progressed + settle, began + settle * MAX_WAIT_FACTOR):
                 return
             gevent.sleep(0.25 + len(self._entries) / 2000)
 
-    def _look(self, entries: list[_Entry]) -> None:
+    def _look(self, entries: list[_PendingVisit]) -> None:
         plan, due = self._run.plan, []
         for entry, held, running in self._fetch(entries, forget=False):
             now, visit = time.monotonic(), entry.visit
@@ -97,7 +97,7 @@ class Ledger:
                 due.append(entry)
         self._judge(due)
 
-    def _judge(self, entries: list[_Entry]) -> None:
+    def _judge(self, entries: list[_PendingVisit]) -> None:
         for entry, held, _ in self._fetch(entries, forget=True):
             self._entries.remove(entry)
             visit, tally = entry.visit, self._meter.tally
@@ -105,21 +105,21 @@ class Ledger:
             tally.counts["stored"] += len(visit.acknowledged) - len(defects["lost"])
             for name, lines in defects.items():
                 tally.counts[name] += len(lines)
-                tally.illustrate(_example(name, visit, f"{r}: {t[:80]}") for r, t in lines)
+                tally.add_examples(_example(name, visit, f"{r}: {t[:80]}") for r, t in lines)
             if visit.stopped and not is_completed(held):
                 tally.counts["uncompleted"] += 1
-                tally.illustrate([_example("uncompleted", visit, "its stop was acknowledged")])
+                tally.add_examples([_example("uncompleted", visit, "its stop was acknowledged")])
 
-    def _count_leak(self, entry: _Entry) -> None:
+    def _count_leak(self, entry: _PendingVisit) -> None:
         if entry.visit.stopped and not entry.leaked:
             entry.leaked = True
             self._meter.tally.counts["leaked"] += 1
             about = f"session {entry.visit.session_id} ran on after its stop"
-            self._meter.tally.illustrate([_example("leaked", entry.visit, about)])
+            self._meter.tally.add_examples([_example("leaked", entry.visit, about)])
 
     def _fetch(
-        self, entries: Iterable[_Entry], *, forget: bool
-    ) -> Iterator[tuple[_Entry, Conversation | None, bool]]:
+        self, entries: Iterable[_PendingVisit], *, forget: bool
+    ) -> Iterator[tuple[_PendingVisit, StoredConversation | None, bool]]:
         by_customer = defaultdict(list)
         for entry in entries:
             by_customer[entry.visit.customer].append(entry)
