@@ -38,8 +38,8 @@ async def visits(run: Run) -> Result:
         for kind, (stay, count) in _KINDS.items():
             costs: defaultdict[str, list[float]] = defaultdict(list)
             for server in servers.values():  # The first visits load libraries and encode the clip.
-                await _visit(server, stay, run.count(20))
-            for _ in range(run.count(5)):
+                await _visit(server, stay, run.count(10))
+            for _ in range(run.count(10)):
                 for version, server in servers.items():
                     costs[version].append(await _visit(server, stay, run.count(count)))
             row = Row(
@@ -94,10 +94,10 @@ async def _as_sdk(http: aiohttp.ClientSession, session: dict[str, Any]) -> None:
 
 
 _KINDS: dict[str, tuple[Stay, int]] = {
-    "data only": (partial(_as_viewer, tracks=False), 80),
-    "with video": (partial(_as_viewer, tracks=True), 50),
+    "data only": (partial(_as_viewer, tracks=False), 30),
+    "with video": (partial(_as_viewer, tracks=True), 20),
     # Last, since its threads would slow the viewers.
-    "from LiveKit's Python SDK": (_as_sdk, 30),
+    "from LiveKit's Python SDK": (_as_sdk, 10),
 }
 """How the client stays in the room, and how many visits make a round."""
 

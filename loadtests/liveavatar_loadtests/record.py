@@ -107,6 +107,7 @@ class Record:
             if not best:
                 problems.append("no load that was tried met the thresholds")
         checks += audit_checks(plan, counts)
+        strained = _limits(self._strained, self._samples)
         return {
             "format": FORMAT,
             "name": plan.name,
@@ -118,10 +119,7 @@ class Record:
             "seconds": round(seconds, 1),
             "checks": checks,
             "problems": problems,
-            "warnings": [
-                *self.warnings,
-                *map(self._warning, _limits(self._strained, self._samples)),
-            ],
+            "warnings": [*self.warnings, *map(self._warning, strained)],
             "operations": operations,
             "errors": dict(self.total.notes.most_common()),
             "audit": {name: counts[name] for name in _COUNTS},

@@ -58,9 +58,8 @@ class _Viewer:
         _say(Tally(), running)
 
     def _may_start(self, session_id: str) -> bool:
-        return self._run.claim(self._customer, session_id) or self._run.proxy_calls_emulator(
-            self._customer
-        )
+        run, customer = self._run, self._customer
+        return run.claim(customer, session_id) or run.proxy_calls_emulator(customer)
 
     async def _watch(self, token: str) -> None:
         room = rtc.Room()

@@ -1,6 +1,7 @@
 """The hooks into aiortc that no client can be made to exercise on demand."""
 
 import asyncio
+import re
 import struct
 
 import pytest
@@ -56,6 +57,17 @@ async def test_a_client_without_the_encoding_gets_the_other(peer, monkeypatch):
     await transceiver.sender.send(peer._RTCPeerConnection__localRtp(transceiver))
     assert started.get_nowait() == "VP8"
     await client.close()
+
+
+async def test_connections_share_one_certificate(peer):
+    other = Peer(IcePort().new_connection(), ["127.0.0.1"], 9, lambda: 0)
+    fingerprints = []
+    for each in (peer, other):
+        each.createDataChannel("data")
+        fingerprints += re.findall("a=fingerprint:.*", await each.offer())
+    await other.close()
+    first, second = fingerprints
+    assert first == second
 
 
 async def test_sections_are_used_again_and_bounded(peer):

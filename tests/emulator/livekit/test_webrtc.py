@@ -119,6 +119,14 @@ async def test_webrtc_and_websocket_clients_share_a_room(room_server):
     assert await viewer.take("disconnected") == (rtc.DisconnectReason.DUPLICATE_IDENTITY,)
 
 
+async def test_the_handshake_is_dtls_1_2(room_server):
+    viewer = await room_server.join("viewer")
+    await room_server.heard.take("joined")
+    stats = await viewer.room.get_rtc_stats()
+    versions = {each.transport.transport.tls_version for each in stats.subscriber_stats}
+    assert versions - {""} == {"FEFD"}
+
+
 async def test_closing_leaves_no_task_and_frees_the_port(room_server):
     before = asyncio.all_tasks()
     room_server.room.add_local("face", media_source=MediaSource("low"))

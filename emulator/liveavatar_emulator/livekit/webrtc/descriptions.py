@@ -15,6 +15,7 @@ _OUR_CODEC = re.compile(r"\na=rtpmap:(\d{1,3}) (?i:opus|VP8|H264)/")
 _MAX_FORMATS = 128
 _FORMATS = re.compile(r"^(m=\S+ \S+ \S+) [^\r\n]*")
 _OF_A_FORMAT = re.compile(r"\na=(?:rtpmap|fmtp|rtcp-fb):(\d+) [^\n]*")
+_CODEC_OR_EXTENSION = re.compile(r"\na=(?:rtpmap|fmtp|rtcp-fb|extmap):[^\n]*")
 _CANDIDATE = re.compile(r"\na=candidate:[^\n]*")
 # LiveKit's names for layers: quarter, half and full size.
 _RANKS = {"q": 1, "h": 2, "f": 3}
@@ -45,12 +46,15 @@ def _with_our_codecs(section: str, *, is_idle: bool) -> str:
 
 
 def read_description(sdp: str) -> SessionDescription:
-    """Raises on what aiortc would half apply, and then fail to close."""
+    """The sections, without their codecs and extensions, which only aiortc needs to parse.
+
+    Raises on what aiortc would half apply, and then fail to close.
+    """
     if not 0 < len(_SECTION.findall(sdp)) <= MAX_MEDIA_SECTIONS:
         raise ValueError(f"expected 1 to {MAX_MEDIA_SECTIONS} media sections")
     if "a=fingerprint:" not in sdp:
         raise ValueError("it has no DTLS fingerprint")
-    description = SessionDescription.parse(sdp)
+    description = SessionDescription.parse(_CODEC_OR_EXTENSION.sub("", sdp))
     mids = [media.rtp.muxId for media in description.media]
     kinds = [media.kind for media in description.media]
     if not all(mids) or len(set(mids)) < len(mids):

@@ -35,7 +35,7 @@ class Monitor(RoomObserver):
         self._silence: dict[Participant, float] = {}
         self._told: dict[Participant, dict[Participant, tuple[str, float]]] = {}
         # Ticks left of the speech that a client has asked to have simulated.
-        self._simulated_speech: dict[Participant, int] = {}
+        self._simulated: dict[Participant, int] = {}
         self._timer = asyncio.get_running_loop().call_later(INTERVAL, self._tick)
 
     @classmethod
@@ -46,10 +46,10 @@ class Monitor(RoomObserver):
         return monitor
 
     def simulate_speech(self, speaker: Participant, seconds: float) -> None:
-        self._simulated_speech[speaker] = round(seconds / INTERVAL)
+        self._simulated[speaker] = round(seconds / INTERVAL)
 
     def on_left(self, participant: Participant) -> None:
-        for table in (self._levels, self._silence, self._told, self._simulated_speech):
+        for table in (self._levels, self._silence, self._told, self._simulated):
             table.pop(participant, None)
 
     def on_closing(self, reason: Reason) -> None:
@@ -80,12 +80,8 @@ class Monitor(RoomObserver):
             self._told[participant] = qualities
 
     def _changed_levels(self, active: list[Participant]) -> dict[Participant, float]:
-        self._simulated_speech = {
-            p: ticks - 1 for p, ticks in self._simulated_speech.items() if ticks > 0
-        }
-        levels = {p: p.take_audio_level() for p in active} | dict.fromkeys(
-            self._simulated_speech, 0.9
-        )
+        self._simulated = {p: ticks - 1 for p, ticks in self._simulated.items() if ticks > 0}
+        levels = {p: p.take_audio_level() for p in active} | dict.fromkeys(self._simulated, 0.9)
         before, self._levels = self._levels, levels
         return {p: level for p, level in levels.items() if level != before.get(p, 0)}
 

@@ -1,4 +1,5 @@
-"""A peer connection on the shared UDP port. All use of aiortc's internals is here and in `rtp`.
+"""A peer connection on the shared UDP port. All use of aiortc's internals is here, in `rtp`
+and in `certificate`.
 
 Left alone, aiortc asks a public STUN server, omits loopback from its candidates, opens a port for
 each connection and sends checks to any address a client names. So `_LiteConnection` stands in for
@@ -27,6 +28,7 @@ from aiortc.sdp import SessionDescription
 
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
 from liveavatar_emulator.livekit.tracks import Feed, Track
+from liveavatar_emulator.livekit.webrtc.certificate import shared_certificate
 from liveavatar_emulator.livekit.webrtc.descriptions import (
     MAX_MEDIA_SECTIONS,
     keep_best_layer,
@@ -66,6 +68,7 @@ class Peer(RTCPeerConnection):
         packet_loss: Callable[[], float],
     ) -> None:
         super().__init__(RTCConfiguration(iceServers=[], bundlePolicy=RTCBundlePolicy.MAX_BUNDLE))
+        self._RTCPeerConnection__certificates = [shared_certificate()]
         self.ice = ice
         self._remote_username: str | None = None
         self._lite = _LiteConnection(ice, addresses, port)
