@@ -21,7 +21,8 @@ def tokens(run: Run) -> Result:
         baseline = serving(run, emulator_command, versions(run)[BASELINE])
         servers[BASELINE] = stack.enter_context(baseline)
         for name, server in servers.items():
-            wrk.saturate(server, posts, run.count(_WARM_UP_SECONDS.get(name, 3)))
+            if seconds := round(_WARM_UP_SECONDS.get(name, 3) * run.scale):
+                wrk.saturate(server, posts, seconds)
         rounds = [
             {name: wrk.saturate(server, posts, run.count(2)) for name, server in servers.items()}
             for _ in range(run.count(5))

@@ -67,7 +67,8 @@ def scaling(run: Run) -> Result:
     lines, growths = [], []
     for kind in _KINDS:
         size = run.count(kind.size)
-        least, once, tenfold = (_cost(run, kind, count) for count in (1, size, 10 * size))
+        costs = {count: _cost(run, kind, count) for count in sorted({1, size, 10 * size})}
+        least, once, tenfold = costs[1], costs[size], costs[10 * size]
         cells = []
         for index, floor in enumerate((_LEAST_SECONDS, _LEAST_MEBIBYTES)):
             small, large = (max(each[index] - least[index], floor) for each in (once, tenfold))

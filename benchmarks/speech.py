@@ -35,15 +35,16 @@ class Turn(NamedTuple):
 async def speech(run: Run) -> Result:
     from huggingface_hub.constants import HF_HOME
 
+    sentences = _SENTENCES.read_text("utf-8").splitlines()
+    sentences = sentences[: run.count(len(sentences))]
     try:
-        models = load(voices=[DEFAULT_VOICE, *USER_VOICES])
+        models = load(voices=[DEFAULT_VOICE, *USER_VOICES[: len(sentences)]])
     except SpeechUnavailable as error:
         raise CannotMeasure(str(error)) from None
-    sentences = _SENTENCES.read_text("utf-8").splitlines()
     with serving(
         run, lambda port: [*emulator_command(port), "--speech"], {"HF_HOME": HF_HOME}
     ) as s:
-        turns = await _converse(s.url, models, sentences[: run.count(len(sentences))])
+        turns = await _converse(s.url, models, sentences)
     words = sum(len(turn.said) for turn in turns)
     errors = sum(word_errors(turn.said, turn.heard) for turn in turns)
     seconds, alone = [turn.seconds for turn in turns], [turn.models_alone for turn in turns]
