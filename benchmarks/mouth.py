@@ -38,8 +38,7 @@ async def mouth(run: Run) -> Result:
             row = Row(
                 f"CPU for a moving mouth in {encoding}",
                 f"at most {MOST_COST} times a looped clip",
-                f"{ratio:.2f}: {run.count(ROOMS)} on {median(following):.0%} of a core, "
-                f"against {median(looping):.0%}",
+                f"{ratio:.2f}: {run.count(ROOMS)} rooms on {median(following):.0%} of a core",
                 ratio <= MOST_COST,
             )
             rows.append(row)

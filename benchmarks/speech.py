@@ -53,11 +53,11 @@ async def speech(run: Run) -> Result:
         Row(
             "Word errors, in synthetic voices",
             f"under {MOST_WORD_ERRORS:.0%}",
-            f"{errors / words:.1%}: {errors} of {words} words in {len(turns)} sentences",
+            f"{errors / words:.1%}: {errors} of {words} words",
             errors / words < MOST_WORD_ERRORS,
         ),
         Row(
-            "From the end of speech to the avatar's first sound",
+            "Delay before a spoken answer",
             f"at most {MOST_LATENCY} times the models alone",
             f"{ratio:.2f}: {median(seconds):.2f} s against {median(alone):.2f} s",
             ratio <= MOST_LATENCY,

@@ -43,7 +43,7 @@ async def visits(run: Run) -> Result:
                 for version, server in servers.items():
                     costs[version].append(await _visit(server, stay, run.count(count)))
             row = Row(
-                f"CPU for a WebRTC visit, {kind}",
+                f"WebRTC visit, {kind}",
                 f"at most {MOST_COST} times the baseline",
                 beside_baseline(costs),
                 ratio_to_baseline(costs) <= MOST_COST,
@@ -112,8 +112,7 @@ def load(run: Run) -> Result:
             emulator[version].append(costs[0])
             generator[version].append(costs[1])
     measured = f"{beside_baseline(emulator)} and {beside_baseline(generator)}"
-    what = "The emulator's and the generator's CPU for a load-test visit, against the baseline"
-    return Result([Row(what, "none", measured, None)])
+    return Result([Row("Load-test visit: emulator and generator", "none", measured, None)])
 
 
 def _load_test(run: Run, variables: Variables) -> tuple[float, float]:
