@@ -69,7 +69,7 @@ async def start_session(
     return session | dict((await session_call("start", session).send(http))["data"])
 
 
-async def enter_door(
+async def join_by_websocket(
     http: aiohttp.ClientSession, session: dict[str, Any]
 ) -> aiohttp.ClientWebSocketResponse:
     """Join the session's room over a plain websocket."""

@@ -58,7 +58,7 @@ async def _fill(stack: AsyncExitStack, server: Server, count: int) -> list[Post]
 
     async def visit(_: int) -> Post:
         session = await calls.start_session(http, calls.FULL)
-        listeners.append(asyncio.create_task(listen(await calls.enter_door(http, session))))
+        listeners.append(asyncio.create_task(listen(await calls.join_by_websocket(http, session))))
         return calls.session_call("keep-alive", session)
 
     return await calls.in_lanes(wrk.CONNECTIONS, visit, range(count))

@@ -90,7 +90,7 @@ def _sessions(server: Server, numbers: range) -> None:
 async def _live(http: aiohttp.ClientSession, number: int) -> None:
     session = await calls.start_session(http, calls.FULL)
     if number % SESSIONS_A_VISIT == 0:
-        async with await calls.enter_door(http, session) as socket:
+        async with await calls.join_by_websocket(http, session) as socket:
             # Each mistake differs from the last, so that findings cannot just be counted.
             for command in ({"event_type": f"avatar.mistake_{number}"}, calls.SPEAK):
                 await socket.send_json({"topic": COMMAND_TOPIC, "data": command})

@@ -39,9 +39,9 @@ class Caller:
     async def unjoined(self):
         self.session = await calls.start_session(self.http, calls.FULL, self.key)
 
-    async def door(self):
+    async def by_websocket(self):
         await self.unjoined()
-        self.socket = await calls.enter_door(self.http, self.session)
+        self.socket = await calls.join_by_websocket(self.http, self.session)
         await self.socket.send_json({"topic": COMMAND_TOPIC, "data": calls.SPEAK})
         await calls.wait_for_frame(self.socket, "avatar.speak_started")
 
@@ -54,7 +54,7 @@ class Caller:
     async def akool_room(self):
         made = await self.post(AKOOL + "create", {"avatar_id": "a", "stream_type": "livekit"})
         token = made["data"]["credentials"]["livekit_token"]
-        self.socket = await calls.enter_door(self.http, {"livekit_client_token": token})
+        self.socket = await calls.join_by_websocket(self.http, {"livekit_client_token": token})
 
     async def akool_socket(self):
         path = "/streamingAvatar/ws/v1?avatar_id=a"
@@ -109,7 +109,13 @@ class Caller:
             await self.viewer.close()
 
 
-WAYS_IN = [Caller.unjoined, Caller.door, Caller.lite, Caller.akool_room, Caller.akool_socket]
+WAYS_IN = [
+    Caller.unjoined,
+    Caller.by_websocket,
+    Caller.lite,
+    Caller.akool_room,
+    Caller.akool_socket,
+]
 WAYS_OUT = [
     Caller.stop,
     Caller.end_for_any_reason,

@@ -171,7 +171,7 @@ class RoomServer:
         token = api.AccessToken("devkey", SECRET).with_identity(identity)
         return token.with_grants(video).to_jwt()
 
-    async def door(self, identity="client", **grants):
+    async def by_websocket(self, identity="client", **grants):
         params = {"access_token": self.token(identity, **grants)}
         return await self.http.ws_connect(JSON_WEBSOCKET_PATH, params=params)
 

@@ -136,7 +136,7 @@ async def test_a_client_that_is_too_late_to_resume_joins_afresh(room_server, mon
 
 
 async def test_a_door_is_cut_with_no_close_frame(room_server):
-    door = await room_server.door()
+    door = await room_server.by_websocket()
     await door.receive_json()
     room_server.room.drop_signalling()
     assert (await door.receive()).type in (aiohttp.WSMsgType.CLOSED, aiohttp.WSMsgType.ERROR)

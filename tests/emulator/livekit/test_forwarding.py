@@ -49,7 +49,7 @@ async def camera(viewer, grey, **options):
 async def test_data_reaches_those_it_is_for_through_either_door(room_server, pair):
     user, agent = pair
     room_server.room.add_local("mind")
-    door = await room_server.door("door")
+    door = await room_server.by_websocket("door")
     await door.receive_json()
     publish = user.room.local_participant.publish_data
     for number, names in enumerate((["agent"], ["door"], ["mind"], ["nobody"], [])):

@@ -9,14 +9,14 @@ from liveavatar_emulator.websocket import MAX_BACKLOG_BYTES
 
 
 async def joined(room_server, identity="client", **grants):
-    door = await room_server.door(identity, **grants)
+    door = await room_server.by_websocket(identity, **grants)
     assert (await door.receive_json())["type"] == "joined"
     return door
 
 
 async def test_a_whole_visit(room_server):
     local_participant = room_server.room.add_local("mind")
-    door = await room_server.door()
+    door = await room_server.by_websocket()
     assert await door.receive_json() == {
         "type": "joined",
         "room": "lobby",
@@ -79,7 +79,7 @@ async def test_data_needs_its_grant(room_server):
 async def test_a_hidden_participant_is_not_announced(room_server):
     first = await joined(room_server, "first")
     await joined(room_server, "recorder", hidden=True)
-    second = await room_server.door("second")
+    second = await room_server.by_websocket("second")
     assert (await second.receive_json())["participants"] == ["first"]
     assert await first.receive_json() == {"type": "participant_joined", "identity": "second"}
 

@@ -85,7 +85,7 @@ async def test_a_token_limits_the_sources_that_are_published(room_server):
 async def test_agents_and_recorders_take_no_seat_and_are_not_counted(room_server, mark):
     room_server.room.max_participants = 1
     seen = [
-        (door := await room_server.door(name, **grants), await door.receive_json())
+        (door := await room_server.by_websocket(name, **grants), await door.receive_json())
         for name, grants in [("before", {mark: True}), ("user", {}), ("after", {mark: True})]
     ]
     assert seen[-1][1]["participants"] == ["before", "user"]

@@ -37,7 +37,7 @@ async def test_a_room_is_created_listed_joined_and_deleted(room_server, service)
 
 
 async def test_participants_are_listed_updated_sent_data_and_removed(room_server, service):
-    viewer, door = await room_server.join("viewer"), await room_server.door("door")
+    viewer, door = await room_server.join("viewer"), await room_server.by_websocket("door")
     await door.receive_json()
     listed = await service.list_participants(api.ListParticipantsRequest(room="lobby"))
     assert [p.identity for p in listed.participants] == ["viewer", "door"]

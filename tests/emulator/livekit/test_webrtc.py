@@ -108,14 +108,14 @@ async def test_webrtc_and_websocket_clients_share_a_room(room_server):
     local_participant = room_server.room.add_local("mind")
     viewer = await room_server.join("first")
     await room_server.heard.take("joined")
-    socket = await room_server.door("second")
+    socket = await room_server.by_websocket("second")
     assert (await socket.receive_json())["participants"] == ["mind", "first"]
     assert (await viewer.take("participant_connected"))[0].identity == "second"
     assert local_participant.publish_data("down", b"1") == ["first", "second"]
     assert (await socket.receive_json())["data"] == 1
     assert (await viewer.take("data_received"))[0].data == b"1"
 
-    await room_server.door("first")
+    await room_server.by_websocket("first")
     assert await viewer.take("disconnected") == (rtc.DisconnectReason.DUPLICATE_IDENTITY,)
 
 

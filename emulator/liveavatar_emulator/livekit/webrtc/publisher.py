@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 
 from livekit.protocol import models, rtc
 
-from liveavatar_emulator.livekit.grants import MAX_NAME_LENGTH, TokenRejected
+from liveavatar_emulator.livekit.grants import MAX_NAME_LENGTH, LiveKitError
 from liveavatar_emulator.livekit.room import Participant
 from liveavatar_emulator.livekit.tracks import Feed, Kind, Track
 from liveavatar_emulator.livekit.webrtc.peer import Peer, Section
@@ -31,19 +31,19 @@ class Publisher:
         self._speaking = False
 
     def announce(self, request: rtc.AddTrackRequest) -> Track:
-        """Raises `TokenRejected`."""
+        """Raises `LiveKitError`."""
         client = self._client
         if not client.grants.can_publish:
-            raise TokenRejected(403, "the token lacks the canPublish grant")
+            raise LiveKitError(403, "the token lacks the canPublish grant")
         if request.type not in _KINDS:
-            raise TokenRejected(403, "a track must be audio or video")
+            raise LiveKitError(403, "a track must be audio or video")
         source = _SOURCES.get(request.source, "UNKNOWN")
         if not client.grants.may_publish(source):
-            raise TokenRejected(403, f"the token's canPublishSources lacks {source.lower()}")
+            raise LiveKitError(403, f"the token's canPublishSources lacks {source.lower()}")
         if max(len(request.name), len(request.cid)) > MAX_NAME_LENGTH:
-            raise TokenRejected(400, f"a track's name or id is over {MAX_NAME_LENGTH} characters")
+            raise LiveKitError(400, f"a track's name or id is over {MAX_NAME_LENGTH} characters")
         if len(self._announced.keys() - {request.cid}) + len(client.tracks) >= MAX_TRACKS:
-            raise TokenRejected(400, f"a participant may publish {MAX_TRACKS} tracks")
+            raise LiveKitError(400, f"a participant may publish {MAX_TRACKS} tracks")
         kind, sid = _KINDS[request.type], client.room.new_sid("TR")
         wants_h264 = any("h264" in each.codec.lower() for each in request.simulcast_codecs[:1])
         track = self._announced[request.cid] = Track(
