@@ -20,8 +20,8 @@ quick: install
 test: npm $(FRAMEWORKS:%=.venvs/%/.installed)
 	$(BIN)/python scripts/system_tools.py actionlint chromium espeak firefox ip php postgres wrk
 	npm --prefix js test
-	$(BIN)/pytest $(SIDE_BY_SIDE)
-	scripts/isolated.sh $(BIN)/pytest $(SIDE_BY_SIDE) tests/isolated
+	$(BIN)/pytest $(SIDE_BY_SIDE) --durations 10
+	scripts/isolated.sh $(BIN)/pytest $(SIDE_BY_SIDE) --durations 10 tests/isolated
 
 lint: js/build
 	$(BIN)/ruff check .

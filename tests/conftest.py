@@ -1,3 +1,5 @@
+import gc
+import os
 import uuid
 
 import pytest
@@ -10,6 +12,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+# For the pytest that a test runs. These are our tools, which take longer to load than it runs.
+os.environ["PYTEST_ADDOPTS"] = "-p no:schemathesis -p no:locust -p no:huggingface_hub"
 
 
 @pytest.fixture(scope="session")
@@ -25,3 +29,8 @@ def control(emulator_url):
     control.set_rate(0)
     yield control
     control.delete_account()
+
+
+def pytest_collection_finish():
+    """Or each full collection in a test would go through all that the test modules import."""
+    gc.freeze()

@@ -33,7 +33,9 @@ class Tally:
 
     def count(self, entry: Entry) -> None:
         is_state = entry.wire == "state"
-        if entry.wire == "http" or (is_state and entry.name in (*_CALLS, "socket.refused")):
+        # A session's socket is counted with its session.
+        is_handshake = entry.name in ("socket.opened", "socket.refused") and not entry.session_id
+        if entry.wire == "http" or (is_state and (is_handshake or entry.name in _CALLS)):
             self.calls[entry.service] += 1
             self.refused += was_refused(entry)
         if is_state:
