@@ -41,12 +41,17 @@ class Websocket:
         self.before_closing: Callable[[], Awaitable[None]] | None = None
         self.flushed = asyncio.Event()
         self.flushed.set()
-        self._request, self._transport = request, request.transport
+        self._request = request
         self._drops_slow_client = drops_slow_client
         self._backlog: deque[tuple[bytes, WSMsgType]] = deque()
         self._backlog_bytes = 0
         self._queued = asyncio.Event()
         self._close_reason: asyncio.Future[str] = asyncio.get_running_loop().create_future()
+
+    @property
+    def _transport(self) -> asyncio.Transport | None:
+        """Never kept, because a TLS transport raises once its connection is lost."""
+        return self._request.transport
 
     @property
     def can_be_accepted(self) -> bool:
@@ -150,11 +155,13 @@ class Websocket:
         self.drop()
 
     async def _send_close(self) -> None:
+        if self.closed_by_service:
+            await self.flushed.wait()
+        if self.is_cut:
+            return
         if not self.closed_by_service:
             await self.response.close()
-            return
-        await self.flushed.wait()
-        if self.close_code != WSCloseCode.ABNORMAL_CLOSURE:
+        elif self.close_code != WSCloseCode.ABNORMAL_CLOSURE:
             reason = self._close_reason.result().encode()
             await self.response.close(code=self.close_code or WSCloseCode.OK, message=reason)
         elif self._transport:

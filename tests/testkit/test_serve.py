@@ -9,6 +9,9 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 import pytest
 
+from liveavatar_emulator import jwt
+from tests.emulator.api import request
+
 urlopen = build_opener(ProxyHandler({})).open
 
 
@@ -114,3 +117,18 @@ def test_a_udp_port_in_use_is_one_line(testkit):
     with socket.socket(type=socket.SOCK_DGRAM) as taken:
         taken.bind(("127.0.0.1", 0))
         assert_refused(testkit, taken.getsockname()[1], "serve", "--port", 0, "--udp-port")
+
+
+def test_with_a_livekit_secret_the_well_known_one_opens_no_room(testkit):
+    _, urls = serve(testkit, "--livekit-secret", " ours ")
+
+    def status(secret):
+        video = {"roomJoin": True, "room": "lobby"}
+        token = jwt.sign({"iss": "devkey", "sub": "ann", "exp": 2**32, "video": video}, secret)
+        return request(urls["LiveAvatar API"], "GET", f"/rtc/validate?access_token={token}").status
+
+    assert (status("secret"), status("ours")) == (401, 200)
+    told = ["exec", "--url", urls["LiveAvatar API"], "--", "printenv", "LIVEKIT_API_SECRET"]
+    assert testkit.run(*told, LIVEAVATAR_TESTKIT_LIVEKIT_SECRET="ours").stdout == "ours\n"
+    empty = testkit.run("serve", "--port", 0, "--livekit-secret", " ")
+    assert (empty.returncode, "--livekit-secret is empty" in empty.stderr) == (2, True)
