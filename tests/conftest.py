@@ -32,5 +32,6 @@ def control(emulator_url):
 
 
 def pytest_collection_finish():
-    """Or each full collection in a test would go through all that the test modules import."""
+    """As the command does, keep the collector from searching what has been imported."""
     gc.freeze()
+    gc.set_threshold(20_000, 1, 1)

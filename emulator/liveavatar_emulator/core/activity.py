@@ -44,9 +44,10 @@ class Activity:
             timer.cancel()
         return timer
 
-    def note(self, name: str, /, **body: Any) -> None:
+    def note(self, name: str, size: int = 0, /, **body: Any) -> None:
+        """`size` is roughly the bytes of a body that a client could make large."""
         entry = StateEntry(service=self.service, name=name, session_id=self.id, body=body)
-        self.account.journal.record(entry)
+        self.account.journal.record(entry, size)
 
     def reach(self, stage: str) -> None:
         """Let the faults that wait for this stage fire."""

@@ -75,7 +75,7 @@ class SocketHost(Generic[Handler]):
             self.close()  # The service's close code is not on record.
         self._socket, self._connected, self._delays = socket, False, 0
         operation = call.route and call.route.operation
-        activity.note("socket.opened", operation=operation, query=call.query)
+        activity.note("socket.opened", len(call.path), operation=operation, query=call.query)
         activity.reach("socket")
         if not activity.active:
             self.close()

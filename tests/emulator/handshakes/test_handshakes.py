@@ -5,6 +5,7 @@ from websockets.exceptions import InvalidHandshake, InvalidStatus
 from websockets.sync.client import connect
 
 from liveavatar_emulator.client import ControlError
+from liveavatar_emulator.core import journal
 from tests.emulator.api import request
 from tests.emulator.sockets import LITE, PATIENCE
 
@@ -83,3 +84,12 @@ def test_a_claimed_one_for_an_ended_session_is_that_tests(api, control):
         connect(session["ws_url"], additional_headers=headers, proxy=None)
     [finding] = control.findings()["findings"]
     assert (finding["rule"], "Session not found" in finding["message"]) == ("call_refused", True)
+
+
+def test_its_query_counts_against_the_journals_limit(api, control, monkeypatch):
+    monkeypatch.setattr(journal, "MAX_BYTES", 50_000)
+    url = api.open(LITE)["ws_url"] + "?padding=" + "x" * 30_000
+    for _ in range(3):
+        with connect(url, proxy=None) as socket:
+            socket.recv(PATIENCE)
+    assert len(control.journal(name="socket.opened")["entries"]) == 1
