@@ -141,6 +141,10 @@ def _page(machine: str, results: dict[str, Result], judged: bool) -> str:
 
 if __name__ == "__main__":
     try:
-        sys.exit(main())
+        status = main()
     except KeyboardInterrupt:
-        sys.exit(130)
+        status = 130
+    # A thread of LiveKit's SDK sometimes aborts the process while Python shuts down.
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)
