@@ -20,13 +20,16 @@ class ActivityOwner(Protocol):
 class Activity:
     """It is journalled and takes faults. No timer that it sets outlives it."""
 
+    service: str
     # That of the session which it is, or belongs to.
     id: str | None = None
     _is_finished = False
 
-    def __init__(self, account: ActivityOwner, service: str) -> None:
+    def __init__(self, account: ActivityOwner, service: str | None = None) -> None:
+        """A session's class has its `service`, since a session can afford no further attribute."""
         self.account = account
-        self.service = service
+        if service:
+            self.service = service
         # What faults can do to it, by effect.
         self.disruptions: dict[str, Disruption] = {}
         # Run in order when it ends, after its last words have been sent.

@@ -99,7 +99,7 @@ class Session(Activity, ABC):
     room: SessionRoom | None = None
 
     def __init__(self, account: SessionOwner, session_id: str) -> None:
-        super().__init__(account, self.service)
+        super().__init__(account)
         self.id = session_id
         # Sessions sort by this: on a frozen clock, times do not tell them apart.
         self.number = account.journal.cursor
