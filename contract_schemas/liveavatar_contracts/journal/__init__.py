@@ -91,6 +91,11 @@ class HttpEntry(_Entry):
     # Of `body` and `reply`, those that a capture left out.
     unknown: Sequence[str] | None = None
 
+    @property
+    def is_from_a_page(self) -> bool:
+        headers = self.headers
+        return "origin" in headers and headers.get("user-agent", "").startswith("Mozilla/")
+
     def _own_fields(self) -> Json:
         return {
             "operation": self.operation,

@@ -30,7 +30,7 @@ def claimant_of(request: web.Request, accounts: Accounts, options: ServerOptions
     if key is None and (claim := connection_claim_of(request)):
         proof, _, key = unquote(claim).partition(" ")
     if key is None:
-        return None
+        return accounts.exclusive_claimant()
     if not is_usable_key(key := key.strip()):
         raise Misuse(f"{ACCOUNT_HEADER} must hold an account's key: {KEY_RULE}")
     if proof is not None:

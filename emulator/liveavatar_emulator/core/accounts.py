@@ -180,7 +180,7 @@ class Accounts:
         self._uses = 0
         # The account that has claimed token requests, and the real time until which it has.
         self._token_claim: tuple[Account, float] | None = None
-        self._claims_all_calls = False
+        self._claims_all_calls = self._claims_exclusively = False
 
     def __iter__(self) -> Iterator[Account]:
         return iter(list(self._accounts.values()))
@@ -209,13 +209,19 @@ class Accounts:
             self._use(account)
         return account
 
-    def claim_tokens(self, account: Account, seconds: float, *, all_calls: bool = False) -> None:
+    def claim_tokens(
+        self, account: Account, seconds: float, *, all_calls: bool = False, exclusive: bool = False
+    ) -> None:
         """For `seconds` of real time, bring it the token requests that are made with other keys.
 
         A claim lapses, so that a test run which was killed does not keep everybody's sessions.
         """
         self._token_claim = account, account.clock.wall() + seconds
-        self._claims_all_calls = all_calls
+        self._claims_all_calls, self._claims_exclusively = all_calls, exclusive
+
+    def exclusive_claimant(self) -> Account | None:
+        """The account that has claimed every call, with any key or none."""
+        return self.token_claimant("") if self._claims_exclusively else None
 
     def release_tokens(self, account: Account) -> None:
         if self._token_claim and self._token_claim[0] is account:

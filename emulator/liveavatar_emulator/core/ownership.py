@@ -70,8 +70,9 @@ RANKS = (
         _of_session,
     ),
     Rank(
-        "It carries claiming headers, or comes from a fixture's `worker()`",
-        "The one that they name. A session that it starts moves there",
+        "It carries claiming headers, comes from a fixture's `worker()`, or an account has an "
+        "exclusive claim",
+        "The claiming one. A session that it starts moves there",
         lambda identity, accounts: identity.claimant,
     ),
     Rank(

@@ -30,3 +30,4 @@ class Settings:
     known_values: dict[str, list[str]] = field(default_factory=dict)
     llm_timeout: float = 60
     webhook_url: str | None = None
+    page_timers: bool = False

@@ -143,6 +143,7 @@ class LiveAvatarSession(Session):
             mode=self.mode,
             credits_a_minute=self.credits_a_minute,
             idle_timeout=self.account.settings.idle_timeout,
+            **({"page_timers": True} if self.account.settings.page_timers else {}),
             **self._origin(),
         )
         self.later(self.max_duration, self._reach_cap)

@@ -72,6 +72,19 @@ def a_customers_key_over_a_claim_on_all(world):
     return "get_config", "shop"
 
 
+def an_exclusive_claim_over_a_customers_key(world):
+    key = world.customer()["api_key"]
+    world.claim(exclusive=True)
+    assert Api(world.url, key).get("/api/v1/avatar/config").status == 200
+    return "get_config", "claimant"
+
+
+def an_exclusive_claim_over_nobody(world):
+    world.claim(exclusive=True)
+    Api(world.url, "invalid").get("/v1/users/credits")
+    return "get_credits", "claimant"
+
+
 def a_claim_on_all_over_a_conversation(world):
     world.app.open()
     world.claim(all_calls=True)
@@ -99,6 +112,8 @@ def nobody(world):
 CASES = [
     a_sessions_token_over_a_header,
     a_header_over_a_claim_on_tokens,
+    an_exclusive_claim_over_a_customers_key,
+    an_exclusive_claim_over_nobody,
     a_claim_on_tokens_over_a_customers_id,
     a_customers_key_over_a_claim_on_all,
     a_claim_on_all_over_a_conversation,

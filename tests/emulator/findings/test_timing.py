@@ -75,6 +75,22 @@ async def test_a_jump_of_the_clock_does_not_blame_a_client_with_a_timer(client, 
         assert [(f.rule, f.severity) for f in judge(in_real_time)] == [("no_keep_alive", "warning")]
 
 
+@pytest.mark.parametrize(
+    ("page_timers", "agent", "severity"),
+    [(True, "Mozilla/5.0", "warning"), (True, "node", "info"), (False, "Mozilla/5.0", "info")],
+)
+async def test_a_jump_is_no_excuse_for_a_page_whose_timers_moved(
+    client, page_timers, agent, severity
+):
+    client.control.configure(page_timers=page_timers)
+    await client.connect(FULL)
+    client.control.advance(360)
+    journal = client.control.journal()["entries"]
+    [start] = [each for each in journal if each.get("operation") == "start_session"]
+    start["headers"] |= {"origin": "http://localhost:3000", "user-agent": agent}
+    assert [(f.rule, f.severity) for f in judge(journal)] == [("no_keep_alive", severity)]
+
+
 async def test_a_leak_is_told_while_it_lasts_and_a_client_that_is_there_is_none(client):
     def now():
         return [each["severity"] for each in client.control.findings()["findings"]]

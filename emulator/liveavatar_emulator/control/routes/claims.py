@@ -35,8 +35,8 @@ async def claim_calls(call: ControlCall) -> Any:
 @route("POST", "/tokens/claim")
 async def claim_tokens(call: ControlCall) -> Any:
     asked = await call.body("control.claim_request")
-    seconds, all_calls = asked.get("seconds", DEFAULT_CLAIM_SECONDS), asked.get("all_calls", False)
-    call.accounts.claim_tokens(call.account, seconds, all_calls=all_calls)
+    scope = {name: asked.get(name, False) for name in ("all_calls", "exclusive")}
+    call.accounts.claim_tokens(call.account, asked.get("seconds", DEFAULT_CLAIM_SECONDS), **scope)
     return {}
 
 

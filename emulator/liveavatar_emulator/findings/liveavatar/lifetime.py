@@ -61,7 +61,8 @@ NO_KEEP_ALIVE = Rule(
     "no_keep_alive",
     "warning",
     "A session reaches the idle timeout although its client has not left. After a jump of the "
-    "clock this is only `info`, and is left out if the client has shown a timer of its own.",
+    "clock this is only `info`, and is left out if the client has shown a timer of its own. A jump "
+    "is no excuse for a page that started the session, if its timers were moved too.",
     "Call `POST /v1/sessions/keep-alive`, or send `session.keep_alive` on the LITE socket, about "
     "once a minute. Websocket pings do not count.",
 )
@@ -103,6 +104,8 @@ class _Life:
     max_duration: float
     idle_timeout: float
     credits_a_minute: float
+    # Whether its client's timers follow a jump of the clock. Those of a server never do.
+    follows_jumps: bool = False
     start_answered: bool = False
     joined: bool = False
     clients: int = 0
@@ -156,6 +159,7 @@ class Lifetime(Watcher):
         )
         now = entry.moment
         life = _Life(now, now, avatar_id, restricted, duration, idle_timeout, price)
+        life.follows_jumps = field(entry.body, "page_timers") is True
         self._lives.put(entry.session_id, life)
         other, self._latest = self._latest, life
         if not other or other.joined or other.end_reason or other.excused:
@@ -174,6 +178,7 @@ class Lifetime(Watcher):
             self.report(REPEATED_START.at(entry, message))
         elif _succeeded(entry):
             life.start_answered = True
+            life.follows_jumps &= entry.is_from_a_page
         elif entry.fault is not None:
             life.excused = True
 
@@ -242,7 +247,8 @@ class Lifetime(Watcher):
         idled = life.end_reason == "IDLE_TIMEOUT" and quiet > life.idle_timeout - 0.1
         expired = life.end_reason == "MAX_DURATION_REACHED" and lasted > life.max_duration - 0.1
         session_id, present = entry.session_id, life.clients > 0
-        is_around, jumped = present or not life.joined, is_jump(life.heard, entry)
+        is_around = present or not life.joined
+        jumped = is_jump(life.heard, entry) and not life.follows_jumps
         if idled and is_around and jumped and life.has_own_timer:
             life.excused = life.faulted = True
         if idled and is_around and not life.excused:

@@ -76,7 +76,7 @@ class PluginFlow(Watcher):
         else:
             visit = self._visit_meant(entry)
             found += self._follow(entry, clause, visit) if visit else ()
-        if _is_a_page(entry) or (visit and visit.has_joined):
+        if entry.is_from_a_page or (visit and visit.has_joined):
             for finding in found:
                 self.report(replace(finding, session_id=visit.id if visit else finding.session_id))
         elif visit and clause in ("token", "start"):
@@ -173,10 +173,6 @@ class PluginFlow(Watcher):
             visit.transcript.excuse(role)
         elif finding := visit.transcript.take(entry, role, text):
             yield finding
-
-
-def _is_a_page(entry: HttpEntry) -> bool:
-    return "origin" in entry.headers and entry.headers.get("user-agent", "").startswith("Mozilla/")
 
 
 def _worked(entry: HttpEntry) -> bool:
