@@ -112,8 +112,6 @@ def nobody(world):
 CASES = [
     a_sessions_token_over_a_header,
     a_header_over_a_claim_on_tokens,
-    an_exclusive_claim_over_a_customers_key,
-    an_exclusive_claim_over_nobody,
     a_claim_on_tokens_over_a_customers_id,
     a_customers_key_over_a_claim_on_all,
     a_claim_on_all_over_a_conversation,
@@ -127,7 +125,9 @@ def test_every_rank_has_its_case():
     assert len(CASES) == len(RANKS)
 
 
-@pytest.mark.parametrize("play", CASES)
+@pytest.mark.parametrize(
+    "play", [*CASES, an_exclusive_claim_over_a_customers_key, an_exclusive_claim_over_nobody]
+)
 def test_a_call_lands_in_one_account(world, play):
     operation, key = play(world)
     assert world.holders(operation) == [key]
