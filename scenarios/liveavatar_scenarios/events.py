@@ -19,6 +19,10 @@ class Outcome(StrEnum):
     FAILED = "failed"
     WARNED = "warned"  # It failed, in a profile that is only advice in this run.
     NOT_JUDGED = "not_judged"  # What its check depends on did not happen.
+    SHOWN = "shown"  # It has no check, and only shows a person what a page does.
+
+
+WORST_FIRST = (Outcome.FAILED, Outcome.NOT_JUDGED, Outcome.WARNED, Outcome.SHOWN, Outcome.PASSED)
 
 
 class Door(StrEnum):
@@ -52,6 +56,17 @@ class Cause:
     clause: str | None = None  # The clause that it breaks; None if the proxy is not to blame.
     contract: str = ""  # What is required.
     fix: str = ""  # The call or reply that would be right.
+    # Only the app suite gives these, since its reader has not seen its scenarios.
+    done: str = ""
+    happened: str = ""
+    cost: str = ""
+    outcome: Outcome | None = None  # Its own, where a scenario has causes of unlike weight.
+
+
+@dataclass(frozen=True, slots=True)
+class Screenshot:
+    caption: str
+    jpeg: bytes
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -62,10 +77,12 @@ class Summary:
     not_judged: int = 0
     unreachable: int = 0  # How many of the failures were a target that could not be reached.
     duration: float = 0.0
+    shown: int = 0
+    waived: int = 0  # How many of those not judged were only advice, or do not apply to the app.
 
     @property
     def total(self) -> int:
-        return self.passed + self.failed + self.warned + self.not_judged
+        return self.passed + self.failed + self.warned + self.not_judged + self.shown
 
     @property
     def exit_status(self) -> int:
@@ -73,7 +90,7 @@ class Summary:
             return 3
         if self.failed:
             return 1
-        if self.not_judged:
+        if self.not_judged > self.waived or 0 < self.total == self.not_judged + self.shown:
             return 4
         return 0 if self.total else 2  # Running nothing is not a pass.
 
@@ -88,6 +105,7 @@ class RunStarted:
     door: Door
     door_reason: str | None = None  # Why WebRTC is not used, as a sentence for the reader.
     proxy: str | None = None  # The proxy under test, in words; None if no scenario uses one.
+    app: str | None = None  # Likewise the app.
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -118,6 +136,9 @@ class ScenarioFinished:
     exchanges: tuple[Exchange, ...] = ()
     # The calls that a proxy made in its own time: entries with an `after_seq` in place of `seq`.
     background: tuple[Mapping[str, Any], ...] = ()
+    screenshots: tuple[Screenshot, ...] = ()
+    is_waived: bool = False  # It was not judged, and that does not keep the run from passing.
+    was_played: bool = True
 
     @property
     def verdict(self) -> Outcome:

@@ -1,7 +1,7 @@
 """Why a scenario stops, and how values are worded in the message."""
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Self
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Self
 
 from liveavatar_contracts.patterns.values import Path as Path
 from liveavatar_contracts.patterns.values import show as show
@@ -46,6 +46,17 @@ class StepFailed(Exception):
     def showing(self, *symptoms: Symptom, operation: str | None = None) -> Self:
         self.symptoms, self.operation = symptoms, operation
         return self
+
+
+class UnexpectedFinding(StepFailed):
+    def __init__(self, finding: Mapping[str, Any], hint: str | None = None) -> None:
+        notes = [("finding", finding["message"]), ("fix", finding["fix"])]
+        super().__init__(f"unexpected finding `{finding['rule']}`", notes=notes, hint=hint)
+        self.finding = finding
+
+
+class CheckFailed(StepFailed):
+    """A page did not do what a step expects, as against a step that could not be carried out."""
 
 
 class NotJudged(StepFailed):

@@ -23,6 +23,11 @@ def bundled() -> Path:
     return Path(__file__).with_name("library")
 
 
+def app_suite() -> Path:
+    """The scenarios that judge an app. They need one, and so are no part of `bundled`."""
+    return Path(__file__).with_name("pages") / "suite"
+
+
 def load(paths: Sequence[Path], more_checks: Sequence[Check] = ()) -> list[Scenario]:
     """Every scenario in these files and folders, in order. Raises `InvalidFile`."""
     checks = (name_problems, step_problems, *more_checks)

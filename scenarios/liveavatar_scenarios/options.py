@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from liveavatar_scenarios.app import Browsing
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.scenario import Scenario
 
@@ -29,6 +30,7 @@ class RunOptions:
     spare_proxy: bool = False
     # What the reports call the proxy, such as "the bundled reference proxy".
     proxy_name: str | None = None
+    browsing: Browsing | None = None  # For `page` steps.
 
     @property
     def secrets(self) -> dict[str, str]:

@@ -23,8 +23,9 @@ class Requirement:
 
     @property
     def cause(self) -> Cause:
-        about = {"clause": self.clause, "contract": self.contract, "fix": self.fix}
-        return Cause(id=self.id, title=self.broken, **about)
+        return Cause(
+            id=self.id, title=self.broken, clause=self.clause, contract=self.contract, fix=self.fix
+        )
 
 
 _TOKEN = ("create_token refused",)

@@ -26,7 +26,8 @@ from liveavatar_scenarios.events import (
 from liveavatar_scenarios.failures import Unreachable
 from liveavatar_scenarios.loader import bundled, load
 from liveavatar_scenarios.options import RunOptions
-from liveavatar_scenarios.play import Played, Shared, play, runs_alone
+from liveavatar_scenarios.pages.requirements import BASIC
+from liveavatar_scenarios.play import Played, Shared, app_verdicts, play, runs_alone
 from liveavatar_scenarios.play.verdicts import Judgement, judge, needs_basics
 from liveavatar_scenarios.requirements import BASICS
 from liveavatar_scenarios.scenario import Scenario
@@ -36,6 +37,7 @@ __all__ = ["RunOptions", "run"]
 # A WebRTC client repeats its checks until they are answered. Many at once on a busy machine
 # send them faster than the emulator reads them, and then none gets in.
 MAX_HANDSHAKES = 2
+_VACUOUS = "its check held, but could not have failed"
 _CUTTING_EFFECTS = ("hang", "reset", "lose_reply")
 
 
@@ -98,6 +100,7 @@ class _Run:
                 proxy=options.proxy_name if self._uses_proxy() else None,
                 door=door,
                 door_reason=door_reason,
+                app=options.browsing.name if options.browsing else None,
             )
         )
         handshakes = asyncio.Semaphore(MAX_HANDSHAKES)
@@ -113,11 +116,18 @@ class _Run:
         return summary
 
     async def _play_all(self) -> None:
-        for case in self._cases:
-            if runs_alone(case.scenario):
-                await self._played(case)
+        cases = []
+        for case in list(self._cases):
+            if case.scenario.is_of_app_suite:
+                await self._finish_of_app(case)
+            elif case.scenario.uses_page:
+                await self._finish(case)
+            else:
+                cases.append(case)
+                if runs_alone(case.scenario):
+                    await self._played(case)
         # Those that wait for a timeout start first, so that the others run meanwhile.
-        cases = sorted(self._cases, key=lambda case: not _has_fault(case.scenario, "hang"))
+        cases.sort(key=lambda case: not _has_fault(case.scenario, "hang"))
         risky = _CUTTING_EFFECTS if self._options.spare_proxy else ()
         for last in (False, True):
             turn = [case for case in cases if _has_fault(case.scenario, *risky) is last]
@@ -189,6 +199,22 @@ class _Run:
                 self._announce(basic)
                 self._report(basic, result, judge(result, basics))
 
+    async def _finish_of_app(self, case: _Case) -> None:
+        """A call that does not start is tried in the basic scenario only. It may be a real one."""
+        of_dialect = (each for each in self._cases if each.dialect == case.dialect)
+        first = next((each for each in of_dialect if each.scenario.requirement == BASIC), None)
+        basic = await self._played(first) if first else None
+        if first is case and basic and app_verdicts.deserves_another_try(basic):
+            again = play(case.scenario, case.dialect, f"{case.key}-again", self._shared)
+            case.playing = self._group.create_task(again)
+            basic = await case.playing
+        if basic and first is not case and (verdict := app_verdicts.unplayed(case.scenario, basic)):
+            self._announce(case)
+            self._report(case, Played(case.scenario), verdict)
+        else:
+            played = await self._played(case)
+            self._report(case, played, app_verdicts.judge(played, basic))
+
     def _report(self, case: _Case, played: Played, verdict: Judgement) -> None:
         assert case.index is not None
         options, scenario, outcome = self._options, case.scenario, verdict.outcome
@@ -198,7 +224,10 @@ class _Run:
         outcome = Outcome.WARNED if advisory and outcome is Outcome.FAILED else outcome
         self._counts[outcome.value] += 1
         self._counts["unreachable"] += unreachable
-        vacuous = Diagnostic("its check held, but could not have failed", scenario.place)
+        is_waived = verdict.is_waived and outcome is Outcome.NOT_JUDGED and not unreachable
+        self._counts["waived"] += is_waived
+        why = "it was not played" if scenario.is_of_app_suite else _VACUOUS
+        vacuous = Diagnostic(why, scenario.place)
         self._emit(
             ScenarioFinished(
                 index=case.index,
@@ -218,5 +247,8 @@ class _Run:
                 journal=played.record.journal,
                 exchanges=played.record.exchanges,
                 background=played.record.background,
+                screenshots=played.screenshots,
+                is_waived=is_waived,
+                was_played=case.playing is not None,
             )
         )

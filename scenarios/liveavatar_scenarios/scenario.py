@@ -29,6 +29,14 @@ class Scenario:
     steps: tuple[Step, ...]
     document: Document
 
+    @property
+    def uses_page(self) -> bool:
+        return any(step.name == "page.open" for step in self.steps)
+
+    @property
+    def is_of_app_suite(self) -> bool:
+        return self.profile == "app"
+
     def place_of(self, step: Step, at: Path = ()) -> Place:
         """Where a part of the step's value is written; for a step with no value, its name."""
         path = ("steps", step.index, step.name, *at)

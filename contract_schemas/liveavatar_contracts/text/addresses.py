@@ -35,3 +35,10 @@ def read_base_url(text: str) -> str:
     if "@" in parts.netloc or "?" in text or "#" in text:
         raise ValueError("a base URL has no user, password, query or fragment")
     return parts.scheme + text[len(parts.scheme) :]
+
+
+def read_page_url(text: str) -> str:
+    """It may have a query and a password. Raises `ValueError`."""
+    parts = urlsplit(text := text.strip())
+    read_base_url(f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}")
+    return text

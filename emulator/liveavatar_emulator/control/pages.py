@@ -17,7 +17,8 @@ _PAGE = """<!doctype html>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
-  content="default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'">
+  content="default-src 'none'; img-src data:;
+    style-src 'unsafe-inline'; script-src 'sha256-{digest}'">
 <title>{title} · liveavatar-testkit</title>
 <style>{style}</style>
 <main id="report"></main>

@@ -9,6 +9,8 @@ from liveavatar_contracts.files.diagnostics import Diagnostic, Place
 from liveavatar_contracts.patterns.values import referenced, walk
 from liveavatar_contracts.text.suggestions import suggest
 from liveavatar_scenarios.context.given import DURATIONS, given_names
+from liveavatar_scenarios.pages.client import LONGEST_SKIP
+from liveavatar_scenarios.pages.requirements import APP_REQUIREMENTS
 from liveavatar_scenarios.requirements import REQUIREMENTS
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.steps.registry import verbs
@@ -44,8 +46,9 @@ def name_problems(scenario: Scenario) -> Iterator[Diagnostic]:
 
 def _heading_problems(scenario: Scenario) -> Iterator[Diagnostic]:
     place = scenario.document.place
-    if scenario.requirement is not None and scenario.requirement not in REQUIREMENTS:
-        hint = ("hint", suggest(scenario.requirement, list(REQUIREMENTS)))
+    known = list(APP_REQUIREMENTS if scenario.is_of_app_suite else REQUIREMENTS)
+    if scenario.requirement is not None and scenario.requirement not in known:
+        hint = ("hint", suggest(scenario.requirement, known))
         yield Diagnostic("the suite has no such requirement", place(["requirement"]), "", [hint])
     for name in sorted(scenario.given.get("customers", {}).keys() & given_names({})):
         taken = place(("given", "customers", name), key=True)
@@ -69,6 +72,8 @@ def _customers(scenario: Scenario) -> list[str]:
 def _duration_problems(step: Step, value: str | float, place: Place) -> Iterator[Diagnostic]:
     try:
         parse_duration(value)
+        if step.name == "page.wait" and parse_duration(value) > LONGEST_SKIP:
+            raise ValueError(f"a page's timers can be moved by at most {LONGEST_SKIP} s in a step")
         if step.name == "clock.advance":
             in_seconds("control.advance_request", {"seconds": _as_text(value)})
     except DurationError as error:

@@ -24,10 +24,12 @@ from liveavatar_scenarios.clients.room import RoomClient
 from liveavatar_scenarios.clients.session import SessionClient
 from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.failures import Path
+from liveavatar_scenarios.pages.client import PageClient
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.steps.http import status_list
 from liveavatar_scenarios.steps.registry import Fields, request_fields, verbs, without
 
+_OF_A_PAGE = ("page", "change", "picture", "sound", "running", "kept_alive", "no_key", "no_storm")
 # By a step's name, or else its actor's: the kind of client that it opens, or acts on.
 _OPENS: dict[str, type[Client]] = {
     "session": SessionClient,
@@ -35,12 +37,14 @@ _OPENS: dict[str, type[Client]] = {
     "agent": AgentClient,
     "akool": AkoolRoomClient,
     "akool.connect": AkoolSocketClient,
+    "page": PageClient,
 }
 _ACTS_ON: dict[str, Any] = _OPENS | {
     "akool": AkoolClient,
     "expect.chat": AkoolRoomClient,
     "expect.room": RoomClient,
     "expect.socket": AgentClient,
+    **{f"expect.{name}": PageClient for name in _OF_A_PAGE},
     **dict.fromkeys(("user", "session.end", "expect.audio", "expect.session"), Client),
     **dict.fromkeys(("expect.event", "expect.events", "expect.no_event"), Client),
 }
@@ -50,7 +54,7 @@ _REQUESTS = {
     "agent": ("liveavatar", "create_token", {"mode": "LITE"}),
     "akool": ("akool", "create_session", {}),
 }
-_ON_STATE = ("expect.session", "expect.room", "expect.socket", "expect.audio")
+_ON_STATE = ("expect.session", "expect.room", "expect.socket", "expect.audio", "expect.page")
 _API_PATH = re.compile(r"/(v[12]|api)/")
 _NO_MATCH = "nothing could ever match this"
 

@@ -6,12 +6,13 @@ from typing import Any, TypeVar
 
 from liveavatar_contracts.text.suggestions import suggest
 from liveavatar_emulator.client import AsyncControl
+from liveavatar_scenarios.app import Browsing
 from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.context.faults import AddedFault, await_triggers
 from liveavatar_scenarios.context.journal import Journal
 from liveavatar_scenarios.context.unfinished import Unfinished
 from liveavatar_scenarios.context.web import Web
-from liveavatar_scenarios.events import Door
+from liveavatar_scenarios.events import Door, Screenshot
 from liveavatar_scenarios.failures import StepFailed
 from liveavatar_scenarios.scenario import Step
 
@@ -40,6 +41,8 @@ class Context:
     joined_room: bool = False
     faults: list[AddedFault] = field(default_factory=list)
     unfinished: Unfinished = field(default_factory=Unfinished)
+    browsing: Browsing | None = None
+    screenshots: list[Screenshot] = field(default_factory=list)
 
     def add(self, name: str, client: AnyClient) -> AnyClient:
         self.named.pop(name, None)

@@ -25,6 +25,8 @@ from liveavatar_scenarios.failures import Miswired
 PROBE_TIMEOUT = 10.0
 # Longer than any wait for a reply. It matters only if the run is killed.
 CLAIM_SECONDS = 600
+# A person may be looking at a page, and its emulator ends with the run.
+EXCLUSIVE_SECONDS = 86_400
 _TOKEN_ROUTE = "/v1/sessions/token"
 # Well inside the limit on a body, however the text is escaped; and the longest credential.
 _PIECE, _OVERLAP = 80_000, 256
@@ -84,6 +86,8 @@ class Wiring:
     token_turns: asyncio.Lock | None = None
     # Whether it has handed out a session from elsewhere. It is then called no more.
     is_wrong: bool = False
+    # Whether an app has had a session of this emulator. A token that it has kept is then no sign.
+    is_right: bool = False
 
 
 class Claims:
@@ -91,15 +95,16 @@ class Claims:
 
     def __init__(self, control: AsyncControl, wiring: Wiring) -> None:
         self._control = control
-        self._wiring = wiring
+        self.wiring = wiring
         self._turns = wiring.token_turns
         # Whether a credential of the proxy may be in a reply, but is too short to tell.
         self.uncertain = False
 
-    async def claim_every_call(self) -> None:
+    async def claim_every_call(self, *, exclusive: bool = False) -> None:
         """For a scenario that runs alone."""
         self._turns = None
-        claim = {"seconds": CLAIM_SECONDS, "all_calls": True}
+        seconds = EXCLUSIVE_SECONDS if exclusive else CLAIM_SECONDS
+        claim = {"seconds": seconds, "all_calls": True, "exclusive": exclusive}
         await self._control.call("POST", "tokens", "claim", body=claim)
 
     @asynccontextmanager
@@ -116,7 +121,7 @@ class Claims:
                     await self._control.release_tokens()
 
     def check_wiring(self) -> None:
-        if self._wiring.is_wrong:
+        if self.wiring.is_wrong:
             raise Miswired
 
     async def claim_session(self, reply: Any) -> None:
@@ -135,10 +140,22 @@ class Claims:
         if any(_is_a_token(path, value) for path, value in walk(reply)):
             await self._require_a_call()
 
+    async def holds_a_foreign_token(self, reply: Any) -> bool:
+        """Of a reply that a page got, before any session was made in this account."""
+        for path, value in walk(reply):
+            if _is_a_token(path, value):
+                named = str((read_claims(value) or {}).get("session_id", "none"))
+                try:  # The app may have got it before the scenario began.
+                    await self._control.claim_session(named[:_OVERLAP] or "none")
+                except ControlError as error:
+                    made = await self._control.journal(name="session.created", limit=1)
+                    return error.status == 404 and not made["entries"]
+        return False
+
     async def _require_a_call(self) -> None:
         """A proxy that has asked this emulator may still give its sessions ids of its own."""
         if not (await self._control.journal(service="liveavatar", wire="http", limit=1))["entries"]:
-            self._wiring.is_wrong = True
+            self.wiring.is_wrong = True
             raise Miswired
 
     async def credentials_in(self, text: str) -> dict[str, str]:

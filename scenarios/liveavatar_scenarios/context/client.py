@@ -3,7 +3,7 @@
 from typing import Any, ClassVar
 
 from liveavatar_scenarios.context.inbox import Inbox
-from liveavatar_scenarios.failures import StepFailed
+from liveavatar_scenarios.failures import Note, StepFailed
 
 # Real seconds for something that is known to be on its way. Only a failure waits this long.
 TRANSIT_TIMEOUT = 20.0
@@ -44,6 +44,13 @@ class Client:
         Clients act here rather than as events come, so that the order of a run never varies.
         """
         return False
+
+    def evidence(self) -> list[Note]:
+        """What a failure should quote of this client."""
+        return []
+
+    async def conclude(self) -> None:
+        """The scenario has come to its end, and has not been interrupted."""
 
     async def close(self) -> None:
         """Let go of connections, whatever state they are in."""

@@ -8,9 +8,9 @@ from liveavatar_scenarios.failures import Note, StepFailed, show, show_lines
 
 def evidence(context: Context, failure: StepFailed) -> list[Note]:
     calls = [call for call in context.web.exchanges if call.target == "proxy"]
+    notes = [note for client in context.clients for note in client.evidence()]
     if not calls:
-        return []
-    notes: list[Note] = []
+        return notes
     if "request" not in dict(failure.notes):
         notes.append(("proxy calls", show_lines(map(_quote_exchange, calls))))
     if refused := refused_calls(context):

@@ -18,7 +18,7 @@ class Unfinished:
     async def begin(self, work: Awaitable[None], journal: Journal) -> None:
         """Return once the work is done, or a fault is holding some call."""
         self._tasks.append(task := asyncio.ensure_future(work))
-        held = asyncio.create_task(journal.wait_until(lambda: _is_holding(journal), float("inf")))
+        held = asyncio.create_task(journal.wait_until(lambda: is_holding(journal), float("inf")))
         try:
             await asyncio.wait([task, held], return_when=asyncio.FIRST_COMPLETED)
         finally:
@@ -41,7 +41,7 @@ class Unfinished:
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
 
-def _is_holding(journal: Journal) -> bool:
+def is_holding(journal: Journal) -> bool:
     """A fault is journalled when it meets a call, and the call only when it is let go."""
     marks = journal.select(StateEntry, name="fault.injected")
     met = [mark.fault for mark in marks if "route" in mark.body and mark.body["effect"] in _HOLDING]

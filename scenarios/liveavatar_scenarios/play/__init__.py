@@ -16,7 +16,7 @@ from liveavatar_scenarios.context.faults import unfired
 from liveavatar_scenarios.context.given import set_up
 from liveavatar_scenarios.context.journal import Journal
 from liveavatar_scenarios.context.web import Web
-from liveavatar_scenarios.events import Door
+from liveavatar_scenarios.events import Door, Screenshot
 from liveavatar_scenarios.failures import Excused, StepFailed, Unreachable
 from liveavatar_scenarios.options import RunOptions
 from liveavatar_scenarios.patterns.references import resolve
@@ -49,6 +49,7 @@ class Played:
     record: Record = field(default_factory=lambda: Record((), ()))
     joined_room: bool = False
     duration: float = 0.0
+    screenshots: tuple[Screenshot, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -87,6 +88,7 @@ class _Player:
             scenario.steps[0],
             shared.handshakes,
             options.patience,
+            browsing=options.browsing,
         )
         self._context.variables |= {
             "api_key": control.api_key,
@@ -98,6 +100,8 @@ class _Player:
         async with context.web:
             try:
                 played.problem = await self._set_up(dialect) or await self._perform_all()
+                for client in context.clients:
+                    await client.conclude()
             finally:
                 await context.close()
                 with suppress(*_CONTROL_ERRORS):
@@ -105,23 +109,24 @@ class _Player:
         played.record = Record(tuple(context.journal.as_json), tuple(context.web.exchanges))
         if self._scenario.uses_proxy:
             played.record = set_apart(played.record.journal, played.record.exchanges)
-        played.joined_room = context.joined_room
+        played.joined_room, played.screenshots = context.joined_room, tuple(context.screenshots)
         return played
 
     async def _set_up(self, dialect: str) -> Problem | None:
         context, scenario, options = self._context, self._scenario, self._options
+        browsing = options.browsing if scenario.uses_page else None
         try:
             # A run that was killed may have left this account behind.
             await context.control.delete_account()
             context.variables |= await set_up(
                 context.control,
-                scenario.given,
+                {**browsing.settings, **scenario.given} if browsing else scenario.given,
                 seed=options.seed,
                 dialect=dialect,
                 secret=options.service_secret,
             )
             if runs_alone(scenario):
-                await context.web.claims.claim_every_call()
+                await context.web.claims.claim_every_call(exclusive=scenario.uses_page)
         except _CONTROL_ERRORS as error:
             place = scenario.document.place(["given" if scenario.given else "name"], key=True)
             return _problem(_as_failure(error), place, None)
@@ -137,7 +142,7 @@ class _Player:
                     break
             await context.await_triggers()
             await context.unfinished.finish()
-            if unexpected := await findings.judge(context):
+            async for unexpected in findings.judge(context):
                 self._tolerate(unexpected)
         except (StepFailed, *_CONTROL_ERRORS) as error:
             problem = self._at_step(await self._explained(_as_failure(error)), context.step)
@@ -166,13 +171,15 @@ class _Player:
         except Excused:
             excused = True
         await context.drain()
-        for failure in violations(context.journal.entries[audited:], malformed=context.malformed):
+        # What an app sends is for the rules to judge, since the service forgives some of it.
+        malformed = context.malformed or self._scenario.uses_page
+        for failure in violations(context.journal.entries[audited:], malformed=malformed):
             self._tolerate(failure)
         return excused
 
     def _tolerate(self, failure: StepFailed) -> None:
-        """The conformance suite plays on, so that one mistake of a proxy hides no other."""
-        if self._scenario.requirement is None:
+        """A suite plays on, so that one mistake of a proxy or an app hides no other."""
+        if self._scenario.requirement is None and not self._scenario.is_of_app_suite:
             raise failure
         if all(each.failure.symptoms != failure.symptoms for each in self._played.tolerated):
             failure.notes += evidence(self._context, failure)

@@ -33,10 +33,12 @@ _LEAVING = ("plugin.close", "plugin.leave", "fault.clear")
 
 @dataclass(frozen=True, slots=True)
 class Judgement:
-    outcome: Outcome  # Never WARNED, which is the run's to decide.
+    outcome: Outcome  # Of a proxy, never WARNED, which is the run's to decide.
     problems: tuple[tuple[Problem | None, Cause], ...] = ()
     # The basic scenario that blocked it.
     blocker: Played | None = None
+    # If it is not judged, whether the run can pass all the same.
+    is_waived: bool = False
 
 
 def needs_basics(played: Played) -> bool:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 from liveavatar_contracts.files.diagnostics import Diagnostic
-from liveavatar_scenarios.events import Cause, Outcome, ScenarioFinished
-from liveavatar_scenarios.reports.clauses import WORST_FIRST, clause_order
+from liveavatar_scenarios.events import WORST_FIRST, Cause, Outcome, ScenarioFinished
+from liveavatar_scenarios.reports.clauses import clause_order
 
 Sighting = tuple[ScenarioFinished, Diagnostic]
 
@@ -23,11 +23,11 @@ class Affected:
 
     @property
     def outcome(self) -> Outcome:
-        return self.seen[0][0].verdict if self.seen else Outcome.NOT_JUDGED
+        return (self.cause.outcome or self.seen[0][0].verdict) if self.seen else Outcome.NOT_JUDGED
 
 
 def causes_of(result: ScenarioFinished) -> Iterator[tuple[Cause, Diagnostic]]:
-    if result.outcome is not Outcome.PASSED:
+    if result.outcome not in (Outcome.PASSED, Outcome.SHOWN):
         own = Cause(id=f"scenario {result.index}", title=result.name, clause=result.clause)
         diagnostics = result.diagnostics or [Diagnostic("the scenario failed", result.place)]
         yield from zip(result.causes or [own] * len(diagnostics), diagnostics, strict=True)
@@ -40,6 +40,8 @@ def by_cause(results: Sequence[ScenarioFinished]) -> list[Affected]:
             affected = found.setdefault(cause.id, Affected(cause))
             # A scenario that has failed may also have a check that was not judged.
             unjudged = result.verdict is Outcome.NOT_JUDGED or (position and not cause.clause)
+            if cause.outcome:
+                unjudged = cause.outcome is Outcome.NOT_JUDGED or not result.was_played
             (affected.blocked if unjudged else affected.seen).append((result, diagnostic))
     return sorted(found.values(), key=_rank)
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from liveavatar_scenarios.events import Outcome, ScenarioFinished
+from liveavatar_scenarios.events import WORST_FIRST, Outcome, ScenarioFinished
 
 # In the contract's order. A scenario may also name a clause of its own; those follow.
 CLAUSES = (
@@ -20,7 +20,6 @@ CLAUSES = (
     "errors",
     "migration",
 )
-WORST_FIRST = (Outcome.FAILED, Outcome.NOT_JUDGED, Outcome.WARNED, Outcome.PASSED)
 
 
 @dataclass(frozen=True, slots=True)

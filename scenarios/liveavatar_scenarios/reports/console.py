@@ -12,6 +12,7 @@ from liveavatar_scenarios.events import (
     RunFinished,
     RunStarted,
     ScenarioFinished,
+    ScenarioStarted,
 )
 from liveavatar_scenarios.reports.causes import by_cause
 from liveavatar_scenarios.reports.clauses import by_clause
@@ -31,11 +32,15 @@ _COLOURS = {
     Outcome.FAILED: "1;31",
     Outcome.WARNED: "33",
     Outcome.NOT_JUDGED: "1;35",
+    Outcome.SHOWN: "36",
 }
 
 
 class ConsoleReport:
-    """Writes once the run has ended, so that two runs read alike. A terminal gets a counter."""
+    """Writes once the run has ended, so that two runs read alike. A terminal gets a counter.
+
+    A page's scenarios are slow, and are played in order. So each gets its line as it ends.
+    """
 
     def __init__(self, stream: TextIO, *, verbose: bool = False) -> None:
         self._stream = stream
@@ -52,18 +57,32 @@ class ConsoleReport:
             case ScenarioFinished():
                 self._results.append(event)
                 self._show_progress(f"{len(self._results)} done")
+                if self._lists_as_it_goes:
+                    self._show_progress("")
+                    self._list(event)
+            case ScenarioStarted() if self._lists_as_it_goes:
+                self._show_progress(f"....  {printable(event.name)[:70]}")
             case RunFinished():
                 self._conclude(f"in {event.summary.duration:.1f} s")
             case RunAborted() if self._results:
                 self._conclude("before the run was cut short")
 
+    @property
+    def _lists_as_it_goes(self) -> bool:
+        return bool(self._run and self._run.app)
+
     def _introduce(self, run: RunStarted) -> None:
         dialects = " and ".join(run.dialects)
         self._write(f"Running {count(run.total, 'scenario')} (dialect {dialects}, seed {run.seed})")
-        if run.proxy:
+        if tested(run):
             self._write(printable(tested(run)))
         if run.door_reason:
             self._write(f"Rooms are joined by {run.door}. {printable(run.door_reason)}")
+        if self._lists_as_it_goes:
+            self._write("")
+
+    def _list(self, result: ScenarioFinished) -> None:
+        self._write(f"{self._mark(result.verdict)}  {printable(title(result, self._run))}")
 
     def _show_progress(self, text: str) -> None:
         if self._coloured:
@@ -77,10 +96,10 @@ class ConsoleReport:
             line = f"{MARKS[affected.outcome]}  {printable(heading(affected.cause))}"
             text = account(affected, self._run, verbose=self._verbose)
             self._write(f"\n{self._paint(line, affected.outcome)}\n{text}")
-        if results and (self._verbose or not causes):
+        if results and (self._verbose or not causes) and not self._lists_as_it_goes:
             self._write("")
             for result in results:
-                self._write(f"{self._mark(result.verdict)}  {printable(title(result, self._run))}")
+                self._list(result)
         if clauses := by_clause(results):
             self._write("\nBy clause of the plugin contract:")
             width = max(len(printable(clause.id)) for clause in clauses)

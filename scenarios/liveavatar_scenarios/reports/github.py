@@ -32,7 +32,7 @@ class JobSummary:
     def _blocks(self) -> Iterator[str]:
         results = sorted(self._results, key=lambda result: result.index)
         yield f"## liveavatar-testkit: {', '.join(totals(results).values()) or 'nothing ran'}"
-        if self._run and self._run.proxy:
+        if self._run and tested(self._run):
             yield plain(tested(self._run))
         for affected in by_cause(results):
             yield f"### {WORDS[affected.outcome].capitalize()}: {plain(heading(affected.cause))}"

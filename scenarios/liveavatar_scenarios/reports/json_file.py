@@ -56,6 +56,7 @@ def _scenario(result: ScenarioFinished) -> dict[str, Any]:
         "name": result.name,
         **_place(result.place),
         "outcome": result.outcome,
+        "waived": result.is_waived,
         "dialect": result.dialect,
         "profile": result.profile,
         "clause": result.clause,

@@ -1,6 +1,7 @@
 """JUnit XML, as CI systems read it: a suite for each file, a case for each scenario.
 
 What was not judged is an `error`, as JUnit has it: a `skipped` case would look like all is well.
+Only what does not keep the run from passing is `skipped`.
 """
 
 import re
@@ -11,7 +12,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from liveavatar_contracts.files.diagnostics import short_path
 from liveavatar_scenarios.events import Outcome, RunAborted, RunStarted, ScenarioFinished
-from liveavatar_scenarios.loader import bundled
+from liveavatar_scenarios.loader import app_suite, bundled
 from liveavatar_scenarios.reports.causes import causes_of
 from liveavatar_scenarios.reports.file_report import FileReport, RunRecord
 from liveavatar_scenarios.reports.wording import explanation, heading, title
@@ -36,8 +37,9 @@ class JUnitReport(FileReport):
             properties = SubElement(suite, "properties")
             SubElement(properties, "property", name="seed", value=str(run.started.seed))
             SubElement(properties, "property", name="door", value=run.started.door.value)
-            if run.started.proxy:
-                SubElement(properties, "property", name="proxy", value=run.started.proxy)
+            for name, value in (("proxy", run.started.proxy), ("app", run.started.app)):
+                if value:
+                    SubElement(properties, "property", name=name, value=value)
             suite.extend(_case(result, run.started, names) for result in results)
             _add_totals(suite, sum(result.duration for result in results))
         _add_totals(root, run.summary.duration if run.summary else 0)
@@ -49,14 +51,16 @@ class JUnitReport(FileReport):
 
 def _stable_name(path: Path) -> str:
     """CI systems follow a test by its name, so it must not depend on where we are installed."""
-    if path.resolve().is_relative_to(library := bundled().resolve()):
-        return path.resolve().relative_to(library.parent).as_posix()
+    if any(path.resolve().is_relative_to(own.resolve()) for own in (bundled(), app_suite())):
+        return path.resolve().relative_to(bundled().resolve().parent).as_posix()
     return short_path(path)
 
 
 def _add_totals(element: Element, duration: float) -> None:
     for name, tag in (("tests", "testcase"), ("failures", "failure"), ("errors", "error")):
         element.set(name, str(len(list(element.iter(tag)))))
+    if skipped := len(list(element.iter("skipped"))):
+        element.set("skipped", str(skipped))
     element.set("time", f"{duration:.3f}")
 
 
@@ -83,10 +87,15 @@ def _case(result: ScenarioFinished, run: RunStarted, names: Counter[tuple[str, s
     )
     if result.verdict is Outcome.PASSED:
         return case
+    if result.verdict is Outcome.SHOWN:
+        SubElement(case, "skipped", message="it has no check: the HTML report shows the page")
+        return case
     cause, diagnostic = next(causes_of(result))
-    message = heading(cause) if cause.contract else diagnostic.title
+    message = heading(cause) if cause.contract or cause.outcome else diagnostic.title
     if result.verdict is Outcome.FAILED:
         note = SubElement(case, "failure", message=message)
+    elif result.is_waived:
+        note = SubElement(case, "skipped", message=f"not judged: {message}")
     elif result.verdict is Outcome.NOT_JUDGED:
         note = SubElement(case, "error", message=f"not judged: {message}", type="not judged")
     else:

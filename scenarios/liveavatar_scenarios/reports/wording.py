@@ -18,9 +18,11 @@ MARKS = {
     Outcome.FAILED: "FAIL",
     Outcome.WARNED: "warn",
     Outcome.NOT_JUDGED: "????",
+    Outcome.SHOWN: "seen",
 }
 WORDS = {
     Outcome.PASSED: "passed",
+    Outcome.SHOWN: "shown",
     Outcome.WARNED: "warned",
     Outcome.NOT_JUDGED: "not judged",
     Outcome.FAILED: "failed",
@@ -36,7 +38,9 @@ def title(result: ScenarioFinished, run: RunStarted | None) -> str:
 
 
 def tested(run: RunStarted) -> str:
-    return f"Under test: {run.proxy}"
+    """Empty if the run has neither a proxy nor an app."""
+    names = ", and ".join(filter(None, [run.app, run.proxy]))
+    return names and f"Under test: {names}"
 
 
 def totals(results: Sequence[ScenarioFinished]) -> dict[Outcome, str]:
@@ -61,11 +65,11 @@ def explanation(result: ScenarioFinished) -> str:
     """Why one scenario did not pass, for a report that is read a scenario at a time."""
     blocks = []
     for cause, diagnostic in causes_of(result):
-        lines = [*_requirement(cause), details(result, diagnostic)]
-        if cause.contract:
+        lines = [*_requirement(cause), details(result, cause, diagnostic)]
+        if cause.contract or cause.outcome:
             lead = "Blocked by" if result.verdict is Outcome.NOT_JUDGED else "Cause"
             lines.insert(0, printable(f"{lead}: {heading(cause)}"))
-        blocks.append("\n".join(lines))
+        blocks.append("\n".join(filter(None, lines)))
     return "\n\n".join(blocks)
 
 
@@ -73,11 +77,12 @@ def account(affected: Affected, run: RunStarted | None, *, verbose: bool = False
     """What stands under a cause's heading. The details are given once, unless `verbose`."""
     lines = _requirement(affected.cause)
     for result, diagnostic in affected.sightings[: None if verbose else 1]:
-        lines.append(details(result, diagnostic))
+        lines += filter(None, [details(result, affected.cause, diagnostic)])
     if [result.name for result, _ in affected.sightings] == [affected.cause.title]:
         return "\n".join(lines)
     seen = [title(result, run) for result, _ in affected.seen[:1]]
-    seen += [f"{title(result, run)}: {_gist(each)}" for result, each in affected.seen[1:]]
+    for result, each in affected.seen[1:]:
+        seen.append(title(result, run) + ("" if affected.cause.outcome else f": {_gist(each)}"))
     blocked = [title(result, run) for result, _ in affected.blocked]
     for label, names in (("shown by", seen), ("not judged", blocked)):
         if (hidden := len(names) - MAX_LISTED) > 1 and not verbose:
@@ -86,8 +91,13 @@ def account(affected: Affected, run: RunStarted | None, *, verbose: bool = False
     return "\n".join(lines)
 
 
-def details(result: ScenarioFinished, diagnostic: Diagnostic) -> str:
+def details(result: ScenarioFinished, cause: Cause, diagnostic: Diagnostic) -> str:
     notes = list(diagnostic.notes)
+    if cause.outcome:  # Whoever reads of an app has not seen the suite's files.
+        notes += [("replay", result.repeat_command)] * (
+            result.was_played and not result.unreachable
+        )
+        return "\n".join(line for name, text in notes for line in _labelled(name, text.split("\n")))
     # Played alone, a scenario that only found the proxy gone would show something else.
     if not result.unreachable:
         notes.append(("repeat", result.repeat_command))
@@ -103,8 +113,14 @@ def _gist(diagnostic: Diagnostic) -> str:
 
 
 def _requirement(cause: Cause) -> list[str]:
-    said = (("contract", cause.contract), ("to mend it", cause.fix))
-    return [line for label, text in said for line in _labelled(label, text.splitlines())]
+    said = {
+        "contract": cause.contract,
+        "done": cause.done,
+        "happened": cause.happened,
+        "cost": cause.cost,
+        "to mend it": cause.fix,
+    }
+    return [line for label, text in said.items() for line in _labelled(label, text.splitlines())]
 
 
 def _labelled(label: str, lines: Sequence[str]) -> list[str]:

@@ -1,10 +1,12 @@
 """`expect.finding` and `expect.no_finding`, and the check for errors that nobody expected."""
 
 from bisect import bisect_left
+from collections.abc import AsyncIterator
 from typing import Any
 
 from liveavatar_scenarios.context import Context
-from liveavatar_scenarios.failures import StepFailed, Symptom, show, show_lines
+from liveavatar_scenarios.failures import StepFailed, Symptom, UnexpectedFinding, show, show_lines
+from liveavatar_scenarios.pages.requirements import BASIC
 from liveavatar_scenarios.patterns.matching import matches
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.steps.registry import Fields, step, verbs
@@ -12,6 +14,10 @@ from liveavatar_scenarios.steps.registry import Fields, step, verbs
 # The first depends on what other scenarios do meanwhile. A step whose call is refused has either
 # expected that, or failed already.
 _ONLY_BY_NAME = ("account_not_called", "call_refused", "call_not_emulated")
+# The app suite passes on the warnings of a plain call, but has scenarios of its own for leaks.
+_CHECKED_APART = ("account_not_called", "session_never_stopped", "session_never_closed")
+# Real seconds.
+LAST_CALLS = 2.0
 
 
 @step("expect.finding", short="rule")
@@ -25,7 +31,7 @@ async def finding(context: Context, fields: Fields) -> None:
 async def no_finding(context: Context, fields: Fields) -> None:
     for each in await _findings(context, fields.get("rule")):
         if matches(fields, each):
-            raise _unexpected(each)
+            raise UnexpectedFinding(each)
 
 
 class FindingAudit:
@@ -34,15 +40,24 @@ class FindingAudit:
     def __init__(self, scenario: Scenario) -> None:
         wanted = (s for s in scenario.steps if s.name == "expect.finding")
         self._expected = [verbs()[s.name].fields(s.value)["rule"] for s in wanted]
+        self._scenario = scenario
         self._steps: list[tuple[int, Step, bool]] = []
 
     def note_step(self, context: Context) -> None:
         """Call it once a step's messages have all arrived."""
         self._steps.append((context.journal.cursor, context.step, context.malformed))
 
-    async def judge(self, context: Context) -> StepFailed | None:
-        """Call it after the last step. On a failure, `stage.step` is the step that caused it."""
-        for each in (await context.control.verdict())["failures"]:
+    async def judge(self, context: Context) -> AsyncIterator[StepFailed]:
+        """Call it after the last step. At each failure, `context.step` is its cause."""
+        verdict = await context.control.verdict()
+        if verdict["failures"] and self._scenario.uses_page:
+            # A page has a pace of its own, and may be about to send what is missing.
+            verdict = await context.control.verdict(wait=LAST_CALLS * context.patience)
+        found = verdict["failures"]
+        if self._scenario.is_of_app_suite and self._scenario.requirement == BASIC:
+            warnings = (each for each in verdict["notices"] if each["severity"] == "warning")
+            found += (each for each in warnings if each["rule"] not in _CHECKED_APART)
+        for each in found:
             if each["rule"] in self._expected:
                 continue
             index = bisect_left(self._steps, each["seq"], key=lambda noted: noted[0])
@@ -50,8 +65,7 @@ class FindingAudit:
             if not on_purpose:
                 context.step = cause
                 hint = f"if it is meant, add the step `expect.finding: {each['rule']}`"
-                return _unexpected(each, hint).showing(Symptom("finding", each["rule"]))
-        return None
+                yield UnexpectedFinding(each, hint).showing(Symptom("finding", each["rule"]))
 
 
 async def _findings(context: Context, rule: str | None = None) -> list[dict[str, Any]]:
@@ -62,8 +76,3 @@ async def _findings(context: Context, rule: str | None = None) -> list[dict[str,
 
 def _line(finding: dict[str, Any]) -> str:
     return f"{finding['rule']}: {finding['message']}"
-
-
-def _unexpected(finding: dict[str, Any], hint: str | None = None) -> StepFailed:
-    notes = [("finding", finding["message"]), ("fix", finding["fix"])]
-    return StepFailed(f"unexpected finding `{finding['rule']}`", notes=notes, hint=hint)

@@ -1,0 +1,48 @@
+"""The app that `page` steps visit."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from liveavatar_contracts.files.diagnostics import Place
+
+if TYPE_CHECKING:
+    from playwright.async_api import Browser, Page
+
+
+@dataclass(frozen=True, slots=True)
+class SetUpStep:
+    name: str
+    value: Any
+    place: Place
+
+
+@dataclass(frozen=True, kw_only=True)
+class App:
+    url: str
+    # The controls to click, in order. None: look for one that plainly does the job.
+    start: tuple[str, ...] | None = None
+    stop: tuple[str, ...] | None = None
+    setup: tuple[SetUpStep, ...] = ()
+    storage_state: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Browsing:
+    """An app, and the browser in which a run visits it."""
+
+    app: App
+    browser: Browser
+    # What the reports call the app.
+    name: str
+    # The command that runs it again, to which `--start` or `--stop` can be added.
+    command: str
+    # For each scenario's account, unless the scenario gives others.
+    settings: Mapping[str, Any]
+    # Those that redirection has kept the app or its page from reaching.
+    refused_hosts: Callable[[], set[str]] = set
+    # For a person who is watching: the real seconds between steps, and a wait before a tab closes.
+    pace: float = 0
+    linger: Callable[[Page], Awaitable[None]] | None = None
