@@ -7,6 +7,7 @@ from enum import StrEnum
 from liveavatar_testkit.exits import BadUsage
 
 PROGRAM = "liveavatar-testkit"
+CONFIG_FILE = "liveavatar.yaml"
 DEFAULT_PORT = 8700
 DEFAULT_PROXY_PORT = 8701
 # A command under `exec` finds the emulator, and how its calls are redirected, in these.
@@ -21,6 +22,11 @@ _INLINE_SECRET = re.compile(
     r"""((?:key|secret|token|password)\w*=)(?:"[^"]*"|'[^']*'|\S+)|(://[^\s:/@]*:)[^\s@]+(?=@)""",
     re.IGNORECASE,
 )
+
+
+def without_secrets(text: str) -> str:
+    """A command or a URL lands in CI logs and reports, and may hold secrets inline."""
+    return _INLINE_SECRET.sub(r"\1\2***", text)
 
 
 class Profile(StrEnum):
@@ -49,8 +55,7 @@ class ProxyChoice:
 
     @property
     def shown_command(self) -> str | None:
-        """It lands in CI logs and reports, and may set secrets inline."""
-        return self.command and _INLINE_SECRET.sub(r"\1\2***", self.command)
+        return self.command and without_secrets(self.command)
 
     def describe(self) -> str:
         if self.command:

@@ -3,7 +3,16 @@
 import shlex
 import subprocess
 import sys
+from pathlib import Path
 
 
 def command_line(words: list[str]) -> str:
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
+def in_folder(folder: Path, command: str) -> str:
+    """The shell command that runs `command` there."""
+    if folder.resolve() == Path.cwd().resolve():
+        return command
+    change = ["cd", "/d"] if sys.platform == "win32" else ["cd"]
+    return f"{command_line([*change, str(folder.resolve())])} && {command}"

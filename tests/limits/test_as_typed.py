@@ -21,7 +21,7 @@ READERS = {
     ),
     "config": (
         f"settings:\n  user_lines: {LINES}\n",
-        lambda path: load_config(path)._default.settings["user_lines"],
+        lambda path: load_config(path).seeding._default.settings["user_lines"],
     ),
     "plan": (
         f"name: no\nduration: 1m30s\nsettings:\n  user_lines: {LINES}\n",

@@ -72,9 +72,9 @@ async def test_scenarios(emulator_url, tmp_path):
 
 
 def test_configs(tmp_path):
-    for seeding in attempts(load_config, [example("reference/config.md")], tmp_path, 300):
+    for config in attempts(load_config, [example("reference/config.md")], tmp_path, 300):
         accounts = Accounts(new_clock)
-        seeding.apply(accounts)
+        config.seeding.apply(accounts)
         assert all(accounts.open(key).key == key for key in ("any", "trial", "SE_bakery"))
 
 

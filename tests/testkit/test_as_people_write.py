@@ -32,7 +32,7 @@ def test_the_control_api_reads_durations(control):
 def test_configs_and_plans_read_durations(testkit):
     testkit.write("config.yaml", "settings: {idle_timeout: 2m, max_session_duration: 10m}")
     testkit.write("plan.yaml", "users: 1\nsettings: {idle_timeout: 2m}")
-    assert load_config(testkit.folder / "config.yaml").problems == []
+    assert load_config(testkit.folder / "config.yaml").seeding.problems == []
     assert load_plan(testkit.folder / "plan.yaml").idle_timeout == 120
     testkit.write("bad.yaml", "settings:\n  idle_timeout: 2 days\n")
     done = testkit.run("check", "bad.yaml")

@@ -135,6 +135,6 @@ def patience(command: Command) -> Command:
             raise click.BadParameter("nan is not a number")
         return factor
 
-    about = "Multiplies the real time that a proxy gets to deliver, or to give up on a call."
+    about = "Multiplies the real time that a proxy or an app gets."
     kind = click.FloatRange(MIN_PATIENCE, MAX_PATIENCE)
     return text("--patience", "FACTOR", about, type=kind, default=1, callback=checked)(command)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
@@ -15,24 +14,16 @@ from liveavatar_testkit.cli import flags
 from liveavatar_testkit.exits import BadUsage
 
 if TYPE_CHECKING:
+    from liveavatar_testkit.files.config import Config
     from liveavatar_testkit.redirect.rules import Rules
 
 MAX_MAPPED_FILES = 100
-_HOST_NAME = re.compile(r"([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)+[a-z][a-z0-9-]*")
 
-redirect_flags = flags.together(
-    flags.switch("--offline", help="Refuse every other host, and use every stand-in."),
-    click.option(
-        "--stand-in",
-        "stand_ins",
-        type=click.Choice(hosts.stand_ins(), case_sensitive=False),
-        multiple=True,
-        help="Answer this vendor's calls too.",
-    ),
-    click.option(
-        "--map", "maps", metavar="URL=FILE", multiple=True, help="Serve this file at an https URL."
-    ),
-    flags.switch("--headless", help="Give the browser no window, and a fake microphone."),
+offline = flags.switch("--offline", help="Refuse every other host, and use every stand-in.")
+maps = click.option(
+    "--map", "maps", metavar="URL=FILE", multiple=True, help="Serve this file at an https URL."
+)
+browser = flags.together(
     flags.text(
         "--browser",
         "PROGRAM",
@@ -44,6 +35,19 @@ redirect_flags = flags.together(
         "--browser-arg", "browser_args", metavar="FLAG", multiple=True, help="One more flag for it."
     ),
 )
+redirect_flags = flags.together(
+    offline,
+    click.option(
+        "--stand-in",
+        "stand_ins",
+        type=click.Choice(hosts.stand_ins(), case_sensitive=False),
+        multiple=True,
+        help="Answer this vendor's calls too.",
+    ),
+    maps,
+    flags.switch("--headless", help="Give the browser no window, and a fake microphone."),
+    browser,
+)
 
 
 def read_emulator_url(text: str) -> str:
@@ -52,14 +56,12 @@ def read_emulator_url(text: str) -> str:
     return url
 
 
-def read_page_url(text: str) -> str:
-    parts = urlsplit(text := text.strip())
-    read_base_url(f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}")
-    return text
-
-
 def read_rules(
-    offline: bool, stand_ins: tuple[str, ...], maps: tuple[str, ...], page: str | None
+    offline: bool,
+    stand_ins: tuple[str, ...],
+    maps: tuple[str, ...],
+    page: str | None,
+    config: Config | None = None,
 ) -> Rules:
     """The page's own host stays within reach offline. Raises `CommandError`."""
     from liveavatar_testkit.redirect.rules import Rules, plain_host
@@ -67,7 +69,8 @@ def read_rules(
     if len(maps) > MAX_MAPPED_FILES:
         raise BadUsage(f"--map may be given at most {MAX_MAPPED_FILES} times")
     own = (plain_host(urlsplit(page).hostname or "").encode("idna").decode(),) if page else ()
-    rules = Rules(offline, stand_ins, dict(map(_read_map, maps)), own)
+    files = (config.mapped_files if config else {}) | dict(map(_read_map, maps))
+    rules = Rules(offline, stand_ins, files, own)
     for host, _ in rules.files:
         if host in rules.services or Rules().is_local(host):
             whose = "the emulator's" if host in rules.services else "on this machine"
@@ -76,11 +79,15 @@ def read_rules(
 
 
 def _read_map(text: str) -> tuple[tuple[str, str], Path]:
+    from liveavatar_testkit.redirect.rules import read_mapped_url
+
     # A query may hold `=` too. It is ignored, since WordPress adds one to every script.
     url, _, name = text.strip().rpartition("=") if "?" in text else text.strip().partition("=")
-    found = name and re.fullmatch(r"(?is)https://([^/?]+)(/[^?#]*)?([?#].*)?", url)
-    if not (found and _HOST_NAME.fullmatch(host := found[1].lower())):
-        raise BadUsage("--map needs URL=FILE, where the URL is https, with a host name and no port")
+    try:
+        place = read_mapped_url(url if name else "")
+    except ValueError:
+        message = "--map needs URL=FILE, where the URL is https, with a host name and no port"
+        raise BadUsage(message) from None
     if not (file := Path(name).expanduser()).is_file():
         raise BadUsage(f"--map: there is no file {file}")
-    return (host, found[2] or "/"), file.resolve()
+    return place, file.resolve()

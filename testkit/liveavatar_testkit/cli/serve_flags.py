@@ -9,11 +9,13 @@ from urllib.parse import urlsplit
 from liveavatar_contracts.text.addresses import may_dial, read_base_url
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_testkit.cli import flags
+from liveavatar_testkit.cli.config_flag import announce, config_flag
 from liveavatar_testkit.cli.model_flags import model_flags, with_models
 from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, ProxyChoice
 
 if TYPE_CHECKING:
+    from liveavatar_testkit.files.config import Config
     from liveavatar_testkit.launch.services import ServePlan
 
 
@@ -32,7 +34,7 @@ serve_flags = flags.together(
     flags.url(
         "--public-url", "The base of the URLs handed to clients, instead of each request's Host."
     ),
-    flags.file("--config", "Seed settings, catalogues, customers and faults from this YAML."),
+    config_flag,
     flags.file("--state", "Keep catalogues, customers and settings in this file over a restart."),
     flags.url("--allow-origin", "Let pages of this origin use the control API.", multiple=True),
     flags.text(
@@ -84,7 +86,7 @@ def read_plan(
     port: int | None,
     udp_port: int,
     public_url: str | None,
-    config: Path | None,
+    config: Config | None,
     state: Path | None,
     allow_origin: tuple[str, ...],
     allow_host: tuple[str, ...],
@@ -134,10 +136,7 @@ def read_plan(
         tls=tls,
         host_name=names[0] if names else None,
     )
-    seeding = None
-    if config is not None:
-        from liveavatar_testkit.files.config import load_config
-
-        seeding = load_config(config)
+    announce(config)
+    seeding = config.seeding if config else None
     options = with_models(options, **for_models)  # Last, since it takes seconds.
     return ServePlan(options, seeding, state, proxy_port, proxy_cmd, cert)

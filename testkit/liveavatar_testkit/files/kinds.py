@@ -1,4 +1,4 @@
-"""Tells what a YAML file is meant to be, so that `check` holds it to the right schema."""
+"""Tells what a YAML file is meant to be, so that it is held to the right schema."""
 
 from pathlib import Path
 from typing import Literal
@@ -10,7 +10,10 @@ from liveavatar_contracts.files.yaml_tree import Mapping, parse_trees
 _ONLY_IN_A_PLAN = {"shape", "users", "duration", "trial", "settle", "mix", "thresholds"}
 
 
-def kind_of(path: Path) -> Literal["scenario", "config", "load plan"]:
+Kind = Literal["scenario", "config", "load plan"]
+
+
+def kind_of(path: Path, otherwise: Kind = "scenario") -> Kind:
     """Raises `InvalidFile`."""
     trees = parse_trees(Source(read_text(path), path))
     keys = trees[0].entries.keys() if trees and isinstance(trees[0], Mapping) else set()
@@ -19,4 +22,4 @@ def kind_of(path: Path) -> Literal["scenario", "config", "load plan"]:
     # A config has faults and settings too, but no name.
     if keys & _ONLY_IN_A_PLAN or ("name" in keys and keys & {"faults", "settings"}):
         return "load plan"
-    return "config" if keys & schema("control.config")["properties"].keys() else "scenario"
+    return "config" if keys & schema("control.config")["properties"].keys() else otherwise

@@ -105,6 +105,10 @@ def system_browser() -> str | None:
     return next(filter(None, map(shutil.which, _PROGRAMS)), None)
 
 
+def has_screen() -> bool:
+    return sys.platform != "linux" or bool({"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys())
+
+
 def find_browser(program: str | None, headless: bool, flags: tuple[str, ...]) -> Browser:
     """Raises `CommandError`."""
     if not (found := shutil.which(program) if program else system_browser()):
@@ -114,8 +118,7 @@ def find_browser(program: str | None, headless: bool, flags: tuple[str, ...]) ->
         )
     if "firefox" in Path(found).name.lower():  # It would ignore the flags, and call the vendor.
         raise BadUsage("only a browser that is built on Chromium can be redirected")
-    has_screen = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
-    if not (headless or has_screen):
+    if not (headless or has_screen()):
         raise BadUsage("there is no screen for a browser: give --headless")
     return Browser(found, headless, flags)
 

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import re
 import shlex
 import socket
 import sys
@@ -18,7 +17,7 @@ from liveavatar_emulator.options import SERVICE_SECRET
 from liveavatar_scenarios.failures import Miswired
 from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.options import ProxyChoice
-from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup
+from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup, how_it_ended
 from liveavatar_testkit.redirect.rules import Rules
 
 PROXY_API_KEY = "testkit-proxy"
@@ -36,7 +35,6 @@ _QUICK_CHECKS = {
 }
 _HOST = "127.0.0.1"
 _CONNECT_TIMEOUT = 2.0
-_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
 class ProxyExited(CommandError):
@@ -49,11 +47,11 @@ class RunningProxy:
     process: ProcessGroup
 
     def output(self) -> str:
-        return _quote_output(self.process)
+        return self.process.quote_output("proxy")
 
     def raise_if_exited(self) -> None:
         if self.process.exit_status is not None:
-            message = f"the proxy {_how_it_ended(self.process.exit_status)}"
+            message = f"the proxy {how_it_ended(self.process.exit_status)}"
             raise ProxyExited(ExitStatus.UNREACHABLE, message, self.output())
 
 
@@ -114,8 +112,8 @@ async def running_proxy(
     if status is None:
         message = f"the proxy did not listen on port {port} (its PORT) within {timeout:g} s"
     else:
-        message = f"the proxy {_how_it_ended(status)} before it listened on port {port} (its PORT)"
-    raise CommandError(ExitStatus.UNREACHABLE, message, _quote_output(process))
+        message = f"the proxy {how_it_ended(status)} before it listened on port {port} (its PORT)"
+    raise CommandError(ExitStatus.UNREACHABLE, message, process.quote_output("proxy"))
 
 
 @asynccontextmanager
@@ -160,10 +158,8 @@ def _settings(variables: Mapping[str, str]) -> list[str]:
 async def _await_users_proxy(url: str, variables: Mapping[str, str]) -> None:
     """Say how to point a proxy that we do not start at the emulator, and wait until it is up."""
     print(f"The proxy at {url} must run with:", *_settings(variables), "", sep="\n")
-    parts = urlsplit(url)
-    port = parts.port or (443 if parts.scheme == "https" else 80)
     deadline = time.monotonic() + REACH_TIMEOUT
-    while not await accepts_connections(parts.hostname or "", port):
+    while not await accepts_connections(*address_of(url)):
         if time.monotonic() > deadline:
             message = f"nothing accepts connections at {url}; start the proxy first"
             raise CommandError(ExitStatus.UNREACHABLE, message)
@@ -174,7 +170,14 @@ def _http_url(host: str, port: int) -> str:
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
 
 
+def address_of(url: str) -> tuple[str, int]:
+    parts = urlsplit(url)
+    return parts.hostname or "", parts.port or (443 if parts.scheme == "https" else 80)
+
+
 async def accepts_connections(host: str, port: int) -> bool:
+    # Browsers keep such a name on the machine, though the system may not know it.
+    host = "localhost" if host.endswith(".localhost") else host
     try:
         async with asyncio.timeout(_CONNECT_TIMEOUT):
             _, writer = await asyncio.open_connection(host, port)
@@ -205,12 +208,3 @@ def cannot_listen(host: str, port: int, error: OSError) -> CommandError:
     cause = os.strerror(error.errno) if error.errno else error
     message = f"the proxy cannot listen on {host} port {port}: {cause}"
     return CommandError(ExitStatus.UNREACHABLE, message)
-
-
-def _how_it_ended(status: int) -> str:
-    return f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
-
-
-def _quote_output(process: ProcessGroup) -> str:
-    lines = (_COLOUR.sub("", line).expandtabs(4) for line in process.last_lines)
-    return "\n".join(f"  proxy | {line}".rstrip() for line in lines)

@@ -1,9 +1,12 @@
 """The main job: start the emulator and a proxy, run scenarios against them, and stop both."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_contracts.text.terminal import printable
@@ -26,6 +29,9 @@ from liveavatar_testkit.launch.proxy_exit import explain_exit
 from liveavatar_testkit.options import DIALECTS, PROGRAM, Profile, ProxyChoice
 from liveavatar_testkit.shell import command_line
 
+if TYPE_CHECKING:
+    from liveavatar_testkit.launch.app.plan import AppPlan
+
 
 @dataclass(frozen=True)
 class RunPlan:
@@ -36,6 +42,7 @@ class RunPlan:
     dialects: tuple[str, ...] = DIALECTS[:1]
     seed: int = 0
     patience: float = 1
+    app: AppPlan | None = None
 
     def options(self, emulator_url: str, proxy_url: str | None) -> RunOptions:
         advisory = self.proxy.is_users and self.profile is not Profile.HARDENING
@@ -54,6 +61,11 @@ class RunPlan:
         )
 
     def repeat_command(self, scenario: Scenario, dialect: str) -> str:
+        if self.app:
+            chosen = ["-k", scenario.name] if scenario.is_of_app_suite else [target_of(scenario)]
+            usual = self.app.settings.get("dialect", "observed")
+            chosen += [] if dialect == usual else ["--dialect", dialect]
+            return self.app.command_line(*chosen, *["--headed"] * scenario.uses_page)
         options = {
             "--proxy-cmd": self.proxy.shown_command,
             "--proxy-url": self.proxy.url,
@@ -100,6 +112,8 @@ async def run_scenarios(
         if isinstance(event, ScenarioFinished):
             results.append(event)
 
+    if plan.app:
+        return await _run_with_app(scenarios, plan, plan.app, [keep, *reports], results)
     try:
         return await _run_all(scenarios, plan, [keep, *reports], results)
     except ProxyExited as error:
@@ -127,7 +141,36 @@ async def _run_all(
         # The output of one that has died comes with that error.
         lives = proxy is not None and proxy.process.exit_status is None
         failed = any(r.outcome is Outcome.FAILED and r.place in through_proxy for r in results)
-        if proxy and lives and failed and (output := proxy.output()):
-            lines = map(printable, output.splitlines())
-            print("\nThe end of the proxy's output:", *lines, sep="\n", file=sys.stderr)
+        if proxy and lives and failed:
+            _show_output("proxy", proxy.output())
     return summary
+
+
+async def _run_with_app(
+    scenarios: Sequence[Scenario],
+    plan: RunPlan,
+    wanted: AppPlan,
+    reporters: Sequence[Reporter],
+    results: Sequence[ScenarioFinished],
+) -> Summary:
+    from liveavatar_testkit.launch.app.running import running_app
+
+    async with AsyncExitStack() as stack:
+        app = await stack.enter_async_context(running_app(wanted, plan.patience))
+        url, proxy = app.services.emulator.url, app.services.proxy
+        if not proxy and any(scenario.uses_proxy for scenario in scenarios):
+            _, proxy = await stack.enter_async_context(proxy_under_test(plan.proxy, url))
+        options = replace(plan.options(url, proxy.url if proxy else None), browsing=app.browsing)
+        summary = await run(scenarios, options, reporters)
+        if proxy:
+            proxy.raise_if_exited()
+        reached = [each for each in results if each.was_played and not each.unreachable]
+        await app.server.raise_if_gone(f"in this scenario: {reached[-1].name}" if reached else "")
+        if any(each.unreachable or not each.was_played for each in results if not each.is_waived):
+            _show_output("app", app.server.output())
+    return summary
+
+
+def _show_output(name: str, output: str) -> None:
+    if lines := [*map(printable, output.splitlines())]:
+        print(f"\nThe end of the {name}'s output:", *lines, sep="\n", file=sys.stderr)

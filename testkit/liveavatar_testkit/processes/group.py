@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -18,6 +19,11 @@ GRACE = 5.0
 MAX_KEPT_LINES = 40
 MAX_LINE_BYTES = 2000
 POLL_INTERVAL = 0.02
+_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+
+
+def how_it_ended(status: int) -> str:
+    return f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
 
 
 class ProcessGroup:
@@ -43,6 +49,10 @@ class ProcessGroup:
         self._reader.start()
 
     @property
+    def id(self) -> int:
+        return self._process.pid
+
+    @property
     def exit_status(self) -> int | None:
         """None while it runs; minus the signal's number if one ended it."""
         return self._process.poll()
@@ -51,6 +61,10 @@ class ProcessGroup:
     def last_lines(self) -> list[str]:
         """The end of what it has written, to either stream."""
         return list(self._lines)
+
+    def quote_output(self, name: str) -> str:
+        lines = (_COLOUR.sub("", line).expandtabs(4) for line in self.last_lines)
+        return "\n".join(f"  {name} | {line}".rstrip() for line in lines)
 
     async def wait(self) -> None:
         while self.exit_status is None:

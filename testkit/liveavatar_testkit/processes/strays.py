@@ -19,7 +19,7 @@ async def end_strays(folder: Path, group: int | None = None) -> None:
     A process that left the group is known by the run's `folder` in its environment.
     """
     deadline, asked = time.monotonic() + GRACE, set[psutil.Process]()
-    while strays := [each for each in psutil.process_iter() if _is_stray(each, folder, group)]:
+    while strays := [each for each in psutil.process_iter() if is_of_run(each, folder, group)]:
         overdue = time.monotonic() - deadline
         if overdue > 1:  # Not ours to kill, like what runs under sudo.
             return
@@ -33,7 +33,7 @@ async def end_strays(folder: Path, group: int | None = None) -> None:
         await asyncio.sleep(POLL_INTERVAL)
 
 
-def _is_stray(process: psutil.Process, folder: Path, group: int | None) -> bool:
+def is_of_run(process: psutil.Process, folder: Path, group: int | None) -> bool:
     with suppress(psutil.Error, OSError):
         if process.status() == psutil.STATUS_ZOMBIE:
             return False

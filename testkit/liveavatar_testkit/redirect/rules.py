@@ -12,6 +12,7 @@ from liveavatar_contracts.hosts import service_hosts, stand_ins
 HTTPS_PORT = 443
 # In a form that Python and JavaScript read alike. No name under .test is on the internet.
 _LOCAL = r"(::ffff:)?127(\.\d+){3}|::1?|0\.0\.0\.0|(.+\.)?localhost|.+\.test"
+_HOST_NAME = re.compile(r"([a-z0-9]([a-z0-9-]*[a-z0-9])?\.)+[a-z][a-z0-9-]*")
 
 
 class Action(Enum):
@@ -70,3 +71,11 @@ class Rules:
 
 def plain_host(host: str) -> str:
     return host.lower().strip("[]").removesuffix(".")
+
+
+def read_mapped_url(url: str) -> tuple[str, str]:
+    """Its host and path. Raises `ValueError`."""
+    found = re.fullmatch(r"(?is)https://([^/?]+)(/[^?#]*)?([?#].*)?", url)
+    if not (found and _HOST_NAME.fullmatch(host := found[1].lower())):
+        raise ValueError("expected an https URL, with a host name and no port")
+    return host, found[2] or "/"

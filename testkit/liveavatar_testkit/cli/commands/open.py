@@ -4,10 +4,10 @@ from typing import Any
 
 import click
 
+from liveavatar_contracts.text.addresses import read_page_url
 from liveavatar_testkit.cli import flags
 from liveavatar_testkit.cli.redirect_flags import (
     read_emulator_url,
-    read_page_url,
     read_rules,
     redirect_flags,
 )

@@ -49,8 +49,8 @@ def _check_file(path: Path, ignore: tuple[str, ...], fail_on: str) -> ExitStatus
     from liveavatar_contracts.captures.reading import SUFFIXES, read_capture, read_drift_capture
     from liveavatar_contracts.files.diagnostics import short_path
     from liveavatar_contracts.text.terminal import printable
-    from liveavatar_testkit.cli.commands.check.file_kinds import kind_of
     from liveavatar_testkit.files.config import load_config
+    from liveavatar_testkit.files.kinds import kind_of
     from liveavatar_testkit.files.load_plan import load_plan
 
     if not path.is_file():

@@ -3,12 +3,12 @@ from dataclasses import replace
 from typing import Any
 
 import click
-from click.core import ParameterSource
 
+from liveavatar_contracts.text.addresses import read_page_url
 from liveavatar_testkit.cli import flags
+from liveavatar_testkit.cli.config_flag import is_typed
 from liveavatar_testkit.cli.redirect_flags import (
     read_emulator_url,
-    read_page_url,
     read_rules,
     redirect_flags,
 )
@@ -62,7 +62,7 @@ def command(
         emulator=url or replace(read_plan(**for_serve), any_port=for_serve["port"] is None),
         admin_token=for_serve["admin_token"],
         livekit_secret=read_livekit_secret(for_serve["livekit_secret"]),
-        rules=read_rules(offline, stand_ins, maps, open),
+        rules=read_rules(offline, stand_ins, maps, open, for_serve["config"]),
         page=(open, find_browser(browser, headless, browser_args)) if open else None,
         fail_on=fail_on or ("error" if fail_on_findings else None),
         ignore=ignore,
@@ -73,8 +73,6 @@ def command(
 
 
 def _refuse_given(names: list[str], why: str) -> None:
-    context = click.get_current_context()
-    for option in context.command.params:
-        source = context.get_parameter_source(option.name or "")
-        if option.name in names and source is ParameterSource.COMMANDLINE:
+    for option in click.get_current_context().command.params:
+        if option.name in names and is_typed(option.name):
             raise BadUsage(f"{option.opts[0]} {why}")

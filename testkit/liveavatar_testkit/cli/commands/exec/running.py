@@ -7,7 +7,7 @@ import sys
 from collections.abc import Awaitable, Iterable
 from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass
-from urllib.parse import quote, urlsplit
+from urllib.parse import quote
 
 from liveavatar_contracts.hosts import PROOF_HEADER
 from liveavatar_emulator.client import ADMIN_TOKEN_VARIABLE
@@ -21,7 +21,7 @@ from liveavatar_testkit.cli.output import Output, showing_proxy_log, shows_colou
 from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.launch.attached import Attached
 from liveavatar_testkit.launch.browser import Browser, system_browser
-from liveavatar_testkit.launch.proxy import RunningProxy, accepts_connections
+from liveavatar_testkit.launch.proxy import RunningProxy, accepts_connections, address_of
 from liveavatar_testkit.launch.services import ServePlan, running_services
 from liveavatar_testkit.options import ACCOUNT_VARIABLE, REDIRECT_VARIABLE, URL_VARIABLE
 from liveavatar_testkit.processes.foreground import Foreground
@@ -29,7 +29,7 @@ from liveavatar_testkit.processes.strays import end_strays
 from liveavatar_testkit.redirect.chromium import fake_microphone_flags
 from liveavatar_testkit.redirect.environment import NODE_HOOK
 from liveavatar_testkit.redirect.forwarder import Upstream
-from liveavatar_testkit.redirect.livekit import has_own_server, livekit_variables
+from liveavatar_testkit.redirect.livekit import variables_unless_chosen
 from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.redirect.run import Redirection, redirecting
 from liveavatar_testkit.redirect.wording import say, trouble
@@ -182,9 +182,7 @@ def _for_livekit(plan: ExecPlan, url: str) -> dict[str, str]:
     # Offline, a worker would otherwise wait on the hub before it uses the models that it has.
     hub = {"HF_HUB_OFFLINE": "1"} if plan.rules.offline else {}
     options = ServerOptions() if isinstance(plan.emulator, str) else plan.emulator.options
-    if has_own_server(os.environ, [*options.dial_hosts, urlsplit(url).hostname or ""]):
-        return hub
-    return hub | livekit_variables(url, options.livekit_key, plan.livekit_secret)
+    return hub | variables_unless_chosen(url, options, plan.livekit_secret)
 
 
 async def _run(
@@ -222,14 +220,11 @@ async def _shows_error(work: Awaitable[None], output: Output) -> bool:
 
 
 async def _open(page: str, browser: Browser, redirection: Redirection, output: Output) -> None:
-    url = urlsplit(page)
-    host, port = url.hostname or "", url.port or (443 if url.scheme == "https" else 80)
+    host, port = address_of(page)
     waiting = say(f"the browser will open once something listens on {host} port {port}")
     notice = asyncio.get_running_loop().call_later(PAGE_PATIENCE, output.write, waiting)
     try:
-        # Browsers keep such a name on the machine, though the system may not know it.
-        address = "localhost" if host.endswith(".localhost") else host
-        while Rules().is_local(host) and not await accepts_connections(address, port):
+        while Rules().is_local(host) and not await accepts_connections(host, port):
             await asyncio.sleep(0.1)
     finally:
         notice.cancel()

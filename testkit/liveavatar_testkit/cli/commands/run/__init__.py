@@ -1,23 +1,42 @@
+from __future__ import annotations
+
 import sys
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from liveavatar_testkit.cli import flags
+from liveavatar_testkit.cli import flags, redirect_flags
+from liveavatar_testkit.cli.app_flags import app_flags
+from liveavatar_testkit.cli.config_flag import announce, config_flag, is_typed
 from liveavatar_testkit.cli.report_paths import check_report_paths
 from liveavatar_testkit.cli.signals import run_until_interrupted
 from liveavatar_testkit.exits import BadUsage
-from liveavatar_testkit.options import Profile, ProxyChoice
+from liveavatar_testkit.options import CONFIG_FILE, DEFAULT_PROXY_PORT, Profile, ProxyChoice
+
+if TYPE_CHECKING:
+    from liveavatar_testkit.files.config import Config
+    from liveavatar_testkit.launch.scenarios import RunPlan
+
+DEFAULT_REPORT = Path("liveavatar-report.html")
 
 
 @click.command()
 @click.argument("paths", metavar="[PATH]...", nargs=-1)
+@app_flags
+@flags.port("--proxy-port", f"The port of a page's proxy: {DEFAULT_PROXY_PORT} by default.")
+@flags.ignore
+@flags.switch("--headed", help="Show the browser, and go slowly.")
+@redirect_flags.browser
+@config_flag
 @flags.proxy_choice
 @flags.profile(
     "contract leaves out the hardening scenarios; hardening makes them fail the run. "
     "With neither, they only warn about a proxy of yours."
 )
-@flags.dialects("How the emulator speaks.", "documented")
+@flags.dialects("How the emulator speaks. A run with a page defaults to observed.", "documented")
 @flags.seed("Decides every id that is generated.")
 @flags.patience
 @click.option(
@@ -30,12 +49,13 @@ from liveavatar_testkit.options import Profile, ProxyChoice
 @flags.switch("--verbose", "-v", help="List every scenario, and show each one's details.")
 @flags.file("--junit", "Write JUnit XML.")
 @flags.file("--json", "Write JSON.")
-@flags.file("--html", "Write a page with sequence diagrams.")
+@flags.file("--html", f"Write a page with sequence diagrams; for an app, {DEFAULT_REPORT}.")
 def command(
     paths: tuple[str, ...],
     proxy_cmd: str | None,
     proxy_url: str | None,
     port: int | None,
+    config: Config | None,
     profile: Profile | None,
     dialects: tuple[str, ...],
     seed: int,
@@ -45,16 +65,23 @@ def command(
     junit: Path | None,
     json: Path | None,
     html: Path | None,
+    **of_app: Any,
 ) -> None:
-    """Run scenarios against the emulator and a proxy, and report.
+    """Judge an app or a proxy, or run scenarios, and report.
 
-    PATH is a scenario file, a folder, or FILE:LINE. Without any, the bundled library is run; for a
-    proxy of yours, only its proxy scenarios.
+    PATH is a scenario file, a folder, or FILE:LINE. Without any, an app gets the app suite, a proxy
+    of yours gets the proxy scenarios, and otherwise the bundled library is run.
     """
-    proxy = ProxyChoice(proxy_cmd, proxy_url, port)
+    proxy = ProxyChoice(
+        None if proxy_url and not is_typed("proxy_cmd") else proxy_cmd, proxy_url, port
+    )
+    has_app = _has_app(of_app, bool(paths))
+    if has_app and not paths:
+        html = html or DEFAULT_REPORT
     check_report_paths(junit=junit, json=json, html=html)
 
     from liveavatar_contracts.text.job_summary import job_summary_path
+    from liveavatar_contracts.text.terminal import printable
     from liveavatar_scenarios.events import Reporter
     from liveavatar_scenarios.reports.console import ConsoleReport
     from liveavatar_scenarios.reports.file_report import ReportNotWritten
@@ -62,6 +89,7 @@ def command(
     from liveavatar_scenarios.reports.json_file import JsonReport
     from liveavatar_scenarios.reports.junit import JUnitReport
     from liveavatar_testkit.cli.commands.run.html_report import HtmlReport
+    from liveavatar_testkit.cli.commands.run.screenshot import MissingControl
     from liveavatar_testkit.files.selection import select
     from liveavatar_testkit.launch.scenarios import RunPlan, reporting_aborts, run_scenarios
 
@@ -75,8 +103,38 @@ def command(
         for each in files:
             each.reserve()
         with reporting_aborts(reporters):
-            scenarios = select(paths, keywords, profile, users_proxy=proxy.is_users)
+            scenarios = select(paths, keywords, profile, users_proxy=proxy.is_users, app=has_app)
+            if any(scenario.uses_page for scenario in scenarios):
+                plan = _with_app(plan, config, of_app)
+                reporters.append(MissingControl())
+            elif any(map(is_typed, of_app)):
+                raise BadUsage(
+                    "none of these scenarios opens a page, so the app would not be tried"
+                )
+            announce(config if plan.app or (proxy.command and not is_typed("proxy_cmd")) else None)
             summary = run_until_interrupted(run_scenarios(scenarios, plan, reporters))
     except ReportNotWritten as error:
         raise BadUsage(str(error)) from None
+    if plan.app and html:
+        print(printable(f"The report, with screenshots: {html}"), file=sys.stderr)
     sys.exit(summary.exit_status)
+
+
+def _has_app(of_app: Mapping[str, Any], has_paths: bool) -> bool:
+    """A proxy that is named on the command line, with no word of the app, is what is judged."""
+    options = click.get_current_context().command.params
+    typed = [each.opts[0] for each in options if each.name in of_app and is_typed(each.name)]
+    if typed and not of_app["app_url"]:
+        raise BadUsage(f"{typed[0]} needs --app-url")
+    names_a_proxy = is_typed("proxy_cmd") or is_typed("proxy_url")
+    return bool(of_app["app_url"]) and (bool(typed) or has_paths or not names_a_proxy)
+
+
+def _with_app(plan: RunPlan, config: Config | None, of_app: Mapping[str, Any]) -> RunPlan:
+    from liveavatar_testkit.cli.commands.run.app_options import read_app
+
+    if not of_app["app_url"]:
+        raise BadUsage(f"a scenario opens a page: give --app-url, or `app` in {CONFIG_FILE}")
+    app = read_app(plan.proxy, config, of_app)
+    usual = (app.settings.get("dialect", "observed"),)
+    return replace(plan, app=app, dialects=plan.dialects if is_typed("dialects") else usual)

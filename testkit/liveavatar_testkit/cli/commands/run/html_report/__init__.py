@@ -1,5 +1,6 @@
 """`run --html`: one self-contained file, with the inspector's diagram for each scenario."""
 
+from base64 import b64encode
 from collections.abc import Mapping
 from dataclasses import asdict
 from itertools import pairwise
@@ -8,10 +9,9 @@ from typing import Any
 
 from liveavatar_emulator.control.pages import self_contained_page
 from liveavatar_emulator.findings.rulebook import judge
-from liveavatar_scenarios.events import Exchange, RunStarted, ScenarioFinished
+from liveavatar_scenarios.events import WORST_FIRST, Exchange, RunStarted, ScenarioFinished
 from liveavatar_scenarios.reports import wording
 from liveavatar_scenarios.reports.causes import Affected, by_cause
-from liveavatar_scenarios.reports.clauses import WORST_FIRST
 from liveavatar_scenarios.reports.file_report import FileReport, RunRecord
 
 _OWN = Path(__file__).parent
@@ -52,6 +52,13 @@ def _shown(result: ScenarioFinished) -> dict[str, Any]:
         "duration": result.duration,
         "explanation": wording.explanation(result),
         "repeat_command": result.repeat_command,
+        "screenshots": [
+            {
+                "caption": each.caption,
+                "url": f"data:image/jpeg;base64,{b64encode(each.jpeg).decode()}",
+            }
+            for each in result.screenshots
+        ],
         "entries": _in_order(result),
         "findings": [finding.to_json() for finding in judge(map(dict, result.journal))],
     }

@@ -4,6 +4,12 @@ const TONES = { passed: "good", warned: "warning", failed: "error", "not judged"
 const { run, duration, aborted, totals, causes, scenarios } = data;
 const baseUrlOf = (entry) => (entry.service === "proxy" ? run.proxy_url : run.emulator_url);
 
+function screenshots(result) {
+  const figure = ({ caption, url }) =>
+    element("figure", {}, element("img", { src: url, alt: `The page: ${caption}` }), element("figcaption", { class: "muted" }, caption));
+  return result.screenshots.length > 0 && element("div", { class: "screenshots" }, ...result.screenshots.map(figure));
+}
+
 function scenario(result) {
   const facts = [result.clause, run.dialects.length > 1 && result.dialect, `${result.duration.toFixed(2)} s`];
   const heading = element(
@@ -24,7 +30,7 @@ function scenario(result) {
       result.explanation && element("pre", {}, result.explanation),
       copyable(result.repeat_command),
     );
-    box.append(account, traffic(result, baseUrlOf));
+    box.append(account, element("div", { class: "evidence" }, screenshots(result), traffic(result, baseUrlOf)));
   };
   return box;
 }
@@ -35,12 +41,12 @@ function cause({ outcome, heading, text, first }) {
     "section",
     { class: "cause" },
     element("h2", {}, tag(outcome, TONES[outcome]), heading),
-    element("pre", {}, text),
+    element("div", { class: "evidence" }, element("pre", {}, text), screenshots(scenarios.find(({ index }) => index === first))),
     element("a", { href: `#scenario-${first}`, onclick: open }, "Show its sequence diagram"),
   );
 }
 
-const about = [duration && `${duration.toFixed(1)} s`, ...(run ? [run.proxy && `under test: ${run.proxy}`, `seed ${run.seed}`, `dialect ${run.dialects.join(" and ")}`, run.door_reason] : [])];
+const about = [duration && `${duration.toFixed(1)} s`, ...(run ? [...[run.app, run.proxy].map((name) => name && `under test: ${name}`), `seed ${run.seed}`, `dialect ${run.dialects.join(" and ")}`, run.door_reason] : [])];
 const parts = [
   element("h1", {}, totals.join(", ") || "Nothing ran"),
   element("p", { class: "muted" }, about.filter(Boolean).join(" · ")),

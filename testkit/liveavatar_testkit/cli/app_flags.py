@@ -1,0 +1,42 @@
+"""The options that describe an app, which `run` and `init` share."""
+
+import click
+
+from liveavatar_contracts.text.addresses import read_page_url
+from liveavatar_testkit.cli import flags, redirect_flags
+
+MAX_CONTROLS, MAX_NAME_LENGTH = 20, 500
+
+
+def _name(text: str) -> str:
+    if not text.strip() or len(text) > MAX_NAME_LENGTH:
+        raise ValueError(f"expected a name or a selector, of 1 to {MAX_NAME_LENGTH} characters")
+    return text.strip()
+
+
+def _command(text: str) -> str:
+    if not text.strip():
+        raise ValueError("it is empty")
+    return text
+
+
+def _controls(flag: str, help: str) -> flags.Option:
+    def checked(context: object, option: object, names: tuple[str, ...]) -> tuple[str, ...]:
+        if len(names) > MAX_CONTROLS:
+            raise click.BadParameter(f"it may be given at most {MAX_CONTROLS} times")
+        return names
+
+    return flags.text(flag, "NAME", help, type=_name, multiple=True, callback=checked)
+
+
+app_flags = flags.together(
+    flags.url("--app-url", "The app's page with the avatar.", read_page_url),
+    flags.text("--app-cmd", "CMD", "The shell command that starts the app.", type=_command),
+    _controls("--start", "The name or selector of a control that starts a call. May be repeated."),
+    _controls("--stop", "Likewise, of one that ends it."),
+    flags.switch("--no-stop", help="The app has no control that ends a call."),
+    flags.file("--storage-state", "Begin each visit with what Playwright has saved in this file."),
+    flags.switch("--with-proxy", help="Run the reference proxy, for a chatbot plugin."),
+    redirect_flags.offline,
+    redirect_flags.maps,
+)

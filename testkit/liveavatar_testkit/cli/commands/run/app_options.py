@@ -1,0 +1,89 @@
+"""From the options of `run` and its config file to the app that it judges."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from liveavatar_contracts import hosts
+from liveavatar_emulator.options import ServerOptions
+from liveavatar_scenarios.app import App, SetUpStep
+from liveavatar_testkit.cli.config_flag import is_typed
+from liveavatar_testkit.cli.redirect_flags import read_rules
+from liveavatar_testkit.exits import BadUsage
+from liveavatar_testkit.files.storage_state import load_storage_state
+from liveavatar_testkit.launch.app.plan import AppPlan
+from liveavatar_testkit.launch.services import ServePlan
+from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, ProxyChoice
+
+if TYPE_CHECKING:
+    from liveavatar_testkit.files.config import Config
+
+# They choose scenarios and reports, and say nothing of the app.
+_OF_ONE_RUN = ("paths", "keywords", "dialects", "headed", "verbose", "junit", "json", "html")
+
+
+def read_app(proxy: ProxyChoice, config: Config | None, given: Mapping[str, Any]) -> AppPlan:
+    """Raises `CommandError` or `InvalidFile`."""
+    url, command = given["app_url"], given["app_cmd"]
+    if proxy.url:
+        raise BadUsage("a page's calls to --proxy-url cannot be seen: give --proxy-cmd instead")
+    if given["no_stop"] and is_typed("stop"):
+        raise BadUsage("give --stop or --no-stop, not both")
+    written = config.app if config else {}
+    state = given["storage_state"]
+    app = App(
+        url=url,
+        start=given["start"] or (() if "start" in written else None),
+        stop=() if given["no_stop"] else given["stop"] or (() if "stop" in written else None),
+        setup=tuple(_set_up(config)) if config else (),
+        storage_state=state and load_storage_state(state),
+    )
+    proxy_port = given["proxy_port"]
+    if not (given["with_proxy"] or proxy.command):
+        if proxy_port is not None:
+            raise BadUsage("--proxy-port needs --with-proxy or --proxy-cmd")
+    elif proxy_port is None:
+        proxy_port = 0 if proxy.port == 0 else DEFAULT_PROXY_PORT
+    services = ServePlan(
+        ServerOptions(port=DEFAULT_PORT if proxy.port is None else proxy.port),
+        config.seeding if config else None,
+        proxy_port=proxy_port,
+        proxy_command=proxy.command,
+        any_port=proxy.port is None and bool(command),
+    )
+    return AppPlan(
+        app=app,
+        command=command,
+        folder=config.folder if config and not is_typed("app_cmd") else Path(),
+        is_pointed_here=bool(proxy.port),
+        services=services,
+        # A model's vendor bills too, so every stand-in answers.
+        rules=read_rules(given["offline"], tuple(hosts.stand_ins()), given["maps"], url, config),
+        settings=config.document.data.get("settings", {}) if config else {},
+        ignore=given["ignore"],
+        browser=given["browser"],
+        browser_args=given["browser_args"],
+        headed=given["headed"],
+        options=tuple(_typed_options(config)),
+    )
+
+
+def _set_up(config: Config) -> Iterator[SetUpStep]:
+    for index, step in enumerate(config.app.get("setup", ())):
+        ((name, value),) = step.items()
+        yield SetUpStep(name, value, config.document.place(("app", "setup", index)))
+
+
+def _typed_options(config: Config | None) -> Iterator[str]:
+    context = click.get_current_context()
+    for option in context.command.params:
+        if (name := option.name or "") in _OF_ONE_RUN or not is_typed(name):
+            continue
+        value = config.document.path if config and name == "config" else context.params[name]
+        for each in value if isinstance(value, tuple) else [value]:
+            text = f"{each:g}" if isinstance(each, float) else str(each)
+            yield from [option.opts[0]] if each is True else [option.opts[0], text]

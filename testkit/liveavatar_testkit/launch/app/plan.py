@@ -1,0 +1,41 @@
+"""What the options and the config file say of an app."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from liveavatar_scenarios.app import App
+from liveavatar_testkit.launch.services import ServePlan
+from liveavatar_testkit.options import PROGRAM, without_secrets
+from liveavatar_testkit.redirect.rules import Rules
+from liveavatar_testkit.shell import command_line
+
+
+@dataclass(frozen=True, kw_only=True)
+class AppPlan:
+    app: App
+    command: str | None
+    folder: Path
+    """Where the app's `.env` files are looked for."""
+    is_pointed_here: bool
+    """Whether the user has chosen the emulator's port, and so has pointed the app at it."""
+    services: ServePlan
+    rules: Rules
+    settings: Mapping[str, Any]
+    ignore: tuple[str, ...]
+    browser: str | None
+    browser_args: tuple[str, ...]
+    headed: bool
+    options: tuple[str, ...]
+    """Those of the command line that another run of the same app needs."""
+
+    def describe(self) -> str:
+        started = f", which `{without_secrets(self.command)}` starts" if self.command else ""
+        return f"the app at {without_secrets(self.app.url)}{started}"
+
+    def command_line(self, *more: str) -> str:
+        # A command that came with an npm package is not on the PATH.
+        program = ["npx", PROGRAM] if "npm_execpath" in os.environ else [PROGRAM]
+        return command_line([*program, "run", *map(without_secrets, self.options), *more])

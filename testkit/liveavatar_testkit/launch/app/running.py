@@ -1,0 +1,66 @@
+"""Starts what `page` steps need: the services, the user's app, and a browser that is driven."""
+
+import os
+import sys
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from liveavatar_contracts.text.terminal import printable
+from liveavatar_scenarios.app import Browsing
+from liveavatar_testkit.launch.app import driver
+from liveavatar_testkit.launch.app.plan import AppPlan
+from liveavatar_testkit.launch.app.server import Server, serving
+from liveavatar_testkit.launch.services import Services, running_services
+from liveavatar_testkit.options import URL_VARIABLE
+from liveavatar_testkit.redirect.livekit import variables_unless_chosen
+
+# Real seconds between two steps, for a person to follow them.
+WATCHING_PACE = 1.0
+
+
+@dataclass(frozen=True)
+class RunningApp:
+    services: Services
+    server: Server
+    browsing: Browsing
+
+
+@asynccontextmanager
+async def running_app(plan: AppPlan, patience: float) -> AsyncIterator[RunningApp]:
+    """Raises `CommandError`."""
+    async with AsyncExitStack() as stack:
+        playwright = await stack.enter_async_context(driver.playwright())
+        chromium = driver.choose_browser(playwright, plan)
+        starting = running_services(plan.services, warn=_warn, rules=plan.rules)
+        services = await stack.enter_async_context(starting)
+        redirection = await stack.enter_async_context(services.redirecting(plan.rules))
+        url, options = services.emulator.url, services.emulator.options
+        environment = {**os.environ, **redirection.variables, URL_VARIABLE: url}
+        environment |= variables_unless_chosen(url, options, options.livekit_secret)
+        server = await stack.enter_async_context(serving(plan, environment, redirection.folder))
+        browser = await stack.enter_async_context(driver.driving(playwright, chromium, redirection))
+        await server.await_ready(patience, url)
+        browsing = Browsing(
+            app=plan.app,
+            browser=browser,
+            name=plan.describe(),
+            command=plan.command_line(),
+            settings=_settings(plan),
+            refused_hosts=lambda: {host for host, _ in redirection.refusals(final=False)},
+            pace=WATCHING_PACE * plan.headed,
+            linger=driver.until_closed if plan.headed and sys.stdin.isatty() else None,
+        )
+        yield RunningApp(services, server, browsing)
+
+
+def _settings(plan: AppPlan) -> Mapping[str, Any]:
+    """An app has its production ids in it, which only a lenient account accepts."""
+    ignored = [*plan.settings.get("ignore_rules", ()), *plan.ignore]
+    strict = plan.settings.get("strict", False)
+    return {"strict": strict, "page_timers": True, "ignore_rules": [*dict.fromkeys(ignored)]}
+
+
+def _warn(message: str) -> None:
+    print(f"warning: {printable(message)}", file=sys.stderr)

@@ -1,0 +1,132 @@
+"""The app's server: one that a command starts, or one that is running already."""
+
+import asyncio
+import sys
+import time
+from collections.abc import AsyncIterator, Mapping
+from contextlib import asynccontextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from liveavatar_contracts.text.terminal import printable
+from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus
+from liveavatar_testkit.launch.app.keys import fake_keys, unredirected_key
+from liveavatar_testkit.launch.app.plan import AppPlan
+from liveavatar_testkit.launch.proxy import REACH_TIMEOUT, accepts_connections, address_of
+from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup, how_it_ended
+from liveavatar_testkit.processes.strays import end_strays, is_of_run
+from liveavatar_testkit.redirect.rules import Rules
+
+# Real seconds for a command to listen, since it may build the app first; and until we say so.
+START_TIMEOUT, NOTICE_AFTER = 120.0, 15.0
+# These only pass connections on, to a server that we cannot see.
+_FORWARDERS = ("docker", "podman", "rootless", "gvproxy", "vpnkit", "orbstack", "ssh", "kubectl")
+
+
+@dataclass(frozen=True)
+class Server:
+    plan: AppPlan
+    run_folder: Path
+    process: ProcessGroup | None = None
+
+    def output(self) -> str:
+        return self.process.quote_output("app") if self.process else ""
+
+    async def await_ready(self, patience: float, emulator_url: str) -> None:
+        """Until it listens. Raises `CommandError`, also if its calls could spend real credits."""
+        host, port = address_of(self.plan.app.url)
+        is_local = Rules().is_local(host)
+        if is_local:
+            await self._await_port(host, port, patience)
+        if not self.plan.is_pointed_here:
+            listener = await asyncio.to_thread(_listener, port) if is_local else None
+            if doubt := self._doubt(listener, emulator_url):
+                raise _unsafe(doubt, emulator_url)
+
+    async def raise_if_gone(self, when: str) -> None:
+        """A command may end well, and leave its server running."""
+        status = self.process.exit_status if self.process else None
+        if status is not None and not await accepts_connections(*address_of(self.plan.app.url)):
+            message = f"the app {how_it_ended(status)} {when}".rstrip()
+            raise CommandError(ExitStatus.UNREACHABLE, message, self.output())
+
+    async def _await_port(self, host: str, port: int, patience: float) -> None:
+        where, began = f"{host} port {port}", time.monotonic()
+        timeout, notice = (START_TIMEOUT if self.process else REACH_TIMEOUT) * patience, True
+        ended_at = None
+        while not await accepts_connections(host, port):
+            now = time.monotonic()
+            if self.process and self.process.exit_status is not None:
+                ended_at = ended_at or now
+                if self.process.exit_status or now > ended_at + REACH_TIMEOUT * patience:
+                    await self.process.stop()  # Only then is all of its output in hand.
+                    await self.raise_if_gone(f"before it listened on {where}")
+            elif now > began + timeout:
+                message = f"the app did not listen on {where} within {timeout:g} s"
+                if not self.process:
+                    message = f"nothing listens on {where}; start the app, or give --app-cmd"
+                raise CommandError(ExitStatus.UNREACHABLE, message, self.output())
+            elif notice and now > began + NOTICE_AFTER:
+                notice, last = False, self.output().splitlines()[-5:]
+                lines = [f"Waiting for the app to listen on {where}.", *last]
+                print(*map(printable, lines), sep="\n", file=sys.stderr)
+            await asyncio.sleep(POLL_INTERVAL * 2)
+
+    def _doubt(self, listener: psutil.Process | None, emulator_url: str) -> str | None:
+        """Why the server may call the real service."""
+        if listener and self.process and is_of_run(listener, self.run_folder, self.process.id):
+            return None
+        with suppress(psutil.Error):
+            if listener and not any(name in listener.name().lower() for name in _FORWARDERS):
+                port = address_of(emulator_url)[1]
+                name = unredirected_key(listener.environ(), Path(listener.cwd()), port)
+                return name and f"the app's server has a key in {name}, and is not redirected"
+        return "the app's server is not one that this run started, or can look into"
+
+
+@asynccontextmanager
+async def serving(
+    plan: AppPlan, environment: Mapping[str, str], run_folder: Path
+) -> AsyncIterator[Server]:
+    """Starts the command, and does not wait for it."""
+    if plan.command is None:
+        yield Server(plan, run_folder)
+        return
+    host, port = address_of(plan.app.url)
+    if Rules().is_local(host) and await accepts_connections(host, port):
+        details = (
+            "Its calls would not be redirected. Stop it, so that the command can start the app."
+        )
+        message = f"{host} port {port} is in use by another program"
+        raise CommandError(ExitStatus.UNREACHABLE, message, details)
+    # A dev server would open the user's own browser, which is not redirected.
+    ours = {**fake_keys(environment, plan.folder), "BROWSER": "none", "PYTHONUNBUFFERED": "1"}
+    process = ProcessGroup(plan.command, {**environment, **ours})
+    try:
+        yield Server(plan, run_folder, process)
+    finally:
+        await process.stop()
+        await end_strays(run_folder)
+
+
+def _listener(port: int) -> psutil.Process | None:
+    """Each process is asked, since macOS lists the whole system's sockets only to root."""
+    for process in psutil.process_iter():
+        with suppress(psutil.Error, OSError):
+            for each in process.net_connections("tcp"):
+                if each.status == psutil.CONN_LISTEN and each.laddr[1:] == (port,):
+                    return process
+    return None
+
+
+def _unsafe(doubt: str, emulator_url: str) -> CommandError:
+    port = address_of(emulator_url)[1]
+    lines = [
+        "A click could start a real session, which costs credits, so no page was opened.",
+        "Let --app-cmd start the server itself, outside any container.",
+        f"Or have it call {emulator_url} in place of LiveAvatar, and say so with --port {port}.",
+        "Give that flag too if the server never calls LiveAvatar, as with a static page.",
+    ]
+    return BadUsage(doubt, "\n".join(lines))
