@@ -8,7 +8,7 @@ const $ = (selector) => document.querySelector(selector);
 const log = (text) => $("ol").append(Object.assign(document.createElement("li"), { textContent: text }));
 const bearer = (token) => ({ Authorization: `Bearer ${token}` });
 const room = new LivekitClient.Room();
-let session;
+let session, spoken;
 
 async function post(url, headers, body = {}) {
   const json = { headers: { ...headers, "Content-Type": "application/json" }, body: JSON.stringify(body) };
@@ -18,6 +18,7 @@ async function post(url, headers, body = {}) {
 }
 
 async function start() {
+  $("#start").disabled = true;
   const conversation = await post(`${BACKEND}/conversations/userConversation/init`, bearer(CUSTOMER_KEY), { visitorId: null });
   const token = await post(`${PROXY}/v1/sessions/token`, { "X-Api-Key": CUSTOMER_KEY }, { conversation_id: conversation.data._id });
   session = (await post(`${PROXY}/v1/sessions/start`, bearer(token.data.session_token))).data;
@@ -42,7 +43,9 @@ async function talk() {
   await room.localParticipant.publishData(new TextEncoder().encode(command), { reliable: true, topic: "agent-control" });
 }
 
-const stop = () => post(`${PROXY}/v1/sessions/stop`, { "X-Api-Key": CUSTOMER_KEY }, { session_id: session.session_id });
+const tell = (path, body) => post(PROXY + path, { "X-Api-Key": CUSTOMER_KEY }, { session_id: session.session_id, ...body });
+const report = (role, text) => tell(`/v1/streaming.${role}_message`, { text }).catch((error) => log(error.message));
+const stop = () => tell("/v1/sessions/stop");
 
 room.on("trackSubscribed", (track) => track.attach($("video")));
 room.on("connectionStateChanged", (state) => {
@@ -51,9 +54,19 @@ room.on("connectionStateChanged", (state) => {
 });
 room.on("dataReceived", (payload) => {
   const { event_type, text } = JSON.parse(new TextDecoder().decode(payload));
-  if (event_type === "user.transcription") log(`You: ${text}`);
-  if (event_type === "avatar.transcription") log(`Avatar: ${text}`);
+  if (event_type === "user.transcription") {
+    log(`You: ${text}`);
+    report("user", text);
+  } else if (event_type === "avatar.transcription") {
+    log(`Avatar: ${(spoken = text)}`);
+  } else if (event_type === "avatar.speak_ended" && spoken) {
+    report("avatar", spoken);
+    spoken = undefined;
+  }
 });
 for (const [id, action] of Object.entries({ start, talk, stop })) {
-  $(`#${id}`).onclick = () => action().catch((error) => log(error.message));
+  $(`#${id}`).onclick = () => action().catch((error) => {
+    log(error.message);
+    $("#start").disabled = room.state !== "disconnected";
+  });
 }

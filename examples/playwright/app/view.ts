@@ -14,9 +14,12 @@ export async function post<Reply>(path: string, body?: string): Promise<Reply> {
 
 export function onButtons(...actions: (() => Promise<unknown>)[]): void {
   document.querySelectorAll("button").forEach((button, index) => {
-    button.onclick = () =>
-      actions[index]().catch((error: unknown) => {
+    button.onclick = async () => {
+      button.disabled = true; // Or a double click would start two sessions.
+      await actions[index]().catch((error: unknown) => {
         log(`Could not ${button.innerText.toLowerCase()}: ${(error as Error).message}`);
       });
+      button.disabled = false;
+    };
   });
 }

@@ -91,7 +91,8 @@ APP_REQUIREMENTS = {
     ),
     "silence-noticed": AppRequirement(
         "A session that dies in silence goes unnoticed",
-        "when a keep-alive is refused, treat the session as ended",
+        "when a keep-alive is refused, treat the session as ended.\n"
+        "`session.keepAlive()` of the web SDK 0.0.18 hides a refusal, so make that call yourself",
         f"{_NOTHING} the visitor talks to a frozen avatar",
         is_advice=True,
     ),

@@ -145,10 +145,16 @@ async def running(context: Context, fields: Fields) -> None:
 
 @step("expect.kept_alive")
 async def kept_alive(context: Context, fields: Fields) -> None:
-    context.client(fields, PageClient)
+    page = context.client(fields, PageClient)
     ends = context.journal.select(StateEntry, name="session.ended")
     if not any(each.body["end_reason"] == "IDLE_TIMEOUT" for each in ends):
-        return
+        ended_at = {each.session_id: each.t for each in ends}
+        now = (await context.control.clock())["elapsed"]
+        for start in page.sessions:
+            if ended_at.get(start.session_id, now) - start.t > start.body["idle_timeout"]:
+                return
+        label = f"the session ended first, with {ends[-1].body['end_reason']}" if ends else ""
+        raise Inapplicable("no session lasted long enough to need a keep-alive", label)
     for each in (await context.control.findings())["findings"]:
         if (each["rule"], each["severity"]) == ("no_keep_alive", "warning"):
             raise CheckFailed("the service ended the session", each["message"])
@@ -198,4 +204,4 @@ def _server_starts(context: Context) -> bool:
 
 
 async def _text(page: PageClient) -> Note:
-    return "page's text", " | ".join((await page.tab.snapshot()).lines)[:400] or "none"
+    return "page says", " | ".join((await page.tab.snapshot()).lines)[:400] or "none"

@@ -29,7 +29,13 @@ def how_it_ended(status: int) -> str:
 class ProcessGroup:
     """Starts at once. A command given as one string is run by the shell."""
 
-    def __init__(self, command: str | Sequence[str], environment: Mapping[str, str]) -> None:
+    def __init__(
+        self,
+        command: str | Sequence[str],
+        environment: Mapping[str, str],
+        *,
+        open_input: bool = False,
+    ) -> None:
         self.on_line: Callable[[str], None] | None = None
         """Called, on another thread, with each further line of output."""
         self._lines: deque[str] = deque(maxlen=MAX_KEPT_LINES)
@@ -38,7 +44,7 @@ class ProcessGroup:
             command,
             shell=isinstance(command, str),
             env=environment,
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE if open_input else subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             start_new_session=sys.platform != "win32",
@@ -84,6 +90,8 @@ class ProcessGroup:
             self._process.wait()
             self._guard.dismiss()
             self._reader.join(1)
+            if self._process.stdin:
+                self._process.stdin.close()
 
     def _signal(self, *, kill: bool) -> None:
         pid = self._process.pid

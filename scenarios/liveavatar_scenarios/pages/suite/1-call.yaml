@@ -1,5 +1,5 @@
 name: A call starts, and shows the avatar
-description: the visitor started a call, and said two things
+description: the visitor started a call, and said something
 profile: app
 requirement: call
 steps:
@@ -7,16 +7,16 @@ steps:
   - page.look:
   - page.start:
   - page.say: Are you open?
-  - page.say: Thank you.
 ---
 name: The stop control ends the session
-description: the visitor clicked the stop control in mid-call
+description: the visitor said two things, and clicked the stop control
 profile: app
 requirement: call-ends
 steps:
   - page.open:
   - page.start:
-  - page.wait: 5s
+  - page.say: Are you open?  # Only after a stop is it certain what a plugin has not reported.
+  - page.say: Thank you.
   - page.look:
   - page.stop:
   - expect.running: 0

@@ -103,7 +103,8 @@ async def serving(
         raise CommandError(ExitStatus.UNREACHABLE, message, details)
     # A dev server would open the user's own browser, which is not redirected.
     ours = {**fake_keys(environment, plan.folder), "BROWSER": "none", "PYTHONUNBUFFERED": "1"}
-    process = ProcessGroup(plan.command, {**environment, **ours})
+    # Many a dev server exits when its input closes.
+    process = ProcessGroup(plan.command, {**environment, **ours}, open_input=True)
     try:
         yield Server(plan, run_folder, process)
     finally:
