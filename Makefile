@@ -3,6 +3,7 @@ BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet
 RUNTIME := --constraint requirements/dev.txt --editable .
 FRAMEWORKS := akool livekit-agents pipecat vision-agents
+PAGE_SCRIPTS := scenarios/liveavatar_scenarios/pages
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 # Tests spend much of their time waiting, so two cores keep three of them busy.
 SIDE_BY_SIDE := -n 3 --dist worksteal
@@ -31,7 +32,7 @@ lint: js/build
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/format_schemas.py --check
 	npm --prefix js run lint
-	node_modules/.bin/eslint examples/chat/*.ts examples/playwright testkit/liveavatar_testkit/redirect
+	node_modules/.bin/eslint examples/chat/*.ts examples/playwright testkit/liveavatar_testkit/redirect $(PAGE_SCRIPTS)
 	node_modules/.bin/tsc --project examples/chat
 	node_modules/.bin/tsc --project examples/playwright
 
@@ -52,6 +53,7 @@ js/build: install node_modules/.installed
 	rm -rf $@
 	$(BIN)/python scripts/write_types.py
 	npm --prefix js run build
+	cp $(PAGE_SCRIPTS)/timers.js $@
 
 # `make bench NAMES="tokens proxy"` runs only those.
 bench: install

@@ -1,6 +1,10 @@
 import eslint from "@eslint/js";
 import typescript from "typescript-eslint";
 
+const IN_A_PAGE =
+  "AudioContext AudioDestinationNode AudioNode DOMException HTMLMediaElement Node WebSocket XMLHttpRequest " +
+  "document getComputedStyle navigator performance reportError requestIdleCallback";
+
 export default typescript.config(
   { ignores: ["**/build/", "**/generated/"] },
   eslint.configs.recommended,
@@ -8,6 +12,10 @@ export default typescript.config(
     files: ["**/*.{ts,mts}"],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+  },
+  {
+    files: ["scenarios/**/*.js"],
+    languageOptions: { globals: Object.fromEntries(IN_A_PAGE.split(" ").map((name) => [name, false])) },
   },
   {
     files: ["**/*.cjs"],

@@ -45,9 +45,10 @@ $("#start").onclick = () => {
     },
   );
 };
-addEventListener("pagehide", () => keepAlive && call("stop"));
+// By then the SDK may have left the room, and have called the session over.
+addEventListener("pagehide", () => token && call("stop"));
 $("#interrupt").onclick = () => session.interrupt();
-$("#stop").onclick = () => session.stop();
+$("#stop").onclick = () => session.stop().then(() => (token = undefined));
 $("form").onsubmit = (event) => {
   event.preventDefault();
   session.message($("input").value);

@@ -2,6 +2,7 @@ import { test as base, type BrowserContext, type LaunchOptions, type TestInfo } 
 import type { LiveAvatar } from "./account.js";
 import { failureOf, withAccount } from "./fixture.js";
 import { journalText } from "./journal.js";
+import { followClock, type PassTime } from "./page-time.js";
 import { enter, inherited, type Redirection } from "./redirection.js";
 import type { Shapes } from "./types.js";
 
@@ -12,7 +13,7 @@ const LOOPBACK = /^(127(\.\d+){3}|\[::1]|0\.0\.0\.0|(.+\.)?localhost)$/;
 const RESOLVER_RULES = "--host-resolver-rules=";
 
 /** Playwright's `test`, with an account for each test, which claims the calls of its browser. */
-export const test = base.extend<{ liveavatar: LiveAvatar }>({
+export const test = base.extend<{ liveavatar: LiveAvatar; passTime: PassTime }>({
   liveavatar: [
     // eslint-disable-next-line no-empty-pattern -- Playwright reads a fixture's needs from this pattern.
     async ({}, use, testInfo) => {
@@ -33,6 +34,9 @@ export const test = base.extend<{ liveavatar: LiveAvatar }>({
     await use(context);
     // Before the context closes, which takes its pages out of their rooms.
     await liveavatar.findings.noteTestEnd();
+  },
+  passTime: async ({ context, liveavatar }, use) => {
+    await use(await followClock(context, liveavatar));
   },
 });
 

@@ -11,11 +11,11 @@ test("the avatar answers a question", async ({ page, liveavatar }) => {
   await liveavatar.waitFor("session.ended", { body: { end_reason: "USER_CLOSED" } });
 });
 
-test("the page says when the sandbox minute is over", async ({ page, liveavatar }) => {
+test("the page says when the sandbox minute is over", async ({ page, liveavatar, passTime }) => {
   await page.goto("/");
   await page.getByRole("button", { name: "Start" }).click();
   await liveavatar.waitFor("avatar.speak_ended");
-  await liveavatar.clock.advance("61s");
+  await passTime(61);
   await expect(page.getByText("Session ended")).toBeVisible();
 });
 

@@ -149,7 +149,7 @@ async def kept_alive(context: Context, fields: Fields) -> None:
     ends = context.journal.select(StateEntry, name="session.ended")
     if not any(each.body["end_reason"] == "IDLE_TIMEOUT" for each in ends):
         ended_at = {each.session_id: each.t for each in ends}
-        now = (await context.control.clock())["elapsed"]
+        now: float = (await context.control.clock())["elapsed"]
         for start in page.sessions:
             if ended_at.get(start.session_id, now) - start.t > start.body["idle_timeout"]:
                 return

@@ -1,9 +1,14 @@
 """The options that describe an app, which `run` and `init` share."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import click
 
 from liveavatar_contracts.text.addresses import read_page_url
 from liveavatar_testkit.cli import flags, redirect_flags
+from liveavatar_testkit.cli.config_flag import is_typed
+from liveavatar_testkit.exits import BadUsage
 
 MAX_CONTROLS, MAX_NAME_LENGTH = 20, 500
 
@@ -40,3 +45,14 @@ app_flags = flags.together(
     redirect_flags.offline,
     redirect_flags.maps,
 )
+
+
+def check_app_flags(given: Mapping[str, Any]) -> bool:
+    """Whether the command line has any of these options. Raises `BadUsage`."""
+    options = click.get_current_context().command.params
+    typed = [each.opts[0] for each in options if each.name in given and is_typed(each.name)]
+    if typed and not given["app_url"]:
+        raise BadUsage(f"{typed[0]} needs --app-url")
+    if given["no_stop"] and is_typed("stop"):
+        raise BadUsage("give --stop or --no-stop, not both")
+    return bool(typed)

@@ -78,11 +78,17 @@ def read_rules(
     return rules
 
 
+def split_map(text: str) -> tuple[str, str]:
+    """Its URL and its file."""
+    # A query may hold `=` too. It is ignored, since WordPress adds one to every script.
+    url, _, name = text.strip().rpartition("=") if "?" in text else text.strip().partition("=")
+    return url, name
+
+
 def _read_map(text: str) -> tuple[tuple[str, str], Path]:
     from liveavatar_testkit.redirect.rules import read_mapped_url
 
-    # A query may hold `=` too. It is ignored, since WordPress adds one to every script.
-    url, _, name = text.strip().rpartition("=") if "?" in text else text.strip().partition("=")
+    url, name = split_map(text)
     try:
         place = read_mapped_url(url if name else "")
     except ValueError:

@@ -1,11 +1,15 @@
 import json
 from pathlib import Path
+from typing import Any
 
 import click
 
 from liveavatar_testkit.cli import flags
+from liveavatar_testkit.cli.app_flags import app_flags, check_app_flags
+from liveavatar_testkit.cli.config_flag import is_typed
+from liveavatar_testkit.cli.redirect_flags import read_rules, split_map
 from liveavatar_testkit.exits import BadUsage
-from liveavatar_testkit.options import PROGRAM
+from liveavatar_testkit.options import CONFIG_FILE, PROGRAM, ProxyChoice
 
 SCHEMA = "scenario.scenario"
 # With this ending, pytest collects it too.
@@ -14,11 +18,34 @@ FIRST_SCENARIO = Path(__file__).with_name("first.scenario.yaml")
 
 @click.command()
 @click.argument("folder", type=flags.PATH, default="scenarios")
-def command(folder: Path) -> None:
-    """Write a first scenario, and the schema that guides an editor.
+@app_flags
+@flags.text("--proxy-cmd", "CMD", "Or the proxy that this shell command starts on $PORT.")
+def command(folder: Path, **of_app: Any) -> None:
+    """Write liveavatar.yaml, a first scenario, and the schema that guides an editor.
 
-    FOLDER is `scenarios` unless it is given.
+    FOLDER is `scenarios` unless it is given. With --app-url and no FOLDER, only liveavatar.yaml is
+    written, and plain `run` then judges that app.
     """
+    from liveavatar_testkit.cli.commands.init.config_text import config_text
+
+    has_app, config = check_app_flags(of_app), Path(CONFIG_FILE)
+    if has_app and config.exists():
+        raise BadUsage(f"{config} exists already; edit its `app`, or delete it")
+    ProxyChoice(of_app["proxy_cmd"])
+    read_rules(False, (), of_app["maps"], None)
+    text = config_text(of_app | {"maps": dict(map(split_map, of_app["maps"]))})
+    try:
+        if is_typed("folder") or not has_app:
+            _write_scenario(folder)
+        if not config.exists():
+            config.write_text(text, "utf-8")
+            advice = "Judge the app" if has_app else "Describe your app there, and judge it"
+            print(f"Wrote {config}. {advice} with: {PROGRAM} run")
+    except OSError as error:
+        raise BadUsage(f"cannot write {error.filename or folder}: {error.strerror}") from None
+
+
+def _write_scenario(folder: Path) -> None:
     from liveavatar_contracts import schema
     from liveavatar_contracts.text.terminal import printable
     from liveavatar_testkit.shell import command_line
@@ -26,12 +53,9 @@ def command(folder: Path) -> None:
     scenario, guide = folder / FIRST_SCENARIO.name, folder / f"{SCHEMA}.json"
     if scenario.exists():
         raise BadUsage(f"{scenario} exists already; name another folder")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        guide.write_text(json.dumps(schema(SCHEMA), indent=2) + "\n", "utf-8")
-        scenario.write_text(FIRST_SCENARIO.read_text("utf-8"), "utf-8")
-    except OSError as error:
-        raise BadUsage(f"cannot write {error.filename or folder}: {error.strerror}") from None
+    folder.mkdir(parents=True, exist_ok=True)
+    guide.write_text(json.dumps(schema(SCHEMA), indent=2) + "\n", "utf-8")
+    scenario.write_text(FIRST_SCENARIO.read_text("utf-8"), "utf-8")
     target = f"./{folder}" if str(folder).startswith("-") else str(folder)
     print(printable(f"Wrote {scenario}, and {guide} for your editor."))
     print(printable(f"Run it with: {command_line([PROGRAM, 'run', target])}"))

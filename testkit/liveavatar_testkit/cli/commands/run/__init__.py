@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from liveavatar_testkit.cli import flags, redirect_flags
-from liveavatar_testkit.cli.app_flags import app_flags
+from liveavatar_testkit.cli.app_flags import app_flags, check_app_flags
 from liveavatar_testkit.cli.config_flag import announce, config_flag, is_typed
 from liveavatar_testkit.cli.report_paths import check_report_paths
 from liveavatar_testkit.cli.signals import run_until_interrupted
@@ -75,7 +75,10 @@ def command(
     proxy = ProxyChoice(
         None if proxy_url and not is_typed("proxy_cmd") else proxy_cmd, proxy_url, port
     )
-    has_app = _has_app(of_app, bool(paths))
+    names_an_app = check_app_flags(of_app)
+    # A proxy that the command line names, with no word of an app, is what is judged.
+    names_a_proxy = is_typed("proxy_cmd") or is_typed("proxy_url")
+    has_app = names_an_app or (bool(of_app["app_url"]) and not names_a_proxy)
     if has_app and not paths:
         html = html or DEFAULT_REPORT
     check_report_paths(junit=junit, json=json, html=html)
@@ -107,7 +110,7 @@ def command(
             if any(scenario.uses_page for scenario in scenarios):
                 plan = _with_app(plan, config, of_app)
                 reporters.append(MissingControl())
-            elif any(map(is_typed, of_app)):
+            elif names_an_app:
                 raise BadUsage(
                     "none of these scenarios opens a page, so the app would not be tried"
                 )
@@ -118,16 +121,6 @@ def command(
     if plan.app and html:
         print(printable(f"The report, with screenshots: {html}"), file=sys.stderr)
     sys.exit(summary.exit_status)
-
-
-def _has_app(of_app: Mapping[str, Any], has_paths: bool) -> bool:
-    """A proxy that is named on the command line, with no word of the app, is what is judged."""
-    options = click.get_current_context().command.params
-    typed = [each.opts[0] for each in options if each.name in of_app and is_typed(each.name)]
-    if typed and not of_app["app_url"]:
-        raise BadUsage(f"{typed[0]} needs --app-url")
-    names_a_proxy = is_typed("proxy_cmd") or is_typed("proxy_url")
-    return bool(of_app["app_url"]) and (bool(typed) or has_paths or not names_a_proxy)
 
 
 def _with_app(plan: RunPlan, config: Config | None, of_app: Mapping[str, Any]) -> RunPlan:

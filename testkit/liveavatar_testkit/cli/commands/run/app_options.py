@@ -31,8 +31,6 @@ def read_app(proxy: ProxyChoice, config: Config | None, given: Mapping[str, Any]
     url, command = given["app_url"], given["app_cmd"]
     if proxy.url:
         raise BadUsage("a page's calls to --proxy-url cannot be seen: give --proxy-cmd instead")
-    if given["no_stop"] and is_typed("stop"):
-        raise BadUsage("give --stop or --no-stop, not both")
     written = config.app if config else {}
     state = given["storage_state"]
     app = App(
