@@ -56,8 +56,8 @@ js/build: install node_modules/.installed
 	cp $(PAGE_SCRIPTS)/timers.js $@
 
 # `make bench NAMES="tokens proxy"` runs only those.
-bench: install
-	$(BIN)/python scripts/system_tools.py espeak wrk java
+bench: install node_modules/.installed
+	$(BIN)/python scripts/system_tools.py chromium espeak ip wrk java
 	$(BIN)/python -m benchmarks $(NAMES)
 
 # `make chaos FLAGS="--database sqlite --seed 7 --seeds 1"` repeats one run.

@@ -1,4 +1,4 @@
-"""How long a user's tests take: one through the fixture, and the bundled scenarios."""
+"""How long a user's tests take: one through the fixture, the bundled scenarios, the app suite."""
 
 import json
 import os
@@ -9,9 +9,10 @@ from pathlib import Path
 from statistics import median
 from xml.etree import ElementTree
 
-from benchmarks.results import CannotMeasure, Result, Row, Run
+from benchmarks.results import CannotMeasure, Result, Row, Run, paired_ratio
 from benchmarks.servers import TESTKIT
 
+ROOT = Path(__file__).parents[1]
 TIMEOUT_SECONDS = 150
 
 
@@ -21,7 +22,7 @@ def fixture(run: Run) -> Result:
     (run.folder / "pytest.ini").touch()
     command = [sys.executable, "-m", "pytest", "-c", "pytest.ini", "--junitxml=fixture.xml"]
     command += ["--import-mode=importlib", str(Path(__file__).with_name("sandbox_case.py"))]
-    _finish(run, command, REPEATS=str(repeats))
+    _finish(run, command, None, REPEATS=str(repeats))
     cases = ElementTree.parse(run.folder / "fixture.xml").iter("testcase")
     first, *others = (float(case.attrib["time"]) * 1000 for case in cases)
     row = Row(
@@ -35,9 +36,7 @@ def fixture(run: Run) -> Result:
 
 def library(run: Run) -> Result:
     part = [] if run.scale == 1 else ["-k", "sandbox"]
-    began = time.perf_counter()
-    _finish(run, [*TESTKIT, "run", "--json", "library.json", *part])
-    seconds = time.perf_counter() - began
+    seconds = _finish(run, [*TESTKIT, "run", "--json", "library.json", *part])
     count = len(json.loads((run.folder / "library.json").read_bytes())["scenarios"])
     row = Row(
         "Bundled scenarios a second",
@@ -48,10 +47,33 @@ def library(run: Run) -> Result:
     return Result([row])
 
 
-def _finish(run: Run, command: list[str], **variables: str) -> None:
+def app(run: Run) -> Result:
+    # The example names the real host, so both run where that cannot be reached.
+    testkit, report = [str(ROOT / "scripts/isolated.sh"), *TESTKIT], run.folder / "app.json"
+    suite = [*testkit, "run", "--json", str(report), "--html", str(run.folder / "app.html")]
+    suite += [] if run.scale == 1 else ["-k", "A call starts"]
+    plain = [*testkit, "exec", "--", sys.executable, str(ROOT / "benchmarks/plain_visits.py")]
+    ours, theirs, count = [], [], 0
+    for _ in range(run.count(3)):
+        ours.append(_finish(run, suite, ROOT / "examples/web-sdk"))
+        count = len(json.loads(report.read_bytes())["scenarios"])
+        theirs.append(_finish(run, [*plain, str(count)], ROOT / "examples/web-sdk"))
+    ratio = paired_ratio(ours, theirs)
+    row = Row(
+        "The app suite on the web SDK's example",
+        "at most 1.5 times as many plain Playwright visits",
+        f"{ratio:.2f}: {median(ours):.0f} s against {median(theirs):.0f}, for {count} visits",
+        ratio <= 1.5,
+    )
+    return Result([row])
+
+
+def _finish(run: Run, command: list[str], folder: Path | None = None, **variables: str) -> float:
+    """The seconds that it took."""
+    began = time.perf_counter()
     done = subprocess.run(
         command,
-        cwd=run.folder,
+        cwd=folder or run.folder,
         env=os.environ | variables,
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
@@ -60,3 +82,4 @@ def _finish(run: Run, command: list[str], **variables: str) -> None:
     if done.returncode:
         said = done.stdout.decode(errors="replace")[-2000:]
         raise CannotMeasure(f"{command[2]} exited with status {done.returncode}\n{said}")
+    return time.perf_counter() - began

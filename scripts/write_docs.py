@@ -45,9 +45,13 @@ from liveavatar_emulator.llm import endpoint, stream
 from liveavatar_emulator.media import source
 from liveavatar_emulator.speech import models, queues, turns
 from liveavatar_emulator.stand_ins import speech
-from liveavatar_testkit.cli import redirect_flags
+from liveavatar_scenarios.pages import client as page_client
+from liveavatar_scenarios.pages import tab, traffic
+from liveavatar_testkit.cli import app_flags, redirect_flags
 from liveavatar_testkit.cli.application import application
 from liveavatar_testkit.files import state
+from liveavatar_testkit.launch.app import keys
+from liveavatar_testkit.launch.app import server as app_server
 from liveavatar_testkit.redirect import forwarder
 
 DOCS = Path(__file__).parents[1] / "docs"
@@ -307,6 +311,28 @@ def model_limits():
     )
 
 
+def page_limits():
+    searched = f"{traffic.MAX_KEPT_REPLIES:,}, and {size(tab.MAX_REPLY_BYTES)} of each"
+    folders = f"{keys.MAX_FOLDERS:,}, up to {keys.MAX_DEPTH} deep"
+    names = f"{app_flags.MAX_CONTROLS}, of {app_flags.MAX_NAME_LENGTH} characters"
+    return limits(
+        ("Time for `--app-cmd` to listen", f"{app_server.START_TIMEOUT:g} s", "Exit status 3"),
+        ("Time for a page to load", f"{tab.LOAD_TIMEOUT:g} s", "Not judged"),
+        ("Time for it to answer a script", f"{tab.SCRIPT_TIMEOUT:g} s", "Not judged"),
+        (
+            "A wait for a control, a text or a session",
+            f"{page_client.QUIET:g} s with nothing new, or {page_client.LONGEST_WAIT:g} s in all",
+            "The step fails",
+        ),
+        ("Controls for `--start`, or for `--stop`", names, "Refused"),
+        ("One `page.wait`", f"{page_client.LONGEST_SKIP:,} s", "Refused"),
+        ("Visible elements that are compared in a frame", 5000, "Not judged"),
+        ("Replies that are searched for the key", searched, "The oldest are left out"),
+        ("Folders that are searched for `.env` files", folders, "The rest are left out"),
+        ("Screenshots of a scenario", page_client.MAX_SCREENSHOTS, "No more are taken"),
+    )
+
+
 def shared_limits():
     return limits(
         ("Accounts", accounts.MAX_ACCOUNTS, "An idle one is closed; with none idle, 503"),
@@ -332,6 +358,7 @@ PARTS = [
     account_limits,
     room_limits,
     model_limits,
+    page_limits,
     shared_limits,
 ]
 

@@ -29,7 +29,9 @@ def blocks(page, language):
 
 
 def scenarios(page):
-    return [block for block in blocks(page, "yaml") if re.search(r"^steps:", block, re.M)]
+    """One with a page needs an app that names a real host, so tests/isolated/apps runs it."""
+    found = (block for block in blocks(page, "yaml") if re.search(r"^steps:", block, re.M))
+    return [block for block in found if "page.open" not in block]
 
 
 def python(*arguments, cwd):

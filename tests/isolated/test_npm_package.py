@@ -64,6 +64,13 @@ def test_the_examples_playwright_tests_pass_in_parallel(app, started_by):
     assert (done.returncode, "6 passed" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
+def test_the_command_judges_the_example(app, testkit):
+    url = re.search(r"http://[\d.:]+", (testkit.folder / "playwright.config.ts").read_text())[0]
+    words = ["run", "--port", "0", "--app-cmd", "npm start", "--app-url", url, "-k", "double click"]
+    done = app("liveavatar-testkit", *words, STARTED_BY="server")
+    assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
 @pytest.mark.parametrize("pool", ["forks", "threads"])
 def test_its_vitest_tests_pass(app, pool):
     done = app("vitest", "run", "--dir", "app", "--pool", pool)

@@ -73,7 +73,7 @@ def together(*options: Option) -> Option:
 
 def proxy_choice(command: Command) -> Command:
     """The three arguments of `ProxyChoice`."""
-    where = f"The emulator's port: a free one, or {DEFAULT_PORT} with --proxy-url."
+    where = f"The emulator's port: a free one, or {DEFAULT_PORT} for a server that you start."
     command = port("--port", where)(command)
     command = url("--proxy-url", "Test a proxy that you start yourself.")(command)
     starts = "Test the proxy that this shell command starts on $PORT."

@@ -21,7 +21,7 @@ FIRST_SCENARIO = Path(__file__).with_name("first.scenario.yaml")
 @app_flags
 @flags.text("--proxy-cmd", "CMD", "Or the proxy that this shell command starts on $PORT.")
 def command(folder: Path, **of_app: Any) -> None:
-    """Write liveavatar.yaml, a first scenario, and the schema that guides an editor.
+    """Write liveavatar.yaml, and a first scenario with its schema for an editor.
 
     FOLDER is `scenarios` unless it is given. With --app-url and no FOLDER, only liveavatar.yaml is
     written, and plain `run` then judges that app.
