@@ -9,7 +9,6 @@ from liveavatar_emulator.core.settings import Settings
 CHARACTERS_A_SECOND = 15
 SHORTEST_SPEECH = 0.5
 MAX_REPLY_CHARACTERS = 20_000
-UNSCRIPTED_LINE = "Hello."
 
 # Text to say; or a client `tool` to call, and what to `say` after it.
 Reply = str | dict[str, Any]
@@ -35,9 +34,9 @@ class Script:
     def reply_to(self, said: str, settings: Settings) -> str:
         return words(self.next_reply(said, settings), said)
 
-    def next_user_line(self) -> str:
+    def next_user_line(self, settings: Settings) -> str:
         """What a stretch of microphone sound is taken to have said."""
-        return self.user_lines.pop(0) if self.user_lines else UNSCRIPTED_LINE
+        return self.user_lines.pop(0) if self.user_lines else settings.default_user_line
 
 
 def words(reply: Reply, said: str, result: str = "") -> str:

@@ -31,3 +31,4 @@ class Settings:
     llm_timeout: float = 60
     webhook_url: str | None = None
     page_timers: bool = False
+    default_user_line: str = "Hello."

@@ -99,7 +99,7 @@ class Models:
     ) -> Reply:
         """`answer` takes the words and the recording's seconds."""
         if not (speech := self._speech):
-            text = account.script.next_user_line()
+            text = account.script.next_user_line(account.settings)
             return answer(text, speaking_time(text))
 
         async def work() -> Reply:

@@ -11,7 +11,7 @@ from liveavatar_contracts.journal import EventEntry, StateEntry
 from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.context.unfinished import is_holding
 from liveavatar_scenarios.events import Screenshot
-from liveavatar_scenarios.failures import Note, StepFailed, show_lines
+from liveavatar_scenarios.failures import Note, NotJudged, StepFailed, show_lines
 
 if TYPE_CHECKING:
     from liveavatar_scenarios.app import Browsing
@@ -52,8 +52,8 @@ class PageClient(Client):
         self.calls_on_timers = 0
         # The journal's cursor when the latest `page.start` ended, and the faults' next turn began.
         self.started_at = 0
-        # A stop control that we chose, and whose name may mean something else.
-        self.doubtful_stop: str | None = None
+        # Why the clicks that were to end the call may not have been the right ones.
+        self.doubtful_stop: NotJudged | None = None
 
     @property
     def tab(self) -> Tab:

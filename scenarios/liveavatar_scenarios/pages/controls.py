@@ -17,7 +17,8 @@ CLICK_TIMEOUT_MS = 30_000
 
 _BUTTONS = ("button", "link", "menuitem", "tab", "checkbox", "switch", "radio", "option")
 _FIELDS = ("textbox", "searchbox", "spinbutton", "combobox")
-_LISTED = re.compile(rf"""(?m)^\s*- '?({"|".join(_BUTTONS + _FIELDS)}) ("(?:[^"\\]|\\.)*")(.*)""")
+_LISTED_ROLES = "|".join(role for role in _BUTTONS + _FIELDS if role != "option")
+_LISTED = re.compile(rf"""(?m)^\s*- '?({_LISTED_ROLES}) ("(?:[^"\\]|\\.)*")(.*)""")
 # Whether a click at its middle would reach it. It may lie outside the window, or under a banner.
 _IS_WITHIN_REACH = """element => {
     element.scrollIntoView({ block: "nearest", inline: "nearest", behavior: "instant" });

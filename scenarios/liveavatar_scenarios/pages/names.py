@@ -9,6 +9,7 @@ _STARTS = re.compile(rf"(?:start|begin)(?: {_CALL})?|connect(?: to {_CALL})?")
 _ENDS = re.compile(rf"(?:end|stop|leave)(?: {_CALL})?|hang up|disconnect(?: {_CALL})?")
 # These may as well mean the avatar's speech, or the microphone.
 _AMBIGUOUS = re.compile(r"stop(?: talking| streaming)?|.* voice chat")
+_CONFIRMS = re.compile(r"(?:yes|ok|okay|confirm|sure|end|leave|stop|exit|quit|hang up)\b.*")
 _SELECTOR = re.compile(
     r"[#.\[]\S.*|//.+|(css|xpath|text|id|data-testid|role)=.+|[a-z][\w-]*[#.\[:]\S.*|.+ > .+"
 )
@@ -26,6 +27,11 @@ def plain_stop(names: Sequence[str]) -> str | None:
 
 def surely_stops(name: str) -> bool:
     return not _AMBIGUOUS.fullmatch(_words(name))
+
+
+def may_confirm(name: str) -> bool:
+    """Whether it could be the answer to "are you sure?"."""
+    return _CONFIRMS.fullmatch(_words(name)) is not None
 
 
 def may_be_a_selector(text: str) -> bool:

@@ -89,6 +89,8 @@
   globalThis[NAME] = {
     media,
     snapshot,
+    asks: () => [...document.querySelectorAll("dialog, [role=dialog], [role=alertdialog]")].some(hasArea),
+    emptyFields: () => [...document.querySelectorAll("input, textarea, select")].filter((each) => hasArea(each) && each.willValidate && !each.value).length,
     idle: () => new Promise((resolve) => (document.hidden ? setTimeout(resolve) : requestIdleCallback(() => resolve(), { timeout: 100 }))),
     denyMicrophone() {
       if (!navigator.mediaDevices) return;

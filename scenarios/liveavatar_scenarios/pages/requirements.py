@@ -49,7 +49,7 @@ APP_REQUIREMENTS = {
     "key-hidden": AppRequirement(
         "The API key is in the page",
         "keep the key in code that only the server loads, and send the page a session token.\n"
-        "If this build was ever published, change the key",
+        "A production build may drop code that a dev server sends. If yours does not, change the key",
         "all the account's credits, which any visitor could spend",
         holds_for_embeds=True,
     ),

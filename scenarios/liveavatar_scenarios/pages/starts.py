@@ -77,6 +77,13 @@ async def _no_session(context: Context, page: PageClient) -> StepFailed:
         failure = NotJudged("no session started", label, notes=notes)
         failure.cause_id = NO_CONTROL
         return failure
+    has_complained = page.tab.errors or page.tab.traffic.problems
+    if not (calls or has_complained) and any(await page.tab.ask("probe", "emptyFields")):
+        label += ", and the page has empty fields"
+        hint = "if a call needs them, fill them with set-up steps in liveavatar.yaml"
+        failure = NotJudged("no session started", label, notes=notes, hint=hint)
+        failure.cause_id = NO_CONTROL
+        return failure
     failure = StepFailed("no session started", label, notes=notes)
     failure.cause_id = NO_SESSION
     return failure
@@ -87,6 +94,8 @@ def _obstacle(context: Context, page: PageClient, rules: set[str]) -> str | None
     journal = context.journal
     if any(call.violations for call in refused_calls(context)):
         return None
+    if len(page.tab.page.context.pages) > 1:
+        return "the page opened another window, which is not followed: give that one's URL"
     hosts = sorted(page.tab.traffic.unreachable | page.browsing.refused_hosts())
     if hosts:
         return f"{', '.join(hosts[:5])} could not be reached, and the app may need that"

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 MAX_KEPT_REPLIES = 2000
 MAX_KEPT_PROBLEMS = 50
+# So many calls of one URL are polling.
+POLLS = 3
 
 # The page cannot go on until these have arrived whole. Any other reply may be a stream.
 _BLOCKING = ("document", "script", "stylesheet")
@@ -39,6 +41,7 @@ class Traffic:
         self._arriving: dict[Request, Response] = {}
         self._new_answers: deque[Response] = deque(maxlen=MAX_KEPT_PROBLEMS)
         self._paths: Counter[str] = Counter()
+        self._polls: Counter[str] = Counter()
         page.on("request", self._began)
         page.on("response", self._answered)
         page.on("requestfinished", self._ended)
@@ -69,11 +72,20 @@ class Traffic:
         urls = (socket.url for socket in self._sockets if not socket.is_closed())
         return any(not any(part in url for part in ("/rtc", *_RELOADING)) for url in urls)
 
+    @property
+    def listens_to_own_server(self) -> bool:
+        """By a socket, a stream of events, or polls."""
+        return self.has_own_socket or any(count >= POLLS for count in self._polls.values())
+
     def _began(self, request: Request) -> None:
         self._pending[request] = time.monotonic()
         self.calls += request.resource_type in _CALLS
         self._paths[path := _place(request)] += 1
         self.progress += self._paths[path] <= 2
+        is_own = is_loopback(urlsplit(path).hostname or "") and "/rtc" not in path
+        if is_own and request.method == "GET" and not any(part in path for part in _RELOADING):
+            self._polls[path] += POLLS * (request.resource_type == "eventsource")
+            self._polls[path] += request.resource_type in _CALLS
 
     def _answered(self, reply: Response) -> None:
         request = reply.request

@@ -71,10 +71,27 @@ async def end_call(page: PageClient) -> None:
     wanted = page.browsing.app.stop
     if wanted is None:
         wanted = (name := await _guess(page, names.plain_stop, "stop"),)
-        page.doubtful_stop = None if names.surely_stops(name) else name
+        if not names.surely_stops(name):
+            label = "but it may be meant to stop something else"
+            page.doubtful_stop = _doubt(
+                name, label, f"if it should, name it: --stop {quoted(name)}"
+            )
     for name in wanted:
+        await reach(page, name)
+        before = await _buttons(page)
         await click(page, name)
         await page.rest()
+    if wanted and page.running:
+        new = [each for each in await _buttons(page) if each not in before]
+        if any(map(names.may_confirm, new)) or (new and any(await page.tab.ask("probe", "asks"))):
+            flags = " ".join(f"--stop {quoted(each)}" for each in wanted)
+            hint = f"if it does, add that click: {flags} --stop NAME"
+            label = f"but the page may be asking to confirm, with {', '.join(map(quoted, new[:5]))}"
+            page.doubtful_stop = _doubt(name, label, hint)
+
+
+def _doubt(name: str, label: str, hint: str) -> NotJudged:
+    return NotJudged(f"{quoted(name)} did not stop the session", label, hint=hint)
 
 
 def quoted(text: str) -> str:

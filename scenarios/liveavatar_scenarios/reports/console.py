@@ -59,7 +59,8 @@ class ConsoleReport:
                 self._show_progress(f"{len(self._results)} done")
                 if self._lists_as_it_goes:
                     self._show_progress("")
-                    self._list(event)
+                    if event.was_played or self._verbose:
+                        self._list(event)
             case ScenarioStarted() if self._lists_as_it_goes:
                 self._show_progress(f"....  {printable(event.name)[:70]}")
             case RunFinished():

@@ -103,6 +103,12 @@ async def change(context: Context, fields: Fields) -> None:
         return
     if not all(each.is_whole for each in samples):
         raise NotJudged("the page has too many elements to be compared")
+    has_asked = context.journal.select(HttpEntry, page.looked_at, service="liveavatar")
+    if page.tab.traffic.listens_to_own_server and _server_starts(context) and not has_asked:
+        label = (
+            "the page did not change, but it listens to its server, whose timers cannot be moved"
+        )
+        raise Inapplicable("the app's server may tell the page of the end, later", label)
     what = "showed no new text" if fields.get("new_text") else "did not change"
     label = f"neither at once, nor in the next {SAMPLES * SAMPLE_SECONDS} s of its timers"
     raise CheckFailed(f"the page {what}", label, notes=[await _text(page)])
@@ -134,9 +140,7 @@ async def running(context: Context, fields: Fields) -> None:
         label = "the page keeps in touch with its server, whose timers cannot be moved"
         raise Inapplicable("the app's server may stop the session by itself, later", label)
     if page.doubtful_stop:
-        hint = f"if it should, name it: --stop {quoted(page.doubtful_stop)}"
-        label = "but it may be meant to stop something else"
-        raise NotJudged(f"{quoted(page.doubtful_stop)} did not stop the session", label, hint=hint)
+        raise page.doubtful_stop
     refused = context.journal.select(HttpEntry, operation="stop_session")
     notes = [("stops", show_lines(f"{e.status}: {show(e.reply)}" for e in refused))] * bool(refused)
     title = "the session was still running" if count == 1 else f"{count} sessions were running"

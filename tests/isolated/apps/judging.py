@@ -57,6 +57,40 @@ BUGS = {
         )
     ],
 }
+REFUSED = "      log(error.message);\n      setLive(false);\n"
+# These are no bugs, though each comes near to one.
+HABITS = {
+    "retries with pauses": [
+        ("page.js", "let session,", "let tries = 0, session,"),
+        (
+            "page.js",
+            REFUSED,
+            REFUSED + 'if (++tries < 14) setTimeout($("#start").onclick, 500 * tries);',
+        ),
+    ],
+    "reconnects": [
+        (
+            "page.js",
+            "    log(`Ended: ${reason}`);\n    setLive(false);\n",
+            'if (reason === "CLIENT_INITIATED") setLive(false); else start().catch(() => log("No"));',
+        )
+    ],
+    "alerts": [
+        ("page.js", "    log(`Ended: ${reason}`);\n    setLive(false);\n", 'alert("Bye");'),
+        ("page.js", "log(error.message)", "alert(error.message)"),
+    ],
+    "asks to confirm": [
+        (
+            "page.js",
+            '$("#stop").onclick =',
+            '$("#stop").onclick = () => (yes.hidden = false);\nyes.onclick =',
+        ),
+        ("index.html", "</form>", '</form><button id="yes" hidden>Yes, I am done</button>'),
+    ],
+    "starts by itself": [
+        ("page.js", '$("#interrupt").onclick', '$("#start").click();\n$("#interrupt").onclick')
+    ],
+}
 
 
 @dataclass
@@ -78,7 +112,7 @@ def place(testkit, example, *bugs):
     shutil.copytree(EXAMPLES / example, testkit.folder, ignore=unwanted, dirs_exist_ok=True)
     link_dependencies(testkit.folder)
     for bug in bugs:
-        for edit in BUGS[bug]:
+        for edit in (BUGS | HABITS)[bug]:
             rewrite(testkit, *edit)
 
 

@@ -3,6 +3,7 @@
 import json
 import sys
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from urllib.request import Request, urlopen
 
 import jwt
@@ -26,7 +27,7 @@ class Shop(BaseHTTPRequestHandler):
 
     def do_POST(self):
         if sys.argv[2] == "elsewhere":
-            with open("asked", "a") as asked:
+            with Path("asked").open("a") as asked:
                 asked.write("+")
             data = {"session_token": jwt.encode({"session_id": EMBED["context_id"]}, "k" * 32)}
         else:

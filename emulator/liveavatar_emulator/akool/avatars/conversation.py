@@ -91,7 +91,7 @@ class Conversation:
         if not self._user_speaking:
             return
         self._user_speaking = False
-        text = text or self._session.account.script.next_user_line()
+        text = text or self._session.account.script.next_user_line(self._session.account.settings)
         self._session.note("user.said", text=text)
         self._chat("user", text)
         self._answer(text)

@@ -47,7 +47,7 @@ def init_message(call: Call, account: Account, customer: Customer) -> Reply:
 
 
 def transcribe(call: Call, account: Account, customer: Customer) -> Reply:
-    return _success({"text": account.script.next_user_line()})
+    return _success({"text": account.script.next_user_line(account.settings)})
 
 
 def get_account_config(call: Call, account: Account, customer: Customer) -> Reply:

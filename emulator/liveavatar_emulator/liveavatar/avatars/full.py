@@ -111,7 +111,7 @@ class FullAvatar(Speaker):
             return
         self._user_speaking = False
         if text is None:
-            text = self._session.account.script.next_user_line()
+            text = self._session.account.script.next_user_line(self._session.account.settings)
         if text:
             self._session.note("user.said", text=text)
         if self._session.dialect.chunks:

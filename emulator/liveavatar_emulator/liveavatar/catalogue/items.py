@@ -1,6 +1,7 @@
 """The kinds of item in a catalogue: what each holds by default, and the public ones."""
 
 from typing import Any
+from urllib.parse import quote
 
 from liveavatar_contracts.liveavatar import SANDBOX_AVATAR
 
@@ -76,13 +77,19 @@ def _public(kind: str, *rows: Item) -> dict[str, Item]:
 _ANN = "de5574fc-009e-4a01-a881-9919ef8f5a0c"
 _DEXTER = "b952f553-f7f3-4e52-8625-86b4c415384f"
 _JUNE = "62bbb4b2-bb26-4727-bc87-cfb2bd4e0cc8"
+# Apps leave out an avatar that has no picture. The service's is a URL on a host of its own.
+_PICTURE = (
+    "<svg xmlns='http://www.w3.org/2000/svg' viewBox='0 0 16 9' fill='gray'>"
+    "<circle cx='8' cy='4' r='2'/><circle cx='8' cy='10' r='3.5'/></svg>"
+)
+_OF_PUBLIC_AVATARS = {"is_1080p": True, "preview_url": f"data:image/svg+xml,{quote(_PICTURE)}"}
 
 # The ids and names were seen, and that Ann comes first. The rest is made up.
 PUBLIC: dict[str, dict[str, Item]] = {kind: {} for kind in KINDS} | {
     "avatar": _public(
         "avatar",
         *(
-            {"id": avatar_id, "name": name, "default_voice_id": voice_id, "is_1080p": True}
+            {"id": avatar_id, "name": name, "default_voice_id": voice_id, **_OF_PUBLIC_AVATARS}
             for avatar_id, name, voice_id in (
                 ("513fd1b7-7ef9-466d-9af2-344e51eeb833", "Ann Therapist", _ANN),
                 ("0930fd59-c8ad-434d-ad53-b391a1768720", "Dexter Lawyer", _DEXTER),

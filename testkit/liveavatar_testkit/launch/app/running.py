@@ -18,6 +18,12 @@ from liveavatar_testkit.redirect.livekit import variables_unless_chosen
 
 # Real seconds between two steps, for a person to follow them.
 WATCHING_PACE = 1.0
+_USUAL_SETTINGS = {
+    # An app has its production ids in it.
+    "strict": False,
+    # The microphone is silent. Words that were heard in its recordings would change the page.
+    "default_user_line": "",
+}
 
 
 @dataclass(frozen=True)
@@ -56,10 +62,9 @@ async def running_app(plan: AppPlan, patience: float) -> AsyncIterator[RunningAp
 
 
 def _settings(plan: AppPlan) -> Mapping[str, Any]:
-    """An app has its production ids in it, which only a lenient account accepts."""
     ignored = [*plan.settings.get("ignore_rules", ()), *plan.ignore]
-    strict = plan.settings.get("strict", False)
-    return {"strict": strict, "page_timers": True, "ignore_rules": [*dict.fromkeys(ignored)]}
+    usual = {name: plan.settings.get(name, value) for name, value in _USUAL_SETTINGS.items()}
+    return usual | {"page_timers": True, "ignore_rules": [*dict.fromkeys(ignored)]}
 
 
 def _warn(message: str) -> None:
