@@ -49,7 +49,7 @@ APP_REQUIREMENTS = {
     "key-hidden": AppRequirement(
         "The API key is in the page",
         "keep the key in code that only the server loads, and send the page a session token.\n"
-        "A production build may drop code that a dev server sends. If yours does not, change the key",
+        "Search your production build too. If the key is there, change it",
         "all the account's credits, which any visitor could spend",
         holds_for_embeds=True,
     ),

@@ -18,6 +18,7 @@ def names(api, path):
 def test_public_routes_need_no_key(api):
     ann = request(api.url, "GET", "/v1/avatars/public").data["results"][0]
     assert (ann["id"], ann["space_id"], ann["default_voice"]["name"]) == (ANN, None, "Ann - IA")
+    assert ann["preview_url"].startswith("data:image/svg+xml,%3Csvg")
     assert " ".join(ann) == (
         "id space_id type status name preview_url is_expired default_voice is_1080p"
         " created_at updated_at error_message"

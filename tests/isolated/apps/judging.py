@@ -72,7 +72,7 @@ HABITS = {
         (
             "page.js",
             "    log(`Ended: ${reason}`);\n    setLive(false);\n",
-            'if (reason === "CLIENT_INITIATED") setLive(false); else start().catch(() => log("No"));',
+            "if (/CLIENT|FAILED/.test(reason)) setLive(false); else start().catch(log);",
         )
     ],
     "alerts": [

@@ -96,6 +96,15 @@ def test_an_app_behind_a_log_in(testkit, free_port, way):
     assert (judged.status, judged.causes) == (0, {}), judged.said
 
 
+def test_a_form_that_nobody_filled_is_not_the_apps_fault(testkit, free_port):
+    testkit.write("index.html", "<input placeholder=Name><button>Go</button>")
+    judged = judge(testkit, *of_static(free_port()), "--start", "Go", "--patience", "0.3")
+    assert (judged.status, "fill them with set-up steps" in judged.said) == (4, True)
+    testkit.write("index.html", "<input placeholder=Name><button onclick='begin()'>Go</button>")
+    judged = judge(testkit, *of_static(free_port()), "--start", "Go", "--patience", "0.3")
+    assert (judged.status, "begin is not defined" in judged.said) == (1, True)
+
+
 def test_the_manuals_scenario_passes_and_can_fail(testkit, free_port):
     place(testkit, "web-sdk")
     manual = (ROOT / "docs/reference/scenarios.md").read_text()

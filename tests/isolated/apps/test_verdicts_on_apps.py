@@ -72,6 +72,23 @@ def test_a_guessed_stop_that_may_mean_something_else_is_not_judged(testkit, free
     assert (judged.status, '--stop "Stop"' in judged.said) == (4, True), judged.said
 
 
+@pytest.mark.parametrize(
+    ("habit", "arguments", "status"),
+    [
+        ("retries with pauses", ["-k", "refused token"], 0),
+        ("reconnects", ["-k", "room is lost"], 0),
+        ("alerts", ["-k", "when the session ends", "-k", "refused token"], 0),
+        ("starts by itself", ["-k", "A call starts"], 0),
+        ("asks to confirm", ["-k", "stop control", "--stop", "Stop"], 4),
+        ("asks to confirm", ["-k", "stop control", "--stop", "Stop", "--stop", "Yes"], 0),
+    ],
+)
+def test_no_false_alarm(testkit, free_port, habit, arguments, status):
+    place(testkit, "web-sdk", habit)
+    judged = judge(testkit, *web_sdk(free_port()), *arguments)
+    assert (judged.status, len(judged.causes)) == (status, bool(status)), judged.said
+
+
 def test_a_session_that_ends_too_soon_proves_no_keep_alive(testkit, free_port):
     place(testkit, "web-sdk", "no keep-alive")
     rewrite(testkit, "server.mjs", 'mode: "FULL",', 'mode: "FULL", is_sandbox: true,')
