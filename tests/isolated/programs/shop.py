@@ -29,7 +29,8 @@ class Shop(BaseHTTPRequestHandler):
         if sys.argv[2] == "elsewhere":
             with Path("asked").open("a") as asked:
                 asked.write("+")
-            data = {"session_token": jwt.encode({"session_id": EMBED["context_id"]}, "k" * 32)}
+            claims = {"session_id": EMBED["context_id"], "start_session_data": {}}
+            data = {"session_token": jwt.encode(claims, "k" * 32)}
         else:
             headers = {"X-API-KEY": "the-shops-own-key", "Content-Type": "application/json"}
             url = "https://api.liveavatar.com/v2/embeddings"
