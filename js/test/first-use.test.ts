@@ -50,6 +50,8 @@ test("an install that fails says why, and leaves nothing", async () => {
 
 test.each([
   [["serve", "--speech"], /\.whl\[speech]\n/],
+  [["run", "--app-url=http://localhost:3000"], /\.whl\[browser]\n/],
+  [["run"], /\.whl\n/],
   [["exec", "--", "app", "--speech"], /\.whl\n/],
 ])("%s installs the extra that it needs, and no other", async (args, requirement) => {
   mkdirSync(join(folder, "bin"));

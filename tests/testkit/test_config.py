@@ -2,11 +2,11 @@ import re
 from pathlib import Path
 
 import pytest
-from liveavatar_testkit.cli.commands.check.file_kinds import kind_of
 
 from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_emulator.client import Control
 from liveavatar_testkit.files.config import load_config
+from liveavatar_testkit.files.kinds import kind_of
 from tests.emulator.api import Api, request
 from tests.test_docs import blocks
 

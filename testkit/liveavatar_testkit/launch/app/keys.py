@@ -44,4 +44,4 @@ def _written(folder: Path, *, samples: bool) -> Iterator[tuple[str, str]]:
             file = Path(place, name)
             if holds_settings and (samples or not name.endswith(_SAMPLES)) and file.is_file():
                 with suppress(InvalidFile):
-                    yield from _LINE.findall(read_text(file))
+                    yield from _LINE.findall(read_text(file).replace("\r", "\n"))
