@@ -24,7 +24,9 @@ export function commandLine(args: readonly string[], module = "liveavatar_testki
 function extraFor(args: readonly string[]): string | undefined {
   // What follows `--` is the user's own command.
   const own = args.includes("--") ? args.slice(0, args.indexOf("--")) : args;
-  if (own[0] === "run" && (own.some((word) => /^--(app-url|config)(=|$)/.test(word)) || fs.existsSync("liveavatar.yaml"))) return "browser";
+  const mayHaveAnApp = own.some((word) => /^--(app-url|config)(=|$)/.test(word)) || fs.existsSync("liveavatar.yaml");
+  // `init` too, so that the `run` after it needs no second install.
+  if (mayHaveAnApp && ["run", "init"].includes(own[0] ?? "")) return "browser";
   return own.includes("--speech") ? "speech" : EXTRAS[own[0] ?? ""];
 }
 

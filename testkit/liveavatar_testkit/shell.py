@@ -1,13 +1,21 @@
 """Commands that are printed for the user to paste."""
 
+import os
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
+from liveavatar_testkit.options import PROGRAM
+
 
 def command_line(words: list[str]) -> str:
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
+def own_command(*words: str) -> str:
+    # A command that came with an npm package is not on the PATH.
+    return command_line([*["npx"] * ("npm_execpath" in os.environ), PROGRAM, *words])
 
 
 def in_folder(folder: Path, command: str) -> str:

@@ -98,7 +98,10 @@ def _obstacle(context: Context, page: PageClient, rules: set[str]) -> str | None
         return "the page opened another window, which is not followed: give that one's URL"
     hosts = sorted(page.tab.traffic.unreachable | page.browsing.refused_hosts())
     if hosts:
-        return f"{', '.join(hosts[:5])} could not be reached, and the app may need that"
+        remedies = "--map serves a CDN's file, and --with-proxy runs a chatbot plugin's proxy"
+        return (
+            f"{', '.join(hosts[:5])} could not be reached, and the app may need that.\n{remedies}"
+        )
     if "call_not_emulated" in rules:
         return "the app needs a call that the emulator does not have"
     for call in journal.select(HttpEntry, operation="create_token"):

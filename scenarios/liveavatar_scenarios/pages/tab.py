@@ -16,7 +16,7 @@ from liveavatar_scenarios.app import Browsing
 from liveavatar_scenarios.failures import NotJudged, StepFailed, Unreachable
 from liveavatar_scenarios.pages import controls
 from liveavatar_scenarios.pages.changes import Snapshot
-from liveavatar_scenarios.pages.traffic import MAX_KEPT_PROBLEMS, Traffic
+from liveavatar_scenarios.pages.traffic import MAX_KEPT_PROBLEMS, Traffic, with_plain_urls
 
 # Real seconds. A dev server may compile a page when it is first asked for.
 LOAD_TIMEOUT, SCRIPT_TIMEOUT, CLOSE_TIMEOUT = 120.0, 60.0, 10.0
@@ -86,7 +86,7 @@ class Tab:
             except Error as error:
                 raise Unreachable("the page cannot be loaded", _gist(error)) from None
         if reply and reply.status >= 400:
-            label = f"{reply.url.partition('?')[0]} answers {reply.status}"
+            label = f"{with_plain_urls(reply.url)} answers {reply.status}"
             raise Unreachable("the page cannot be loaded", label)
 
     async def ask(self, part: str, name: str, value: object = None) -> list[Any]:
@@ -165,7 +165,7 @@ class Tab:
             self._note_error(message.text)
 
     def _note_error(self, text: str) -> None:
-        self.errors.append(mask(text[:2000]).partition("\n")[0][:200])
+        self.errors.append(with_plain_urls(mask(text[:2000]).partition("\n")[0]))
 
     async def _accept(self, dialog: Dialog) -> None:
         self._dialogs.append(dialog.message)
@@ -177,4 +177,5 @@ class Tab:
 
 
 def _gist(error: Error) -> str:
-    return error.message.partition("\n")[0].partition(": ")[2].partition("?")[0] or error.message
+    line = error.message.partition("\n")[0]
+    return with_plain_urls(line.partition(": ")[2] or line)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -24,6 +25,7 @@ _CALLS = ("fetch", "xhr")
 _READABLE = ("document", "script", *_CALLS)
 # A dev server's socket for hot reloading is no part of the app.
 _RELOADING = ("hmr", "?token=", "sockjs-node", "livereload")
+_URL = re.compile(r"((?:http|ws)s?://)(?:[^/\s]*@)?([^\s?]*)(?:\?\S*)?")
 
 
 class Traffic:
@@ -111,6 +113,10 @@ class Traffic:
                 self.unreachable.add(host)
 
 
+def with_plain_urls(text: str) -> str:
+    """Takes the password and the query out of each URL in it."""
+    return _URL.sub(r"\1\2", text[:2000])[:200]
+
+
 def _place(request: Request) -> str:
-    """With no query, which may hold a secret."""
-    return request.url.partition("?")[0][:200]
+    return with_plain_urls(request.url)

@@ -8,6 +8,7 @@ from liveavatar_scenarios.failures import CheckFailed, Note, NotJudged, show, sh
 from liveavatar_scenarios.pages import changes
 from liveavatar_scenarios.pages.client import QUIET, PageClient
 from liveavatar_scenarios.pages.starts import Inapplicable
+from liveavatar_scenarios.pages.traffic import with_plain_urls
 from liveavatar_scenarios.pages.visitor import quoted
 from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.registry import Fields, step
@@ -171,7 +172,7 @@ async def no_key(context: Context, fields: Fields) -> None:
     page, claims = context.client(fields, PageClient), context.web.claims
     for reply in list(page.tab.traffic.replies):
         if "liveavatar" in await claims.credentials_in(await page.tab.text_of(reply)):
-            label = f"it is in {reply.url.partition('?')[0][:200]}"
+            label = f"it is in {with_plain_urls(reply.url)}"
             raise CheckFailed("the browser was sent the key that the app calls with", label)
     if claims.uncertain:
         hint = "give the app a key of 8 characters or more"

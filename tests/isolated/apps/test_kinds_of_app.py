@@ -147,6 +147,13 @@ def test_nor_is_a_site_elsewhere(testkit):
     assert (judged.status, "no page was opened" in judged.said) == (2, True)
 
 
+def test_a_page_that_is_not_there_is_named_without_its_secrets(testkit, free_port):
+    url = f"http://bob:hunter2@127.0.0.1:{(port := free_port())}/none?token=hunter2"
+    judged = judge(testkit, *of_static(port), "--app-url", url)
+    assert (judged.status, f"{port}/none answers 404" in judged.said) == (3, True)
+    assert "hunter2" not in json.dumps(judged.report)
+
+
 def test_a_port_in_use(testkit):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         judged = judge(testkit, *of_static(taken.getsockname()[1]))

@@ -1,6 +1,5 @@
 """What the options and the config file say of an app."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,9 +7,9 @@ from typing import Any
 
 from liveavatar_scenarios.app import App
 from liveavatar_testkit.launch.services import ServePlan
-from liveavatar_testkit.options import PROGRAM, without_secrets
+from liveavatar_testkit.options import without_secrets
 from liveavatar_testkit.redirect.rules import Rules
-from liveavatar_testkit.shell import command_line
+from liveavatar_testkit.shell import own_command
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +35,4 @@ class AppPlan:
         return f"the app at {without_secrets(self.app.url)}{started}"
 
     def command_line(self, *more: str) -> str:
-        # A command that came with an npm package is not on the PATH.
-        program = ["npx", PROGRAM] if "npm_execpath" in os.environ else [PROGRAM]
-        return command_line([*program, "run", *map(without_secrets, self.options), *more])
+        return own_command("run", *map(without_secrets, self.options), *more)

@@ -9,7 +9,8 @@ from liveavatar_testkit.cli.app_flags import app_flags, check_app_flags
 from liveavatar_testkit.cli.config_flag import is_typed
 from liveavatar_testkit.cli.redirect_flags import read_rules, split_map
 from liveavatar_testkit.exits import BadUsage
-from liveavatar_testkit.options import CONFIG_FILE, PROGRAM, ProxyChoice
+from liveavatar_testkit.options import CONFIG_FILE, ProxyChoice
+from liveavatar_testkit.shell import own_command
 
 SCHEMA = "scenario.scenario"
 # With this ending, pytest collects it too.
@@ -40,7 +41,7 @@ def command(folder: Path, **of_app: Any) -> None:
         if not config.exists():
             config.write_text(text, "utf-8")
             advice = "Judge the app" if has_app else "Describe your app there, and judge it"
-            print(f"Wrote {config}. {advice} with: {PROGRAM} run")
+            print(f"Wrote {config}. {advice} with: {own_command('run')}")
     except OSError as error:
         raise BadUsage(f"cannot write {error.filename or folder}: {error.strerror}") from None
 
@@ -48,7 +49,6 @@ def command(folder: Path, **of_app: Any) -> None:
 def _write_scenario(folder: Path) -> None:
     from liveavatar_contracts import schema
     from liveavatar_contracts.text.terminal import printable
-    from liveavatar_testkit.shell import command_line
 
     scenario, guide = folder / FIRST_SCENARIO.name, folder / f"{SCHEMA}.json"
     if scenario.exists():
@@ -58,4 +58,4 @@ def _write_scenario(folder: Path) -> None:
     scenario.write_text(FIRST_SCENARIO.read_text("utf-8"), "utf-8")
     target = f"./{folder}" if str(folder).startswith("-") else str(folder)
     print(printable(f"Wrote {scenario}, and {guide} for your editor."))
-    print(printable(f"Run it with: {command_line([PROGRAM, 'run', target])}"))
+    print(printable(f"Run it with: {own_command('run', target)}"))
