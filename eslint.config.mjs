@@ -2,7 +2,7 @@ import eslint from "@eslint/js";
 import typescript from "typescript-eslint";
 
 const IN_A_PAGE =
-  "AudioContext AudioDestinationNode AudioNode DOMException HTMLMediaElement Node WebSocket XMLHttpRequest " +
+  "AudioContext AudioDestinationNode AudioNode DOMException Element HTMLMediaElement Node WebSocket XMLHttpRequest " +
   "document getComputedStyle navigator performance reportError requestIdleCallback";
 
 export default typescript.config(

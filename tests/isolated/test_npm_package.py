@@ -71,6 +71,28 @@ def test_the_command_judges_the_example(app, testkit):
     assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
+TIMERS = """
+import { test, expect } from "liveavatar-testkit/playwright";
+
+test("ten minutes", async ({ page, liveavatar, passTime }) => {
+  await liveavatar.clock.freeze();
+  const before = await liveavatar.clock.elapsed();
+  await page.goto("/");
+  await page.evaluate("document.title = ''; setInterval(() => (document.title += '+'), 110_000)");
+  await passTime(600);
+  expect(await page.title()).toBe("+++++");
+  expect((await liveavatar.clock.elapsed()) - before).toBeCloseTo(600);
+  await expect(passTime("10m" as never)).rejects.toThrow("takes a number of seconds");
+});
+"""
+
+
+def test_a_pages_timers_move_with_the_clock(app, testkit):
+    testkit.write("e2e/timers.spec.ts", TIMERS)
+    done = app(*PLAYWRIGHT, "timers")
+    assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
 @pytest.mark.parametrize("pool", ["forks", "threads"])
 def test_its_vitest_tests_pass(app, pool):
     done = app("vitest", "run", "--dir", "app", "--pool", pool)

@@ -36,6 +36,8 @@ def test_the_comments_of_a_plain_init_are_a_valid_config(testkit):
     kept = [line.removeprefix("# ") for line in lines if not line.startswith(("# `", "# With"))]
     config = load_config(testkit.folder / testkit.write("bare.yaml", "\n".join(kept)))
     assert config.app["start"] == ["Chat", "Talk"]
+    assert testkit.run("init", *URL).returncode == 0
+    assert load_config(testkit.folder / "liveavatar.yaml").app == {"url": URL[1]}
 
 
 @pytest.mark.parametrize(

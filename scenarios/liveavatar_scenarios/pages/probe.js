@@ -11,6 +11,7 @@
   const { setTimeout } = globalThis;
   // A player need not be in the document.
   const players = new Set();
+  const closedRoots = new WeakMap();
   const sound = { entered: false, left: false };
   let microphoneDenials = 0;
 
@@ -32,6 +33,11 @@
     },
   });
 
+  const { attachShadow } = Element.prototype;
+  Element.prototype.attachShadow = function (options) {
+    return closedRoots.set(this, attachShadow.call(this, options)).get(this);
+  };
+
   // Only a device's track has a group.
   const received = (stream, kind) =>
     (stream?.getTracks?.() ?? []).some((track) => track.kind === kind && track.enabled && track.readyState === "live" && !track.getSettings().groupId);
@@ -41,7 +47,7 @@
 
   const isShown = (element) => element.checkVisibility({ opacityProperty: true, visibilityProperty: true });
   const hasArea = (element) => isShown(element) && element.offsetWidth > 1 && element.offsetHeight > 1;
-  const childrenOf = (element) => [...element.children, ...(element.shadowRoot?.children ?? [])].filter((each) => !each.matches(OVERLAYS));
+  const childrenOf = (element) => [...element.children, ...((element.shadowRoot ?? closedRoots.get(element))?.children ?? [])].filter((each) => !each.matches(OVERLAYS));
 
   function media() {
     const all = [...players];

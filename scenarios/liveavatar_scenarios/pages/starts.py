@@ -10,7 +10,7 @@ from liveavatar_scenarios.context.evidence import quote_entry, refused_calls
 from liveavatar_scenarios.failures import NotJudged, StepFailed, Unreachable, show_lines
 from liveavatar_scenarios.pages.client import PageClient
 
-NO_CONTROL, NO_SESSION, NO_PICTURE = "no-control", "no-session", "no-picture"
+NO_LOAD, NO_CONTROL, NO_SESSION, NO_PICTURE = "no-load", "no-control", "no-session", "no-picture"
 
 
 class Inapplicable(NotJudged):

@@ -16,6 +16,7 @@ from liveavatar_scenarios.app import Browsing
 from liveavatar_scenarios.failures import NotJudged, StepFailed, Unreachable
 from liveavatar_scenarios.pages import controls
 from liveavatar_scenarios.pages.changes import Snapshot
+from liveavatar_scenarios.pages.starts import NO_LOAD
 from liveavatar_scenarios.pages.traffic import MAX_KEPT_PROBLEMS, Traffic, with_plain_urls
 
 # Real seconds. A dev server may compile a page when it is first asked for.
@@ -84,7 +85,9 @@ class Tab:
                 going = self.page.goto if url else self.page.reload
                 reply = await going(*filter(None, [url]), wait_until="domcontentloaded", timeout=0)
             except Error as error:
-                raise Unreachable("the page cannot be loaded", _gist(error)) from None
+                failure = Unreachable("the page cannot be loaded", _gist(error))
+                failure.cause_id = NO_LOAD
+                raise failure from None
         if reply and reply.status >= 400:
             label = f"{with_plain_urls(reply.url)} answers {reply.status}"
             raise Unreachable("the page cannot be loaded", label)

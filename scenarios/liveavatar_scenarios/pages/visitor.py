@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 # Real seconds for a page with no start control to start a call by itself.
 OWN_START = 2.0
+# Seconds of its timers by which a page may put off a start, or the picture.
+LONGEST_COUNTDOWN = 20
 _ROUNDS_TO_A_SECOND = 80
 _FIRST_CALLS = ("create_token", "start_session")
 
@@ -115,8 +117,12 @@ async def _avatar_shows(context: Context, page: PageClient, twice: bool) -> bool
             return True
         return bool(page.running) and any(await page.media("picture"))
 
+    if await page.until(is_over):
+        return True
+    await page.skip(LONGEST_COUNTDOWN)
+    await page.rest()
     # Nothing shows of a WebRTC handshake until it is done, so a running session gets longer.
-    return await page.until(is_over) or (
+    return await page.until(is_over, OWN_START) or (
         bool(page.running) and await page.until(is_over, TRANSIT_TIMEOUT - QUIET)
     )
 

@@ -12,7 +12,13 @@ from liveavatar_contracts.journal import Json
 from liveavatar_scenarios.events import WORST_FIRST, Cause, Outcome
 from liveavatar_scenarios.failures import CheckFailed, NotJudged, UnexpectedFinding, Unreachable
 from liveavatar_scenarios.pages.requirements import APP_REQUIREMENTS, BASIC, AppRequirement
-from liveavatar_scenarios.pages.starts import NO_CONTROL, NO_PICTURE, NO_SESSION, Inapplicable
+from liveavatar_scenarios.pages.starts import (
+    NO_CONTROL,
+    NO_LOAD,
+    NO_PICTURE,
+    NO_SESSION,
+    Inapplicable,
+)
 from liveavatar_scenarios.play import Played, Problem
 from liveavatar_scenarios.play.verdicts import Judgement
 from liveavatar_scenarios.scenario import Scenario
@@ -33,8 +39,8 @@ def call_started(basic: Played) -> bool:
 
 
 def deserves_another_try(basic: Played) -> bool:
-    """A dev server may reload a page as it compiles it, and so undo a click."""
-    return basic.problem is not None and basic.problem.failure.cause_id in _OF_A_START
+    """A dev server may restart or reload a page as it compiles it, and so undo a click."""
+    return basic.problem is not None and basic.problem.failure.cause_id in (NO_LOAD, *_OF_A_START)
 
 
 def unplayed(scenario: Scenario, basic: Played) -> Judgement | None:

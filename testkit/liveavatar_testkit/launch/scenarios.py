@@ -63,8 +63,7 @@ class RunPlan:
     def repeat_command(self, scenario: Scenario, dialect: str) -> str:
         if self.app:
             chosen = ["-k", scenario.name] if scenario.is_of_app_suite else [target_of(scenario)]
-            usual = self.app.settings.get("dialect", "observed")
-            chosen += [] if dialect == usual else ["--dialect", dialect]
+            chosen += [] if dialect == self.app.dialect else ["--dialect", dialect]
             return self.app.command_line(*chosen, *["--headed"] * scenario.uses_page)
         options = {
             "--proxy-cmd": self.proxy.shown_command,

@@ -44,6 +44,8 @@ def test_a_recording_is_taken_to_say_the_next_line(plugin, control):
     form = b'--b\r\nContent-Disposition: form-data; name="audio"\r\n\r\n\xff\x00\r\n--b--\r\n'
     said = [plugin("POST", "messages/userMessages/transcribe", form).data for _ in range(2)]
     assert said == [{"text": "Are you open?"}, {"text": "Hello."}]
+    control.configure(default_user_line="")
+    assert plugin("POST", "messages/userMessages/transcribe", form).data == {"text": ""}
 
 
 def test_what_is_unknown_or_malformed_is_refused(plugin):

@@ -87,6 +87,13 @@ HABITS = {
         ),
         ("index.html", "</form>", '</form><button id="yes" hidden>Yes, I am done</button>'),
     ],
+    "counts down": [
+        (
+            "page.js",
+            "  start().then(",
+            "  new Promise((go) => setTimeout(go, 19_000)).then(start).then(",
+        )
+    ],
     "starts by itself": [
         ("page.js", '$("#interrupt").onclick', '$("#start").click();\n$("#interrupt").onclick')
     ],

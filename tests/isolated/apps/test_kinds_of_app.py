@@ -10,6 +10,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import psutil
 import pytest
 
 from tests.clients.conftest import ROOT
@@ -173,6 +174,17 @@ def test_a_server_that_a_refusal_kills(testkit, free_port):
     judged = judge(testkit, *web_sdk(free_port()), "-k", "refused token")
     assert judged.status == 3
     assert "exited with status 6 in this scenario: A refused token" in judged.said
+
+
+def test_a_browser_that_dies_is_named(testkit, free_port):
+    place(testkit, "web-sdk")
+    process = testkit.start("run", "--port", "0", *web_sdk(free_port()))
+    testkit.read_until(process, "pass  A call starts")
+    children = psutil.Process(process.pid).children()
+    next(each for each in children if "--headless" in " ".join(each.cmdline())).kill()
+    done = testkit.finish(process)
+    assert (done.returncode, "the browser failed with status -9" in done.stderr) == (3, True)
+    assert "FAIL" not in done.stdout
 
 
 def test_ctrl_c_leaves_nothing(testkit, free_port):

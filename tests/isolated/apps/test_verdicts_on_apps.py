@@ -78,6 +78,7 @@ def test_a_guessed_stop_that_may_mean_something_else_is_not_judged(testkit, free
         ("retries with pauses", ["-k", "refused token"], 0),
         ("reconnects", ["-k", "room is lost"], 0),
         ("alerts", ["-k", "when the session ends", "-k", "refused token"], 0),
+        ("counts down", ["-k", "A call starts"], 0),
         ("starts by itself", ["-k", "A call starts"], 0),
         ("asks to confirm", ["-k", "stop control", "--stop", "Stop"], 4),
         ("asks to confirm", ["-k", "stop control", "--stop", "Stop", "--stop", "Yes"], 0),
@@ -87,6 +88,19 @@ def test_no_false_alarm(testkit, free_port, habit, arguments, status):
     place(testkit, "web-sdk", habit)
     judged = judge(testkit, *web_sdk(free_port()), *arguments)
     assert (judged.status, len(judged.causes)) == (status, bool(status)), judged.said
+
+
+@pytest.mark.parametrize(("polls", "status"), [(False, 1), (True, 4)])
+def test_a_page_that_its_server_may_tell_later_is_not_judged(testkit, free_port, polls, status):
+    place(testkit, "playwright")
+    rewrite(testkit, "app/server.ts", "8713", port := str(free_port()))
+    rewrite(testkit, "app/room.ts", 'log("Session ended");', "")
+    if polls:
+        poll = '<script>setInterval(() => fetch("/"), 5000)</script><ol'
+        rewrite(testkit, "app/index.html", "<ol", poll)
+    app = ["--app-cmd", "npm start", "--app-url", f"http://127.0.0.1:{port}"]
+    judged = judge(testkit, *app, "-k", "when the session ends", STARTED_BY="server")
+    assert (judged.status, "cannot be moved" in judged.said) == (status, polls), judged.said
 
 
 def test_a_session_that_ends_too_soon_proves_no_keep_alive(testkit, free_port):

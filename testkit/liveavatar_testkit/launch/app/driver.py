@@ -70,6 +70,8 @@ async def driving(
         async with aiohttp.request("GET", f"{running.devtools_url}/json/version") as reply:
             socket_url = (await reply.json())["webSocketDebuggerUrl"]
         yield await driver.chromium.connect_over_cdp(socket_url, timeout=0)
+        if running.process.exit_status:
+            await running.wait()  # It raises, with what the browser said.
 
 
 async def until_closed(page: async_api.Page) -> None:

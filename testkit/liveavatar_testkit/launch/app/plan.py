@@ -30,6 +30,11 @@ class AppPlan:
     options: tuple[str, ...]
     """Those of the command line that another run of the same app needs."""
 
+    @property
+    def dialect(self) -> str:
+        """Unless the command line names others."""
+        return str(self.settings.get("dialect", "observed"))
+
     def describe(self) -> str:
         started = f", which `{without_secrets(self.command)}` starts" if self.command else ""
         return f"the app at {without_secrets(self.app.url)}{started}"

@@ -38,12 +38,15 @@ class Server:
         """Until it listens. Raises `CommandError`, also if its calls could spend real credits."""
         host, port = address_of(self.plan.app.url)
         is_local = Rules().is_local(host)
-        if is_local:
+        if is_local or self.process:  # A name such as shop.local may lead here too.
             await self._await_port(host, port, patience)
-        if not self.plan.is_pointed_here:
-            listener = await asyncio.to_thread(_listener, port) if is_local else None
-            if doubt := self._doubt(listener, emulator_url):
-                raise _unsafe(doubt, emulator_url)
+        if self.plan.is_pointed_here:
+            return
+        listener = await asyncio.to_thread(_listener, port)
+        if listener and self.process and is_of_run(listener, self.run_folder, self.process.id):
+            return
+        if doubt := _doubt(listener if is_local else None, emulator_url):
+            raise _unsafe(doubt, emulator_url)
 
     async def raise_if_gone(self, when: str) -> None:
         """A command may end well, and leave its server running."""
@@ -73,17 +76,6 @@ class Server:
                 lines = [f"Waiting for the app to listen on {where}.", *last]
                 print(*map(printable, lines), sep="\n", file=sys.stderr)
             await asyncio.sleep(POLL_INTERVAL * 2)
-
-    def _doubt(self, listener: psutil.Process | None, emulator_url: str) -> str | None:
-        """Why the server may call the real service."""
-        if listener and self.process and is_of_run(listener, self.run_folder, self.process.id):
-            return None
-        with suppress(psutil.Error):
-            if listener and not any(name in listener.name().lower() for name in _FORWARDERS):
-                port = address_of(emulator_url)[1]
-                name = unredirected_key(listener.environ(), Path(listener.cwd()), port)
-                return name and f"the app's server has a key in {name}, and is not redirected"
-        return "the app's server is not one that this run started, or can look into"
 
 
 @asynccontextmanager
@@ -120,6 +112,16 @@ def _listener(port: int) -> psutil.Process | None:
                 if each.status == psutil.CONN_LISTEN and each.laddr[1:] == (port,):
                     return process
     return None
+
+
+def _doubt(listener: psutil.Process | None, emulator_url: str) -> str | None:
+    """Why a server that is not redirected may call the real service."""
+    with suppress(psutil.Error):
+        if listener and not any(name in listener.name().lower() for name in _FORWARDERS):
+            port = address_of(emulator_url)[1]
+            name = unredirected_key(listener.environ(), Path(listener.cwd()), port)
+            return name and f"the app's server has a key in {name}, and is not redirected"
+    return "the app's server is not one that this run started, or can look into"
 
 
 def _unsafe(doubt: str, emulator_url: str) -> CommandError:

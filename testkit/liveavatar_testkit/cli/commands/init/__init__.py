@@ -1,4 +1,5 @@
 import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,10 +28,12 @@ def command(folder: Path, **of_app: Any) -> None:
     FOLDER is `scenarios` unless it is given. With --app-url and no FOLDER, only liveavatar.yaml is
     written, and plain `run` then judges that app.
     """
-    from liveavatar_testkit.cli.commands.init.config_text import config_text
+    from liveavatar_testkit.cli.commands.init.config_text import TEMPLATE, config_text
 
     has_app, config = check_app_flags(of_app), Path(CONFIG_FILE)
-    if has_app and config.exists():
+    # What a plain `init` wrote holds nothing of the user's.
+    is_free = not config.exists() or (has_app and _holds(config, TEMPLATE))
+    if has_app and not is_free:
         raise BadUsage(f"{config} exists already; edit its `app`, or delete it")
     ProxyChoice(of_app["proxy_cmd"])
     read_rules(False, (), of_app["maps"], None)
@@ -38,12 +41,18 @@ def command(folder: Path, **of_app: Any) -> None:
     try:
         if is_typed("folder") or not has_app:
             _write_scenario(folder)
-        if not config.exists():
+        if is_free:
             config.write_text(text, "utf-8")
             advice = "Judge the app" if has_app else "Describe your app there, and judge it"
             print(f"Wrote {config}. {advice} with: {own_command('run')}")
     except OSError as error:
         raise BadUsage(f"cannot write {error.filename or folder}: {error.strerror}") from None
+
+
+def _holds(path: Path, text: str) -> bool:
+    with suppress(OSError, UnicodeError):
+        return path.read_text("utf-8") == text
+    return False
 
 
 def _write_scenario(folder: Path) -> None:

@@ -24,12 +24,13 @@ _REST = """\
 # settings:
 #   replies: [{when: opening hours, say: Nine to five.}]
 """
+TEMPLATE = f"{_HEAD}version: 1\n\n{_APP}\n{_REST}"
 
 
 def config_text(given: Mapping[str, Any]) -> str:
     """`given` holds the options of `app_flags`. What they leave out is shown in comments."""
     if not given["app_url"]:
-        return f"{_HEAD}version: 1\n\n{_APP}\n{_REST}"
+        return TEMPLATE
     state = given["storage_state"]
     app = {
         "cmd": given["app_cmd"],

@@ -72,9 +72,9 @@ def command(
     PATH is a scenario file, a folder, or FILE:LINE. Without any, an app gets the app suite, a proxy
     of yours gets the proxy scenarios, and otherwise the bundled library is run.
     """
-    proxy = ProxyChoice(
-        None if proxy_url and not is_typed("proxy_cmd") else proxy_cmd, proxy_url, port
-    )
+    if proxy_url and not is_typed("proxy_cmd"):  # The command line wins over the file.
+        proxy_cmd = None
+    proxy = ProxyChoice(proxy_cmd, proxy_url, port)
     names_an_app = check_app_flags(of_app)
     # A proxy that the command line names, with no word of an app, is what is judged.
     names_a_proxy = is_typed("proxy_cmd") or is_typed("proxy_url")
@@ -129,5 +129,6 @@ def _with_app(plan: RunPlan, config: Config | None, of_app: Mapping[str, Any]) -
     if not of_app["app_url"]:
         raise BadUsage(f"a scenario opens a page: give --app-url, or `app` in {CONFIG_FILE}")
     app = read_app(plan.proxy, config, of_app)
-    usual = (app.settings.get("dialect", "observed"),)
-    return replace(plan, app=app, dialects=plan.dialects if is_typed("dialects") else usual)
+    return replace(
+        plan, app=app, dialects=plan.dialects if is_typed("dialects") else (app.dialect,)
+    )
