@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 # The scenario that the others depend on.
 BASIC = "call"
+# The `cause_id` of a failure that keeps a call from starting.
+NO_LOAD, NO_CONTROL, NO_SESSION, NO_PICTURE = "no-load", "no-control", "no-session", "no-picture"
 
 
 @dataclass(frozen=True, slots=True)

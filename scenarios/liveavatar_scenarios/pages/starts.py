@@ -9,8 +9,7 @@ from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.evidence import quote_entry, refused_calls
 from liveavatar_scenarios.failures import NotJudged, StepFailed, Unreachable, show_lines
 from liveavatar_scenarios.pages.client import PageClient
-
-NO_LOAD, NO_CONTROL, NO_SESSION, NO_PICTURE = "no-load", "no-control", "no-session", "no-picture"
+from liveavatar_scenarios.pages.requirements import NO_CONTROL, NO_PICTURE, NO_SESSION
 
 
 class Inapplicable(NotJudged):

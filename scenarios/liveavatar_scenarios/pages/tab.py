@@ -16,7 +16,7 @@ from liveavatar_scenarios.app import Browsing
 from liveavatar_scenarios.failures import NotJudged, StepFailed, Unreachable
 from liveavatar_scenarios.pages import controls
 from liveavatar_scenarios.pages.changes import Snapshot
-from liveavatar_scenarios.pages.starts import NO_LOAD
+from liveavatar_scenarios.pages.requirements import NO_LOAD
 from liveavatar_scenarios.pages.traffic import MAX_KEPT_PROBLEMS, Traffic, with_plain_urls
 
 # Real seconds. A dev server may compile a page when it is first asked for.

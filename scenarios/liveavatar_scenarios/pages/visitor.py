@@ -15,6 +15,7 @@ from liveavatar_scenarios.context.unfinished import is_holding
 from liveavatar_scenarios.failures import NotJudged, StepFailed
 from liveavatar_scenarios.pages import names, starts
 from liveavatar_scenarios.pages.client import QUIET, PageClient
+from liveavatar_scenarios.pages.requirements import NO_CONTROL
 
 if TYPE_CHECKING:
     from liveavatar_scenarios.pages.controls import Control
@@ -180,7 +181,7 @@ async def _guess(page: PageClient, choose: Callable[[list[str]], str | None], ve
         + (". If it has none, give --no-stop" if verb == "stop" else ""),
         notes=[await page.list_controls(), ("run next", next_run)],
     )
-    failure.cause_id = starts.NO_CONTROL
+    failure.cause_id = NO_CONTROL
     raise failure
 
 
@@ -193,5 +194,5 @@ async def _not_found(page: PageClient, name: str, field: bool) -> StepFailed:
         near = closest(name, [each.name for each in listed])
         hint = f"did you mean {quoted(near)}?" if near else "give its whole name, or a selector"
         failure = StepFailed(f"the page shows no {kind} {quoted(name)}", notes=notes, hint=hint)
-    failure.cause_id = starts.NO_CONTROL
+    failure.cause_id = NO_CONTROL
     return failure

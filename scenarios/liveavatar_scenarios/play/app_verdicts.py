@@ -11,14 +11,16 @@ from typing import Any
 from liveavatar_contracts.journal import Json
 from liveavatar_scenarios.events import WORST_FIRST, Cause, Outcome
 from liveavatar_scenarios.failures import CheckFailed, NotJudged, UnexpectedFinding, Unreachable
-from liveavatar_scenarios.pages.requirements import APP_REQUIREMENTS, BASIC, AppRequirement
-from liveavatar_scenarios.pages.starts import (
+from liveavatar_scenarios.pages.requirements import (
+    APP_REQUIREMENTS,
+    BASIC,
     NO_CONTROL,
     NO_LOAD,
     NO_PICTURE,
     NO_SESSION,
-    Inapplicable,
+    AppRequirement,
 )
+from liveavatar_scenarios.pages.starts import Inapplicable
 from liveavatar_scenarios.play import Played, Problem
 from liveavatar_scenarios.play.verdicts import Judgement
 from liveavatar_scenarios.scenario import Scenario

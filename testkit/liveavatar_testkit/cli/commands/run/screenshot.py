@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from liveavatar_scenarios.events import Event, RunFinished, ScenarioFinished
-from liveavatar_scenarios.pages.starts import NO_CONTROL
+from liveavatar_scenarios.pages.requirements import NO_CONTROL
 
 FILE = Path("liveavatar-page.jpg")
 
