@@ -10,7 +10,7 @@ from liveavatar_testkit.files.kinds import kind_of
 from tests.emulator.api import Api, request
 from tests.test_docs import blocks
 
-(EXAMPLE,) = blocks(Path(__file__).parents[2] / "docs/reference/config.md", "yaml")
+EXAMPLE, _ = blocks(Path(__file__).parents[2] / "docs/reference/config.md", "yaml")
 
 
 def test_the_documented_file_seeds_every_account_and_the_named_ones(testkit):
