@@ -22,9 +22,14 @@ def is_typed(name: str) -> bool:
     return click.get_current_context().get_parameter_source(name) is ParameterSource.COMMANDLINE
 
 
+def notice(config: Config | None) -> str:
+    """Empty, unless the file was found and not asked for."""
+    return f"Using {CONFIG_FILE}." if config and not is_typed("config") else ""
+
+
 def announce(config: Config | None) -> None:
-    if config and not is_typed("config"):
-        print(f"Using {CONFIG_FILE}.", file=sys.stderr, flush=True)
+    if text := notice(config):
+        print(text, file=sys.stderr, flush=True)
 
 
 def _read(context: click.Context, option: object, path: Path | None) -> Config | None:

@@ -9,7 +9,7 @@ from urllib.parse import urlsplit
 from liveavatar_contracts.text.addresses import may_dial, read_base_url
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_testkit.cli import flags
-from liveavatar_testkit.cli.config_flag import announce, config_flag
+from liveavatar_testkit.cli.config_flag import config_flag
 from liveavatar_testkit.cli.model_flags import model_flags, with_models
 from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, ProxyChoice
@@ -136,7 +136,6 @@ def read_plan(
         tls=tls,
         host_name=names[0] if names else None,
     )
-    announce(config)
     seeding = config.seeding if config else None
     options = with_models(options, **for_models)  # Last, since it takes seconds.
     return ServePlan(options, seeding, state, proxy_port, proxy_cmd, cert)

@@ -6,7 +6,7 @@ import click
 
 from liveavatar_contracts.text.addresses import read_page_url
 from liveavatar_testkit.cli import flags
-from liveavatar_testkit.cli.config_flag import is_typed
+from liveavatar_testkit.cli.config_flag import announce, is_typed
 from liveavatar_testkit.cli.redirect_flags import (
     read_emulator_url,
     read_rules,
@@ -69,6 +69,7 @@ def command(
         quiet=quiet,
         verbose=verbose,
     )
+    announce(None if quiet else for_serve["config"])
     sys.exit(run_until_interrupted(run_command(plan)))
 
 

@@ -39,14 +39,14 @@ def command(folder: Path, **of_app: Any) -> None:
     read_rules(False, (), of_app["maps"], None)
     text = config_text(of_app | {"maps": dict(map(split_map, of_app["maps"]))})
     try:
-        if is_typed("folder") or not has_app:
-            _write_scenario(folder)
+        last_lines = _write_scenario(folder) if is_typed("folder") or not has_app else ""
         if is_free:
             config.write_text(text, "utf-8")
             advice = "Judge the app" if has_app else "Describe your app there, and judge it"
             print(f"Wrote {config}. {advice} with: {own_command('run')}")
     except OSError as error:
         raise BadUsage(f"cannot write {error.filename or folder}: {error.strerror}") from None
+    print(last_lines, end="")
 
 
 def _holds(path: Path, text: str) -> bool:
@@ -55,7 +55,8 @@ def _holds(path: Path, text: str) -> bool:
     return False
 
 
-def _write_scenario(folder: Path) -> None:
+def _write_scenario(folder: Path) -> str:
+    """Returns what to tell the user."""
     from liveavatar_contracts import schema
     from liveavatar_contracts.text.terminal import printable
 
@@ -66,5 +67,5 @@ def _write_scenario(folder: Path) -> None:
     guide.write_text(json.dumps(schema(SCHEMA), indent=2) + "\n", "utf-8")
     scenario.write_text(FIRST_SCENARIO.read_text("utf-8"), "utf-8")
     target = f"./{folder}" if str(folder).startswith("-") else str(folder)
-    print(printable(f"Wrote {scenario}, and {guide} for your editor."))
-    print(printable(f"Run it with: {own_command('run', target)}"))
+    wrote = printable(f"Wrote {scenario}, and {guide} for your editor.")
+    return f"{wrote}\nRun it with: {printable(own_command('run', target))}\n"

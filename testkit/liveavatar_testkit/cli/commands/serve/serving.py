@@ -14,7 +14,9 @@ from liveavatar_testkit.launch.services import ServePlan, running_services
 _LOOK_SECONDS = 0.2
 
 
-async def serve(plan: ServePlan, *, quiet: bool, as_json: bool, parent: int | None) -> None:
+async def serve(
+    plan: ServePlan, notice: str, *, quiet: bool, as_json: bool, parent: int | None
+) -> None:
     """Until it is cancelled, its proxy dies, or the process `parent` has gone."""
     async with AsyncExitStack() as stack:
         events = stack.enter_context(closing(Output(sys.stdout, "events")))
@@ -27,6 +29,8 @@ async def serve(plan: ServePlan, *, quiet: bool, as_json: bool, parent: int | No
         if proxy and not quiet:
             stack.enter_context(showing_proxy_log(proxy.process))
         events.write(ready_line(services) if as_json else banner(services, plan.certificate))
+        # After the URLs, which a script may read from the first line.
+        (findings if as_json else events).write(notice)
         if not quiet:
             EventLines(services.emulator.accounts, events, colour=shows_colour(sys.stdout))
         if proxy is None and parent is None:
