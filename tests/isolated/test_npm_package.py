@@ -67,7 +67,8 @@ def test_the_examples_playwright_tests_pass_in_parallel(app, started_by):
 def test_the_command_judges_the_example(app, testkit):
     url = re.search(r"http://[\d.:]+", (testkit.folder / "playwright.config.ts").read_text())[0]
     words = ["run", "--port", "0", "--app-cmd", "npm start", "--app-url", url, "-k", "double click"]
-    done = app("liveavatar-testkit", *words, STARTED_BY="server")
+    command = [shutil.which("node"), "node_modules/liveavatar-testkit/build/cli.js"]
+    done = app(*command, *words, STARTED_BY="server")
     assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
@@ -89,7 +90,7 @@ test("ten minutes", async ({ page, liveavatar, passTime }) => {
 
 def test_a_pages_timers_move_with_the_clock(app, testkit):
     testkit.write("e2e/timers.spec.ts", TIMERS)
-    done = app(*PLAYWRIGHT, "timers")
+    done = app(*PLAYWRIGHT, "--grep", "ten minutes")
     assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
