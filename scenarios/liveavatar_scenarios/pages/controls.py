@@ -25,6 +25,20 @@ _IS_WITHIN_REACH = """element => {
     const { x, y, width, height } = element.getBoundingClientRect();
     return element.contains(element.getRootNode().elementFromPoint(x + width / 2, y + height / 2));
 }"""
+# The page may shift just as the pointer comes down. Such a click must reach nothing else.
+_GUARD_CLICK = """element => {
+    const watch = new AbortController();
+    let missed;
+    for (const name of ["pointerdown", "mousedown", "pointerup", "mouseup", "click"]) {
+        addEventListener(name, (event) => {
+            if (event.isTrusted && (missed ??= !event.composedPath().includes(element))) {
+                event.preventDefault();
+                event.stopImmediatePropagation();
+            }
+        }, { capture: true, signal: watch.signal });
+    }
+    return () => (watch.abort(), missed);
+}"""
 _UNNAMED = """elements => elements
     .filter((each) => each.id && !each.innerText.trim() && !each.ariaLabel && !each.title)
     .map((each) => "#" + CSS.escape(each.id))"""
@@ -57,10 +71,15 @@ class Control:
 
     async def click(self) -> None:
         if await self.is_within_reach():
+            guard = await self.element.evaluate_handle(_GUARD_CLICK)
             # Forced, because Playwright would wait for ever on a button that pulses.
             await self.element.click(force=True, timeout=CLICK_TIMEOUT_MS)
-        else:
-            await self.element.dispatch_event("click")
+            try:
+                if not await guard.evaluate("hasMissed => hasMissed()"):
+                    return
+            except Error:  # The click has led to another document.
+                return
+        await self.element.dispatch_event("click")
 
     async def enter(self, text: str) -> None:
         if await self.element.evaluate("element => element.localName") == "select":

@@ -94,6 +94,14 @@ HABITS = {
             "  new Promise((go) => setTimeout(go, 19_000)).then(start).then(",
         )
     ],
+    "shifts under the pointer": [
+        (
+            "page.js",
+            '$("#interrupt").onclick',
+            '$("#stop").onpointermove = () => ($("#stop").style.marginLeft = "150px");\n'
+            '$("#interrupt").onclick',
+        )
+    ],
     "starts by itself": [
         ("page.js", '$("#interrupt").onclick', '$("#start").click();\n$("#interrupt").onclick')
     ],

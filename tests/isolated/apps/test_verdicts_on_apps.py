@@ -79,6 +79,7 @@ def test_a_guessed_stop_that_may_mean_something_else_is_not_judged(testkit, free
         ("reconnects", ["-k", "room is lost"], 0),
         ("alerts", ["-k", "when the session ends", "-k", "refused token"], 0),
         ("counts down", ["-k", "A call starts"], 0),
+        ("shifts under the pointer", ["-k", "stop control", "--stop", "Stop"], 0),
         ("starts by itself", ["-k", "A call starts"], 0),
         ("asks to confirm", ["-k", "stop control", "--stop", "Stop"], 4),
         ("asks to confirm", ["-k", "stop control", "--stop", "Stop", "--stop", "Yes"], 0),
