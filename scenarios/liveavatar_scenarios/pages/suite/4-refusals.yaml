@@ -8,6 +8,7 @@ steps:
   - fault.add: {route: start_session, effect: error, error: concurrency_limit}
   - fault.add: {route: start_session, effect: delay, seconds: 60, times: 1}
   - page.open:
+  - page.wait: 5s  # The first tick of a clock would pass for new text.
   - page.start:
   - page.look: {hold: true}
   - clock.advance: 60s
@@ -22,6 +23,7 @@ steps:
   - fault.add: {route: create_token, effect: reply, status: 503}
   - fault.add: {route: create_token, effect: delay, seconds: 60, times: 1}
   - page.open:
+  - page.wait: 5s  # The first tick of a clock would pass for new text.
   - page.start:
   - page.look: {hold: true}
   - clock.advance: 60s
