@@ -1,4 +1,4 @@
-"""Commands that are printed for the user to paste."""
+"""Commands as the user's shell reads them."""
 
 import os
 import shlex
@@ -11,6 +11,14 @@ from liveavatar_testkit.options import PROGRAM
 
 def command_line(words: list[str]) -> str:
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
+def split_command(command: str) -> list[str]:
+    words = shlex.shlex(command, posix=True)
+    words.whitespace_split, words.commenters = True, ""
+    if sys.platform == "win32":  # There a backslash is part of a path.
+        words.escape = ""
+    return list(words)
 
 
 def own_command(*words: str) -> str:

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import shlex
 import sys
 import threading
 import time
@@ -24,6 +23,7 @@ from liveavatar_testkit.journal_search import Search
 from liveavatar_testkit.options import ACCOUNT_VARIABLE
 from liveavatar_testkit.processes.group import ProcessGroup
 from liveavatar_testkit.redirect.livekit import livekit_variables
+from liveavatar_testkit.shell import split_command
 
 # Real seconds for an agent to stop its session: once its user has left, and once its job has ended.
 WIND_DOWN_SECONDS = 20.0, 10.0
@@ -45,7 +45,7 @@ class Worker:
         offline: bool = False,
         timeout: float | str = 90,
     ) -> None:
-        words = shlex.split(command) if isinstance(command, str) else list(map(str, command))
+        words = split_command(command) if isinstance(command, str) else list(map(str, command))
         self._control, self._env = control, env or {}
         self._timeout = parse_duration(timeout)
         redirected = ["exec", "--url", control.url, "--quiet", *(["--offline"] if offline else [])]
