@@ -1,6 +1,7 @@
 """Commands as the user's shell reads them."""
 
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -10,7 +11,14 @@ from liveavatar_testkit.options import PROGRAM
 
 
 def command_line(words: list[str]) -> str:
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+    return " ".join(map(_quote_for_cmd if sys.platform == "win32" else shlex.quote, words))
+
+
+def _quote_for_cmd(word: str) -> str:
+    if not re.search(r"[&|<>^()]", word):
+        return subprocess.list2cmdline([word])
+    # A quote is doubled, since cmd does not know \". So are the backslashes before any quote.
+    return '"' + re.sub(r'(\\*)("|\Z)', r"\1\1\2\2", word) + '"'
 
 
 def split_command(command: str) -> list[str]:

@@ -18,3 +18,19 @@ from liveavatar_testkit import shell
 def test_a_backslash_escapes_except_on_windows(monkeypatch, platform, command, words):
     monkeypatch.setattr(shell, "sys", SimpleNamespace(platform=platform))
     assert shell.split_command(command) == words
+
+
+@pytest.mark.parametrize(
+    ("word", "quoted"),
+    [
+        (r"C:\app", r"C:\app"),
+        ("", '""'),
+        ("http://localhost/?a=1&b=2", '"http://localhost/?a=1&b=2"'),
+        ('text="Start > now"', '"text=""Start > now"""'),
+        ("C:\\R&D\\", r'"C:\R&D\\"'),
+        (r"a\"&b", r'"a\\""&b"'),
+    ],
+)
+def test_what_cmd_would_act_on_is_quoted(monkeypatch, word, quoted):
+    monkeypatch.setattr(shell, "sys", SimpleNamespace(platform="win32"))
+    assert shell.command_line(["run", word]) == f"run {quoted}"

@@ -12,6 +12,7 @@ from contextlib import suppress
 
 from liveavatar_testkit.exits import CommandError
 from liveavatar_testkit.processes.guard import guard_group
+from liveavatar_testkit.shell import command_line
 
 # As shells report them.
 NOT_EXECUTABLE, NOT_FOUND, SIGNALLED = 126, 127, 128
@@ -110,7 +111,9 @@ class Foreground:
 def _start(command: Sequence[str], environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
     if sys.platform == "win32":  # It would not find npm.cmd by the name npm.
         program = shutil.which(command[0]) or command[0]
-        return subprocess.Popen([program, *command[1:]], env=environment)
+        words = [program, *command[1:]]
+        is_read_by_cmd = program.lower().endswith((".bat", ".cmd"))
+        return subprocess.Popen(command_line(words) if is_read_by_cmd else words, env=environment)
     return subprocess.Popen(command, env=environment, process_group=0, close_fds=False)
 
 
