@@ -26,6 +26,46 @@ def how_it_ended(status: int) -> str:
     return f"was ended by signal {-status}" if status < 0 else f"exited with status {status}"
 
 
+if sys.platform == "win32":
+    import ctypes
+    from ctypes.wintypes import DWORD, HANDLE
+
+    _kernel = ctypes.WinDLL("kernel32")
+    _kernel.CreateJobObjectW.restype = _kernel.OpenProcess.restype = HANDLE
+    _EXTENDED_LIMITS, _KILL_ON_JOB_CLOSE, _SET_QUOTA_AND_TERMINATE = 9, 0x2000, 0x101
+
+    class _Limits(ctypes.Structure):
+        """JOBOBJECT_EXTENDED_LIMIT_INFORMATION"""
+
+        _fields_ = (
+            ("times", ctypes.c_int64 * 2),
+            ("flags", DWORD),
+            ("working_set", ctypes.c_size_t * 2),
+            ("processes", DWORD),
+            ("affinity", ctypes.c_size_t),
+            ("classes", DWORD * 2),
+            ("io", ctypes.c_uint64 * 6),
+            ("memory", ctypes.c_size_t * 4),
+        )
+
+    class Job:
+        """A process and all that it starts. Windows kills them when this closes, or we end."""
+
+        def __init__(self, pid: int) -> None:
+            self._handle = job = HANDLE(_kernel.CreateJobObjectW(None, None))
+            limits = _Limits(flags=_KILL_ON_JOB_CLOSE)
+            size = ctypes.sizeof(limits)
+            _kernel.SetInformationJobObject(job, _EXTENDED_LIMITS, ctypes.byref(limits), size)
+            process = HANDLE(_kernel.OpenProcess(_SET_QUOTA_AND_TERMINATE, False, pid))
+            _kernel.AssignProcessToJobObject(job, process)
+            _kernel.CloseHandle(process)
+
+        def close(self) -> None:
+            if self._handle:
+                _kernel.CloseHandle(self._handle)
+                self._handle = HANDLE()
+
+
 class ProcessGroup:
     """Starts at once. A command given as one string is run by the shell."""
 
@@ -50,6 +90,8 @@ class ProcessGroup:
             start_new_session=sys.platform != "win32",
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        if sys.platform == "win32":
+            self._job = Job(self._process.pid)
         self._guard = guard_group(self._process.pid)
         self._reader = threading.Thread(target=self._read, daemon=True)
         self._reader.start()
@@ -94,14 +136,18 @@ class ProcessGroup:
                 self._process.stdin.close()
 
     def _signal(self, *, kill: bool) -> None:
-        pid = self._process.pid
-        with contextlib.suppress(OSError):  # It has gone already.
-            if sys.platform != "win32":
-                os.killpg(pid, signal.SIGKILL if kill else signal.SIGTERM)
-            elif not kill:
+        if sys.platform != "win32":
+            with contextlib.suppress(OSError):  # It has gone already.
+                os.killpg(self._process.pid, signal.SIGKILL if kill else signal.SIGTERM)
+        elif kill:
+            self._job.close()
+            with contextlib.suppress(OSError):
+                self._process.kill()  # In case it could not be put in the job.
+        else:
+            try:
                 self._process.send_signal(signal.CTRL_BREAK_EVENT)
-            elif self.exit_status is None:
-                subprocess.run(["taskkill", "/F", "/T", "/PID", str(pid)], capture_output=True)
+            except OSError:  # Without a console there is no way to ask.
+                self._signal(kill=True)
 
     def _read(self) -> None:
         assert self._process.stdout is not None
