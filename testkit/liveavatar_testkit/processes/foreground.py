@@ -42,8 +42,9 @@ class Foreground:
     async def wait(self) -> None:
         if sys.platform != "win32":
             self.status = await self._attend()
-        else:  # The console sends it to both of us.
-            signal.signal(signal.SIGINT, lambda *_: self._note_interrupt(_NOTICE_SECONDS))
+        else:  # The console sends these to both of us.
+            for number in (signal.SIGINT, signal.SIGBREAK):
+                signal.signal(number, lambda *_: self._note_interrupt(_NOTICE_SECONDS))
             self.status = await asyncio.to_thread(self._process.wait)
 
     def _note_interrupt(self, seconds_ago: float = 0) -> None:
