@@ -14,6 +14,9 @@ from liveavatar_testkit.exits import CommandError
 from liveavatar_testkit.processes.guard import guard_group
 from liveavatar_testkit.shell import command_line
 
+if sys.platform == "win32":
+    from liveavatar_testkit.processes.group import Job
+
 # As shells report them.
 NOT_EXECUTABLE, NOT_FOUND, SIGNALLED = 126, 127, 128
 # Real seconds by which we may learn of a Ctrl-C later than the command's clients leave for it.
@@ -34,6 +37,8 @@ class Foreground:
             message = f"cannot run {command[0]}: {error.strerror}"
             raise CommandError(NOT_EXECUTABLE, message) from None
         self.group = self._process.pid
+        if sys.platform == "win32":
+            self._job = Job(self.group)
         self.guard = guard_group(self.group)
         self.status = 0
         # When it was first asked to stop, on the monotonic clock.
