@@ -1,6 +1,7 @@
 """The causes, the clauses and the totals; or, if all is well, a line for each scenario."""
 
 import os
+import sys
 from contextlib import suppress
 from typing import TextIO
 
@@ -121,7 +122,7 @@ class ConsoleReport:
         encoding = getattr(self._stream, "encoding", None) or "utf-8"
         text = text.encode(encoding, "backslashreplace").decode(encoding)
         # After `| head` has left, the other reports and the exit status are still wanted.
-        with suppress(BrokenPipeError):
+        with suppress(OSError if sys.platform == "win32" else BrokenPipeError):
             print(text, end=end, file=self._stream, flush=True)
 
 

@@ -41,7 +41,8 @@ def main() -> None:
         from liveavatar_testkit.cli.application import application
 
         # Left to read sys.argv itself, Click expands wildcards on Windows as a shell would.
-        application(prog_name=PROGRAM)
+        # The user's own command must get its words as they were typed.
+        application(prog_name=PROGRAM, windows_expand_args=sys.argv[1:2] != ["exec"])
     except Interrupted as interruption:
         _leave(interruption.status, "Interrupted.")
     except CommandError as error:
@@ -69,7 +70,7 @@ def _drop_unread_output() -> None:
     """If the reader has gone, Python's own last flush would change the exit status."""
     try:
         print(end="", flush=True)
-    except BrokenPipeError:
+    except OSError:  # Windows reports a closed pipe as EINVAL.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 

@@ -12,10 +12,11 @@ from contextlib import suppress
 
 from liveavatar_testkit.exits import CommandError
 from liveavatar_testkit.processes.guard import guard_group
+from liveavatar_testkit.processes.open_files import users_limit
 from liveavatar_testkit.shell import command_line
 
 if sys.platform == "win32":
-    from liveavatar_testkit.processes.group import Job
+    from liveavatar_testkit.processes.windows_job import Job
 
 # As shells report them.
 NOT_EXECUTABLE, NOT_FOUND, SIGNALLED = 126, 127, 128
@@ -24,11 +25,19 @@ _NOTICE_SECONDS = 0.25
 
 
 class Foreground:
-    """Starts at once, in a process group of its own. Raises `CommandError`."""
+    """Starts at once, in a process group of its own. Raises `CommandError`.
 
-    def __init__(self, command: Sequence[str], environment: Mapping[str, str]) -> None:
+    `wrapper` is a program, with its arguments, that becomes the command.
+    """
+
+    def __init__(
+        self, command: Sequence[str], environment: Mapping[str, str], wrapper: Sequence[str] = ()
+    ) -> None:
         try:
-            self._process = _start(command, environment)
+            if wrapper and not shutil.which(command[0], os.F_OK, environment.get("PATH")):
+                raise FileNotFoundError
+            with users_limit():
+                self._process = _start([*wrapper, *command], environment)
         except FileNotFoundError:
             hint = "Give the command and its arguments as separate words, or use `sh -c`."
             message = f"command not found: {command[0]}"
@@ -116,7 +125,7 @@ class Foreground:
 
 def _start(command: Sequence[str], environment: Mapping[str, str]) -> subprocess.Popen[bytes]:
     if sys.platform == "win32":  # It would not find npm.cmd by the name npm.
-        program = shutil.which(command[0]) or command[0]
+        program = shutil.which(command[0], path=environment.get("PATH")) or command[0]
         words = [program, *command[1:]]
         is_read_by_cmd = program.lower().endswith((".bat", ".cmd"))
         return subprocess.Popen(command_line(words) if is_read_by_cmd else words, env=environment)

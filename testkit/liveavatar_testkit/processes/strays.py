@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import shutil
 import sys
 import time
 from contextlib import suppress
@@ -12,11 +13,15 @@ import psutil
 from liveavatar_testkit.options import REDIRECT_VARIABLE
 from liveavatar_testkit.processes.group import GRACE, POLL_INTERVAL
 
+ISOLATION_FOLDER = "isolation"
+# On macOS, psutil may raise the last for a process that is ending.
+UNREADABLE = (psutil.Error, OSError, SystemError)
+
 
 async def end_strays(folder: Path, group: int | None = None) -> None:
     """Those in the process group, and those that left it but were started in the run.
 
-    A process that left the group is known by the run's `folder` in its environment.
+    A process that left the group is known by the run's `folder` in its environment or its mounts.
     """
     deadline, asked = time.monotonic() + GRACE, set[psutil.Process]()
     while strays := [each for each in psutil.process_iter() if is_of_run(each, folder, group)]:
@@ -34,13 +39,30 @@ async def end_strays(folder: Path, group: int | None = None) -> None:
 
 
 def is_of_run(process: psutil.Process, folder: Path, group: int | None) -> bool:
-    with suppress(psutil.Error, OSError):
+    with suppress(*UNREADABLE):
         if process.status() == psutil.STATUS_ZOMBIE:
             return False
         if sys.platform != "win32" and os.getpgid(process.pid) == group:
+            return True
+        if _has_mounted(process.pid, folder):
             return True
         # REDIRECT_VARIABLE names the folder too, but a test runner passes it on to every process,
         # even one that belongs to another run.
         values = (value for name, value in process.environ().items() if name != REDIRECT_VARIABLE)
         return any(f"{folder}{os.sep}" in value for value in values)
     return False
+
+
+def _has_mounted(pid: int, folder: Path) -> bool:
+    """An isolated process has, whatever it has done to its environment."""
+    if (folder / ISOLATION_FOLDER).is_dir():
+        mark = os.fsencode(f"/{folder.name}/{ISOLATION_FOLDER}/")
+        return mark in Path(f"/proc/{pid}/mountinfo").read_bytes()
+    return False
+
+
+if __name__ == "__main__":  # As a folder's guard runs it.
+    try:
+        asyncio.run(end_strays(Path(sys.argv[1])))
+    finally:
+        shutil.rmtree(sys.argv[1], ignore_errors=True)

@@ -1,6 +1,7 @@
 import os
 import sys
 from contextlib import closing, suppress
+from pathlib import Path
 from typing import Any
 
 import click
@@ -20,7 +21,7 @@ from liveavatar_testkit.exits import Interrupted
 def command(quiet: bool, ready_json: bool, exit_with_parent: bool, **given: Any) -> None:
     """Run the emulator until Ctrl-C, for offline work."""
     with suppress(Interrupted):
-        parent = os.getppid() if exit_with_parent else None
+        parent = _starter() if exit_with_parent else None
         plan = read_plan(**given)
         from liveavatar_testkit.cli.commands.serve.serving import serve
 
@@ -30,3 +31,14 @@ def command(quiet: bool, ready_json: bool, exit_with_parent: bool, **given: Any)
 
     with closing(Output(sys.stderr)) as output:  # The stream may be full.
         output.write("Stopped.")
+
+
+def _starter() -> int:
+    if sys.platform == "win32":  # A venv's launchers stand between, and wait for us.
+        import psutil
+
+        with suppress(psutil.Error):
+            for parent in psutil.Process().parents():
+                if Path(parent.exe()).parent != Path(sys.prefix, "Scripts"):
+                    return int(parent.pid)
+    return os.getppid()

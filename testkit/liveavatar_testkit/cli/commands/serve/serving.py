@@ -37,14 +37,16 @@ async def serve(
             await asyncio.Event().wait()
         while (proxy is None or proxy.process.exit_status is None) and not _has_gone(parent):
             await asyncio.sleep(_LOOK_SECONDS)
-    if proxy:
-        proxy.raise_if_exited()
+        if proxy and proxy.process.exit_status is not None:
+            await proxy.process.stop()  # Only then is all of its output in hand.
+            proxy.raise_if_exited()
 
 
 def _has_gone(parent: int | None) -> bool:
     if parent is None:
         return False
+    if sys.platform != "win32":
+        return os.getppid() != parent
     import psutil
 
-    # Windows gives an orphan no new parent.
-    return os.getppid() != parent or (sys.platform == "win32" and not psutil.pid_exists(parent))
+    return not psutil.pid_exists(parent)  # Windows gives an orphan no new parent.
