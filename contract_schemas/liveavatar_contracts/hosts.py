@@ -6,6 +6,8 @@ from liveavatar_contracts.registry import files, traffic_services
 
 REDIRECT_HEADER = "X-Testkit-Redirected-To"
 """On the first request of a redirected connection: the URL by which it reached the emulator."""
+VENDOR_URLS_HEADER = "X-Testkit-Vendor-URLs"
+"""Beside it: each reader of the replies is redirected, so they may hold the vendor's URLs."""
 ACCOUNT_HEADER, PROOF_HEADER = "X-Testkit-Account", "X-Testkit-Proof"
 """On any call: the account that claims it, and that the control API has agreed."""
 CONNECTION_CLAIM_HEADER = "X-Testkit-Claim"

@@ -17,7 +17,12 @@ from yarl import URL
 
 from liveavatar_contracts.connections import reuse_tracing, send_as_a_browser
 from liveavatar_contracts.cors import cors_problem
-from liveavatar_contracts.hosts import ACCOUNT_HEADER, CONNECTION_CLAIM_HEADER, PROOF_HEADER
+from liveavatar_contracts.hosts import (
+    ACCOUNT_HEADER,
+    CONNECTION_CLAIM_HEADER,
+    PROOF_HEADER,
+    VENDOR_URLS_HEADER,
+)
 from liveavatar_contracts.journal import HttpEntry, StateEntry
 from liveavatar_contracts.text.json_text import JsonError, field, footprint, parse_json
 from liveavatar_contracts.wires import Route, check_reply, check_request, find_route
@@ -51,6 +56,7 @@ _NOT_PASSED_ON = frozenset(
         "transfer-encoding",
         "upgrade",
         CONNECTION_CLAIM_HEADER.lower(),
+        VENDOR_URLS_HEADER.lower(),
     ]
 )
 

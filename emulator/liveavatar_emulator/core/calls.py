@@ -28,6 +28,8 @@ class Call:
     # Roughly the bytes of memory that its body takes.
     size: int = 0
     from_proxy: bool = False
+    # Whether the reply's URLs may name the vendor's hosts, since its readers are redirected.
+    vendor_urls: bool = False
     identity: Identity = field(default_factory=Identity)
     # The content of a form's field `file`, of which `body` has only the size.
     file: bytes = b""

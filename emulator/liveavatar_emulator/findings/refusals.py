@@ -43,8 +43,16 @@ HOST_REFUSED = Rule(
     "warning",
     "Redirection refuses a connection, or the client rejects the run's certificate. For a host "
     "that is known to take only telemetry, this is `info`.",
-    "Point that client at a server on loopback, serve a file with `--map`, or run without "
-    "`--offline`, in which case the real host is called.",
+    "Lead the host to a server of yours with `--route HOST=URL`, or serve its files with `--map`. "
+    "`--route HOST` lets the real host be called.",
+)
+PROCESS_NOT_REDIRECTED = Rule(
+    "process_not_redirected",
+    "warning",
+    "A command starts a program that redirection does not cover, or that has lost its hook. "
+    "Its calls may reach the real service, and spend credits.",
+    "On Linux, give `--isolate`. Elsewhere, point that program at the emulator, and give "
+    "`--fake-key` so that a call which escapes spends nothing.",
 )
 
 # What browsers ask of any server, and what model clients call only to open a connection.
@@ -67,7 +75,23 @@ _HOST_CAUSES = {
         "offered this run's certificate for {}, and a client did not accept it",
         "Have that client trust the file that SSL_CERT_FILE names.",
     ),
+    "unreached": (
+        "could not reach your server for {}",
+        "Start that server, or correct its URL in `--route`.",
+    ),
+    "too_many": (
+        "refused a connection, since {} were open",
+        "Raise the hard limit on open files, which `ulimit -Hn` shows.",
+    ),
 }
+_PROCESS_CAUSES = {
+    "not_covered": "which redirection does not cover",
+    "lost_hook": "without the settings that redirect it",
+    "container": "and a container is not redirected",
+}
+_CONTAINER_FIX = (
+    "If a container calls LiveAvatar, run that part outside it, or point it at the emulator."
+)
 _ROOM_IS_OVER = ("ROOM_DELETED", "ROOM_CLOSED", "PARTICIPANT_REMOVED", "SERVER_SHUTDOWN")
 _SLOT_EFFECTS = ("take_slots", "hold_slot")
 _STARTS = ("start_session", "start_embed", "create_session")
@@ -77,6 +101,16 @@ _MAX_QUOTED = 200
 def record_refused_host(account: Account, host: str, cause: str) -> None:
     body = {"host": host, "cause": cause}
     account.journal.record(StateEntry(service="emulator", name="host.refused", body=body))
+
+
+def record_unredirected_process(account: Account, name: str, cause: str) -> None:
+    body = {"name": name, "cause": cause}
+    account.journal.record(StateEntry(service="emulator", name="process.unredirected", body=body))
+
+
+def describe_unredirected(name: str, cause: str) -> str:
+    why = _PROCESS_CAUSES.get(cause, _PROCESS_CAUSES["not_covered"])
+    return f"The command started `{name}`, {why}. Its calls may reach the real service."
 
 
 def is_incidental(entry: HttpEntry) -> bool:
@@ -103,7 +137,7 @@ class Refusals(Watcher):
 
     title = "Calls that did not work"
     services = (*traffic_services(), "livekit", "emulator")
-    rules = (CALL_REFUSED, CALL_NOT_EMULATED, HOST_REFUSED)
+    rules = (CALL_REFUSED, CALL_NOT_EMULATED, HOST_REFUSED, PROCESS_NOT_REDIRECTED)
 
     def __init__(self, findings: Findings) -> None:
         super().__init__(findings)
@@ -169,6 +203,13 @@ class Refusals(Watcher):
         what, fix = _HOST_CAUSES.get(_text(entry, "cause"), _HOST_CAUSES["offline"])
         found = HOST_REFUSED.at(entry, f"liveavatar-testkit {what.format(host)}.", fix)
         self.report(replace(found, severity="info") if _TELEMETRY.fullmatch(host) else found)
+
+    @on("state", "process.unredirected")
+    def process(self, entry: StateEntry) -> None:
+        cause = _text(entry, "cause")
+        message = describe_unredirected(_text(entry, "name"), cause)
+        fix = _CONTAINER_FIX if cause == "container" else None
+        self.report(PROCESS_NOT_REDIRECTED.at(entry, message, fix))
 
     def _is_excused(self, entry: HttpEntry) -> bool:
         if entry.session_id in self._faulted:

@@ -11,7 +11,12 @@ from typing import Any
 from aiohttp import web
 
 from liveavatar_contracts import Violation
-from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER, REDIRECT_HEADER, service_hosts
+from liveavatar_contracts.hosts import (
+    CONNECTION_CLAIM_HEADER,
+    REDIRECT_HEADER,
+    VENDOR_URLS_HEADER,
+    service_hosts,
+)
 from liveavatar_contracts.journal import HttpEntry
 from liveavatar_contracts.wires import (
     Route,
@@ -133,10 +138,11 @@ class Gateway:
             violations = within("query", found)
         headers = {name.lower(): value for name, value in request.headers.items()}
         host, base_url = headers.get("host"), f"{request.scheme}://{request.host}"
+        vendor_urls = False
         if redirect := redirect_of(request):
-            host, base_url = redirect
-            headers.pop(REDIRECT_HEADER.lower(), None)
-            headers.pop(CONNECTION_CLAIM_HEADER.lower(), None)
+            host, base_url, vendor_urls = redirect
+            for name in (REDIRECT_HEADER, VENDOR_URLS_HEADER, CONNECTION_CLAIM_HEADER):
+                headers.pop(name.lower(), None)
         return Call(
             route=route,
             path=request.raw_path,
@@ -147,6 +153,7 @@ class Gateway:
             body=None,
             violations=violations,
             from_proxy=host in self.proxy_hosts,
+            vendor_urls=vendor_urls and not self._public_url,
         )
 
 

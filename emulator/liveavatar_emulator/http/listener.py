@@ -7,7 +7,7 @@ import asyncio
 import json
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
 from http import HTTPStatus
@@ -17,7 +17,7 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
-from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER, REDIRECT_HEADER
+from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER, REDIRECT_HEADER, VENDOR_URLS_HEADER
 from liveavatar_contracts.text.addresses import read_base_url
 from liveavatar_emulator.options import ServerOptions
 
@@ -54,6 +54,7 @@ class Redirect(NamedTuple):
 
     host: str
     base_url: str
+    vendor_urls: bool
 
 
 def redirect_of(request: web.BaseRequest) -> Redirect | None:
@@ -159,7 +160,7 @@ class Listener:
     def _begin_request(self, message: Any, body: Any, connection: Any, *rest: Any) -> Any:
         if not connection.asked:
             connection.asked = True
-            connection.redirect = self._read_redirect(message.headers.get(REDIRECT_HEADER))
+            connection.redirect = self._read_redirect(message.headers)
             connection.claim = message.headers.get(CONNECTION_CLAIM_HEADER)
         connection.cancel_deadline()
         if not body.is_eof():
@@ -170,12 +171,16 @@ class Listener:
             return request.clone(scheme=alias[0], host=alias[1])
         return request
 
-    def _read_redirect(self, header: str | None) -> Redirect | None:
+    def _read_redirect(self, headers: Mapping[str, str]) -> Redirect | None:
+        header = headers.get(REDIRECT_HEADER)
         try:
             url = urlsplit(read_base_url(header)) if header else None
         except ValueError:
             return None
-        return url and Redirect(url.netloc, "://".join(self.aliases.get(url.netloc, url[:2])))
+        if url is None:
+            return None
+        base_url = "://".join(self.aliases.get(url.netloc, url[:2]))
+        return Redirect(url.netloc, base_url, VENDOR_URLS_HEADER in headers)
 
     def _give_up(self, connection: "_Connection") -> None:
         if transport := connection.transport:

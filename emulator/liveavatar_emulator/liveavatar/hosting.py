@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 AVATAR = "heygen"
 SOCKET_PATH = next(route.path for route in routes("liveavatar") if route.is_handshake)
 
+_VENDORS_SOCKET = "wss://webrtc-signaling.heygen.io"
 _GRANTS = {
     "can_publish": "canPublish",  # guess
     "can_publish_data": "canPublishData",  # seen
@@ -73,7 +74,8 @@ class Hosts:
                 session, _socket_host(session, host.media_source)
             )
             session.on_end.append(lambda: self._sockets.pop(host.name))
-        socket_url = call.socket_url + SOCKET_PATH.format(room=host.name)
+        origin = _VENDORS_SOCKET if call.vendor_urls else call.socket_url
+        socket_url = origin + SOCKET_PATH.format(room=host.name)
         data = {
             "session_id": session.id,
             "livekit_url": call.socket_url,

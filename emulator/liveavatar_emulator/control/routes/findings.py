@@ -10,7 +10,7 @@ from liveavatar_emulator.control.pages import diagram_page
 from liveavatar_emulator.control.waiting import LAST_CALLS_SECONDS, clients_finished
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.findings import rulebook
-from liveavatar_emulator.findings.refusals import record_refused_host
+from liveavatar_emulator.findings.refusals import record_refused_host, record_unredirected_process
 from liveavatar_emulator.findings.verdict import decide
 
 route = ControlRoutes()
@@ -67,6 +67,12 @@ async def read_verdict(call: ControlCall) -> Any:
 async def note_refused_host(call: ControlCall) -> Any:
     """Redirection runs in another process than the emulator may."""
     record_refused_host(call.account, **await call.body("control.refused_host"))
+    return {}
+
+
+@route("POST", "/unredirected-processes")
+async def note_unredirected_process(call: ControlCall) -> Any:
+    record_unredirected_process(call.account, **await call.body("control.unredirected_process"))
     return {}
 
 

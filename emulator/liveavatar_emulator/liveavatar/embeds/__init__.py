@@ -52,7 +52,8 @@ class EmbedRoutes:
             raise errors.duration_over_cap(int(seconds), int(cap))
         embed = catalogue.add("embed", pick(asked, *_KEPT))
         account.register(embed["id"])
-        url, ratio = f"{call.base_url}/embed/v1/{embed['id']}", _RATIOS[embed["orientation"]]
+        base = f"https://{HOST}" if call.vendor_urls else f"{call.base_url}/embed"
+        url, ratio = f"{base}/v1/{embed['id']}", _RATIOS[embed["orientation"]]
         script = (
             f'<iframe src="{escape(url)}" allow="microphone" title="LiveAvatar Embed" '
             f'style="aspect-ratio: {ratio};"></iframe>'
