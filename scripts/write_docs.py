@@ -52,7 +52,8 @@ from liveavatar_testkit.cli.application import application
 from liveavatar_testkit.files import state
 from liveavatar_testkit.launch.app import keys
 from liveavatar_testkit.launch.app import server as app_server
-from liveavatar_testkit.redirect import forwarder
+from liveavatar_testkit.redirect import forwarder, mapped_files
+from liveavatar_testkit.redirect.coverage import watch
 
 DOCS = Path(__file__).parents[1] / "docs"
 # A part stands between `<!-- generated: FUNCTION ARGUMENT... -->` and `<!-- end -->`.
@@ -163,7 +164,7 @@ def session_states():
 
 
 def file_limits():
-    mapped = f"{redirect_flags.MAX_MAPPED_FILES}, of {size(forwarder.MAX_FILE_BYTES)} each"
+    mapped = f"{redirect_flags.MAX_MAPPED_FILES}, of {size(mapped_files.MAX_FILE_BYTES)} each"
     listed = f"{validation.MAX_VIOLATIONS} for a document, {documents.MAX_DIAGNOSTICS} for a file"
     return limits(
         ("A scenario, config or plan file", size(text_files.MAX_FILE_BYTES), "Refused"),
@@ -200,7 +201,13 @@ def wire_limits():
             f"503, to {listener.MAX_REFUSING} clients at once; any more are closed",
         ),
         ("Those to `serve`'s proxy", relay.MAX_CONNECTIONS, "The same"),
-        ("Those to a redirection's forwarder", forwarder.MAX_CONNECTIONS, "Closed"),
+        (
+            "Those to a redirection's forwarder",
+            f"{forwarder.MAX_CONNECTIONS:,}, or a third of the spare files",
+            "503, and a warning",
+        ),
+        ("Hosts in `--route`", redirect_flags.MAX_ROUTES, "Refused"),
+        ("Processes named as not redirected", watch.MAX_NAMED, "Not named"),
         ("Refused hosts that it lists", forwarder.MAX_LISTED_HOSTS, "Refused all the same"),
         (
             "A reply of `serve`'s proxy",

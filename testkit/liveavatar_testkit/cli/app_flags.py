@@ -44,6 +44,8 @@ app_flags = flags.together(
     flags.switch("--with-proxy", help="Run the reference proxy, for a chatbot plugin."),
     redirect_flags.offline,
     redirect_flags.maps,
+    redirect_flags.routes,
+    redirect_flags.isolate("Insist on isolating the app's command, or do not try to."),
 )
 
 

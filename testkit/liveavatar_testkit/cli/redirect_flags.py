@@ -17,11 +17,27 @@ if TYPE_CHECKING:
     from liveavatar_testkit.files.config import Config
     from liveavatar_testkit.redirect.rules import Rules
 
-MAX_MAPPED_FILES = 100
+MAX_MAPPED_FILES = MAX_ROUTES = 100
 
 offline = flags.switch("--offline", help="Refuse every other host, and use every stand-in.")
 maps = click.option(
-    "--map", "maps", metavar="URL=FILE", multiple=True, help="Serve this file at an https URL."
+    "--map",
+    "maps",
+    metavar="URL=PATH",
+    multiple=True,
+    help="Serve this file or folder at an https URL.",
+)
+routes = click.option(
+    "--route",
+    "routes",
+    metavar="HOST=URL",
+    multiple=True,
+    help="Lead a host to a server of yours. With no URL, let it through while offline.",
+)
+vendor_urls = click.option(
+    "--vendor-urls/--no-vendor-urls",
+    default=None,
+    help="Hand out `ws_url` and embeds on the vendor's hosts, for a browser that is redirected.",
 )
 browser = flags.together(
     flags.text(
@@ -45,9 +61,15 @@ redirect_flags = flags.together(
         help="Answer this vendor's calls too.",
     ),
     maps,
+    routes,
+    vendor_urls,
     flags.switch("--headless", help="Give the browser no window, and a fake microphone."),
     browser,
 )
+
+
+def isolate(help: str) -> flags.Option:
+    return click.option("--isolate/--no-isolate", default=None, help=help)
 
 
 def read_emulator_url(text: str) -> str:
@@ -62,15 +84,19 @@ def read_rules(
     maps: tuple[str, ...],
     page: str | None,
     config: Config | None = None,
+    routes: tuple[str, ...] = (),
 ) -> Rules:
     """The page's own host stays within reach offline. Raises `CommandError`."""
     from liveavatar_testkit.redirect.rules import Rules, plain_host
 
     if len(maps) > MAX_MAPPED_FILES:
         raise BadUsage(f"--map may be given at most {MAX_MAPPED_FILES} times")
+    if len(routes) > MAX_ROUTES:
+        raise BadUsage(f"--route may be given at most {MAX_ROUTES} times")
     own = (plain_host(urlsplit(page).hostname or "").encode("idna").decode(),) if page else ()
     files = (config.mapped_files if config else {}) | dict(map(_read_map, maps))
-    rules = Rules(offline, stand_ins, files, own)
+    led = (config.routes if config else {}) | dict(map(_read_route, routes))
+    rules = Rules(offline, stand_ins, files, own, led)
     for host, _ in rules.files:
         if host in rules.services or Rules().is_local(host):
             whose = "the emulator's" if host in rules.services else "on this machine"
@@ -85,15 +111,32 @@ def split_map(text: str) -> tuple[str, str]:
     return url, name
 
 
+def split_route(text: str) -> tuple[str, str | None]:
+    """Its host and its URL."""
+    host, has_url, url = text.strip().partition("=")
+    return host, url if has_url else None
+
+
+def _read_route(text: str) -> tuple[str, str | None]:
+    from liveavatar_testkit.redirect.rules import read_route
+
+    try:
+        return read_route(*split_route(text))
+    except ValueError as error:
+        example = "For example: --route api.example.com=http://localhost:8000"
+        raise BadUsage(f"--route: {error}", example) from None
+
+
 def _read_map(text: str) -> tuple[tuple[str, str], Path]:
-    from liveavatar_testkit.redirect.rules import read_mapped_url
+    from liveavatar_testkit.redirect.rules import mapped_place
 
     url, name = split_map(text)
+    path = Path(name).expanduser()
     try:
-        place = read_mapped_url(url if name else "")
+        place = mapped_place(url if name else "", path.is_dir())
     except ValueError:
         message = "--map needs URL=FILE, where the URL is https, with a host name and no port"
         raise BadUsage(message) from None
-    if not (file := Path(name).expanduser()).is_file():
-        raise BadUsage(f"--map: there is no file {file}")
-    return place, file.resolve()
+    if not (path.is_file() or path.is_dir()):
+        raise BadUsage(f"--map: there is no file {path}")
+    return place, path.resolve()

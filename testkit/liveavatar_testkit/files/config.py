@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import starmap
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ from liveavatar_contracts.files.documents import MAX_DIAGNOSTICS, Document, read
 from liveavatar_contracts.text.addresses import read_page_url
 from liveavatar_contracts.text.suggestions import suggest
 from liveavatar_emulator.seeding import Seeding
-from liveavatar_testkit.redirect.rules import read_mapped_url
+from liveavatar_testkit.redirect.rules import mapped_place, read_mapped_url, read_route
 from liveavatar_testkit.shell import in_folder
 
 SCHEMA = "control.config"
+_PLAIN_OPTIONS = ("offline", "stand_ins", "with_proxy", "fake_key")
 
 
 @dataclass(frozen=True)
@@ -35,23 +37,28 @@ class Config:
     def defaults(self) -> dict[str, Any]:
         """For the commands' options, by the names of their parameters."""
         data, app = self.document.data, self.app
-        found = {name: data.get(name) for name in ("offline", "stand_ins", "with_proxy")}
+        found = {name: data.get(name) for name in _PLAIN_OPTIONS}
         for name, command in (("proxy_cmd", data.get("proxy_cmd")), ("app_cmd", app.get("cmd"))):
             found[name] = command and in_folder(self.folder, command)
         for name in ("start", "stop"):
             found[name] = [app[name]] if isinstance(app.get(name), str) else app.get(name)
         found["app_url"] = app.get("url")
         found["storage_state"] = app.get("storage_state") and self.file(app["storage_state"])
-        return {name: value for name, value in found.items() if value}
+        switches = {name: data[name] for name in ("isolate", "vendor_urls") if name in data}
+        return switches | {name: value for name, value in found.items() if value}
+
+    @property
+    def routes(self) -> dict[str, str | None]:
+        return dict(starmap(read_route, self.document.data.get("route", {}).items()))
 
     @property
     def mapped_files(self) -> dict[tuple[str, str], Path]:
         """Raises `InvalidFile`. The files may be installed later, so only their user looks."""
         files = {}
         for url, name in self.document.data.get("map", {}).items():
-            if not (file := self.file(name)).is_file():
+            if not ((file := self.file(name)).is_file() or file.is_dir()):
                 raise InvalidFile([Diagnostic("no such file", self.document.place(("map", url)))])
-            files[read_mapped_url(url)] = file.resolve()
+            files[mapped_place(url, file.is_dir())] = file.resolve()
         return files
 
     def file(self, name: str) -> Path:
@@ -79,6 +86,11 @@ def _problems(document: Document) -> Iterator[Diagnostic]:
         if name not in hosts.stand_ins():
             hint = ("hint", suggest(name, list(hosts.stand_ins())))
             yield Diagnostic("no such stand-in", document.place(("stand_ins", index)), "", [hint])
+    for host, target in data.get("route", {}).items():
+        try:
+            read_route(host, target)
+        except ValueError as error:
+            yield Diagnostic("invalid route", document.place(("route", host), key=True), str(error))
     urls: list[tuple[Any, ...]] = [(read_mapped_url, u, ("map", u)) for u in data.get("map", {})]
     urls += [(read_page_url, data["app"]["url"], ("app", "url"))] if "app" in data else []
     for read, url, path in urls:

@@ -54,7 +54,7 @@ class RunningBrowser:
         await self.process.wait()
         if status := self.process.exit_status:
             await self.process.stop()  # Only then is all of its output in hand.
-            output = "\n".join(f"  browser | {line}" for line in self.process.last_lines[-10:])
+            output = "\n".join(self.process.quote_output("browser").splitlines()[-10:])
             message = f"the browser failed with status {status}"
             raise CommandError(ExitStatus.UNREACHABLE, message, output)
 
@@ -71,7 +71,7 @@ class Browser:
     ) -> AsyncIterator[RunningBrowser]:
         """Raises `CommandError` if it cannot be run."""
         folder = redirection.folder / f"browser{next(_numbers)}"
-        folder.mkdir()
+        folder.mkdir(0o700)
         flags = [f"--user-data-dir={folder / 'profile'}", *_FLAGS, *redirection.chromium_flags]
         if self.headless:
             flags += ["--headless", *fake_microphone_flags(folder)]

@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import shlex
 import socket
 import sys
 import tempfile
@@ -19,6 +18,7 @@ from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.options import ProxyChoice
 from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup, how_it_ended
 from liveavatar_testkit.redirect.rules import Rules
+from liveavatar_testkit.shell import command_line
 
 PROXY_API_KEY = "testkit-proxy"
 START_TIMEOUT = 60.0
@@ -85,6 +85,8 @@ async def running_proxy(
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     direct = ",".join(filter(None, [direct, "127.0.0.1", "localhost"]))
     environment = {**os.environ, "NO_PROXY": direct, "no_proxy": direct, "PYTHONUNBUFFERED": "1"}
+    # -P keeps the user's own modules, in the working directory, from shadowing ours.
+    words = command or [sys.executable, "-P", "-m", "liveavatar_proxy"]
     async with AsyncExitStack() as stack:
         if command is None:
             folder = tempfile.TemporaryDirectory(prefix="liveavatar-", ignore_cleanup_errors=True)
@@ -96,12 +98,10 @@ async def running_proxy(
             from liveavatar_testkit.redirect.run import redirecting
 
             redirection = redirecting(rules or Rules(), Upstream(emulator_url))
-            environment |= (await stack.enter_async_context(redirection)).variables
-        # -P keeps the user's own modules, in the working directory, from shadowing ours.
-        process = ProcessGroup(
-            [sys.executable, "-P", "-m", "liveavatar_proxy"] if command is None else command,
-            {**environment, **variables, "PORT": str(port)},
-        )
+            run = await stack.enter_async_context(redirection)
+            environment |= run.variables
+            words = run.shell_command(command)
+        process = ProcessGroup(words, {**environment, **variables, "PORT": str(port)})
         stack.push_async_callback(process.stop)
         address = await _wait_for_port(process, port, timeout)
         if address is not None:
@@ -152,7 +152,7 @@ def miswired(failure: Miswired, emulator_url: str) -> CommandError:
 
 
 def _settings(variables: Mapping[str, str]) -> list[str]:
-    return [f"  {name}={shlex.quote(value)}" for name, value in variables.items()]
+    return [f"  {name}={command_line([value])}" for name, value in variables.items()]
 
 
 async def _await_users_proxy(url: str, variables: Mapping[str, str]) -> None:

@@ -20,10 +20,13 @@ _LOOPBACK = ("localhost", "*.localhost", "*.test", "127.*", "::1")
 def chromium_flags(rules: Rules, forwarder: Forwarder, server_key_hash: str) -> list[str]:
     tls, plain = (f"{ADDRESS}:{port}" for port in (forwarder.tls_port, forwarder.proxy_port))
     mapped = [f"MAP {host}{dot}:443 {tls}" for host in rules.hosts for dot in ("", ".")]
-    mapped += [f"MAP {host}:80 {plain}" for host in rules.services]
-    mapped += [f"MAP {host} ~NOTFOUND" for host in rules.services]
+    mapped += [f"MAP {host}:80 {plain}" for host in rules.replaced]
+    mapped += [f"MAP {host} ~NOTFOUND" for host in rules.replaced]
     if rules.offline:
-        mapped += [f"MAP * {plain}", *(f"EXCLUDE {h}" for h in (*_LOOPBACK, *rules.local_hosts))]
+        # An exclusion wins over every mapping, and the forwarder lets a mapped host through.
+        through = [host for host in rules.let_through if host not in rules.hosts]
+        reachable = (*_LOOPBACK, *rules.local_hosts, *through)
+        mapped += [f"MAP * {plain}", *(f"EXCLUDE {host}" for host in reachable)]
     return [
         f"--host-resolver-rules={', '.join(mapped)}",
         f"--ignore-certificate-errors-spki-list={server_key_hash}",

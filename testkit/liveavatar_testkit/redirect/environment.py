@@ -4,19 +4,20 @@ import json
 import os
 import shlex
 import shutil
-import ssl
 import subprocess
 import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from liveavatar_testkit.redirect.bundles import read_bundle, system_bundle
+from liveavatar_testkit.redirect.coverage.shims import Restoring, write_shims
 from liveavatar_testkit.redirect.forwarder import Forwarder
+from liveavatar_testkit.redirect.notes import REFUSED_FILE
 from liveavatar_testkit.redirect.rules import Rules
 
-REFUSED_FILE = "refused.txt"
 NODE_HOOK = "node.cjs"
-MAX_BUNDLE_BYTES = 16 * 2**20
+_NODE_PARTS = ("claims.cjs", "children.cjs", "clients.cjs")
 _PHP_TIMEOUT = 5
 _HOOKS = Path(__file__).with_name("hooks")
 # Each variable that names a bundle, with those that its readers fall back on.
@@ -34,32 +35,52 @@ class Environment:
     def __init__(self, folder: Path, rules: Rules, forwarder: Forwarder, authority: str) -> None:
         self._folder, self._rules, self._forwarder = folder, rules, forwarder
         self._authority = authority
-        self._bundles: dict[str | None, str] = {}
-        self._bin = folder / "bin"
-        self._has_node = sys.platform != "win32" and shutil.which("node") is not None
+        self._bundles: dict[tuple[str | None, ...], str] = {}
         hook = (folder / NODE_HOOK).as_posix()
         is_plain = shlex.quote(hook) == hook
         self._node_option = (
             f"--require {hook if is_plain else json.dumps(hook, ensure_ascii=False)}"
         )
 
-    def prepare(self, given: Mapping[str, str]) -> dict[str, str]:
+    def prepare(self, given: Mapping[str, str], *, is_isolated: bool) -> dict[str, str]:
         """The variables to set, for a command that would have had those `given`."""
         self._write("authority.pem", self._authority)
+        has_own_proxy = bool(self._forwarder.other_hosts.proxy_urls)
         settings = {
             "hosts": self._rules.hosts,
-            "service_hosts": list(self._rules.services),
+            "replaced_hosts": self._rules.replaced,
+            "let_through": self._rules.let_through,
             "offline": self._rules.offline,
             "local_pattern": self._rules.local_pattern,
             "tls_port": self._forwarder.tls_port,
+            # A client that has a hook needs no proxy, unless the user has one.
+            "spare_proxy_port": None if has_own_proxy else self._forwarder.proxy_port,
+            "has_own_bundle": any(map(given.get, ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"))),
             "authority": self._authority,
+            "folder": str(self._folder),
             "refused_file": str(self._folder / REFUSED_FILE),
-            "node_option": self._node_option,
-            "bin": str(self._bin) if self._has_node else None,
         }
         self._write("settings.json", json.dumps(settings))
-        parts = (self._proxies, self._trust, self._node, self._python, self._php)
-        return {name: value for part in parts for name, value in part(given).items()}
+        parts = [self._trust, self._node, self._python, self._php, self._wget]
+        # Offline, it tells us the names that could not be looked up.
+        if not is_isolated or has_own_proxy or self._rules.offline:
+            parts.append(self._proxies)
+        values = {name: value for part in parts for name, value in part(given).items()}
+        lists = {
+            "NODE_OPTIONS": (self._node_option, " "),
+            "PYTHONPATH": (str(self._folder / "python"), os.pathsep),
+        }
+        restoring = Restoring(values, lists)
+        if folder := write_shims(self._folder, restoring, given.get("PATH")):
+            lists["PATH"] = (str(folder), os.pathsep)
+        # It holds the proxy's password.
+        Path(self._write("variables.json", json.dumps(restoring._asdict()))).chmod(0o600)
+        if sys.platform != "win32" and os.geteuid() == 0:  # Such a command may change its user.
+            self._folder.chmod(0o711)
+        return values | {
+            name: separator.join(filter(None, [entry, given.get(name)]))
+            for name, (entry, separator) in lists.items()
+        }
 
     def _proxies(self, given: Mapping[str, str]) -> dict[str, str]:
         names = ["https_proxy", "http_proxy"] if self._rules.offline else ["https_proxy"]
@@ -69,30 +90,35 @@ class Environment:
         return values | {name.upper(): value for name, value in values.items()}
 
     def _trust(self, given: Mapping[str, str]) -> dict[str, str]:
+        # curl reads no SSL_CERT_DIR once it is given a bundle.
+        folders = given.get("SSL_CERT_DIR", "").split(os.pathsep)
         return {
-            name: self._bundle(next(filter(None, map(given.get, (name, *others))), None))
+            name: self._bundle(
+                next(filter(None, map(given.get, (name, *others))), None),
+                *(folders if name == "CURL_CA_BUNDLE" and name not in given else ()),
+            )
             for name, others in _BUNDLES.items()
-        }
+        } | {"DENO_CERT": self._extra("deno.pem", given.get("DENO_CERT"))}
 
     def _node(self, given: Mapping[str, str]) -> dict[str, str]:
-        for name in (NODE_HOOK, "claims.cjs"):
-            shutil.copyfile(_HOOKS / name, self._folder / name)
-        extra = _read_bundle(given.get("NODE_EXTRA_CA_CERTS")) + self._authority
-        values = {
-            "NODE_OPTIONS": f"{self._node_option} {given.get('NODE_OPTIONS', '')}".strip(),
-            "NODE_EXTRA_CA_CERTS": self._write("node.pem", extra),
-        }
-        if self._has_node:
-            shebang, script = (_HOOKS / "node.sh").read_text("utf-8").split("\n", 1)
-            option, folder = shlex.quote(self._node_option), shlex.quote(str(self._bin))
-            shim = self._write("bin/node", f"{shebang}\noption={option} folder={folder}\n{script}")
-            Path(shim).chmod(0o700)
-            values["PATH"] = _before(self._bin, given.get("PATH"))
-        return values
+        """One file, since a process with limited permissions may read no other."""
+        settings = (self._folder / "settings.json").read_text("utf-8")
+        lines = ['"use strict";', "const parts = {};"]
+        for name in (*_NODE_PARTS, NODE_HOOK):
+            source = (_HOOKS / name).read_text("utf-8")
+            lines += [f"parts['{name}'] = ((module) => {{", source, "return module.exports;})({});"]
+        self._write(NODE_HOOK, "\n".join([*lines, f"parts['{NODE_HOOK}']({settings}, parts);"]))
+        return {"NODE_EXTRA_CA_CERTS": self._extra("node.pem", given.get("NODE_EXTRA_CA_CERTS"))}
 
     def _python(self, given: Mapping[str, str]) -> dict[str, str]:
         self._write("python/sitecustomize.py", (_HOOKS / "python.py").read_text("utf-8"))
-        return {"PYTHONPATH": _before(self._folder / "python", given.get("PYTHONPATH"))}
+        return {}
+
+    def _wget(self, given: Mapping[str, str]) -> dict[str, str]:
+        """Built on GnuTLS, it reads no variable that names a bundle."""
+        own = read_bundle(given.get("SYSTEM_WGETRC", "/etc/wgetrc"))
+        ours = f"ca_certificate = {self._bundle(given.get('SSL_CERT_FILE'))}\n"
+        return {"SYSTEM_WGETRC": self._write("wgetrc", ours + own)}
 
     def _php(self, given: Mapping[str, str]) -> dict[str, str]:
         own = _php_settings(given)
@@ -109,49 +135,23 @@ class Environment:
         scanned = f"{given.get('PHP_INI_SCAN_DIR', '')}{os.pathsep}{self._folder / 'php'}"
         return {"PHP_INI_SCAN_DIR": scanned}
 
-    def _bundle(self, users: str | None) -> str:
+    def _bundle(self, users: str | None, *more: str) -> str:
         """A file that holds the user's authorities, or else the system's, and then ours."""
-        if users not in self._bundles:
-            trusted = _read_bundle(users) or _system_bundle()
+        if (key := (users, *filter(None, more))) not in self._bundles:
+            trusted = (read_bundle(users) or system_bundle()) + "".join(map(read_bundle, more))
             name = f"bundle-{len(self._bundles)}.pem"
-            self._bundles[users] = self._write(name, trusted + self._authority)
-        return self._bundles[users]
+            self._bundles[key] = self._write(name, trusted + self._authority)
+        return self._bundles[key]
+
+    def _extra(self, name: str, users: str | None) -> str:
+        """For a runtime that adds these to its own."""
+        return self._write(name, read_bundle(users) + self._authority)
 
     def _write(self, name: str, text: str) -> str:
         path = self._folder / name
         path.parent.mkdir(exist_ok=True)
         path.write_text(text, "utf-8", errors="surrogateescape", newline="\n")
         return str(path)
-
-
-def _before(folder: Path, others: str | None) -> str:
-    return os.pathsep.join(filter(None, [str(folder), others]))
-
-
-def _read_bundle(name: str | None) -> str:
-    """requests also takes a folder. What cannot be read is left out, as Node leaves it out."""
-    if not name:
-        return ""
-    texts, room = [], MAX_BUNDLE_BYTES
-    for path in sorted(Path(name).glob("*.[0-9]")) or [Path(name)]:
-        with suppress(OSError), path.open("rb") as file:
-            texts.append(file.read(room).decode("utf-8-sig", "ignore") + "\n")
-            room = max(0, room - file.tell())
-    return "".join(texts)
-
-
-def _system_bundle() -> str:
-    paths = ssl.get_default_verify_paths()
-    if bundle := _read_bundle(paths.cafile) or _read_bundle(paths.capath):
-        return bundle
-    # Windows has a store in place of a file, and Python on macOS may have only certifi's.
-    held = ssl.create_default_context().get_ca_certs(binary_form=True)
-    with suppress(ImportError):
-        import certifi
-
-        if not held:
-            return _read_bundle(certifi.where())
-    return "".join(map(ssl.DER_cert_to_PEM_cert, held))
 
 
 def _php_settings(given: Mapping[str, str]) -> dict[str, str]:

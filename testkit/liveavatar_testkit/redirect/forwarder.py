@@ -6,19 +6,19 @@ websockets, hangs and resets reach the program as the emulator made them.
 
 import asyncio
 import hmac
-import mimetypes
 import secrets
 import ssl
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Self
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
-from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER, REDIRECT_HEADER
+from liveavatar_contracts.hosts import CONNECTION_CLAIM_HEADER, REDIRECT_HEADER, VENDOR_URLS_HEADER
+from liveavatar_emulator.http.listener import RESERVED_FILES, allow_open_files
 from liveavatar_emulator.options import REQUEST_TIMEOUT
+from liveavatar_testkit.redirect.mapped_files import serve_mapped
 from liveavatar_testkit.redirect.other_hosts import (
     OtherHosts,
     basic_credentials,
@@ -30,11 +30,11 @@ from liveavatar_testkit.redirect.streams import MAX_HEAD_BYTES, Head, Stream, sp
 
 MAX_CONNECTIONS = 8_000
 MAX_LISTED_HOSTS = 200
-MAX_FILE_BYTES = 64 * 2**20
+# One to the client, one to the emulator, and the emulator's own end of that.
+_FILES_A_CONNECTION = 3
 ADDRESS = "127.0.0.1"
 _USER = "run"
 _TLS_HANDSHAKE = b"\x16"
-_SCHEMES = {"http": "http", "ws": "http", "https": "https", "wss": "https"}
 
 
 @dataclass(frozen=True)
@@ -70,10 +70,17 @@ class Forwarder:
     def __init__(
         self, rules: Rules, tls: ssl.SSLContext, emulator: Upstream, proxy: Upstream | None
     ) -> None:
-        self.other_hosts = OtherHosts()
+        self.other_hosts = OtherHosts(rules.is_local)
         self.refused: set[str] = set()
         # The hosts of a proxy that were called, in a run that has none.
         self.unserved: set[str] = set()
+        # The hosts that lead to a server of the user's which could not be reached.
+        self.unreached: set[str] = set()
+        files = allow_open_files(MAX_CONNECTIONS * _FILES_A_CONNECTION + RESERVED_FILES)
+        self.limit = max(files - RESERVED_FILES, files // 4) // _FILES_A_CONNECTION
+        self.was_full = False
+        # Whether each client that a reply's URLs can get to is redirected.
+        self.is_closed: Callable[[], bool] = lambda: False
         self._greeted: set[str] = set()
         self._trusted: set[str] = set()
         self._rules, self._tls, self._emulator, self._proxy = rules, tls, emulator, proxy
@@ -84,6 +91,11 @@ class Forwarder:
     @property
     def proxy_url(self) -> str:
         return f"http://{_USER}:{self._password}@{ADDRESS}:{self.proxy_port}"
+
+    @property
+    def credentials(self) -> str:
+        """The value of `Proxy-Authorization`."""
+        return basic_credentials(_USER, self._password)
 
     @property
     def distrusted(self) -> set[str]:
@@ -110,7 +122,7 @@ class Forwarder:
         if name is None:
             return None
         if (host := plain_host(name)) not in self._rules.hosts:
-            self._list(host)  # Offline, Chromium comes here for every host.
+            self.list_refused(host)  # Offline, Chromium comes here for every host.
             return ssl.ALERT_DESCRIPTION_ACCESS_DENIED
         self._greeted.add(host)
         vars(connection)["host"] = host
@@ -124,8 +136,10 @@ class Forwarder:
     ) -> None:
         if host := getattr(writer.get_extra_info("ssl_object"), "host", None):
             self._trusted.add(host)
-        if len(self._serving) >= MAX_CONNECTIONS:
-            writer.close()
+        if len(self._serving) >= self.limit:
+            self.was_full = True
+            client = Stream(reader, writer)
+            client.refuse_now(503, f"{self.limit} connections are open; raise `ulimit -n`")
             return
         task = asyncio.create_task(self._serve(serve, Stream(reader, writer)))
         self._serving.add(task)
@@ -152,18 +166,16 @@ class Forwarder:
         host = plain_host(urlsplit(f"//{head.header('Host')}").hostname or "")
         if host in self._rules.hosts:
             await self._redirect(client, head, host)
-        elif self._rules.offline:
+        elif self._rules.is_cut_off(host):
             await self._refuse(client, host)
         else:
             await client.refuse(421, "the Host header names none of the redirected hosts")
 
     async def _serve_proxy(self, client: Stream, head: Head) -> None:
         tunnels, is_direct = head.method == "CONNECT", head.target.startswith("/")
-        place = f"https://{head.target}" if tunnels else head.target
-        url = urlsplit(f"http://{head.header('Host')}/" if is_direct else place)
-        if not (url.hostname and (scheme := _SCHEMES.get(url.scheme))):
+        url, (scheme, host, port) = head.url, head.destination()
+        if not host:
             raise ValueError("it names no http or https host")
-        host, port = plain_host(url.hostname), url.port or (HTTPS_PORT if scheme == "https" else 80)
         verdict = self._rules.judge(host, port)
         if is_direct and verdict is Action.REFUSE:  # Chromium, by its resolver rules.
             return await self._refuse(client, host)
@@ -179,65 +191,75 @@ class Forwarder:
         head = head.with_header("Proxy-Connection", None).as_last()
         if verdict is Action.REDIRECT:
             return await self._redirect(client, head, host)
-        return await self._join(client, host, self.other_hosts.send(head, scheme, host, port))
+        await self._join(client, host, self.other_hosts.send(head, scheme, host, port))
+        return None
 
     def _is_from_the_run(self, head: Head) -> bool:
-        expected = basic_credentials(_USER, self._password)
-        return hmac.compare_digest(head.header("Proxy-Authorization").encode(), expected.encode())
+        given = head.header("Proxy-Authorization")
+        return hmac.compare_digest(given.encode(), self.credentials.encode())
 
     async def _tunnel(self, client: Stream, host: str, port: int, verdict: Action) -> None:
         if verdict is Action.REDIRECT:
             opening = connect(ADDRESS, self.tls_port)
-        elif self._rules.is_local(host):
-            opening = connect(host, port)
         else:
             opening = self.other_hosts.tunnel(host, port)
         await self._join(client, host, opening, b"HTTP/1.1 200 Connection established\r\n\r\n")
 
     async def _redirect(self, client: Stream, head: Head, host: str) -> None:
+        path = head.target.partition("?")[0]
         if service := self._rules.services.get(host):
             if target := self._proxy if service == "proxy" else self._emulator:
-                await self._join(client, target.url, target.send(head))
+                wish = "1" if self._gets_vendor_urls(head) else None
+                sending = target.send(head.with_header(VENDOR_URLS_HEADER, wish))
+                await self._join(client, target.url, sending)
             else:
                 self.unserved.add(host)
                 await client.refuse(502, f"{host} is a proxy: give --with-proxy or --proxy-cmd")
-        elif file := self._rules.files.get((host, path := head.target.partition("?")[0])):
-            await _serve_file(client, head, path, file)
-        elif self._rules.offline:
+        elif mapped := self._rules.mapped(host, path):
+            await serve_mapped(client, head, *mapped)
+        elif url := self._rules.routes.get(host):
+            if not await self._join(client, url, self._route(head, host, url)):
+                self.unreached.add(host)
+        elif self._rules.is_cut_off(host):
             await self._refuse(client, f"{host}{path[:200]}")
         else:
             await self._join(client, host, self.other_hosts.send(head, "https", host, HTTPS_PORT))
 
+    def _gets_vendor_urls(self, head: Head) -> bool:
+        if self._rules.vendor_urls is not None:
+            return self._rules.vendor_urls
+        # Only a browser sends this, and one that has come here opens its own sockets here too.
+        return bool(head.header("Sec-Fetch-Site")) or self.is_closed()
+
+    def _route(self, head: Head, host: str, target: str) -> Awaitable[Stream]:
+        url = urlsplit(target)
+        name = plain_host(url.hostname or "")
+        # A dev server refuses a `Host` that it does not know.
+        head = head.with_header("Host", url.netloc.encode("idna").decode())
+        head = head.with_header("X-Forwarded-Host", host).with_header("X-Forwarded-Proto", "https")
+        head = replace(head, target=quote(url.path, safe="/%:@") + head.target)
+        port = url.port or (HTTPS_PORT if url.scheme == "https" else 80)
+        return self.other_hosts.send(head, url.scheme, name, port)
+
     async def _join(
         self, client: Stream, name: str, opening: Awaitable[Stream], greeting: bytes = b""
-    ) -> None:
+    ) -> bool:
+        """Whether the server was reached."""
         try:
             async with asyncio.timeout(REQUEST_TIMEOUT):
                 server = await opening
         except (OSError, EOFError) as error:
             await client.refuse(502, f"cannot reach {name}: {str(error) or 'it timed out'}")
-        else:
-            client.writer.write(greeting)
-            await splice(client, server)
+            return False
+        client.writer.write(greeting)
+        await splice(client, server)
+        return True
 
     async def _refuse(self, client: Stream, name: str) -> None:
-        self._list(name)
-        why = "is redirected only as https" if name in self._rules.services else "is offline"
+        self.list_refused(name)
+        why = "is redirected only as https" if name in self._rules.replaced else "is offline"
         await client.refuse(403, f"{name} {why}")
 
-    def _list(self, name: str) -> None:
+    def list_refused(self, name: str) -> None:
         if len(self.refused) < MAX_LISTED_HOSTS:
             self.refused.add(name)
-
-
-async def _serve_file(client: Stream, head: Head, path: str, file: Path) -> None:
-    try:
-        with file.open("rb") as opened:
-            body = await asyncio.to_thread(opened.read, MAX_FILE_BYTES + 1)
-    except OSError as error:
-        return await client.refuse(502, f"cannot read {file}: {error.strerror}")
-    if len(body) > MAX_FILE_BYTES:
-        return await client.refuse(502, f"{file} is over {MAX_FILE_BYTES >> 20} MiB")
-    kinds = (mimetypes.guess_type(name)[0] for name in (file.name, path))
-    kind = f"Content-Type: {next(filter(None, kinds), 'application/octet-stream')}"
-    return await client.reply(200, body, kind, bodiless=head.method == "HEAD")

@@ -3,6 +3,7 @@
 import asyncio
 import base64
 import ssl
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 from ipaddress import ip_address, ip_network
@@ -17,9 +18,11 @@ _PORTS = {"http": 80, "https": 443}
 class OtherHosts:
     """The user's proxies are those of the environment, or of macOS's or Windows' settings."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_local: Callable[[str], bool]) -> None:
+        self._is_local = is_local
         self._proxies = getproxies()
         self.no_proxy = self._proxies.get("no", "")
+        self.proxy_urls = [url for name, url in self._proxies.items() if name != "no"]
 
     def proxy(self, scheme: str) -> SplitResult | None:
         """Raises `OSError`, which never quotes the URL, since that may hold a password."""
@@ -36,7 +39,8 @@ class OtherHosts:
     async def tunnel(self, host: str, port: int, scheme: str = "https") -> Stream:
         """Raises `OSError`."""
         if not (proxy := self._proxy_for(scheme, host, port)):
-            return await connect(host, port)
+            # Browsers keep such a name on the machine, though the system may not know it.
+            return await connect("localhost" if host.endswith(".localhost") else host, port)
         if proxy.scheme not in _PORTS:
             return await _through_socks(proxy, host, port)
         stream, place = await _connect_to(proxy), _authority(host, port)
@@ -67,7 +71,7 @@ class OtherHosts:
     def _proxy_for(self, scheme: str, host: str, port: int) -> SplitResult | None:
         exempt = proxy_bypass_environment(_authority(host, port), self._proxies)
         exempt = exempt or any(_holds(each.strip(), host) for each in self.no_proxy.split(","))
-        return None if exempt else self.proxy(scheme)
+        return None if exempt or self._is_local(host) else self.proxy(scheme)
 
 
 async def connect(host: str, port: int, tls: ssl.SSLContext | None = None) -> Stream:

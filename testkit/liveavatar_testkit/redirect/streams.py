@@ -6,11 +6,15 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from http import HTTPStatus
 from typing import NamedTuple, Self
+from urllib.parse import SplitResult, urlsplit
 
 from liveavatar_emulator.http.faults import reset
+from liveavatar_testkit.redirect.rules import HTTPS_PORT, plain_host
 
 MAX_HEAD_BYTES = 512 * 1024
 _CHUNK_BYTES = 2**16
+_SCHEMES = {"http": "http", "ws": "http", "https": "https", "wss": "https"}
+_JSON = "Content-Type: application/json"
 
 
 class Stream(NamedTuple):
@@ -20,22 +24,13 @@ class Stream(NamedTuple):
     async def read_head(self, begun: bytes = b"") -> "Head":
         """Raises `ValueError` for what is not HTTP, and `EOFError`."""
         try:
-            text = (begun + await self.reader.readuntil(b"\r\n\r\n")).decode("latin-1")
+            return Head.read(begun + await self.reader.readuntil(b"\r\n\r\n"))
         except asyncio.LimitOverrunError:
             raise ValueError(f"the head is over {MAX_HEAD_BYTES} bytes") from None
-        first, *lines = text.removesuffix("\r\n\r\n").split("\r\n")
-        if len(words := first.split(" ", 2)) < 2:
-            raise ValueError("this is not HTTP")
-        return Head(words[0], words[1], "".join(words[2:]), tuple(lines))
 
     async def reply(self, status: int, body: bytes, *headers: str, bodiless: bool = False) -> None:
         """The connection's only reply."""
-        usual = ("Access-Control-Allow-Origin: *", "Cache-Control: no-store", "Connection: close")
-        lines = (*headers, f"Content-Length: {len(body)}", *usual)
-        # Many clients show only this, and a bare "403 Forbidden" reads as a bad key.
-        phrase = HTTPStatus(status).phrase if status < 400 else "Refused by liveavatar-testkit"
-        head = Head("HTTP/1.1", str(status), phrase, lines)
-        self.writer.write(head.encode() + (b"" if bodiless else body))
+        self.writer.write(_reply_head(status, body, headers) + (b"" if bodiless else body))
         await self.writer.drain()
         # Closing on a body that is still unread would reset the connection, and lose the reply.
         with suppress(TimeoutError):
@@ -44,8 +39,25 @@ class Stream(NamedTuple):
                     pass
 
     async def refuse(self, status: int, message: str, *headers: str) -> None:
-        body = json.dumps({"message": f"liveavatar-testkit: {message}"}).encode()
-        await self.reply(status, body, "Content-Type: application/json", *headers)
+        await self.reply(status, _refusal(message), _JSON, *headers)
+
+    def refuse_now(self, status: int, message: str) -> None:
+        """Gives its file back at once, at the risk of the reply."""
+        body = _refusal(message)
+        self.writer.write(_reply_head(status, body, (_JSON,)) + body)
+        self.writer.transport.abort()
+
+
+def _refusal(message: str) -> bytes:
+    return json.dumps({"message": f"liveavatar-testkit: {message}"}).encode()
+
+
+def _reply_head(status: int, body: bytes, headers: tuple[str, ...]) -> bytes:
+    usual = ("Access-Control-Allow-Origin: *", "Cache-Control: no-store", "Connection: close")
+    # Many clients show only this, and a bare "403 Forbidden" reads as a bad key.
+    phrase = HTTPStatus(status).phrase if status < 400 else "Refused by liveavatar-testkit"
+    lines = (*headers, f"Content-Length: {len(body)}", *usual)
+    return Head("HTTP/1.1", str(status), phrase, lines).encode()
 
 
 @dataclass(frozen=True)
@@ -56,6 +68,28 @@ class Head:
     target: str
     version: str
     lines: tuple[str, ...]
+
+    @classmethod
+    def read(cls, raw: bytes) -> Self:
+        """Raises `ValueError`."""
+        first, *lines = raw.decode("latin-1").removesuffix("\r\n\r\n").split("\r\n")
+        if len(words := first.split(" ", 2)) < 2:
+            raise ValueError("this is not HTTP")
+        return cls(words[0], words[1], "".join(words[2:]), tuple(lines))
+
+    @property
+    def url(self) -> SplitResult:
+        """Of a request that came in the clear, to a proxy or to a server. Raises `ValueError`."""
+        if self.target.startswith("/"):
+            return urlsplit(f"http://{self.header('Host')}{self.target}")
+        return urlsplit(f"https://{self.target}" if self.method == "CONNECT" else self.target)
+
+    def destination(self) -> tuple[str, str, int]:
+        """The scheme, host and port of `url`. The host is empty if it names none."""
+        url = self.url
+        scheme = _SCHEMES.get(url.scheme, "")
+        host = plain_host(url.hostname or "") if scheme else ""
+        return scheme, host, url.port or (HTTPS_PORT if scheme == "https" else 80)
 
     def header(self, name: str) -> str:
         fields = (line.partition(":") for line in self.lines)

@@ -10,6 +10,8 @@ _WORDS = {
     "not_https": "refused, since only https and wss on port 443 are redirected: {}",
     "offline": "refused, being offline: {}",
     "no_proxy": "refused, since this run has no proxy: {}",
+    "unreached": "refused, since your server could not be reached: {}",
+    "too_many": "connections were refused while {} were open. Raise the hard limit of `ulimit -n`.",
     "distrusted": "a client did not accept this run's certificate for {}. "
     "Have it trust the file that SSL_CERT_FILE names.",
 }

@@ -1,5 +1,6 @@
 import sys
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -40,7 +41,10 @@ def command(page: str, url: str, proxy_url: str | None, **given: Any) -> None:
         page = read_page_url(page)
     except ValueError as error:
         raise BadUsage(f"PAGE: {error}") from None
-    rules = read_rules(given["offline"], given["stand_ins"], given["maps"], page)
+    rules = read_rules(
+        given["offline"], given["stand_ins"], given["maps"], page, None, given["routes"]
+    )
+    rules = replace(rules, vendor_urls=given["vendor_urls"])
     browser = find_browser(given["browser"], given["headless"], given["browser_args"])
 
     def write(text: str) -> None:

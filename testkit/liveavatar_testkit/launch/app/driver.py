@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import AsyncIterator
-from contextlib import AbstractAsyncContextManager, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
+from unittest.mock import patch
 
 import aiohttp
 
@@ -15,6 +17,7 @@ from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus
 from liveavatar_testkit.launch.app.plan import AppPlan
 from liveavatar_testkit.launch.browser import Browser, find_browser, has_screen, system_browser
 from liveavatar_testkit.options import PROGRAM
+from liveavatar_testkit.processes.guard import guarded_folder
 from liveavatar_testkit.redirect.chromium import fake_microphone_flags
 from liveavatar_testkit.redirect.run import Redirection
 from liveavatar_testkit.shell import command_line
@@ -33,14 +36,20 @@ _FLAGS = (
 )
 
 
-def playwright() -> AbstractAsyncContextManager[async_api.Playwright]:
+@asynccontextmanager
+async def playwright() -> AsyncIterator[async_api.Playwright]:
     try:
         from playwright.async_api import async_playwright
     except ImportError:
         install = command_line([sys.executable, "-m", "pip", "install", "playwright>=1.51"])
         details = f"Install the extra, as {PROGRAM}[browser], or run: {install}"
         raise BadUsage("a page needs Playwright, from the extra `browser`", details) from None
-    return async_playwright()
+    async with AsyncExitStack() as stack:
+        # Its driver takes our environment, and leaves temporary folders if we are killed.
+        folder = str(stack.enter_context(guarded_folder()))
+        with patch.dict(os.environ, TMPDIR=folder, TEMP=folder):
+            driver = await stack.enter_async_context(async_playwright())
+        yield driver
 
 
 def choose_browser(driver: async_api.Playwright, plan: AppPlan) -> Browser:

@@ -3,7 +3,7 @@
 import asyncio
 import sys
 import time
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,8 +16,11 @@ from liveavatar_testkit.launch.app.keys import fake_keys, unredirected_key
 from liveavatar_testkit.launch.app.plan import AppPlan
 from liveavatar_testkit.launch.proxy import REACH_TIMEOUT, accepts_connections, address_of
 from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup, how_it_ended
+from liveavatar_testkit.processes.open_files import users_limit
 from liveavatar_testkit.processes.strays import end_strays, is_of_run
+from liveavatar_testkit.redirect.coverage.watch import ProcessWatch
 from liveavatar_testkit.redirect.rules import Rules
+from liveavatar_testkit.redirect.run import Redirection
 
 # Real seconds for a command to listen, since it may build the app first; and until we say so.
 START_TIMEOUT, NOTICE_AFTER = 120.0, 15.0
@@ -30,6 +33,8 @@ class Server:
     plan: AppPlan
     run_folder: Path
     process: ProcessGroup | None = None
+    unredirected: Callable[[], list[tuple[str, str]]] = list
+    """The names of its processes whose calls may reach the real service, and the causes."""
 
     def output(self) -> str:
         return self.process.quote_output("app") if self.process else ""
@@ -80,9 +85,10 @@ class Server:
 
 @asynccontextmanager
 async def serving(
-    plan: AppPlan, environment: Mapping[str, str], run_folder: Path
+    plan: AppPlan, environment: Mapping[str, str], redirection: Redirection
 ) -> AsyncIterator[Server]:
     """Starts the command, and does not wait for it."""
+    run_folder = redirection.folder
     if plan.command is None:
         yield Server(plan, run_folder)
         return
@@ -95,10 +101,15 @@ async def serving(
         raise CommandError(ExitStatus.UNREACHABLE, message, details)
     # A dev server would open the user's own browser, which is not redirected.
     ours = {**fake_keys(environment, plan.folder), "BROWSER": "none", "PYTHONUNBUFFERED": "1"}
-    # Many a dev server exits when its input closes.
-    process = ProcessGroup(plan.command, {**environment, **ours}, open_input=True)
+    watch = ProcessWatch(run_folder, is_isolated=bool(redirection.isolation))
+    with users_limit():
+        # Many a dev server exits when its input closes.
+        words = redirection.shell_command(plan.command)
+        process = ProcessGroup(words, {**environment, **ours}, open_input=True)
+    watch.commands.append(process.id)
     try:
-        yield Server(plan, run_folder, process)
+        with watch:
+            yield Server(plan, run_folder, process, watch.unredirected)
     finally:
         await process.stop()
         await end_strays(run_folder)

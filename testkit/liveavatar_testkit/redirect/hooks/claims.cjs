@@ -1,7 +1,5 @@
 // Carries a test's identity through an app's server: from the request that the server is answering
 // to the calls that it makes meanwhile, to the emulator or to another server on this machine.
-"use strict";
-
 const { AsyncLocalStorage } = require("node:async_hooks");
 const channels = require("node:diagnostics_channel");
 const http = require("node:http");

@@ -1,16 +1,12 @@
 // Loaded into each Node process of a redirected command: sends its sockets to the forwarder.
-// It reads its settings from a file, since a task runner may withhold the environment.
-"use strict";
-
-const { ChildProcess } = require("node:child_process");
+// It is joined into one file with its settings, and with the `parts` that lie beside it.
 const fs = require("node:fs");
 const { syncBuiltinESMExports } = require("node:module");
 const net = require("node:net");
 const path = require("node:path");
 const tls = require("node:tls");
 
-const settings = JSON.parse(fs.readFileSync(path.join(__dirname, "settings.json"), "utf8"));
-const local = new RegExp(settings.local_pattern);
+let settings, local;
 const refused = new Set();
 const HTTPS = 443;
 const INSTALLED = Symbol.for("liveavatar-testkit.hook");
@@ -18,8 +14,8 @@ const INSTALLED = Symbol.for("liveavatar-testkit.hook");
 const plain = (host) => String(host || "localhost").toLowerCase().replace(/^\[|\]$|\.$/g, "");
 
 function refusal(host) {
-  const isService = settings.service_hosts.includes(host);
-  if (!isService && (!settings.offline || local.test(host))) return null;
+  const isService = settings.replaced_hosts.includes(host);
+  if (!isService && (!settings.offline || local.test(host) || settings.let_through.includes(host))) return null;
   if (!refused.has(host)) {
     refused.add(host);
     try {
@@ -65,42 +61,30 @@ function patchTrust() {
   };
 }
 
-// A parent may give its child an environment of its own making.
-function patchSpawn() {
-  const spawn = ChildProcess.prototype.spawn;
-  ChildProcess.prototype.spawn = function (options) {
-    const pairs = options.envPairs;
-    if (pairs && !pairs.some((pair) => pair.startsWith("NODE_OPTIONS=") && pair.includes(settings.node_option))) {
-      const index = pairs.findIndex((pair) => pair.startsWith("NODE_OPTIONS="));
-      const own = index < 0 ? "" : pairs.splice(index, 1)[0].slice("NODE_OPTIONS=".length);
-      pairs.push(`NODE_OPTIONS=${settings.node_option} ${own}`.trim());
-    }
-    return spawn.call(this, options);
-  };
-}
-
-function mendEnvironment({ env }) {
-  // Our `node` wrapper in settings.bin takes that folder off PATH to find Node, so put it back.
-  if (settings.bin && !(env.PATH ?? "").split(path.delimiter).includes(settings.bin)) {
-    env.PATH = [settings.bin, env.PATH].filter(Boolean).join(path.delimiter);
-  }
-  // `npm run` passes on the proxy in an .npmrc, and axios prefers it to ours.
+// `npm run` passes on the proxy in an .npmrc, and axios prefers it to ours.
+function exemptFromNpmsProxy({ env }) {
   if (env.npm_config_https_proxy || env.npm_config_proxy) {
     env.npm_config_no_proxy = [...settings.hosts, env.npm_config_no_proxy ?? env.no_proxy].join(",");
   }
 }
 
-// Of runs that were started inside each other, the innermost comes first.
-if (!globalThis[INSTALLED]) {
+module.exports = function install(given, parts) {
+  // Of runs that were started inside each other, the innermost comes first.
+  if (globalThis[INSTALLED]) return;
+  // Deno obeys HTTPS_PROXY, and would ask its user's leave for each thing that we touch.
+  if (globalThis.Deno) return;
+  settings = given;
+  local = new RegExp(settings.local_pattern);
   Object.defineProperty(globalThis, INSTALLED, { value: {} });
-  const isOurs = (host) => settings.service_hosts.includes(host) || local.test(host);
-  require("./claims.cjs")(globalThis[INSTALLED], (host) => isOurs(plain(host)));
+  const isOurs = (host) => settings.replaced_hosts.includes(host) || local.test(host);
+  parts["claims.cjs"](globalThis[INSTALLED], (host) => isOurs(plain(host)));
+  parts["clients.cjs"](settings, (host) => settings.hosts.includes(plain(host)));
   patchConnect();
   patchTrust();
   // A test runner's main process loads this file itself, and what it starts is not part of the run.
-  if (process.env.NODE_OPTIONS?.includes(path.basename(__dirname))) {
-    patchSpawn();
-    mendEnvironment(process);
+  if (process.env.NODE_OPTIONS?.includes(path.basename(settings.folder))) {
+    parts["children.cjs"](settings);
+    exemptFromNpmsProxy(process);
   }
   syncBuiltinESMExports();
-}
+};

@@ -8,11 +8,12 @@ from __future__ import annotations
 
 import importlib
 import json
+import os
 import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -21,10 +22,13 @@ from typing import Any
 # on loopback: a client that gets past the patch on `connect` fails, and reaches no real host.
 _MARK = "127.76.65.84"
 _HTTPS = 443
+_ARGUMENTS_BEFORE_ENV = 11
 _HERE = Path(__file__).parent
 
 _settings: dict[str, Any] = {}
 _refused: set[str] = set()
+# The addresses of the hosts that are let through.
+_let_through: set[str] = set()
 
 
 def _plain(host: object) -> str:
@@ -41,7 +45,8 @@ def _refuse(host: str, why: str) -> OSError:
 
 
 def _check_offline(host: str) -> None:
-    if _settings["offline"] and not re.match(_settings["local_pattern"], host):
+    is_exempt = host in _settings["let_through"] or re.match(_settings["local_pattern"], host)
+    if _settings["offline"] and not is_exempt and host not in _let_through:
         raise _refuse(host, "is offline")
 
 
@@ -51,7 +56,7 @@ def _name_to_look_up(host: Any, port: Any) -> Any:
         # With no port, it is not known yet what the address will be used for.
         if port in (_HTTPS, str(_HTTPS), "https", None, 0):
             return _MARK
-        if name in _settings["service_hosts"]:
+        if name in _settings["replaced_hosts"]:
             raise _refuse(name, "is redirected only as https")
     if not re.match(r"[\d.]+$|.*:", name):  # An address is judged when something connects to it.
         _check_offline(name)
@@ -63,8 +68,22 @@ def _address_to_call(address: Any) -> Any:
         return address
     if _name_to_look_up(*address[:2]) == _MARK and address[1] == _HTTPS:
         return "127.0.0.1", _settings["tls_port"]
-    _check_offline(_plain(address[0]))
+    host = _plain(address[0])
+    if _settings["offline"] and not (
+        host in _let_through or re.match(_settings["local_pattern"], host)
+    ):
+        _look_up_those_let_through()
+    _check_offline(host)
     return address
+
+
+def _look_up_those_let_through() -> None:
+    """Clients look a name up in many ways, and we see only the address that they call."""
+    import socket
+
+    for host in _settings["let_through"]:
+        with suppress(OSError):
+            socket.getaddrinfo(host, 1)
 
 
 def _patch(owner: Any, name: str, patched: Callable[..., Any]) -> None:
@@ -79,7 +98,10 @@ def _patch(owner: Any, name: str, patched: Callable[..., Any]) -> None:
 
 
 def _getaddrinfo(original: Any, host: Any, port: Any, *args: Any, **kwargs: Any) -> Any:
-    return original(_name_to_look_up(host, port), port, *args, **kwargs)
+    found = original(_name_to_look_up(host, port), port, *args, **kwargs)
+    if _plain(host) in _settings["let_through"]:
+        _let_through.update(each[4][0] for each in found)
+    return found
 
 
 def _loop_getaddrinfo(original: Any, loop: Any, host: Any, port: Any, **kwargs: Any) -> Any:
@@ -151,11 +173,96 @@ def _patch_proactor(events: ModuleType) -> None:
     _patch(events.BaseProactorEventLoop, "sock_connect", _sock_connect)
 
 
+def _patch_requests(sessions: ModuleType) -> None:
+    """It lets a variable that names a bundle win over a session's own `verify`."""
+
+    def merge(
+        original: Any, session: Any, url: Any, proxies: Any, stream: Any, verify: Any, cert: Any
+    ) -> Any:
+        if verify is None and session.verify is not True and not _settings["has_own_bundle"]:
+            verify = session.verify
+        return original(session, url, proxies, stream, verify, cert)
+
+    _patch(sessions.Session, "merge_environment_settings", merge)
+
+
+def _patch_urllib(request: ModuleType) -> None:
+    """Clients ask it for the proxy. Without ours, a call fails as it does outside the run."""
+
+    def getproxies(original: Any) -> Any:
+        ours = f"@127.0.0.1:{_settings['spare_proxy_port']}"
+        # These two have sockets and resolvers of their own.
+        is_hooked = not {"gevent", "eventlet"} & sys.modules.keys()
+        return {
+            name: url for name, url in original().items() if not (is_hooked and url.endswith(ours))
+        }
+
+    _patch(request, "getproxies", getproxies)
+
+
+def _patch_pycurl(pycurl: Any) -> None:
+    """Its libcurl obeys HTTPS_PROXY, but reads no variable that names a bundle."""
+
+    class Curl(pycurl.Curl):  # type: ignore[misc]
+        def setopt(self, option: int, *values: Any, **named: Any) -> Any:
+            if option == pycurl.URL and values:
+                found = re.match(r"https://([^/:?]+)", _plain(values[0]))
+                if found and found[1] in _settings["hosts"] and os.environ.get("CURL_CA_BUNDLE"):
+                    super().setopt(pycurl.CAINFO, os.environ["CURL_CA_BUNDLE"])
+            return super().setopt(option, *values, **named)
+
+    pycurl.Curl = Curl
+
+
+def _restored(given: Any) -> Any:
+    """A child's environment, with what it lacks of ours. None stands for our own."""
+    try:
+        restoring = json.loads((_HERE.parent / "variables.json").read_text("utf-8"))
+    except OSError:  # It runs as another user, or the run is over.
+        return given
+    items = (os.environ if given is None else given).items()
+    env = {os.fsdecode(name): os.fsdecode(value) for name, value in items}
+    before, names = dict(env), {name.upper() for name, value in env.items() if value}
+    env.update(
+        {name: each for name, each in restoring["values"].items() if name.upper() not in names}
+    )
+    for name, (entry, separator) in restoring["lists"].items():
+        own = env.get(name, "")
+        if entry not in own and (own or name != "PATH"):  # With no PATH, the system has its own.
+            env[name] = separator.join(filter(None, [entry, own]))
+    return given if env == before else env
+
+
+def _patch_subprocess(subprocess: ModuleType) -> None:
+    def start(original: Any, *args: Any, **kwargs: Any) -> Any:
+        if len(args) <= _ARGUMENTS_BEFORE_ENV:
+            kwargs["env"] = _restored(kwargs.get("env"))
+        return original(*args, **kwargs)
+
+    _patch(subprocess.Popen, "__init__", start)
+
+
+def _patch_os(os: ModuleType) -> None:
+    def start(original: Any, path: Any, argv: Any, env: Any, **kwargs: Any) -> Any:
+        return original(path, argv, _restored(env), **kwargs)
+
+    for name in filter(partial(hasattr, os), ("execve", "posix_spawn", "posix_spawnp")):
+        _patch(os, name, start)
+
+
 _PATCHES = {
     "aiohttp.resolver": _patch_aiohttp,
     "asyncio.proactor_events": _patch_proactor,
+    "gevent.socket": _patch_socket,
+    "gevent.ssl": _patch_ssl,
+    "os": _patch_os,
+    "pip._vendor.requests.sessions": _patch_requests,
+    "pycurl": _patch_pycurl,
+    "requests.sessions": _patch_requests,
     "socket": _patch_socket,
     "ssl": _patch_ssl,
+    "subprocess": _patch_subprocess,
+    "urllib.request": _patch_urllib,
     "uvloop": _patch_uvloop,
 }
 

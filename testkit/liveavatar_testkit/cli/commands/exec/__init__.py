@@ -8,6 +8,7 @@ from liveavatar_contracts.text.addresses import read_page_url
 from liveavatar_testkit.cli import flags
 from liveavatar_testkit.cli.config_flag import announce, is_typed
 from liveavatar_testkit.cli.redirect_flags import (
+    isolate,
     read_emulator_url,
     read_rules,
     redirect_flags,
@@ -24,6 +25,8 @@ from liveavatar_testkit.exits import BadUsage
 @flags.fail_on("Fail on such a finding or a worse one, or if nothing was called.")
 @flags.switch("--fail-on-findings", help="The same as --fail-on error.")
 @flags.ignore
+@isolate("Keep any runtime from reaching a vendor, on Linux.")
+@flags.switch("--fake-key", help="Replace the LiveAvatar key in the command's environment.")
 @redirect_flags
 @serve_flags
 @flags.switch("--quiet", "-q", help="Print only the findings and the summary.")
@@ -35,9 +38,13 @@ def command(
     fail_on: str | None,
     fail_on_findings: bool,
     ignore: tuple[str, ...],
+    isolate: bool | None,
+    fake_key: bool,
     offline: bool,
     stand_ins: tuple[str, ...],
     maps: tuple[str, ...],
+    routes: tuple[str, ...],
+    vendor_urls: bool | None,
     headless: bool,
     browser: str | None,
     browser_args: tuple[str, ...],
@@ -47,7 +54,8 @@ def command(
 ) -> None:
     """Run a command, unchanged, so that its calls to the vendors reach the emulator.
 
-    Node, Python, curl and PHP's curl are covered. A runtime that is not reaches the real service.
+    With --isolate, every runtime is covered. Without it, Node, Python, Deno, curl and PHP's curl
+    are, and a warning names any other, since it may reach the real service.
     """
     if url:
         only_serves = for_serve.keys() - {"admin_token", "livekit_secret"}
@@ -57,12 +65,14 @@ def command(
     from liveavatar_testkit.cli.commands.exec.running import ExecPlan, run_command
     from liveavatar_testkit.launch.browser import find_browser
 
+    rules = read_rules(offline, stand_ins, maps, open, for_serve["config"], routes)
     plan = ExecPlan(
         command=words,
         emulator=url or replace(read_plan(**for_serve), any_port=for_serve["port"] is None),
         admin_token=for_serve["admin_token"],
         livekit_secret=read_livekit_secret(for_serve["livekit_secret"]),
-        rules=read_rules(offline, stand_ins, maps, open, for_serve["config"]),
+        rules=replace(rules, isolate=bool(isolate), vendor_urls=vendor_urls),
+        fake_key=fake_key,
         page=(open, find_browser(browser, headless, browser_args)) if open else None,
         fail_on=fail_on or ("error" if fail_on_findings else None),
         ignore=ignore,

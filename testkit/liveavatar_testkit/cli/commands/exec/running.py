@@ -7,6 +7,7 @@ import sys
 from collections.abc import Awaitable, Iterable
 from contextlib import AsyncExitStack, closing
 from dataclasses import dataclass
+from pathlib import Path
 from urllib.parse import quote
 
 from liveavatar_contracts.hosts import PROOF_HEADER
@@ -19,6 +20,7 @@ from liveavatar_testkit.cli.event_lines import EventLines
 from liveavatar_testkit.cli.finding_lines import FindingLines
 from liveavatar_testkit.cli.output import Output, showing_proxy_log, shows_colour
 from liveavatar_testkit.exits import CommandError, ExitStatus
+from liveavatar_testkit.launch.app.keys import fake_keys
 from liveavatar_testkit.launch.attached import Attached
 from liveavatar_testkit.launch.browser import Browser, system_browser
 from liveavatar_testkit.launch.proxy import RunningProxy, accepts_connections, address_of
@@ -27,6 +29,7 @@ from liveavatar_testkit.options import ACCOUNT_VARIABLE, REDIRECT_VARIABLE, URL_
 from liveavatar_testkit.processes.foreground import Foreground
 from liveavatar_testkit.processes.strays import end_strays
 from liveavatar_testkit.redirect.chromium import fake_microphone_flags
+from liveavatar_testkit.redirect.coverage.watch import ProcessWatch
 from liveavatar_testkit.redirect.environment import NODE_HOOK
 from liveavatar_testkit.redirect.forwarder import Upstream
 from liveavatar_testkit.redirect.livekit import variables_unless_chosen
@@ -40,9 +43,10 @@ PAGE_PATIENCE = 15.0
 
 _NOTHING_CAME = """\
   - The command may not have called LiveAvatar yet, or may take another URL from its settings.
-  - A page's own calls are redirected only in the browser that --open starts.
-  - Node, Python, curl and PHP's curl are covered. Another runtime, or a container, is not,
-    and its calls went to the real service."""
+  - A page's own calls are redirected only in the browser that --open starts."""
+_NOT_COVERED = """\
+  - Node, Python, Deno, curl and PHP's curl are covered. Another runtime may not be, and then
+    its calls went to the real service. On Linux, --isolate covers them all."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,6 +57,7 @@ class ExecPlan:
     admin_token: str | None
     livekit_secret: str
     rules: Rules
+    fake_key: bool
     page: tuple[str, Browser] | None
     fail_on: str | None
     ignore: tuple[str, ...]
@@ -86,43 +91,55 @@ async def run_command(plan: ExecPlan) -> int:
         redirection = services.redirection
         environment = {**os.environ, **redirection.variables, **_told(plan, services)}
         environment.pop(ACCOUNT_VARIABLE, None)
+        environment |= fake_keys(environment, Path()) if plan.fake_key else {}
+        redirection.has_own_browser = plan.page is not None
+        processes = ProcessWatch(redirection.folder, is_isolated=bool(redirection.isolation))
+        stack.enter_context(processes).expect(plan.command, environment)
         if not plan.quiet:
             proxy = f", the proxy is at {services.proxy_url}" if services.proxy_url else ""
             output.write(say(f"the inspector is at {services.inspector}{proxy}"))
-        follower = _Follower(services.watch, redirection)
+        follower = _Follower(services.watch, redirection, processes)
         helpers = [follower.follow()]
         helpers += [_open(*plan.page, redirection, output)] if plan.page else []
         helpers += [_watch_proxy(services.proxy)] if services.proxy else []
-        command, broke = await _run(plan.command, environment, redirection, helpers, output)
+        command, broke = await _run(
+            plan.command, environment, redirection, processes, helpers, output
+        )
         broke |= await _shows_error(follower.conclude(command.interrupted_at), output)
-        last_lines += [*map(say, trouble(redirection)), _summary(tally)]
+        last_lines += [*map(say, trouble(redirection)), _summary(tally, redirection)]
     if command.status or broke:
         return command.status or ExitStatus.UNREACHABLE
     return ExitStatus[tally.verdict(plan.fail_on).outcome.upper()] if plan.fail_on else 0
 
 
 class _Follower:
-    """Keeps the tally up to date, and has the hosts that are refused put into the journal."""
+    """Keeps the tally up to date, and journals what was refused and what may escape."""
 
-    def __init__(self, watch: OwnEmulator | SharedEmulator, redirection: Redirection) -> None:
-        self._watch, self._redirection = watch, redirection
+    def __init__(
+        self, watch: OwnEmulator | SharedEmulator, redirection: Redirection, processes: ProcessWatch
+    ) -> None:
+        self._watch, self._redirection, self._processes = watch, redirection, processes
         self._noted: set[tuple[str, str]] = set()
 
     async def follow(self) -> None:
         while True:
+            await self._note_trouble(final=False)
             await asyncio.sleep(POLL_SECONDS)
-            await self._note_refusals(final=False)
             await self._watch.catch_up()
 
     async def conclude(self, interrupted_at: float | None) -> None:
-        await self._note_refusals(final=True)
+        await self._note_trouble(final=True)
         await self._watch.conclude(interrupted_at)
 
-    async def _note_refusals(self, *, final: bool) -> None:
+    async def _note_trouble(self, *, final: bool) -> None:
         for refusal in self._redirection.refusals(final=final):
             if refusal not in self._noted:
                 await self._watch.note_refused(*refusal)
                 self._noted.add(refusal)
+        for process in self._processes.unredirected():
+            if process not in self._noted:
+                await self._watch.note_unredirected(*process)
+                self._noted.add(process)
 
 
 async def _attach(
@@ -173,6 +190,7 @@ def _told(plan: ExecPlan, services: _Connected) -> dict[str, str]:
         "chromium": system_browser(),
         "chromium_flags": [*redirection.chromium_flags, *fake_microphone_flags(redirection.folder)],
         "node_hook": str(redirection.folder / NODE_HOOK),
+        "isolation": redirection.isolation,
         "variables": redirection.variables | told,
     }
     return told | token | {REDIRECT_VARIABLE: json.dumps(about)}
@@ -189,6 +207,7 @@ async def _run(
     words: tuple[str, ...],
     environment: dict[str, str],
     redirection: Redirection,
+    processes: ProcessWatch,
     helpers: Iterable[Awaitable[None]],
     output: Output,
 ) -> tuple[Foreground, bool]:
@@ -197,7 +216,8 @@ async def _run(
     await asyncio.sleep(0)  # A task that is cancelled before it begins leaves a warning.
     command = None
     try:
-        command = Foreground(words, environment)
+        command = Foreground(words, environment, redirection.isolation)
+        processes.commands.append(command.group)
         await command.wait()
     finally:
         for task in tasks:
@@ -236,10 +256,11 @@ async def _watch_proxy(proxy: RunningProxy) -> None:
     proxy.raise_if_exited()
 
 
-def _summary(tally: Tally) -> str:
+def _summary(tally: Tally, redirection: Redirection) -> str:
     if tally.reached or tally.states["worker.registered"]:
         return say(tally.summary())
     lines = [say("nothing reached the emulator."), _NOTHING_CAME]
+    lines += [] if redirection.isolation else [_NOT_COVERED]
     if tally.severities or tally.unfired:
         lines.append(say(tally.summary()))
     return "\n".join(lines)

@@ -13,7 +13,7 @@ from liveavatar_emulator.core.accounts import ANONYMOUS, Account, Accounts
 from liveavatar_emulator.core.faults.added import Unfired
 from liveavatar_emulator.findings import rulebook
 from liveavatar_emulator.findings.engine import Finding
-from liveavatar_emulator.findings.refusals import record_refused_host
+from liveavatar_emulator.findings.refusals import record_refused_host, record_unredirected_process
 from liveavatar_testkit.cli.commands.exec.tally import Tally
 from liveavatar_testkit.cli.event_lines import for_each_account
 from liveavatar_testkit.cli.finding_lines import FindingLines
@@ -37,6 +37,9 @@ class OwnEmulator:
 
     async def note_refused(self, host: str, cause: str) -> None:
         record_refused_host(self._accounts.open(ANONYMOUS), host, cause)
+
+    async def note_unredirected(self, name: str, cause: str) -> None:
+        record_unredirected_process(self._accounts.open(ANONYMOUS), name, cause)
 
     async def conclude(self, interrupted_at: float | None) -> None:
         accounts = list(self._accounts)
@@ -91,6 +94,10 @@ class SharedEmulator:
 
     async def note_refused(self, host: str, cause: str) -> None:
         await self._emulator.post("refused-hosts", self._key, {"host": host[:500], "cause": cause})
+
+    async def note_unredirected(self, name: str, cause: str) -> None:
+        body = {"name": name[:500], "cause": cause}
+        await self._emulator.post("unredirected-processes", self._key, body)
 
     async def conclude(self, interrupted_at: float | None) -> None:
         for account in await self._emulator.read("accounts", "accounts"):

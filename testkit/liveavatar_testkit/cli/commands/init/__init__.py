@@ -8,7 +8,7 @@ import click
 from liveavatar_testkit.cli import flags
 from liveavatar_testkit.cli.app_flags import app_flags, check_app_flags
 from liveavatar_testkit.cli.config_flag import is_typed
-from liveavatar_testkit.cli.redirect_flags import read_rules, split_map
+from liveavatar_testkit.cli.redirect_flags import read_rules, split_map, split_route
 from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.options import CONFIG_FILE, ProxyChoice
 from liveavatar_testkit.shell import own_command
@@ -36,8 +36,9 @@ def command(folder: Path, **of_app: Any) -> None:
     if has_app and not is_free:
         raise BadUsage(f"{config} exists already; edit its `app`, or delete it")
     ProxyChoice(of_app["proxy_cmd"])
-    read_rules(False, (), of_app["maps"], None)
-    text = config_text(of_app | {"maps": dict(map(split_map, of_app["maps"]))})
+    read_rules(False, (), of_app["maps"], None, None, of_app["routes"])
+    maps, routes = dict(map(split_map, of_app["maps"])), dict(map(split_route, of_app["routes"]))
+    text = config_text(of_app | {"maps": maps, "routes": routes})
     try:
         last_lines = _write_scenario(folder) if is_typed("folder") or not has_app else ""
         if is_free:

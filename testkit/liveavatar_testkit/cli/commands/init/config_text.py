@@ -44,6 +44,8 @@ def config_text(given: Mapping[str, Any]) -> str:
         "proxy_cmd": given["proxy_cmd"],
         "offline": given["offline"] or None,
         "map": given["maps"] or None,
+        "route": given["routes"] or None,
+        "isolate": given["isolate"],
     }
     parts = [_HEAD, "version: 1\n\napp:\n", indent(_yaml(app) + _SET_UP, "  "), _yaml(others)]
     return "".join([*parts, "\n", _REST])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,14 +54,23 @@ def read_app(proxy: ProxyChoice, config: Config | None, given: Mapping[str, Any]
         proxy_command=proxy.command,
         any_port=proxy.port is None and bool(command),
     )
+    # A model's vendor bills too, so every stand-in answers.
+    stand_ins = tuple(hosts.stand_ins())
+    rules = read_rules(given["offline"], stand_ins, given["maps"], url, config, given["routes"])
+    if given["isolate"] and is_typed("isolate") and not command:
+        raise BadUsage("--isolate needs --app-cmd, since a running server cannot be isolated")
+    rules = replace(
+        rules,
+        isolate=given["isolate"] if command else False,
+        vendor_urls=config.defaults.get("vendor_urls") if config else None,
+    )
     return AppPlan(
         app=app,
         command=command,
         folder=config.folder if config and not is_typed("app_cmd") else Path(),
         is_pointed_here=bool(proxy.port),
         services=services,
-        # A model's vendor bills too, so every stand-in answers.
-        rules=read_rules(given["offline"], tuple(hosts.stand_ins()), given["maps"], url, config),
+        rules=rules,
         settings=config.document.data.get("settings", {}) if config else {},
         ignore=given["ignore"],
         browser=given["browser"],
@@ -84,4 +94,7 @@ def _typed_options(config: Config | None) -> Iterator[str]:
         value = config.document.path if config and name == "config" else context.params[name]
         for each in value if isinstance(value, tuple) else [value]:
             text = f"{each:g}" if isinstance(each, float) else str(each)
-            yield from [option.opts[0]] if each is True else [option.opts[0], text]
+            if isinstance(each, bool):
+                yield (option.opts if each else option.secondary_opts)[0]
+            else:
+                yield from (option.opts[0], text)

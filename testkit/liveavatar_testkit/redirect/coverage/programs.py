@@ -1,0 +1,75 @@
+"""Which programs redirection covers. No I/O."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice, takewhile
+from pathlib import PurePath
+
+COVERED = ("node", "python", "python3", "curl", "wget", "php", "deno")
+CONTAINERS = ("docker", "podman", "nerdctl", "docker-compose")
+NOT_COVERED = ("bun", "ruby", "go", "java", "dotnet", "workerd", "beam.smp", *CONTAINERS)
+# Where the tools lie that a command uses to build and to watch, and that call no vendor.
+_TOOLS = re.compile(
+    r"(?i)^/(usr|bin|sbin|lib\w*|nix|snap|opt|system|library|applications)/"
+    r"|^\w:/(windows|program files)"
+    r"|/(node_modules|site-packages|libexec|toolchains|pkg/tool|ms-playwright|puppeteer|\.yarn|\.volta)/"
+)
+_IGNORES_VARIABLES = re.compile(r"-[bBdOPqRsuvx]*[IES]")
+# What installers and `venv` run to learn about an interpreter, or to fill it.
+_ERRANDS = re.compile(r"-\w*c|pip|ensurepip|venv|.*[/\\](pip|virtualenv|_in_process|py_info)\b.*")
+
+
+@dataclass(frozen=True)
+class Program:
+    """A process, as far as the system shows it."""
+
+    file: PurePath
+    words: Sequence[str]
+    environment: dict[str, str]
+    is_on_path: bool
+
+
+def runtime(file: str) -> str:
+    """`python` for python3.12.exe, and `php-fpm` for php-fpm8.2."""
+    name = PurePath(file).name.lower().removesuffix(".exe")
+    return re.sub(r"^(python|php(?:-\w+?)?|ruby|node)(?:js|w)?[\d.]*t?$", r"\1", name)
+
+
+def cause_for_name(name: str) -> str | None:
+    return "container" if name in CONTAINERS else "not_covered" if name in NOT_COVERED else None
+
+
+def doubt(program: Program, run_name: str) -> tuple[str, str] | None:
+    """Its name and the cause, if it may call the real service. `run_name` is the run's folder's."""
+    name, has = runtime(program.file.name), program.environment.get
+    if cause := cause_for_name(name):
+        return name, cause
+    if name == "php-fpm":
+        return name, "not_covered"
+    if name not in COVERED:
+        is_tool = program.is_on_path or _TOOLS.search(program.file.as_posix())
+        return None if is_tool else (program.file.name, "not_covered")
+    if name == "python":
+        # One that has renamed itself has overwritten what the system shows of its environment.
+        if not program.words or runtime(program.words[0]) != name or _is_errand(program.words):
+            return None
+        flags = takewhile(lambda word: word.startswith("-"), program.words[1:])
+        is_hooked = run_name in has("PYTHONPATH", "") and not any(
+            map(_IGNORES_VARIABLES.match, flags)
+        )
+    elif name == "node":
+        is_hooked = run_name in has("NODE_OPTIONS", "")
+    else:
+        is_hooked = bool(re.match(r"http://run:", has("https_proxy") or has("HTTPS_PROXY", "")))
+    return None if is_hooked else (_with_script(name, program.words), "lost_hook")
+
+
+def _is_errand(words: Sequence[str]) -> bool:
+    return any(map(_ERRANDS.fullmatch, words[1:5]))
+
+
+def _with_script(name: str, words: Sequence[str]) -> str:
+    """No other argument is shown, since one may be a secret."""
+    scripts = (word for word in words[1:] if re.fullmatch(r"\S+\.(py|[cm]?[jt]s|php)", word))
+    return " ".join([name, *(PurePath(each).name[:100] for each in islice(scripts, 1))])

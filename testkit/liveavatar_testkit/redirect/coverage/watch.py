@@ -1,0 +1,101 @@
+"""Looks at each process that a command starts."""
+
+import os
+import shutil
+import sys
+import threading
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+import psutil
+
+from liveavatar_testkit.processes.strays import UNREADABLE, is_of_run
+from liveavatar_testkit.redirect.coverage.programs import Program, cause_for_name, doubt, runtime
+from liveavatar_testkit.redirect.notes import STARTED_FILE, read_notes
+
+MAX_NAMED = 50
+# Listing the processes costs more elsewhere.
+_LOOK_SECONDS = 0.025 if sys.platform == "linux" else 0.1
+
+
+class ProcessWatch:
+    """A context manager. It looks on a thread, so that a busy emulator makes it miss nothing."""
+
+    def __init__(self, folder: Path, *, is_isolated: bool) -> None:
+        self.commands: list[int] = []
+        """The ids of those that we have started."""
+        self._folder, self._is_isolated = folder, is_isolated
+        self._found: dict[tuple[str, str], None] = {}
+        self._seen = set(psutil.pids())
+        # By id, with the file and the words that it ran when it was last judged.
+        self._members: dict[int, object] = {}
+        self._done = threading.Event()
+        self._thread = threading.Thread(target=self._watch, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._done.set()
+        self._thread.join()
+
+    def unredirected(self) -> list[tuple[str, str]]:
+        """Each name so far, and the cause."""
+        noted = sorted(read_notes(self._folder / STARTED_FILE))
+        found = [*self._found, *((name, cause_for_name(name) or "") for name in noted)]
+        # Isolation covers every process of the command, but a container is a daemon's.
+        causes = ("container",) if self._is_isolated else ("container", "not_covered", "lost_hook")
+        return [each for each in dict.fromkeys(found) if each[1] in causes][:MAX_NAMED]
+
+    def expect(self, words: tuple[str, ...], environment: dict[str, str]) -> None:
+        """A command that is about to start, and may be over before we look."""
+        if file := shutil.which(words[0]):
+            with suppress(OSError), Path(file).open("rb") as opened:
+                if opened.read(2) != b"#!" or runtime(file) == "python":
+                    self._judge(Path(file).resolve(), list(words), environment)
+
+    def _watch(self) -> None:
+        while not self._done.wait(_LOOK_SECONDS):
+            alive = set(psutil.pids())
+            for pid in sorted(alive - self._seen):
+                with suppress(*UNREADABLE):
+                    if self._is_member(psutil.Process(pid)):
+                        self._members[pid] = None
+            self._seen = alive
+            self._members = dict.fromkeys(self.commands) | self._members
+            self._members = {pid: ran for pid, ran in self._members.items() if pid in alive}
+            for pid in self._members:
+                with suppress(*UNREADABLE):
+                    self._look_at(psutil.Process(pid))
+
+    def _is_member(self, process: psutil.Process) -> bool:
+        if process.ppid() in (*self._members, *self.commands):
+            return True
+        # The browser that we start has the folder in its environment too.
+        is_browser = self._folder.name in process.environ().get("CHROME_CONFIG_HOME", "")
+        return not is_browser and is_of_run(process, self._folder, None)
+
+    def _look_at(self, process: psutil.Process) -> None:
+        """Again and again, since a process can become another program."""
+        ran = process.exe(), process.cmdline()
+        if all(ran) and ran != self._members[process.pid]:
+            environment = process.environ()
+            # Or it has just become another, or is ending, and these do not belong together.
+            if ran == (psutil.Process(process.pid).exe(), process.cmdline()):
+                self._members[process.pid] = ran
+                self._judge(Path(ran[0]), ran[1], environment)
+
+    def _judge(self, file: Path, words: list[str], environment: dict[str, str]) -> None:
+        path = (os.environ.get("PATH", ""), environment.get("PATH", ""))
+        found = (shutil.which(Path(words[0]).name or file.name, path=each) for each in path)
+        is_on_path = any(each and Path(each).resolve() == file for each in found)
+        is_ours = self._folder.name in file.parts
+        program = Program(file, words, environment, is_on_path)
+        if (
+            not is_ours
+            and len(self._found) < MAX_NAMED
+            and (named := doubt(program, self._folder.name))
+        ):
+            self._found[named] = None
