@@ -153,6 +153,18 @@ test("a customer's conversation is read", async () => {
   expect(await account.customers.list()).toHaveLength(1);
 });
 
+test("control calls need none of the globals that a DOM or fake timers replace", async () => {
+  vi.useFakeTimers();
+  for (const name of ["fetch", "URL", "AbortSignal"]) vi.stubGlobal(name, undefined);
+  try {
+    await account.configure({ defaultReply: "Één" });
+    expect(await account.settings()).toMatchObject({ default_reply: "Één" });
+  } finally {
+    vi.unstubAllGlobals();
+    vi.useRealTimers();
+  }
+});
+
 test("a misspelt name does not compile, and is refused when it runs all the same", async () => {
   const calls = [
     // @ts-expect-error: a misspelt event
