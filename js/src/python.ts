@@ -1,15 +1,15 @@
 // The Python that runs the emulator. On first use, the wheel in this package is installed into a cache.
-import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import * as fs from "node:fs";
 import { homedir } from "node:os";
-import { basename, join, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
+import { pathToFileURL } from "node:url";
+import { InstallLock, readIfThere, touchedAt } from "./install-lock.js";
+import { findInstaller, install, pythonOf, remove, say } from "./installer.js";
 
-const PYTHONS = ["python3", "python", "py", "python3.14", "python3.13", "python3.12", "python3.11"];
-const HAS_WHAT_IT_NEEDS = "import ensurepip, sys; sys.exit(sys.version_info < (3, 11))";
-// After this long a lock is ignored, in case the id of its process has been given to another.
-const LONGEST_INSTALL_MS = 15 * 60_000;
-const LOOK_MS = 200;
+// The name of a folder in the cache: the wheel's digest, the system and the extra.
+const OURS = /^[0-9a-f]{16}-/;
+const ABANDONED_MS = 24 * 3600_000;
 // Extras are large, so only the commands that need one install it.
 const EXTRAS: Partial<Record<string, string>> = { load: "load", proxy: "postgres" };
 
@@ -35,21 +35,17 @@ function cachedPython(extra: string | undefined): string {
   if (!name) throw new Error("this package holds no wheel: pack it with `make npm`");
   const wheel = join(__dirname, name);
   const digest = createHash("sha256").update(fs.readFileSync(wheel)).digest("hex").slice(0, 16);
-  const folder = join(cacheFolder(), [digest, process.arch, extra].filter(Boolean).join("-"));
+  const folder = join(cacheFolder(), [digest, process.platform, process.arch, extra].filter(Boolean).join("-"));
+  // As a URL, since uv reads `#` and `;` in a path as the syntax of a requirement.
+  const url = pathToFileURL(wheel).href.replace(/[;$]/g, encodeURIComponent);
+  const requirement = `liveavatar-testkit${extra ? `[${extra}]` : ""} @ ${url}`;
   fs.mkdirSync(folder, { recursive: true });
-  const lock = join(folder, "lock");
+  const lock = new InstallLock(join(folder, "lock"));
   for (let told = false; ; told = true) {
-    const python = installedIn(folder);
+    const python = installedIn(folder) ?? installUnder(lock, folder, requirement);
     if (python) return python;
-    if (takeLock(lock)) {
-      try {
-        return installedIn(folder) ?? install(extra ? `${wheel}[${extra}]` : wheel, folder);
-      } finally {
-        fs.rmSync(lock, { force: true });
-      }
-    }
     if (!told) say("waiting for another process to install the emulator");
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, LOOK_MS);
+    lock.wait();
   }
 }
 
@@ -66,80 +62,43 @@ function installedIn(folder: string): string | undefined {
   return python && fs.existsSync(python) ? python : undefined;
 }
 
-// The lock only saves work. Each install has a folder of its own, which `ready` names once it is whole.
-function takeLock(lock: string): boolean {
+/** Returns nothing if the work is another process's. */
+function installUnder(lock: InstallLock, folder: string, requirement: string): string | undefined {
+  if (!lock.take()) return undefined;
+  let environment: string | undefined;
   try {
-    fs.writeFileSync(lock, String(process.pid), { flag: "wx" });
-    return true;
+    const python = installedIn(folder);
+    if (python) return python;
+    const installer = findInstaller();
+    say(`installing the emulator with ${installer}, once, into ${folder}`);
+    if (!lock.isOurs()) return undefined;
+    removeLeftovers(folder);
+    // Each install has a folder of its own, which `ready` names once it is whole.
+    environment = fs.mkdtempSync(join(folder, "venv-"));
+    install(installer, requirement, environment);
+    // Or the new holder may have removed a part of it.
+    if (!lock.isOurs()) return undefined;
+    fs.writeFileSync(join(environment, "ready"), basename(environment));
+    fs.renameSync(join(environment, "ready"), join(folder, "ready"));
+    return pythonOf(environment);
   } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== "EEXIST") throw error;
-  }
-  const holder = Number(readIfThere(lock));
-  const age = Date.now() - (fs.statSync(lock, { throwIfNoEntry: false })?.mtimeMs ?? Date.now());
-  if (holder ? !isAlive(holder) || age > LONGEST_INSTALL_MS : age > 10 * LOOK_MS) fs.rmSync(lock, { force: true });
-  return false;
-}
-
-function install(requirement: string, folder: string): string {
-  const hasUv = works("uv", "--version");
-  const maker = hasUv ? "uv" : PYTHONS.find((each) => works(each, "-c", HAS_WHAT_IT_NEEDS));
-  if (!maker) {
-    throw new Error(
-      "the emulator needs uv, or Python 3.11 or later with venv, and neither is on the PATH. " +
-        "Install one, such as with `brew install uv`, `winget install astral-sh.uv` or `apt install python3-venv`.",
-    );
-  }
-  say(`installing the emulator with ${maker}, once, into ${folder}`);
-  const environment = fs.mkdtempSync(join(folder, "venv-"));
-  const python = pythonOf(environment);
-  try {
-    if (hasUv) {
-      run("uv", "venv", "--no-project", "--python", ">=3.11", environment);
-      run("uv", "pip", "install", "--compile-bytecode", "--python", python, requirement);
-    } else {
-      run(maker, "-m", "venv", environment);
-      run(python, "-I", "-m", "pip", "install", "--disable-pip-version-check", requirement);
-    }
-  } catch (error) {
-    fs.rmSync(environment, { recursive: true, force: true });
-    throw error;
-  }
-  fs.writeFileSync(join(environment, "ready"), basename(environment));
-  fs.renameSync(join(environment, "ready"), join(folder, "ready"));
-  return python;
-}
-
-function run(program: string, ...args: string[]): void {
-  // Progress goes to standard error, since a program may be reading our output.
-  const { status, error } = spawnSync(program, args, { stdio: ["ignore", 2, 2] });
-  if (status !== 0) throw new Error(`the emulator could not be installed: ${error?.message ?? `${basename(program)} failed, as it says above`}`);
-}
-
-function works(program: string, ...args: string[]): boolean {
-  return spawnSync(program, args, { stdio: "ignore", timeout: 30_000 }).status === 0;
-}
-
-function isAlive(pid: number): boolean {
-  try {
-    return process.kill(pid, 0);
-  } catch (error) {
-    return (error as NodeJS.ErrnoException).code === "EPERM";
-  }
-}
-
-function readIfThere(path: string): string | undefined {
-  try {
-    return fs.readFileSync(path, "utf8");
-  } catch {
+    if (lock.isOurs()) throw error;
     return undefined;
+  } finally {
+    if (environment && readIfThere(join(folder, "ready")) !== basename(environment)) remove(environment);
+    lock.release();
   }
 }
 
-function pythonOf(environment: string): string {
-  return join(environment, ...(process.platform === "win32" ? ["Scripts", "python.exe"] : ["bin", "python"]));
-}
-
-function say(text: string): void {
-  // At once: `process.stderr` may need the event loop, which is about to be blocked.
-  fs.writeSync(2, `liveavatar-testkit: ${text}\n`);
+/** What killed installs have left: in the folder whose lock we hold, and in those that nobody has come back to. */
+function removeLeftovers(own: string): void {
+  const cache = dirname(own);
+  const folders = fs.readdirSync(cache).filter((name) => OURS.test(name)).map((name) => join(cache, name));
+  const isAbandoned = (folder: string) => Date.now() - (touchedAt(join(folder, "lock")) ?? Infinity) > ABANDONED_MS;
+  for (const folder of folders.filter((each) => each === own || isAbandoned(each))) {
+    const whole = readIfThere(join(folder, "ready"));
+    for (const name of fs.readdirSync(folder)) {
+      if (name.startsWith("venv-") && name !== whole) remove(join(folder, name));
+    }
+  }
 }
