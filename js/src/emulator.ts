@@ -1,6 +1,7 @@
+import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { type AccountOptions, LiveAvatar } from "./account.js";
-import { startAndReadLine } from "./child.js";
+import { endWithUs, firstLineOf, IN_BACKGROUND } from "./child.js";
 import { commandLine } from "./python.js";
 import type { Shapes } from "./types.js";
 
@@ -22,8 +23,10 @@ export interface Emulator {
 /** Starts an emulator on a free port. It ends with this process, at the latest. */
 export async function startEmulator({ config, args = [] }: EmulatorOptions = {}): Promise<Emulator> {
   const usual = ["serve", "--port", "0", "--quiet", "--ready-json", "--exit-with-parent"];
-  const [line, child] = await startAndReadLine(...commandLine([...usual, ...(config ? ["--config", config] : []), ...args]));
-  const { url, proxy_url, admin_token } = JSON.parse(line) as Shapes["ready"];
+  const child = spawn(...commandLine([...usual, ...(config ? ["--config", config] : []), ...args]), IN_BACKGROUND);
+  // It watches its parent only once it has started.
+  endWithUs(child, "TERM");
+  const { url, proxy_url, admin_token } = JSON.parse(await firstLineOf(child)) as Shapes["ready"];
   // So that a program which forgets `stop` still ends.
   for (const stream of child.stdio) stream?.destroy();
   child.unref();

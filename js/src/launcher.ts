@@ -1,6 +1,7 @@
 // A thread that starts a command while the main one is blocked, and then keeps its pipes open.
+import { spawn } from "node:child_process";
 import { type MessagePort, workerData } from "node:worker_threads";
-import { startAndReadLine } from "./child.js";
+import { firstLineOf, IN_BACKGROUND } from "./child.js";
 
 export interface Order {
   command: [string, string[]];
@@ -17,8 +18,8 @@ function report(outcome: Outcome): void {
   Atomics.notify(done, 0);
 }
 
-startAndReadLine(...command).then(
-  ([line]) => {
+firstLineOf(spawn(...command, IN_BACKGROUND)).then(
+  (line) => {
     report({ line });
   },
   (error: unknown) => {

@@ -1,6 +1,7 @@
 // A LiveKit agent's worker. The pytest fixture's own code runs it, in a Python process that takes our calls.
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { createInterface } from "node:readline";
+import { IN_BACKGROUND } from "./child.js";
 import { ADMIN_TOKEN_VARIABLE } from "./control.js";
 import { commandLine } from "./python.js";
 
@@ -68,10 +69,9 @@ export class Bridge {
 
   constructor(adminToken: string | undefined) {
     const env = { ...process.env, ...(adminToken && { [ADMIN_TOKEN_VARIABLE]: adminToken }) };
-    // In a group of its own, so that on Ctrl-C it lives to stop the worker.
-    this.#child = spawn(...commandLine([], "liveavatar_testkit.agents.bridge"), { env, detached: process.platform !== "win32" });
+    this.#child = spawn(...commandLine([], "liveavatar_testkit.agents.bridge"), { env, ...IN_BACKGROUND });
     let said = "";
-    this.#child.stderr.on("data", (text: Buffer) => (said += text.toString()));
+    this.#child.stderr.setEncoding("utf8").on("data", (text: string) => (said += text));
     this.#child.on("error", (error) => (said += error.message));
     this.#child.stdin.on("error", () => undefined); // `#ended` tells of it.
     this.#ended = new Promise((resolve) => {
