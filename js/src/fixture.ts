@@ -1,4 +1,5 @@
 // What the fixtures of Playwright and Vitest share.
+import { createRequire } from "node:module";
 import { LiveAvatar } from "./account.js";
 import { journalText } from "./journal.js";
 import { claimOwnCalls, type Redirection } from "./redirection.js";
@@ -28,7 +29,18 @@ export function failureOf({ outcome, failures, errors, warnings, unfired, journa
   if (outcome === "passed") return undefined;
   const rules = new Set(failures.map(({ rule }) => `"${rule}"`));
   const hint = errors.length ? [`If this is meant, call liveavatar.findings.allow(${[...rules].join(", ")}).`] : [];
-  const error = new Error([...errors, ...hint, ...unfired, ...warnings, journalText(journal)].join("\n"));
-  // Our frames would only hide the message.
+  return withoutFrames(new Error([...errors, ...hint, ...unfired, ...warnings, journalText(journal)].join("\n")));
+}
+
+/** Our frames would only hide the message. */
+export function withoutFrames(error: Error): Error {
   return Object.assign(error, { stack: `Error: ${error.message}` });
+}
+
+/** In place of a range in package.json, with which npm would refuse a project that wants only the other runner's fixture. */
+export function warnIfOlder(runner: string, oldest: string): void {
+  const { version } = createRequire(__filename)(`${runner}/package.json`) as { version: string };
+  if (version.localeCompare(oldest, "en", { numeric: true }) < 0) {
+    console.warn(`liveavatar-testkit: the fixture needs ${runner} ${oldest} or later, and this is ${version}`);
+  }
 }

@@ -1,6 +1,6 @@
 import { test as base } from "vitest";
 import type { LiveAvatar } from "./account.js";
-import { failureOf, withAccount } from "./fixture.js";
+import { failureOf, warnIfOlder, withAccount } from "./fixture.js";
 import { journalText } from "./journal.js";
 import { enter, inherited, start } from "./redirection.js";
 
@@ -8,6 +8,8 @@ export { expect } from "vitest";
 
 // Short of the test's own time, so that a wait fails with the journal and not with a bare timeout.
 const SHARE_TO_WAIT = 0.8;
+
+warnIfOlder("vitest", "2.0");
 
 // At once, since the code under test may call as it is imported.
 const redirection = inherited() ?? start({});
