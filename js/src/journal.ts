@@ -4,12 +4,14 @@ import type { Entry, EntryName, EntryPattern, Shapes } from "./types.js";
 
 // Long enough for a dev server to compile a page, and short of Playwright's 30 s for a test.
 const WAIT_MS = 20_000;
-// Both the emulator and `fetch` end a call after 300 s, so a longer wait takes several.
+// The emulator ends a call after 300 s, so a longer wait takes several.
 const LONGEST_CALL_MS = 240_000;
 const ANYTHING = { $optional: { $not: { $absent: true } } };
 // Taken now, since a test may fake the timers.
 const uptime = process.uptime.bind(process);
 const now = () => uptime() * 1000;
+
+export const JOURNAL_HEADING = "The journal ends with:";
 
 export type WaitOptions = EntryPattern & {
   /** In real milliseconds. */
@@ -75,7 +77,7 @@ export class Journal {
 }
 
 export function journalText(lines: string): string {
-  return lines ? `The journal ends with:\n${lines}` : "No call has reached this account.";
+  return lines ? `${JOURNAL_HEADING}\n${lines}` : "No call has reached this account.";
 }
 
 /** As JSON. Each regular expression becomes a `$matches`, and is put in `regexes` under that text. */

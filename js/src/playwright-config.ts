@@ -12,8 +12,12 @@ export function withLiveAvatar<Config extends PlaywrightTestConfig>(config: Conf
   loadHook(redirection);
   const { use = {}, projects, webServer } = config;
   const servers = [webServer ?? []].flat().map((server) => redirected(server, redirection));
-  const [{ url, port } = {}] = servers;
-  const baseURL = use.baseURL ?? (url ? new URL(url).origin : port && `http://localhost:${String(port)}`);
+  const [first, ...others] = servers.map(addressOf);
+  const baseURL = use.baseURL ?? first;
+  const isGuessed = use.baseURL === undefined && (projects?.some((each) => each.use?.baseURL === undefined) ?? true);
+  if (isGuessed && first && others.some((each) => each && each !== first) && process.env.TEST_WORKER_INDEX === undefined) {
+    console.warn(`liveavatar-testkit: baseURL is ${first}, the address of the first webServer. Set use.baseURL to the address of your page.`);
+  }
   return {
     ...config,
     use: withFlags({ ...use, ...(baseURL ? { baseURL } : {}) }, redirection),
@@ -21,6 +25,11 @@ export function withLiveAvatar<Config extends PlaywrightTestConfig>(config: Conf
     // A project's `launchOptions` take the place of the config's.
     ...(projects && { projects: projects.map((each) => ({ ...each, use: withFlags({ ...use, ...each.use }, redirection) })) }),
   };
+}
+
+function addressOf({ url, port }: WebServer): string | undefined {
+  if (url) return new URL(url).origin;
+  return port ? `http://localhost:${String(port)}` : undefined;
 }
 
 function redirected(server: WebServer, redirection: Redirection): WebServer {

@@ -1,7 +1,8 @@
 import { test as base, type BrowserContext, type LaunchOptions, type TestInfo } from "@playwright/test";
 import type { LiveAvatar } from "./account.js";
-import { failureOf, withAccount } from "./fixture.js";
-import { journalText } from "./journal.js";
+import { addClaim } from "./claims.js";
+import { failureOf, warnIfOlder, withAccount, withoutFrames } from "./fixture.js";
+import { JOURNAL_HEADING, journalText } from "./journal.js";
 import { followClock, type PassTime } from "./page-time.js";
 import { enter, inherited, type Redirection } from "./redirection.js";
 import type { Shapes } from "./types.js";
@@ -11,6 +12,11 @@ export { withLiveAvatar } from "./playwright-config.js";
 
 const LOOPBACK = /^(127(\.\d+){3}|\[::1]|0\.0\.0\.0|(.+\.)?localhost)$/;
 const RESOLVER_RULES = "--host-resolver-rules=";
+// Playwright's reporters for the terminal cut an attachment after so many characters.
+const SHOWN_CHARACTERS = 300;
+
+// Each worker loads this again.
+if (process.env.TEST_WORKER_INDEX === undefined) warnIfOlder("@playwright/test", "1.45");
 
 /** Playwright's `test`, with an account for each test, which claims the calls of its browser. */
 export const test = base.extend<{ liveavatar: LiveAvatar; passTime: PassTime }>({
@@ -47,10 +53,7 @@ export const test = base.extend<{ liveavatar: LiveAvatar; passTime: PassTime }>(
 export async function claimCalls(context: BrowserContext, liveavatar: LiveAvatar, appUrl?: string): Promise<void> {
   const named = [liveavatar.url, appUrl ?? liveavatar.url].map((url) => new URL(url).hostname);
   const hosts = new Set([...theRun().hosts, ...named]);
-  await context.route(
-    ({ hostname }) => hosts.has(hostname) || LOOPBACK.test(hostname),
-    (route, request) => route.fallback({ headers: { ...request.headers(), ...liveavatar.headers } }),
-  );
+  await addClaim(context, { covers: ({ hostname }) => hosts.has(hostname) || LOOPBACK.test(hostname), headers: liveavatar.headers });
 }
 
 function theRun(): Redirection {
@@ -74,4 +77,9 @@ async function judge(account: LiveAvatar, verdict: Shapes["verdict"], testInfo: 
   if (failure) throw failure;
   const text = [...verdict.errors, ...verdict.warnings, ...verdict.unfired, journalText(verdict.journal)].join("\n");
   await testInfo.attach("liveavatar", { body: text, contentType: "text/plain" });
+  // They show an error whole. That of a wait has the journal already.
+  const isShown = text.length <= SHOWN_CHARACTERS || testInfo.errors.some(({ message }) => message?.includes(JOURNAL_HEADING));
+  if (!isShown && testInfo.status !== testInfo.expectedStatus && testInfo.status !== "interrupted") {
+    throw withoutFrames(new Error(`the test failed as above, and this is what the emulator saw.\n${text}`));
+  }
 }

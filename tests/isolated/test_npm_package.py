@@ -171,11 +171,50 @@ def test_what_fails_a_playwright_test_and_what_is_attached(app, testkit):
         expect(page.get_by_role("complementary")).to_contain_text("old_heygen_route")
 
 
-def test_what_fails_a_vitest_test(app, testkit):
+def test_a_tests_own_routes_keep_its_claim(app, testkit):
+    shutil.copy(PROGRAMS / "routes.spec.ts", testkit.folder / "e2e")
+    done = app("playwright", "test", "routes.spec", "--workers", "1")
+    assert (done.returncode, "9 passed" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
+LONG_JOURNAL = """
+import { test, expect } from "liveavatar-testkit/playwright";
+
+test("fails after many calls", async ({ baseURL }) => {
+  for (let n = 0; n < 9; n++) await fetch("https://api.liveavatar.com/v1/avatars/public");
+  await fetch("https://api.liveavatar.com/v1/users/credits", { headers: { "X-API-KEY": "key" } });
+  expect(baseURL).toBe("another");
+});
+"""
+TWO_SERVERS = """
+import { withLiveAvatar } from "liveavatar-testkit/playwright";
+
+const server = (port) => ({ port, command: `node -e "http.createServer().listen(${port})"` });
+export default withLiveAvatar({ testMatch: "long.spec.ts", webServer: [%d, %d].map(server), %s });
+"""
+
+
+@pytest.mark.parametrize(
+    "chosen", ["", "projects: [{ use: { baseURL: 'http://localhost:1' } }]"], ids=["guessed", "set"]
+)
+def test_the_terminal_shows_a_guessed_base_url_and_the_journals_end(
+    app, testkit, free_port, chosen
+):
+    ports = free_port(), free_port()
+    testkit.write("playwright.config.ts", TWO_SERVERS % (*ports, chosen))
+    testkit.write("long.spec.ts", LONG_JOURNAL)
+    done = app("playwright", "test", "--reporter", "list")
+    said = done.stdout + done.stderr
+    assert f'Received: "http://localhost:{1 if chosen else ports[0]}"' in said, said
+    assert said.count("Set use.baseURL to the address of your page") == (0 if chosen else 1), said
+    assert re.search(r"\d.* GET /v1/users/credits", said), said
+
+
+@pytest.mark.parametrize("environment", ["node", "happy-dom"])
+def test_what_fails_a_vitest_test(app, testkit, environment):
     shutil.copy(PROGRAMS / "outcomes.test.ts", testkit.folder)
-    [file] = json.loads(app("vitest", "run", "outcomes", "--reporter", "json").stdout)[
-        "testResults"
-    ]
+    done = app("vitest", "run", "outcomes", "--reporter", "json", "--environment", environment)
+    [file] = json.loads(done.stdout)["testResults"]
     results = file["assertionResults"]
     assert_outcomes([(r["title"], r["status"], str(r["failureMessages"])) for r in results], 5)
 
