@@ -1,6 +1,6 @@
 import { existsSync } from "node:fs";
 import { chromium, type PlaywrightTestConfig } from "@playwright/test";
-import { inherited, loadHook, missingVariables, type Redirection, type RedirectOptions, start } from "./redirection.js";
+import { inherited, isolated, loadHook, missingVariables, type Redirection, type RedirectOptions, start } from "./redirection.js";
 
 type Use = NonNullable<PlaywrightTestConfig["use"]>;
 type WebServer = Extract<PlaywrightTestConfig["webServer"], { command: string }>;
@@ -8,7 +8,10 @@ type WebServer = Extract<PlaywrightTestConfig["webServer"], { command: string }>
 /** Starts an emulator, and has the config's `webServer` and browser call it in place of the vendors. */
 export function withLiveAvatar<Config extends PlaywrightTestConfig>(config: Config, options: RedirectOptions = {}): Config {
   // Each worker reads the config again, and finds the run of the main process.
-  const redirection = inherited() ?? start(options);
+  const outer = inherited();
+  if (options.isolate && outer?.isolation.length === 0) throw new Error("liveavatar-testkit: `isolate` has no effect under `exec`. Give `exec` the flag --isolate.");
+  // Under `exec --isolate`, this process is isolated already, with all that it starts.
+  const redirection = outer ? { ...outer, isolation: [] } : start(options);
   loadHook(redirection);
   const { use = {}, projects, webServer } = config;
   const servers = [webServer ?? []].flat().map((server) => redirected(server, redirection));
@@ -38,7 +41,7 @@ function redirected(server: WebServer, redirection: Redirection): WebServer {
   const env = { ...missingVariables(redirection), ...own };
   if (own.NODE_OPTIONS !== undefined) env.NODE_OPTIONS = `${redirection.variables.NODE_OPTIONS ?? ""} ${own.NODE_OPTIONS}`;
   // A server that is already running is not redirected, and would spend real credits.
-  return { ...server, env, reuseExistingServer: false };
+  return { ...server, command: isolated(server.command, redirection), env, reuseExistingServer: false };
 }
 
 function withFlags(use: Use, redirection: Redirection): Use {

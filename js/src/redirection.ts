@@ -14,6 +14,14 @@ export interface RedirectOptions extends EmulatorOptions {
   url?: string;
   /** Refuse every other host, and use every stand-in. */
   offline?: boolean;
+  /** Keep a `webServer` in any runtime from reaching a vendor. It needs Linux. */
+  isolate?: boolean;
+  /** By host, the URL of your server that answers for it. `null` lets it through while offline. */
+  route?: Record<string, string | null>;
+  /** By https URL, the file or folder to serve there. */
+  map?: Record<string, string>;
+  /** Hand out `ws_url` and embeds on the vendor's hosts. */
+  vendorUrls?: boolean;
   /** More options of `exec`, such as `["--stand-in", "openai"]`. */
   args?: string[];
 }
@@ -29,12 +37,25 @@ export function inherited(): Redirection | undefined {
   return text ? (JSON.parse(text) as Redirection) : undefined;
 }
 
+function flags({ url = process.env.LIVEAVATAR_TESTKIT_URL, config, offline, isolate, route = {}, map = {}, vendorUrls, args = [] }: RedirectOptions): string[] {
+  const toggle = (name: string, isOn: boolean | undefined) => (isOn === undefined ? [] : [`--${isOn ? "" : "no-"}${name}`]);
+  return [
+    ...(url ? ["--url", url] : ["--port", "0"]),
+    ...(config ? ["--config", config] : []),
+    ...(offline ? ["--offline"] : []),
+    ...toggle("isolate", isolate),
+    ...toggle("vendor-urls", vendorUrls),
+    ...Object.entries(route).map(([host, target]) => `--route=${host}${target === null ? "" : `=${target}`}`),
+    ...Object.entries(map).map(([place, path]) => `--map=${place}=${path}`),
+    ...args,
+  ];
+}
+
 /** Blocks, since a config file cannot wait. The processes that we start inherit the run. */
-export function start({ url = process.env.LIVEAVATAR_TESTKIT_URL, config, offline, args = [] }: RedirectOptions): Redirection {
-  const options = [...(url ? ["--url", url] : ["--port", "0"]), ...(config ? ["--config", config] : []), ...(offline ? ["--offline"] : [])];
+export function start(options: RedirectOptions): Redirection {
   const { port1, port2 } = new MessageChannel();
   const order: Order = {
-    command: commandLine(["exec", "--quiet", ...options, ...args, "--", process.execPath, "--eval", HOLDER]),
+    command: commandLine(["exec", "--quiet", ...flags(options), "--", process.execPath, "--eval", HOLDER]),
     port: port2,
     done: new Int32Array(new SharedArrayBuffer(4)),
   };
@@ -45,6 +66,12 @@ export function start({ url = process.env.LIVEAVATAR_TESTKIT_URL, config, offlin
   if ("error" in outcome) throw new Error(outcome.error);
   process.env[VARIABLE] = outcome.line;
   return JSON.parse(outcome.line) as Redirection;
+}
+
+/** The shell command that runs `command` isolated, if the run is. */
+export function isolated(command: string, { isolation }: Redirection): string {
+  const quote = (word: string) => `'${word.replaceAll("'", `'\\''`)}'`;
+  return isolation.length ? ["exec", ...[...isolation, "/bin/sh", "-c", command].map(quote)].join(" ") : command;
 }
 
 /** The variables that a child of this process lacks to be redirected. */

@@ -44,7 +44,7 @@ def is_of_run(process: psutil.Process, folder: Path, group: int | None) -> bool:
             return False
         if sys.platform != "win32" and os.getpgid(process.pid) == group:
             return True
-        if _has_mounted(process.pid, folder):
+        if is_isolated(process.pid, folder):
             return True
         # REDIRECT_VARIABLE names the folder too, but a test runner passes it on to every process,
         # even one that belongs to another run.
@@ -53,8 +53,8 @@ def is_of_run(process: psutil.Process, folder: Path, group: int | None) -> bool:
     return False
 
 
-def _has_mounted(pid: int, folder: Path) -> bool:
-    """An isolated process has, whatever it has done to its environment."""
+def is_isolated(pid: int, folder: Path) -> bool:
+    """Its mounts tell, whatever it has done to its environment. Raises `OSError`."""
     if (folder / ISOLATION_FOLDER).is_dir():
         mark = os.fsencode(f"/{folder.name}/{ISOLATION_FOLDER}/")
         return mark in Path(f"/proc/{pid}/mountinfo").read_bytes()

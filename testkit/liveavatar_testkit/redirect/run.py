@@ -69,7 +69,11 @@ class Redirection:
         """Raises `NotIsolated`."""
         if sys.platform == "linux":
             from liveavatar_testkit.redirect.isolation.run import isolating
+            from liveavatar_testkit.redirect.isolation.system_files import is_inside_a_run
 
+            if is_inside_a_run():  # Linux allows one supervisor, and that run's protects this too.
+                self.not_isolated = NotIsolated("an outer run isolates it already")
+                return
             certificate = self._authority.certificate
             starting = isolating(self.folder, self.rules, self.forwarder, certificate)
             self.isolation, supervisor = await stack.enter_async_context(starting)

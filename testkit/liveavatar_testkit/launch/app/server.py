@@ -101,7 +101,7 @@ async def serving(
         raise CommandError(ExitStatus.UNREACHABLE, message, details)
     # A dev server would open the user's own browser, which is not redirected.
     ours = {**fake_keys(environment, plan.folder), "BROWSER": "none", "PYTHONUNBUFFERED": "1"}
-    watch = ProcessWatch(run_folder, is_isolated=bool(redirection.isolation))
+    watch = ProcessWatch(run_folder)
     with users_limit():
         # Many a dev server exits when its input closes.
         words = redirection.shell_command(plan.command)

@@ -12,7 +12,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from liveavatar_testkit.redirect.coverage.programs import COVERED, NOT_COVERED
+from liveavatar_testkit.processes.strays import ISOLATION_FOLDER
+from liveavatar_testkit.redirect.coverage.programs import CONTAINERS, COVERED, NOT_COVERED
 from liveavatar_testkit.redirect.notes import STARTED_FILE
 
 _HOOKS = Path(__file__).parent.with_name("hooks")
@@ -39,7 +40,9 @@ def write_shims(run_folder: Path, restoring: Restoring, path: str | None) -> Pat
     body = (_HOOKS / "shim.sh").read_text("utf-8")
     for name in names:
         note = run_folder / STARTED_FILE if name in NOT_COVERED else ""
-        head = {"name": name, "run": run_folder, "note": note}
+        # An isolated process has this as its hosts file. That does nothing for a container.
+        hosts = "" if name in CONTAINERS else run_folder / ISOLATION_FOLDER / "hosts"
+        head = {"name": name, "run": run_folder, "note": note, "hosts": hosts}
         values = " ".join(f"_lt_{key}={shlex.quote(str(value))}" for key, value in head.items())
         (folder / name).write_bytes(os.fsencode(f"#!{shell}\n{values}\n{body}"))
         (folder / name).chmod(0o755)

@@ -10,8 +10,14 @@ from typing import Self
 
 import psutil
 
-from liveavatar_testkit.processes.strays import UNREADABLE, is_of_run
-from liveavatar_testkit.redirect.coverage.programs import Program, cause_for_name, doubt, runtime
+from liveavatar_testkit.processes.strays import UNREADABLE, is_isolated, is_of_run
+from liveavatar_testkit.redirect.coverage.programs import (
+    CONTAINERS,
+    Program,
+    cause_for_name,
+    doubt,
+    runtime,
+)
 from liveavatar_testkit.redirect.notes import STARTED_FILE, read_notes
 
 MAX_NAMED = 50
@@ -22,10 +28,10 @@ _LOOK_SECONDS = 0.025 if sys.platform == "linux" else 0.1
 class ProcessWatch:
     """A context manager. It looks on a thread, so that a busy emulator makes it miss nothing."""
 
-    def __init__(self, folder: Path, *, is_isolated: bool) -> None:
+    def __init__(self, folder: Path) -> None:
         self.commands: list[int] = []
         """The ids of those that we have started."""
-        self._folder, self._is_isolated = folder, is_isolated
+        self._folder = folder
         self._found: dict[tuple[str, str], None] = {}
         self._seen = set(psutil.pids())
         # By id, with the file and the words that it ran when it was last judged.
@@ -45,9 +51,7 @@ class ProcessWatch:
         """Each name so far, and the cause."""
         noted = sorted(read_notes(self._folder / STARTED_FILE))
         found = [*self._found, *((name, cause_for_name(name) or "") for name in noted)]
-        # Isolation covers every process of the command, but a container is a daemon's.
-        causes = ("container",) if self._is_isolated else ("container", "not_covered", "lost_hook")
-        return [each for each in dict.fromkeys(found) if each[1] in causes][:MAX_NAMED]
+        return [each for each in dict.fromkeys(found) if each[1]][:MAX_NAMED]
 
     def expect(self, words: tuple[str, ...], environment: dict[str, str]) -> None:
         """A command that is about to start, and may be over before we look."""
@@ -81,17 +85,19 @@ class ProcessWatch:
         """Again and again, since a process can become another program."""
         ran = process.exe(), process.cmdline()
         if all(ran) and ran != self._members[process.pid]:
-            environment = process.environ()
+            environment, is_safe = process.environ(), is_isolated(process.pid, self._folder)
             # Or it has just become another, or is ending, and these do not belong together.
             if ran == (psutil.Process(process.pid).exe(), process.cmdline()):
                 self._members[process.pid] = ran
-                self._judge(Path(ran[0]), ran[1], environment)
+                # Isolation covers every process of the command, but a container is a daemon's.
+                if not is_safe or runtime(ran[0]) in CONTAINERS:
+                    self._judge(Path(ran[0]), ran[1], environment)
 
     def _judge(self, file: Path, words: list[str], environment: dict[str, str]) -> None:
         path = (os.environ.get("PATH", ""), environment.get("PATH", ""))
         found = (shutil.which(Path(words[0]).name or file.name, path=each) for each in path)
         is_on_path = any(each and Path(each).resolve() == file for each in found)
-        is_ours = self._folder.name in file.parts
+        is_ours = any(self._folder.name in each for each in (str(file), *words[:4]))
         program = Program(file, words, environment, is_on_path)
         if (
             not is_ours

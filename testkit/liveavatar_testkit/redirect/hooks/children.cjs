@@ -16,8 +16,9 @@ function restored(env, { values, lists }) {
   for (const [listed, [entry, separator]] of Object.entries(lists)) {
     const name = (isWindows && spelt(listed)) || listed;
     const own = String(result[name] ?? "");
-    // With no PATH, the system has one of its own.
-    if (!own.includes(entry) && (own || listed !== "PATH")) result[name] = own ? entry + separator + own : entry;
+    // Yarn puts a `node` of its own first on the PATH. With no PATH, the system has one.
+    const isLacking = listed === "PATH" ? own && !own.startsWith(entry) : !own.includes(entry);
+    if (isLacking) result[name] = own ? entry + separator + own : entry;
   }
   return result;
 }

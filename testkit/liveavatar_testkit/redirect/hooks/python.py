@@ -228,7 +228,8 @@ def _restored(given: Any) -> Any:
     )
     for name, (entry, separator) in restoring["lists"].items():
         own = env.get(name, "")
-        if entry not in own and (own or name != "PATH"):  # With no PATH, the system has its own.
+        # A shim must come before a venv's own `python`. With no PATH, the system has one.
+        if (own and not own.startswith(entry)) if name == "PATH" else entry not in own:
             env[name] = separator.join(filter(None, [entry, own]))
     return given if env == before else env
 

@@ -1,6 +1,8 @@
-# The shell, and the three variables that begin with _lt_, are set above when this is copied.
+# The shell, and the variables that it does not set, are set above when this is copied.
 [ -r "$_lt_run/variables.sh" ] && . "$_lt_run/variables.sh"
-[ -w "$_lt_run" ] && [ -n "$_lt_note" ] && echo "$_lt_name" >>"$_lt_note"
+if [ -n "$_lt_note" ] && [ -w "$_lt_run" ]; then
+    [ /etc/hosts -ef "$_lt_hosts" ] || echo "$_lt_name" >>"$_lt_note"
+fi
 # Or a version manager's shim, looking for the real program too, would come back here.
 _lt_rest=":$PATH:"
 while [ "${_lt_rest#*":$_lt_run/bin:"}" != "$_lt_rest" ]; do

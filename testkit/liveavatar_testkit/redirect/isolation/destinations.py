@@ -11,7 +11,7 @@ from liveavatar_testkit.redirect.rules import HTTPS_PORT, Action, Rules, plain_h
 
 WEB_PORTS = (80, HTTPS_PORT)
 # On loopback, so that a call which we never hear of still reaches no real host.
-_FIRST_ADDRESS = IPv4Address("127.76.66.1")
+FIRST_ADDRESS = IPv4Address("127.76.66.1")
 _DNS_PORT = 53
 _PROXY_PORTS = {"http": (80, 1080), "https": (HTTPS_PORT,)}
 # The forwarder of a run, ours or one inside it, needs no watching.
@@ -33,7 +33,7 @@ class Step(Enum):
 class Destinations:
     def __init__(self, rules: Rules) -> None:
         self._rules = rules
-        self.hosts = {str(_FIRST_ADDRESS + n): host for n, host in enumerate(rules.hosts)}
+        self.hosts = {str(FIRST_ADDRESS + n): host for n, host in enumerate(rules.hosts)}
         """By the address that the command's hosts file gives it."""
 
     def judge(self, address: str, port: int, *, is_proxy: bool) -> Step:

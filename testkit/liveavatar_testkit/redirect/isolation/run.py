@@ -30,7 +30,7 @@ _OBSTACLES = {
     ),
     enter.FILTER_TAKEN: (
         "another program supervises this process's calls already",
-        "An outer --isolate does so, as may LXD, or WSL with mirrored networking. Run outside it.",
+        "LXD may do so, and so may WSL with mirrored networking. Run outside it.",
     ),
     enter.OTHER_MACHINE: ("that takes a 64-bit Python on x86-64 or Arm", ""),
 }

@@ -8,7 +8,7 @@ from pathlib import Path
 
 assert sys.platform == "linux"
 
-from liveavatar_testkit.redirect.isolation.destinations import Destinations
+from liveavatar_testkit.redirect.isolation.destinations import FIRST_ADDRESS, Destinations
 from liveavatar_testkit.redirect.isolation.enter import MOUNTS
 
 HOSTS = Path("/etc/hosts")
@@ -31,8 +31,8 @@ def write_system_files(folder: Path, destinations: Destinations, authority: str)
     for bundle in {path.resolve() for path in map(Path, _BUNDLES) if path.is_file()}:
         texts[bundle] = f"{read(bundle)}\n{authority}"
     paths: list[Path] = []
-    for number, (target, text) in enumerate(texts.items()):
-        (copy := folder / f"{number}-{target.name}").write_text(text, "latin-1")
+    for target, text in texts.items():
+        (copy := folder / "-".join(target.parts[2:])).write_text(text, "latin-1")
         copy.chmod(0o644)
         paths += [copy, target]
     (folder / MOUNTS).write_bytes(b"\0".join(map(os.fsencode, paths)))
@@ -42,3 +42,7 @@ def read(path: Path) -> str:
     with suppress(OSError):
         return path.read_text("latin-1")
     return ""
+
+
+def is_inside_a_run() -> bool:
+    return read(HOSTS).startswith(f"{FIRST_ADDRESS} ")

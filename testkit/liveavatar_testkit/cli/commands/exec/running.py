@@ -93,8 +93,9 @@ async def run_command(plan: ExecPlan) -> int:
         environment.pop(ACCOUNT_VARIABLE, None)
         environment |= fake_keys(environment, Path()) if plan.fake_key else {}
         redirection.has_own_browser = plan.page is not None
-        processes = ProcessWatch(redirection.folder, is_isolated=bool(redirection.isolation))
-        stack.enter_context(processes).expect(plan.command, environment)
+        processes = stack.enter_context(ProcessWatch(redirection.folder))
+        if not redirection.isolation:
+            processes.expect(plan.command, environment)
         if not plan.quiet:
             proxy = f", the proxy is at {services.proxy_url}" if services.proxy_url else ""
             output.write(say(f"the inspector is at {services.inspector}{proxy}"))
