@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet
 RUNTIME := --constraint requirements/dev.txt --editable .
-FRAMEWORKS := akool livekit-agents pipecat vision-agents
+FRAMEWORKS := akool livekit-agents pipecat runtimes vision-agents
 PAGE_SCRIPTS := scenarios/liveavatar_scenarios/pages
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate
 # Tests spend much of their time waiting, so two cores keep three of them busy.
@@ -18,8 +18,8 @@ run: .venv/.runtime
 quick: install
 	$(BIN)/pytest $(SIDE_BY_SIDE) @tests/quick.txt
 
-test: npm $(FRAMEWORKS:%=.venvs/%/.installed)
-	$(BIN)/python scripts/system_tools.py actionlint chromium espeak firefox ip php postgres wrk
+test: npm $(FRAMEWORKS:%=.venvs/%/.installed) tests/runtimes/node_modules/.installed tests/runtimes/build/call-go
+	$(BIN)/python scripts/system_tools.py actionlint chromium espeak firefox ip php postgres ruby wget wrk
 	npm --prefix js test
 	$(BIN)/pytest $(SIDE_BY_SIDE) --durations 10
 	scripts/isolated.sh $(BIN)/pytest $(SIDE_BY_SIDE) --durations 10 tests/isolated
@@ -91,6 +91,14 @@ $(BIN)/python:
 node_modules/.installed: package.json package-lock.json
 	npm ci --no-audit --no-fund
 	touch $@
+
+tests/runtimes/node_modules/.installed: tests/runtimes/package-lock.json
+	npm ci --prefix tests/runtimes
+	touch $@
+
+tests/runtimes/build/call-go: tests/runtimes/call.go | install
+	$(BIN)/python scripts/system_tools.py newest
+	CGO_ENABLED=0 .venvs/newest/bin/go build -o $@ $<
 
 # The agent frameworks pin conflicting versions, so each has an environment of its own.
 .venvs/%/.installed: requirements/%.txt

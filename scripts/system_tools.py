@@ -9,7 +9,12 @@ from pathlib import Path
 
 CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 _HAS_CURL = "exit((int) !extension_loaded('curl'));"
-CONDA_PREFIX = Path(__file__).resolve().parents[1] / ".venvs" / "conda"
+ENVIRONMENTS = Path(__file__).resolve().parents[1] / ".venvs"
+# What Debian lacks, or has only older: the environments to make from conda-forge.
+CONDA = {
+    "actionlint": {"conda": ["actionlint"]},
+    "newest": {"newest": ["go-nocgo=1.26", "nodejs=24", "python=3.14"], "node22": ["nodejs=22"]},
+}
 # Most packages keep the server's programs off PATH.
 POSTGRES_FOLDERS = (
     "usr/lib/postgresql/*/bin",
@@ -36,7 +41,12 @@ def system_firefox() -> str | None:
 
 
 def actionlint() -> str | None:
-    return shutil.which("actionlint") or shutil.which("actionlint", path=CONDA_PREFIX / "bin")
+    return shutil.which("actionlint") or shutil.which("actionlint", path=ENVIRONMENTS / "conda/bin")
+
+
+def newest_runtimes() -> bool:
+    files = ("newest/bin/go", "newest/bin/node", "newest/bin/python3.14", "node22/bin/node")
+    return all((ENVIRONMENTS / each).is_file() for each in files)
 
 
 def postgres_folder() -> Path | None:
@@ -57,8 +67,11 @@ TOOLS: dict[str, tuple[Callable[[], object], str]] = {
     "espeak": (lambda: shutil.which("espeak-ng"), "espeak-ng"),
     "firefox": (system_firefox, "firefox-esr"),
     "ip": (lambda: shutil.which("ip") or shutil.which("ip", path="/usr/sbin:/sbin"), "iproute2"),
+    "newest": (newest_runtimes, "micromamba, which brings Go, Node 22 and 24, and Python 3.14,"),
     "php": (lambda: shutil.which("php") and succeeds("php", "-r", _HAS_CURL), "php-cli php-curl"),
     "postgres": (postgres_folder, "postgresql"),
+    "ruby": (lambda: shutil.which("ruby"), "ruby"),
+    "wget": (lambda: shutil.which("wget"), "wget"),
     "wrk": (lambda: shutil.which("wrk"), "wrk"),
     "java": (lambda: shutil.which("java"), "default-jre-headless"),
 }
@@ -72,11 +85,13 @@ def succeeds(*command: str) -> bool:
 def provide(name: str) -> bool:
     find, package = TOOLS[name]
     can_apt = hasattr(os, "geteuid") and os.geteuid() == 0 and shutil.which("apt-get")
-    if name == "actionlint":  # Debian has none.
+    if name in CONDA:
         if shutil.which("micromamba") and not find():
-            succeeds(
-                "micromamba", "create", "-qy", "-p", str(CONDA_PREFIX), "-c", "conda-forge", name
-            )
+            for folder, packages in CONDA[name].items():
+                prefix = str(ENVIRONMENTS / folder)
+                succeeds(
+                    "micromamba", "create", "-qy", "-p", prefix, "-c", "conda-forge", *packages
+                )
     elif can_apt and not find():
         print(f"Installing {package} with apt", flush=True)
         succeeds("apt-get", "update", "-qq")  # One dead source fails this, but not the install.

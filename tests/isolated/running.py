@@ -1,5 +1,6 @@
 """What the isolated tests share."""
 
+import asyncio
 import re
 import shlex
 import signal
@@ -9,8 +10,11 @@ import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from playwright.sync_api import expect, sync_playwright
+
+from liveavatar_testkit.redirect.streams import Stream, splice
 
 PROGRAMS = Path(__file__).with_name("programs")
 ONE_SESSION = "3 calls (3 to LiveAvatar), 1 session, 0 errors, 0 warnings"
@@ -58,22 +62,54 @@ class _Elsewhere(BaseHTTPRequestHandler):
     def do_GET(self):
         self.send_response(200)
         self.send_header("Access-Control-Allow-Origin", "*")
-        self.send_header("Content-Length", "9")
+        self.send_header("Content-Length", str(len(self.server.body)))
         self.end_headers()
-        self.wfile.write(b"elsewhere")
+        self.wfile.write(self.server.body)
 
     def log_message(self, *_):
         pass
 
 
 @contextmanager
-def other_server(files=None):
+def other_server(files=None, address=(OTHER_HOST, 0), checks=ssl.CERT_NONE, body=b"elsewhere"):
     """The URL of a server that is neither on loopback nor a vendor's. With `files`, it is https."""
-    with ThreadingHTTPServer((OTHER_HOST, 0), _Elsewhere) as server:
+    with ThreadingHTTPServer(address, _Elsewhere) as server:
+        server.body = body
         if files:
             context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
             context.load_cert_chain(files.cert, files.key)
+            context.load_verify_locations(files.cert)
+            context.verify_mode = checks
             server.socket = context.wrap_socket(server.socket, server_side=True)
         threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
-        yield f"{'https' if files else 'http'}://{OTHER_HOST}:{server.server_port}/"
+        yield f"{'https' if files else 'http'}://{address[0]}:{server.server_port}/"
         server.shutdown()
+
+
+@contextmanager
+def corporate_proxy(site):
+    """Takes every tunnel to `site`, by HTTP or SOCKS 5. Yields its port and its requests."""
+    asked, loop = [], asyncio.new_event_loop()
+
+    async def serve(reader, writer):
+        if await reader.read(1) == b"\x05":
+            await reader.read(99)
+            writer.write(b"\x05\x00")
+            asked.append((await reader.read(999)).decode("latin-1"))
+            writer.write(b"\x05\x00\x00\x01" + bytes(6))
+        else:
+            asked.append((await reader.readuntil(b"\r\n\r\n")).decode())
+            writer.write(b"HTTP/1.1 200 OK\r\n\r\n")
+        target = await asyncio.open_connection(OTHER_HOST, urlsplit(site.url).port)
+        await splice(Stream(reader, writer), Stream(*target))
+        writer.close()
+
+    server = loop.run_until_complete(asyncio.start_server(serve, "127.0.0.1", 0))
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    try:
+        yield server.sockets[0].getsockname()[1], asked
+    finally:
+        loop.call_soon_threadsafe(server.close)
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()

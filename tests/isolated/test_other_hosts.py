@@ -1,22 +1,21 @@
 """What `exec` leaves alone, what it refuses, and what of the user's set-up stays in force."""
 
-import asyncio
 import json
+import os
 import re
 import ssl
 import sys
-import threading
-from contextlib import contextmanager
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
 from cryptography import x509
 
-from liveavatar_testkit.redirect.streams import Stream, splice
 from tests.emulator.api import request
 from tests.isolated.running import (
     OTHER_HOST,
     assert_one_session,
+    corporate_proxy,
     other_server,
     program,
     run_exec,
@@ -83,35 +82,6 @@ def test_offline_leaves_loopback_alone(testkit, emulator_url, client):
 def test_a_vendor_called_without_tls_is_refused(testkit, client):
     done = run_exec(testkit, "--", *GET[client], "http://api.liveavatar.com/v1/avatars/public")
     assert "only https and wss on port 443 are redirected: api.liveavatar.com" in done.stderr
-
-
-@contextmanager
-def corporate_proxy(site):
-    """Takes every tunnel to `site`, by HTTP or SOCKS 5. Yields its port and its requests."""
-    asked, loop = [], asyncio.new_event_loop()
-
-    async def serve(reader, writer):
-        if await reader.read(1) == b"\x05":
-            await reader.read(99)
-            writer.write(b"\x05\x00")
-            asked.append((await reader.read(999)).decode("latin-1"))
-            writer.write(b"\x05\x00\x00\x01" + bytes(6))
-        else:
-            asked.append((await reader.readuntil(b"\r\n\r\n")).decode())
-            writer.write(b"HTTP/1.1 200 OK\r\n\r\n")
-        target = await asyncio.open_connection(OTHER_HOST, urlsplit(site.url).port)
-        await splice(Stream(reader, writer), Stream(*target))
-        writer.close()
-
-    server = loop.run_until_complete(asyncio.start_server(serve, "127.0.0.1", 0))
-    thread = threading.Thread(target=loop.run_forever, daemon=True)
-    thread.start()
-    try:
-        yield server.sockets[0].getsockname()[1], asked
-    finally:
-        loop.call_soon_threadsafe(server.close)
-        loop.call_soon_threadsafe(loop.stop)
-        thread.join()
 
 
 def test_a_corporate_proxy_gets_the_other_hosts_and_never_the_vendors(testkit, site):
@@ -210,8 +180,11 @@ def test_the_authority_is_limited_no_key_is_on_disk_and_the_proxy_serves_no_stra
     process = testkit.start("exec", "--port", "0", "--", "sh", "-c", script)
     proxy, bundle = process.stdout.readline().split()
     [folder] = testkit.temporary.iterdir()
-    assert folder.stat().st_mode & 0o077 == 0
-    assert not any(b"PRIVATE KEY" in f.read_bytes() for f in folder.rglob("*") if f.is_file())
+    # Root's command may change user, and must still find its hooks.
+    assert folder.stat().st_mode & 0o077 == (0o011 if os.geteuid() == 0 else 0)
+    for file in filter(Path.is_file, folder.rglob("*")):
+        assert b"PRIVATE KEY" not in file.read_bytes()
+        assert proxy.encode() not in file.read_bytes() or file.stat().st_mode & 0o077 == 0
     *others, last = re.findall(rb"(?s)-----BEGIN.*?-----END.*?\n", (folder / bundle).read_bytes())
     assert len(others) > 10
     ours = x509.load_pem_x509_certificate(last)

@@ -21,11 +21,19 @@ class Testkit:
     def __init__(self, folder, temporary):
         self.folder = folder
         self.temporary = temporary
+        self.wrapper = []
         self._started = []
 
     def start(self, *arguments, python=(), **environment):
         process = subprocess.Popen(
-            [sys.executable, *python, "-m", "liveavatar_testkit", *map(str, arguments)],
+            [
+                *self.wrapper,
+                sys.executable,
+                *python,
+                "-m",
+                "liveavatar_testkit",
+                *map(str, arguments),
+            ],
             cwd=self.folder,
             env={**os.environ, "TMPDIR": str(self.temporary), **environment},
             stdout=subprocess.PIPE,

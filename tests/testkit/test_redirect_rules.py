@@ -3,6 +3,7 @@ import pytest
 from liveavatar_contracts.hosts import stand_ins
 from liveavatar_testkit.cli.application import application
 from liveavatar_testkit.cli.redirect_flags import read_rules
+from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.redirect.rules import Action, Rules
 
 
@@ -40,3 +41,35 @@ def test_a_mapped_url_is_read_without_its_query(tmp_path, query):
     (file := tmp_path / "é a.js").touch()
     rules = read_rules(False, (), (f"https://CDN.example/a@1/b.js{query}={file}",), None)
     assert rules.files == {("cdn.example", "/a@1/b.js"): file}
+
+
+@pytest.mark.parametrize(
+    ("text", "route"),
+    [
+        ("API.shop.example=http://localhost:8000/", "http://localhost:8000"),
+        ("https://api.shop.example/=ws://[::1]:8/a", "http://[::1]:8/a"),
+        ("api.shop.example", None),
+        ("api.shop.example=https://api.shop.example", None),
+    ],
+)
+def test_a_route_is_read(text, route):
+    assert read_rules(True, (), (), None, None, (text,)).routes == {"api.shop.example": route}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("api.liveavatar.com", "cost credits"),
+        ("a.example=https://API.liveavatar.com./v1", "cost credits"),
+        ("*.supabase.co=http://localhost", "no port, path or star"),
+        ("a.example:8443=http://localhost", "no port, path or star"),
+        ("a.example=localhost:8000", "expected a URL"),
+        ("a.example=", "expected a URL"),
+        ("a.example=http://ann:secret@localhost", "no user, password"),
+        ("shop.test=http://localhost", "on this machine"),
+    ],
+)
+def test_a_bad_route_is_refused(text, cause):
+    with pytest.raises(BadUsage, match=cause) as raised:
+        read_rules(True, (), (), None, None, (text,))
+    assert "secret" not in str(raised.value)

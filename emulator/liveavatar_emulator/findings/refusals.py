@@ -87,6 +87,7 @@ _HOST_CAUSES = {
 _PROCESS_CAUSES = {
     "not_covered": "which redirection does not cover",
     "lost_hook": "without the settings that redirect it",
+    "called_directly": "which called a host directly, and not through HTTPS_PROXY",
     "container": "and a container is not redirected",
 }
 _CONTAINER_FIX = (

@@ -11,10 +11,12 @@ CONTAINERS = ("docker", "podman", "nerdctl", "docker-compose")
 NOT_COVERED = ("bun", "ruby", "go", "java", "dotnet", "workerd", "beam.smp", *CONTAINERS)
 # Where the tools lie that a command uses to build and to watch, and that call no vendor.
 _TOOLS = re.compile(
-    r"(?i)^/(usr|bin|sbin|lib\w*|nix|snap|opt|system|library|applications)/"
+    r"(?i)^/(usr(?!/src)|bin|sbin|lib\w*|nix|snap|system|library|applications)/"
+    r"|^/opt/(homebrew|google|microsoft|hostedtoolcache)/"
     r"|^\w:/(windows|program files)"
     r"|/(node_modules|site-packages|libexec|toolchains|pkg/tool|ms-playwright|puppeteer|\.yarn|\.volta)/"
 )
+_BROWSER = re.compile(r"chrom|headless.shell|edge|firefox|webkit|safari")
 _IGNORES_VARIABLES = re.compile(r"-[bBdOPqRsuvx]*[IES]")
 # What installers and `venv` run to learn about an interpreter, or to fill it.
 _ERRANDS = re.compile(r"-\w*c|pip|ensurepip|venv|.*[/\\](pip|virtualenv|_in_process|py_info)\b.*")
@@ -38,6 +40,11 @@ def runtime(file: str) -> str:
 
 def cause_for_name(name: str) -> str | None:
     return "container" if name in CONTAINERS else "not_covered" if name in NOT_COVERED else None
+
+
+def relies_on_the_proxy(name: str) -> bool:
+    """Whether its calls to any host should all pass the forwarder."""
+    return name not in ("node", "python") and not (cause_for_name(name) or _BROWSER.search(name))
 
 
 def doubt(program: Program, run_name: str) -> tuple[str, str] | None:

@@ -5,6 +5,7 @@ import shutil
 import sys
 import threading
 from contextlib import suppress
+from itertools import count
 from pathlib import Path
 from typing import Self
 
@@ -16,13 +17,16 @@ from liveavatar_testkit.redirect.coverage.programs import (
     Program,
     cause_for_name,
     doubt,
+    relies_on_the_proxy,
     runtime,
 )
 from liveavatar_testkit.redirect.notes import STARTED_FILE, read_notes
+from liveavatar_testkit.redirect.rules import HTTPS_PORT, Rules
 
 MAX_NAMED = 50
 # Listing the processes costs more elsewhere.
 _LOOK_SECONDS = 0.025 if sys.platform == "linux" else 0.1
+_TURNS_FOR_CONNECTIONS = 3
 
 
 class ProcessWatch:
@@ -36,6 +40,8 @@ class ProcessWatch:
         self._seen = set(psutil.pids())
         # By id, with the file and the words that it ran when it was last judged.
         self._members: dict[int, object] = {}
+        # Those whose connections show whether they obey HTTPS_PROXY, with their names.
+        self._proxied: dict[int, str] = {}
         self._done = threading.Event()
         self._thread = threading.Thread(target=self._watch, daemon=True)
 
@@ -61,7 +67,9 @@ class ProcessWatch:
                     self._judge(Path(file).resolve(), list(words), environment)
 
     def _watch(self) -> None:
-        while not self._done.wait(_LOOK_SECONDS):
+        for turn in count():
+            if self._done.wait(_LOOK_SECONDS):
+                return
             alive = set(psutil.pids())
             for pid in sorted(alive - self._seen):
                 with suppress(*UNREADABLE):
@@ -73,6 +81,20 @@ class ProcessWatch:
             for pid in self._members:
                 with suppress(*UNREADABLE):
                     self._look_at(psutil.Process(pid))
+            if turn % _TURNS_FOR_CONNECTIONS == 0:
+                self._look_at_connections()
+
+    def _look_at_connections(self) -> None:
+        self._proxied = {pid: name for pid, name in self._proxied.items() if pid in self._members}
+        for pid, name in self._proxied.items():
+            with suppress(*UNREADABLE):
+                peers = [each.raddr for each in psutil.Process(pid).net_connections("tcp")]
+                if any(p and p.port == HTTPS_PORT and not Rules().is_local(p.ip) for p in peers):
+                    self._note(name, "called_directly")
+
+    def _note(self, name: str, cause: str) -> None:
+        if len(self._found) < MAX_NAMED and all(name != each for each, _ in self._found):
+            self._found[name, cause] = None
 
     def _is_member(self, process: psutil.Process) -> bool:
         if process.ppid() in (*self._members, *self.commands):
@@ -92,6 +114,9 @@ class ProcessWatch:
                 # Isolation covers every process of the command, but a container is a daemon's.
                 if not is_safe or runtime(ran[0]) in CONTAINERS:
                     self._judge(Path(ran[0]), ran[1], environment)
+                self._proxied.pop(process.pid, None)
+                if not is_safe and relies_on_the_proxy(runtime(ran[0])):
+                    self._proxied[process.pid] = runtime(ran[0])
 
     def _judge(self, file: Path, words: list[str], environment: dict[str, str]) -> None:
         path = (os.environ.get("PATH", ""), environment.get("PATH", ""))
@@ -99,9 +124,5 @@ class ProcessWatch:
         is_on_path = any(each and Path(each).resolve() == file for each in found)
         is_ours = any(self._folder.name in each for each in (str(file), *words[:4]))
         program = Program(file, words, environment, is_on_path)
-        if (
-            not is_ours
-            and len(self._found) < MAX_NAMED
-            and (named := doubt(program, self._folder.name))
-        ):
-            self._found[named] = None
+        if not is_ours and (named := doubt(program, self._folder.name)):
+            self._note(*named)

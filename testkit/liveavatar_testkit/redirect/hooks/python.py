@@ -112,13 +112,17 @@ def _sock_connect(original: Any, loop: Any, sock: Any, address: Any) -> Any:
     return original(loop, sock, _address_to_call(address))
 
 
+def _patch_resolver(module: ModuleType) -> None:
+    _patch(module, "getaddrinfo", _getaddrinfo)
+    _patch(module, "gethostbyname", lambda original, host: original(_name_to_look_up(host, None)))
+
+
 def _patch_socket(socket: ModuleType) -> None:
     def connect(original: Any, sock: Any, address: Any) -> Any:
         is_tcp = sock.type == socket.SOCK_STREAM
         return original(sock, _address_to_call(address) if is_tcp else address)
 
-    _patch(socket, "getaddrinfo", _getaddrinfo)
-    _patch(socket, "gethostbyname", lambda original, host: original(_name_to_look_up(host, None)))
+    _patch_resolver(socket)
     _patch(socket.socket, "connect", connect)
     _patch(socket.socket, "connect_ex", connect)
 
@@ -254,6 +258,7 @@ def _patch_os(os: ModuleType) -> None:
 _PATCHES = {
     "aiohttp.resolver": _patch_aiohttp,
     "asyncio.proactor_events": _patch_proactor,
+    "eventlet.support.greendns": _patch_resolver,
     "gevent.socket": _patch_socket,
     "gevent.ssl": _patch_ssl,
     "os": _patch_os,
