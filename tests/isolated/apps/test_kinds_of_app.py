@@ -196,3 +196,16 @@ def test_ctrl_c_leaves_nothing(testkit, free_port):
     assert (done.returncode, "Traceback" in done.stderr) == (130, False), done.stderr
     assert testkit.processes() == []
     assert list(testkit.temporary.glob("liveavatar-*")) == []
+
+
+def test_run_waits_for_a_backend_that_starts_slower_than_the_page(testkit, free_port):
+    testkit.write("index.html", "<p>Loading")
+    work = "sum(range(10**8)); open('index.html', 'w').write('<p>Ready')"
+    server = (
+        f'{sys.executable} -c "{work}" & {sys.executable} -m http.server {(port := free_port())}'
+    )
+    scenario = testkit.write("a.yaml", "name: a\nsteps:\n  - page.open:\n  - expect.page: Ready\n")
+    done = testkit.run(
+        "run", scenario, "--app-cmd", server, "--app-url", f"http://127.0.0.1:{port}"
+    )
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -17,6 +17,7 @@ from liveavatar_testkit.launch.app.plan import AppPlan
 from liveavatar_testkit.launch.proxy import REACH_TIMEOUT, accepts_connections, address_of
 from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup, how_it_ended
 from liveavatar_testkit.processes.open_files import users_limit
+from liveavatar_testkit.processes.rest import until_at_rest
 from liveavatar_testkit.processes.strays import end_strays, is_of_run
 from liveavatar_testkit.redirect.coverage.watch import ProcessWatch
 from liveavatar_testkit.redirect.rules import Rules
@@ -24,6 +25,8 @@ from liveavatar_testkit.redirect.run import Redirection
 
 # Real seconds for a command to listen, since it may build the app first; and until we say so.
 START_TIMEOUT, NOTICE_AFTER = 120.0, 15.0
+# A command may start a backend beside the page's server, and that may take longer to load.
+REST_TIMEOUT = 20.0
 # These only pass connections on, to a server that we cannot see.
 _FORWARDERS = ("docker", "podman", "rootless", "gvproxy", "vpnkit", "orbstack", "ssh", "kubectl")
 
@@ -45,6 +48,8 @@ class Server:
         is_local = Rules().is_local(host)
         if is_local or self.process:  # A name such as shop.local may lead here too.
             await self._await_port(host, port, patience)
+        if self.process:
+            await until_at_rest(self.process.id, REST_TIMEOUT * patience)
         if self.plan.is_pointed_here:
             return
         listener = await asyncio.to_thread(_listener, port)

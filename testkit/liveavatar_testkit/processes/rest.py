@@ -1,0 +1,36 @@
+"""Waits for a command to finish starting, when nothing but its work can tell."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+import psutil
+
+from liveavatar_testkit.processes.strays import UNREADABLE
+
+_LOOK_SECONDS = 0.1
+# CPU seconds between two looks. A file watcher at rest uses a little.
+_IDLE = 0.025
+
+
+async def until_at_rest(pid: int, timeout: float) -> None:
+    """Until it and its descendants use no CPU and wait for none, or for `timeout` seconds."""
+    deadline, before = time.monotonic() + timeout, None
+    while time.monotonic() < deadline:
+        used, is_waiting = await asyncio.to_thread(_work, pid)
+        if before is not None and abs(used - before) < _IDLE and not is_waiting:
+            return
+        before = used
+        await asyncio.sleep(_LOOK_SECONDS)
+
+
+def _work(pid: int) -> tuple[float, bool]:
+    used, is_waiting, tree = 0.0, False, []
+    with suppress(*UNREADABLE):
+        tree = [root := psutil.Process(pid), *root.children(recursive=True)]
+    for process in tree:
+        with suppress(*UNREADABLE):
+            used += sum(process.cpu_times()[:2])
+            # Elsewhere, a process that sleeps is said to be running too.
+            is_waiting |= psutil.LINUX and process.status() in ("running", "disk-sleep")
+    return used, is_waiting
