@@ -27,7 +27,7 @@ from benchmarks.results import CannotMeasure, Result, Run, table
 from benchmarks.rooms import rooms
 from benchmarks.scaling import har, scaling
 from benchmarks.speech import speech
-from benchmarks.suites import app, fixture, library
+from benchmarks.suites import app, fixture, isolation, library
 from benchmarks.visits import load, visits
 from liveavatar_emulator.client import ControlError
 
@@ -48,6 +48,7 @@ _ALL: list[Benchmark] = [
     proxy,
     library,
     app,
+    isolation,
     har,
     scaling,
 ]

@@ -68,6 +68,22 @@ def app(run: Run) -> Result:
     return Result([row])
 
 
+def isolation(run: Run) -> Result:
+    command = [*TESTKIT, "exec", "--port", "0"]
+    plain, isolated = [], []
+    for _ in range(run.count(11)):
+        plain.append(_finish(run, [*command, "--", "true"]) * 1000)
+        isolated.append(_finish(run, [*command, "--isolate", "--", "true"]) * 1000)
+    ratio = paired_ratio(isolated, plain)
+    row = Row(
+        "`exec --isolate` of a command that does nothing",
+        "at most 1.33 times plain `exec`",
+        f"{ratio:.2f}: {median(isolated):.0f} ms against {median(plain):.0f}",
+        ratio <= 1.33,
+    )
+    return Result([row])
+
+
 def _finish(run: Run, command: list[str], folder: Path | None = None, **variables: str) -> float:
     """The seconds that it took."""
     began = time.perf_counter()
