@@ -2,6 +2,7 @@
 
 import json
 import re
+import runpy
 import sys
 from pathlib import Path
 
@@ -324,6 +325,11 @@ def page_limits():
     names = f"{app_flags.MAX_CONTROLS}, of {app_flags.MAX_NAME_LENGTH} characters"
     return limits(
         ("Time for `--app-cmd` to listen", f"{app_server.START_TIMEOUT:g} s", "Exit status 3"),
+        (
+            "Time for it to come to rest after that",
+            f"{app_server.REST_TIMEOUT:g} s",
+            "The visits begin",
+        ),
         ("Time for a page to load", f"{tab.LOAD_TIMEOUT:g} s", "Not judged"),
         ("Time for it to answer a script", f"{tab.SCRIPT_TIMEOUT:g} s", "Not judged"),
         (
@@ -351,7 +357,19 @@ def shared_limits():
     )
 
 
+def runtimes():
+    ways = runpy.run_path(str(DOCS.parent / "tests/isolated/ways.py"))["WAYS"]
+    rows = {}
+    for way in ways:
+        outcome = ("A warning" if way.named else "Redirected",)
+        outcome += ("Redirected" if way.trusts_the_run else "Fails",)
+        rows.setdefault((way.runtime, *outcome), []).append(way.how)
+    heading = ("Runtime", "Tested with", "Plain `exec`", "`--isolate`")
+    return table(heading, [(name, "; ".join(hows), *rest) for (name, *rest), hows in rows.items()])
+
+
 PARTS = [
+    runtimes,
     rules,
     ownership,
     commands,

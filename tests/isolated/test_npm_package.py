@@ -64,6 +64,26 @@ def test_the_examples_playwright_tests_pass_in_parallel(app, started_by):
     assert (done.returncode, "6 passed" in done.stdout) == (0, True), done.stdout + done.stderr
 
 
+ISOLATED = """
+import { defineConfig } from "@playwright/test";
+import { withLiveAvatar } from "liveavatar-testkit/playwright";
+const call = (url) => `env -i /usr/bin/curl -fs '${url}'`;
+const urls = ["https://cdn.example/a/package.json", "https://api.liveavatar.com/v1/avatars/public"];
+const webServer = { command: [...urls.map(call), "npm start"].join(" && "), url: "ADDRESS" };
+export default defineConfig(withLiveAvatar({ testDir: "e2e", webServer }, {
+  isolate: true, offline: true, vendorUrls: true,
+  map: { "https://cdn.example/a": "." }, route: { "unpkg.com": null },
+}));
+"""
+
+
+def test_the_wrapper_isolates_a_web_server(app, testkit):
+    url = re.search(r"http://[\d.:]+", (testkit.folder / "playwright.config.ts").read_text())[0]
+    testkit.write("playwright.config.ts", ISOLATED.replace("ADDRESS", url))
+    done = app(*PLAYWRIGHT, STARTED_BY="server")
+    assert (done.returncode, "3 passed" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
 def test_the_command_judges_the_example(app, testkit):
     url = re.search(r"http://[\d.:]+", (testkit.folder / "playwright.config.ts").read_text())[0]
     words = ["run", "--port", "0", "--app-cmd", "npm start", "--app-url", url, "-k", "double click"]
