@@ -259,3 +259,11 @@ def test_the_vendors_urls_go_only_where_no_ordinary_browser_can_get_them(
     places = [(url.scheme, url.hostname) for url in map(urlsplit, json.loads(done.stdout))]
     vendors = [("https", "embed.liveavatar.com"), ("wss", "webrtc-signaling.heygen.io")]
     assert places == (vendors if are_vendors else [("http", "127.0.0.1"), ("ws", "127.0.0.1")])
+
+
+def test_run_isolates_a_proxy_when_asked_to(user, decoy):
+    decoy.release()
+    proxy = f"{' '.join(BARE)} {URL} >/dev/null && exec {sys.executable} -m liveavatar_proxy"
+    done = user.run("run", "--proxy-cmd", proxy, "--isolate", "-k", "No reply holds")
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert decoy.callers == []

@@ -11,6 +11,7 @@ from liveavatar_testkit.cli.config_flag import is_typed
 from liveavatar_testkit.exits import BadUsage
 
 MAX_CONTROLS, MAX_NAME_LENGTH = 20, 500
+OF_REDIRECTION = ("offline", "maps", "routes", "isolate")
 
 
 def _name(text: str) -> str:
@@ -45,12 +46,13 @@ app_flags = flags.together(
     redirect_flags.offline,
     redirect_flags.maps,
     redirect_flags.routes,
-    redirect_flags.isolate("Insist on isolating the app's command, or do not try to."),
+    redirect_flags.isolate("Insist on isolating the command, or do not try to."),
 )
 
 
-def check_app_flags(given: Mapping[str, Any]) -> bool:
-    """Whether the command line has any of these options. Raises `BadUsage`."""
+def check_app_flags(given: Mapping[str, Any], also_for_a_proxy: tuple[str, ...] = ()) -> bool:
+    """Whether the command line has an option that only an app takes. Raises `BadUsage`."""
+    given = {name: value for name, value in given.items() if name not in also_for_a_proxy}
     options = click.get_current_context().command.params
     typed = [each.opts[0] for each in options if each.name in given and is_typed(each.name)]
     if typed and not given["app_url"]:

@@ -118,7 +118,7 @@ async def running_proxy(
 
 @asynccontextmanager
 async def proxy_under_test(
-    choice: ProxyChoice, emulator_url: str
+    choice: ProxyChoice, emulator_url: str, rules: Rules | None = None
 ) -> AsyncIterator[tuple[str, RunningProxy | None]]:
     """Its URL, and the proxy if it is started here. One that has died by the end is an error."""
     variables, proxy = proxy_variables(emulator_url), None
@@ -126,7 +126,9 @@ async def proxy_under_test(
         if url := choice.url:
             await _await_users_proxy(url, variables)
         else:
-            proxy = await stack.enter_async_context(running_proxy(variables, choice.command))
+            proxy = await stack.enter_async_context(
+                running_proxy(variables, choice.command, rules=rules)
+            )
             url = proxy.url
         try:
             yield url, proxy

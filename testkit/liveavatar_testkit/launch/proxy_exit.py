@@ -14,6 +14,7 @@ from liveavatar_testkit.exits import CommandError
 from liveavatar_testkit.launch.emulator import running_emulator
 from liveavatar_testkit.launch.proxy import proxy_variables, running_proxy
 from liveavatar_testkit.options import ProxyChoice
+from liveavatar_testkit.redirect.rules import Rules
 
 MAX_SUSPECTS = 6
 # Real seconds for one suspect's scenario, and then for the proxy to exit after it.
@@ -27,13 +28,14 @@ async def explain_exit(
     results: Sequence[ScenarioFinished],
     proxy: ProxyChoice,
     options: Options,
+    rules: Rules | None,
 ) -> list[str]:
     """Lines that say what the proxy was doing. Each suspect is played alone, on a new process."""
     by_place = {scenario.place: scenario for scenario in scenarios}
     suspects = _suspects([each for each in results if each.place in by_place])
     with suppress(CommandError):
         for suspect in suspects:
-            if again := await _exits_under(by_place[suspect.place], suspect, proxy, options):
+            if again := await _exits_under(by_place[suspect.place], suspect, proxy, options, rules):
                 told = [f"  = {name}: {text}" for name, text in _last_doings(again)]
                 opening = f"It exits again when this scenario is played alone: {suspect.name}"
                 return [opening, *told, f"  = repeat: {suspect.repeat_command}"]
@@ -60,12 +62,16 @@ def _suspects(results: Sequence[ScenarioFinished]) -> list[ScenarioFinished]:
 
 
 async def _exits_under(
-    scenario: Scenario, suspect: ScenarioFinished, choice: ProxyChoice, options: Options
+    scenario: Scenario,
+    suspect: ScenarioFinished,
+    choice: ProxyChoice,
+    options: Options,
+    rules: Rules | None,
 ) -> ScenarioFinished | None:
     events: list[Event] = []
     async with (
         running_emulator(ServerOptions(port=0)) as emulator,
-        running_proxy(proxy_variables(emulator.url), choice.command) as proxy,
+        running_proxy(proxy_variables(emulator.url), choice.command, rules=rules) as proxy,
     ):
         alone = replace(
             options(emulator.url, proxy.url), dialects=(suspect.dialect,), diagnose=False

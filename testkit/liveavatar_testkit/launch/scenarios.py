@@ -31,6 +31,7 @@ from liveavatar_testkit.shell import command_line
 
 if TYPE_CHECKING:
     from liveavatar_testkit.launch.app.plan import AppPlan
+    from liveavatar_testkit.redirect.rules import Rules
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,9 @@ class RunPlan:
     seed: int = 0
     patience: float = 1
     app: AppPlan | None = None
+    rules: Rules | None = None
+    """For the calls of the user's proxy, in a run with no app."""
+    rule_options: tuple[str, ...] = ()
 
     def options(self, emulator_url: str, proxy_url: str | None) -> RunOptions:
         advisory = self.proxy.is_users and self.profile is not Profile.HARDENING
@@ -77,7 +81,7 @@ class RunPlan:
         words = [PROGRAM, "run", target_of(scenario)]
         for name, value in options.items():
             words += [] if value is None else [name, str(value)]
-        return command_line(words)
+        return command_line([*words, *self.rule_options])
 
 
 @contextmanager
@@ -116,7 +120,7 @@ async def run_scenarios(
     try:
         return await _run_all(scenarios, plan, [keep, *reports], results)
     except ProxyExited as error:
-        lines = await explain_exit(scenarios, results, plan.proxy, plan.options)
+        lines = await explain_exit(scenarios, results, plan.proxy, plan.options, plan.rules)
         error.details = "\n".join(filter(None, [error.details, *map(printable, lines)]))
         raise
 
@@ -133,7 +137,9 @@ async def _run_all(
         emulator = await stack.enter_async_context(running_emulator(server))
         url, proxy = plan.proxy.url, None
         if through_proxy:
-            url, proxy = await stack.enter_async_context(proxy_under_test(plan.proxy, emulator.url))
+            url, proxy = await stack.enter_async_context(
+                proxy_under_test(plan.proxy, emulator.url, plan.rules)
+            )
         elif plan.proxy.is_users:
             print("warning: none of these scenarios uses the proxy", file=sys.stderr)
         summary = await run(scenarios, plan.options(emulator.url, url), reporters)

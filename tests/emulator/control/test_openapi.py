@@ -17,6 +17,7 @@ BODIES = {
     "add_fault": {"route": "keep_alive", "effect": "hang"},
     "find_secrets": {"text": "a reply"},
     "note_refused_host": {"host": "api.mistral.ai", "cause": "offline"},
+    "note_unredirected_process": {"name": "workerd", "cause": "not_covered"},
     "audit": {"conversation_ids": ["c-1"]},
 }
 LAST = ("end_session", "clear_fault", "clear_faults", "delete_account")

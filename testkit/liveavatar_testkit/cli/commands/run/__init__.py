@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from liveavatar_testkit.cli import flags, redirect_flags
-from liveavatar_testkit.cli.app_flags import app_flags, check_app_flags
+from liveavatar_testkit.cli.app_flags import OF_REDIRECTION, app_flags, check_app_flags
 from liveavatar_testkit.cli.config_flag import announce, config_flag, is_typed
+from liveavatar_testkit.cli.redirect_flags import read_rules
 from liveavatar_testkit.cli.report_paths import check_report_paths
 from liveavatar_testkit.cli.signals import run_until_interrupted
 from liveavatar_testkit.exits import BadUsage
@@ -75,7 +76,7 @@ def command(
     if proxy_url and not is_typed("proxy_cmd"):  # The command line wins over the file.
         proxy_cmd = None
     proxy = ProxyChoice(proxy_cmd, proxy_url, port)
-    names_an_app = check_app_flags(of_app)
+    names_an_app = check_app_flags(of_app, OF_REDIRECTION if proxy_cmd else ())
     # A proxy that the command line names, with no word of an app, is what is judged.
     names_a_proxy = is_typed("proxy_cmd") or is_typed("proxy_url")
     has_app = names_an_app or (bool(of_app["app_url"]) and not names_a_proxy)
@@ -114,7 +115,9 @@ def command(
                 raise BadUsage(
                     "none of these scenarios opens a page, so the app would not be tried"
                 )
-            announce(config if plan.app or (proxy.command and not is_typed("proxy_cmd")) else None)
+            elif proxy.command:
+                plan = _with_rules(plan, config, of_app)
+            announce(config if plan.app or (config and _concerns(config, proxy)) else None)
             summary = run_until_interrupted(run_scenarios(scenarios, plan, reporters))
     except ReportNotWritten as error:
         raise BadUsage(str(error)) from None
@@ -132,3 +135,17 @@ def _with_app(plan: RunPlan, config: Config | None, of_app: Mapping[str, Any]) -
     return replace(
         plan, app=app, dialects=plan.dialects if is_typed("dialects") else (app.dialect,)
     )
+
+
+def _with_rules(plan: RunPlan, config: Config | None, given: Mapping[str, Any]) -> RunPlan:
+    from liveavatar_testkit.cli.commands.run.app_options import typed_options
+
+    offline, maps, routes, isolate = (given[name] for name in OF_REDIRECTION)
+    rules = replace(read_rules(offline, (), maps, None, config, routes), isolate=bool(isolate))
+    typed = typed_options(config, lambda name: name in (*OF_REDIRECTION, "config"))
+    return replace(plan, rules=rules, rule_options=tuple(typed))
+
+
+def _concerns(config: Config, proxy: ProxyChoice) -> bool:
+    keys = {"offline", "map", "route", "isolate"} & config.document.data.keys()
+    return bool(proxy.command and (keys or not is_typed("proxy_cmd")))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -76,7 +76,7 @@ def read_app(proxy: ProxyChoice, config: Config | None, given: Mapping[str, Any]
         browser=given["browser"],
         browser_args=given["browser_args"],
         headed=given["headed"],
-        options=tuple(_typed_options(config)),
+        options=tuple(typed_options(config, lambda name: name not in _OF_ONE_RUN)),
     )
 
 
@@ -86,10 +86,10 @@ def _set_up(config: Config) -> Iterator[SetUpStep]:
         yield SetUpStep(name, value, config.document.place(("app", "setup", index)))
 
 
-def _typed_options(config: Config | None) -> Iterator[str]:
+def typed_options(config: Config | None, is_wanted: Callable[[str], bool]) -> Iterator[str]:
     context = click.get_current_context()
     for option in context.command.params:
-        if (name := option.name or "") in _OF_ONE_RUN or not is_typed(name):
+        if not (is_wanted(name := option.name or "") and is_typed(name)):
             continue
         value = config.document.path if config and name == "config" else context.params[name]
         for each in value if isinstance(value, tuple) else [value]:

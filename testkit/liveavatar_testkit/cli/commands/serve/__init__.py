@@ -34,10 +34,11 @@ def command(quiet: bool, ready_json: bool, exit_with_parent: bool, **given: Any)
 
 
 def _starter() -> int:
-    if sys.platform == "win32":  # A venv's launchers stand between, and wait for us.
+    if sys.platform == "win32" and sys.prefix != sys.base_prefix:
+        # A venv's launchers stand between, and wait for us.
         import psutil
 
-        with suppress(psutil.Error):
+        with suppress(psutil.Error, OSError):
             for parent in psutil.Process().parents():
                 if Path(parent.exe()).parent != Path(sys.prefix, "Scripts"):
                     return int(parent.pid)
