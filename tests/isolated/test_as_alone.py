@@ -5,6 +5,7 @@ import ssl
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -105,6 +106,8 @@ def test_a_full_temporary_folder_is_named(testkit, flag):
 
 def test_usual_tools_raise_no_alarm(testkit):
     script = "python3 -m venv --without-pip v && python3 -Ic 0 && git --version && npm --version"
+    ruff = Path(sys.executable).with_name("ruff")
+    assert "warning" not in run_exec(testkit, "--", ruff, "--version", PATH="/usr/bin").stderr
     done = run_exec(testkit, "--", "sh", "-c", f"{script} && sleep 0.3 && curl -so /dev/null {URL}")
     assert done.stderr.endswith("0 errors, 0 warnings\n"), done.stderr
 
@@ -115,3 +118,35 @@ def test_a_fake_key_replaces_the_real_one_and_a_dotenv_files(testkit):
     assert run_exec(testkit, *words, LIVEAVATAR_API_KEY="real").stdout == "real\n"
     faked = run_exec(testkit, "--fake-key", *words, LIVEAVATAR_API_KEY="real").stdout.split()
     assert [key.startswith("testkit-") for key in faked] == [True, True]
+
+
+def test_a_key_that_cannot_be_replaced_is_named(testkit):
+    testkit.write(".dev.vars", "LIVEAVATAR_API_KEY=real")
+    done = run_exec(testkit, "--fake-key", "--", "true")
+    assert "wrangler reads LIVEAVATAR_API_KEY from .dev.vars" in done.stderr
+
+
+def test_a_scripts_own_arguments_are_not_taken_for_nodes(testkit):
+    script = testkit.write("a.cjs", "console.log(process.argv.slice(2).join())")
+    done = run_exec(testkit, "--", "node", script, "--permission", "read", LC_ALL="xx_XX.UTF-8")
+    assert done.stdout == "--permission,read\n"
+    assert "setlocale" not in done.stderr
+
+
+def test_http2_to_another_host_takes_every_form_of_call(testkit):
+    source = """
+const server = http2.createServer().listen(0, async () => {
+  const url = `http://localhost:${server.address().port}`;
+  await util.promisify(http2.connect)(url);
+  http2.connect(url, undefined, () => process.exit(7));
+}); void 0"""
+    assert run_exec(testkit, "--", "node", "-e", source).returncode == 7
+
+
+def test_curl_keeps_its_own_address_for_another_host(testkit):
+    files = issue(testkit.folder, "shop.example")
+    with other_server(files) as url:
+        place = f"shop.example:{urlsplit(url).port}"
+        curl = ["curl", "-s", "--cacert", files.cert, "--resolve", f"{place}:{OTHER_HOST}"]
+        assert run_exec(testkit, "--", *curl, f"https://{place}/").stdout == "elsewhere"
+        assert run_exec(testkit, "--offline", "--", *curl, f"https://{place}/").stdout == ""

@@ -17,7 +17,9 @@ from tests.isolated.decoy import ADDRESS
 from tests.isolated.running import (
     OTHER_HOST,
     assert_one_session,
+    browsing,
     corporate_proxy,
+    interrupt,
     other_server,
     program,
     run_exec,
@@ -122,6 +124,13 @@ def test_a_proxy_that_the_command_chooses_gets_all_but_the_vendors(user, kind):
         assert isolated(user, *call, "-k", "https://cdn.example.com/").stdout == "elsewhere"
 
 
+def test_a_variable_that_only_ends_in_proxy_names_none(user, free_port):
+    port = free_port()
+    source = f"import socket; print(socket.socket().connect_ex(('127.0.0.1', {port})) != 0)"
+    words = ["--", "env", f"API_PROXY=http://127.0.0.1:{port}", sys.executable, "-c", source]
+    assert isolated(user, *words).stdout == "True\n"
+
+
 def test_many_connections_at_once_among_signals(user):
     source = f"""
 import asyncio, signal, aiohttp
@@ -155,6 +164,7 @@ def test_the_command_has_its_own_status_signals_and_user(user):
 def test_the_inner_of_two_isolated_runs_gets_the_calls(user):
     inner = [sys.executable, "-m", "liveavatar_testkit", "exec", "--port", "0", "--isolate", "--"]
     done = isolated(user, "--", *inner, *program("call.mjs fetch"))
+    assert "an outer run isolates it already" in done.stderr
     assert done.stderr.index("1 session") < done.stderr.index("nothing reached"), done.stderr
 
 
@@ -232,7 +242,9 @@ if sys.argv[1:]: server = socket.create_server(("127.0.0.1", 0))
 def post(path, body, headers):
     asked = u.Request(f"https://api.liveavatar.com{path}", json.dumps(body).encode(), headers)
     return json.load(u.urlopen(asked))["data"]
-key, avatar = {"X-API-KEY": "k"}, {"avatar_id": "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"}
+# As a dev server's proxy passes it on, from a browser that is not redirected.
+key = {"X-API-KEY": "k", "Sec-Fetch-Site": "same-origin"}
+avatar = {"avatar_id": "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"}
 context = post("/v1/contexts", {"name": "c", "prompt": "p", "opening_text": "o"}, key)
 embed = post("/v2/embeddings", avatar | {"context_id": context["id"]}, key)
 assert u.urlopen(embed["url"]).status == 200 and embed["url"] in embed["script"]
@@ -267,3 +279,21 @@ def test_run_isolates_a_proxy_when_asked_to(user, decoy):
     done = user.run("run", "--proxy-cmd", proxy, "--isolate", "-k", "No reply holds")
     assert done.returncode == 0, done.stdout + done.stderr
     assert decoy.callers == []
+
+
+def test_the_redirected_browser_gets_the_vendors_urls(testkit, emulator_url):
+    page_url = f"{emulator_url}/_emulator/health"
+    words = ["exec", "--port", "0", "--headless", "--open", page_url, "--", "sleep", "999"]
+    start = """async () => {
+      const post = (path, headers, body) =>
+        fetch(`https://api.liveavatar.com/v1/sessions/${path}`, { method: "POST", headers, body })
+          .then((reply) => reply.json()).then(({ data }) => data);
+      const lite = { mode: "LITE", avatar_id: "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a" };
+      const { session_token } = await post("token", { "X-API-KEY": "k" }, JSON.stringify(lite));
+      const { ws_url } = await post("start", { Authorization: `Bearer ${session_token}` });
+      await new Promise((resolve) => (new WebSocket(ws_url).onmessage = resolve));
+      return ws_url;
+    }"""
+    with browsing(testkit, *words) as (process, page):
+        assert page.evaluate(start).startswith("wss://webrtc-signaling.heygen.io/")
+    interrupt(testkit, process)

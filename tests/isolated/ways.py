@@ -16,6 +16,10 @@ FILES = {
     "socket.js": f"new WebSocket('wss://{HOST}/v2-alpha/interactive-avatar/session/a')",
     "call.py": f"import http.client as h; c = h.HTTPSConnection('{HOST}'); "
     "c.request('GET', '/v1/avatars/public'); c.getresponse()",
+    "tracing/sitecustomize.py": "",
+    "profiler.py": "import os, sys;"
+    "os.environ['PYTHONPATH'] = 'tracing:' + os.getenv('PYTHONPATH', '');"
+    "os.execl(sys.executable, 'python', 'call.py')",
     "call.rb": f"require 'net/http'; Net::HTTP.get(URI('{URL}'))",
     "curl.php": f"<?php $c = curl_init('{URL}'); curl_setopt($c, CURLOPT_RETURNTRANSFER, 1);"
     "curl_exec($c);",
@@ -90,6 +94,13 @@ WAYS = [
     Way("Python", "pycurl", "$VENVS/runtimes/bin/python pycurl_call.py"),
     Way("Python", "tox", "VIRTUALENV_NO_SEED=1 $VENVS/runtimes/bin/python -m tox -qq"),
     Way("Python", "a script that sets `PYTHONPATH`", "PYTHONPATH=. python3 call.py"),
+    Way("Python", "a profiler's `sitecustomize`", "python3 profiler.py"),
+    Way(
+        "Python",
+        "a script that sets `PYTHONPATH`, and runs a venv's own `python`",
+        "PYTHONPATH=. $VENVS/runtimes/bin/python call.py -c settings",
+        "python call.py",
+    ),
     Way(
         "Python", "a child of Python", python("subprocess.run([sys.executable, 'call.py'], env={})")
     ),
@@ -99,7 +110,7 @@ WAYS = [
         "a child of Node",
         node("child_process.spawn('python3', ['call.py'], {env: {PATH: process.env.PATH}})"),
     ),
-    Way("Python", "`python -I`", "python3 -I call.py", "python call.py"),
+    Way("Python", "`python -I`", "python3 -X utf8 -I call.py", "python call.py"),
     Way("Turborepo", "a Python task", "turbo run py --no-daemon"),
     Way("Turborepo", "a curl task", "turbo run curl --no-daemon"),
     Way("Turborepo", "a Bun task", "turbo run bun --no-daemon", "bun"),

@@ -73,3 +73,9 @@ def test_a_bad_route_is_refused(text, cause):
     with pytest.raises(BadUsage, match=cause) as raised:
         read_rules(True, (), (), None, None, (text,))
     assert "secret" not in str(raised.value)
+
+
+@pytest.mark.parametrize("name", ["~no-such-user/a", "a" * 300, "a\0"])
+def test_a_mapped_path_that_cannot_be_looked_at_is_refused(name):
+    with pytest.raises(BadUsage, match="there is no file"):
+        read_rules(False, (), (f"https://cdn.example/={name}",), None)

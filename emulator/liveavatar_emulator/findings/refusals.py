@@ -51,8 +51,8 @@ PROCESS_NOT_REDIRECTED = Rule(
     "warning",
     "A command starts a program that redirection does not cover, or that has lost its hook. "
     "Its calls may reach the real service, and spend credits.",
-    "On Linux, give `--isolate`. Elsewhere, point that program at the emulator, and give "
-    "`--fake-key` so that a call which escapes spends nothing.",
+    "On Linux, give `--isolate`. Elsewhere, point that program at the emulator, and keep your "
+    "real key from it. `--fake-key` replaces one that it takes from its environment.",
 )
 
 # What browsers ask of any server, and what model clients call only to open a connection.

@@ -128,15 +128,16 @@ def _read_route(text: str) -> tuple[str, str | None]:
 
 
 def _read_map(text: str) -> tuple[tuple[str, str], Path]:
+    from liveavatar_testkit.redirect.mapped_files import existing
     from liveavatar_testkit.redirect.rules import mapped_place
 
     url, name = split_map(text)
-    path = Path(name).expanduser()
+    path = existing(Path(), name)
     try:
-        place = mapped_place(url if name else "", path.is_dir())
+        place = mapped_place(url if name else "", bool(path and path.is_dir()))
     except ValueError:
         message = "--map needs URL=FILE, where the URL is https, with a host name and no port"
         raise BadUsage(message) from None
-    if not (path.is_file() or path.is_dir()):
-        raise BadUsage(f"--map: there is no file {path}")
-    return place, path.resolve()
+    if path is None:
+        raise BadUsage(f"--map: there is no file {name}")
+    return place, path

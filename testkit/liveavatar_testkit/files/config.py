@@ -1,5 +1,6 @@
 """Reads a config file, such as `liveavatar.yaml`."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import starmap
@@ -54,15 +55,17 @@ class Config:
     @property
     def mapped_files(self) -> dict[tuple[str, str], Path]:
         """Raises `InvalidFile`. The files may be installed later, so only their user looks."""
+        from liveavatar_testkit.redirect.mapped_files import existing
+
         files = {}
         for url, name in self.document.data.get("map", {}).items():
-            if not ((file := self.file(name)).is_file() or file.is_dir()):
+            if not (file := existing(self.folder, name)):
                 raise InvalidFile([Diagnostic("no such file", self.document.place(("map", url)))])
-            files[mapped_place(url, file.is_dir())] = file.resolve()
+            files[mapped_place(url, file.is_dir())] = file
         return files
 
     def file(self, name: str) -> Path:
-        return self.folder / Path(name).expanduser()
+        return self.folder / os.path.expanduser(name)  # noqa: PTH111 (it does not raise)
 
 
 def load_config(path: Path) -> Config:

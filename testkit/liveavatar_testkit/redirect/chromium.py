@@ -18,7 +18,7 @@ _LOOPBACK = ("localhost", "*.localhost", "*.test", "127.*", "::1")
 
 
 def chromium_flags(rules: Rules, forwarder: Forwarder, server_key_hash: str) -> list[str]:
-    tls, plain = (f"{ADDRESS}:{port}" for port in (forwarder.tls_port, forwarder.proxy_port))
+    tls, plain = (f"{ADDRESS}:{port}" for port in (forwarder.browser_port, forwarder.proxy_port))
     mapped = [f"MAP {host}{dot}:443 {tls}" for host in rules.hosts for dot in ("", ".")]
     mapped += [f"MAP {host}:80 {plain}" for host in rules.replaced]
     mapped += [f"MAP {host} ~NOTFOUND" for host in rules.replaced]

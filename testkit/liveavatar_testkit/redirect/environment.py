@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -42,7 +43,7 @@ class Environment:
             f"--require {hook if is_plain else json.dumps(hook, ensure_ascii=False)}"
         )
 
-    def prepare(self, given: Mapping[str, str], *, is_isolated: bool) -> dict[str, str]:
+    def prepare(self, given: Mapping[str, str]) -> dict[str, str]:
         """The variables to set, for a command that would have had those `given`."""
         self._write("authority.pem", self._authority)
         has_own_proxy = bool(self._forwarder.other_hosts.proxy_urls)
@@ -61,17 +62,19 @@ class Environment:
             "refused_file": str(self._folder / REFUSED_FILE),
         }
         self._write("settings.json", json.dumps(settings))
-        parts = [self._trust, self._node, self._python, self._php, self._wget]
-        # Offline, it tells us the names that could not be looked up.
-        if not is_isolated or has_own_proxy or self._rules.offline:
-            parts.append(self._proxies)
+        # An isolated command gets our proxy too, or a `.env` file could name another.
+        parts = (self._proxies, self._trust, self._node, self._python, self._php, self._wget)
         values = {name: value for part in parts for name, value in part(given).items()}
         lists = {
             "NODE_OPTIONS": (self._node_option, " "),
             "PYTHONPATH": (str(self._folder / "python"), os.pathsep),
         }
-        restoring = Restoring(values, lists)
-        if folder := write_shims(self._folder, restoring, given.get("PATH")):
+        # macOS drops these when a shim's shell starts.
+        libraries = {
+            name: value for name, value in given.items() if re.fullmatch(r"DYLD_\w+", name)
+        }
+        restoring = Restoring(values | libraries, lists)
+        if folder := write_shims(self._folder, restoring, given, self._rules):
             lists["PATH"] = (str(folder), os.pathsep)
         # It holds the proxy's password.
         Path(self._write("variables.json", json.dumps(restoring._asdict()))).chmod(0o600)

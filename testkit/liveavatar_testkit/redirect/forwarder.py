@@ -1,4 +1,4 @@
-"""Two ports on loopback: one speaks TLS as the redirected hosts, and one is an HTTP proxy.
+"""Ports on loopback: two speak TLS as the redirected hosts, and one is an HTTP proxy.
 
 Only the head of a connection's first request is read. After it the bytes pass as they are, so that
 websockets, hangs and resets reach the program as the emulator made them.
@@ -65,6 +65,8 @@ class Forwarder:
     """An async context manager."""
 
     tls_port: int
+    browser_port: int
+    """As `tls_port`, but for a redirected browser alone."""
     proxy_port: int
 
     def __init__(
@@ -103,12 +105,16 @@ class Forwarder:
         return self._greeted - self._trusted
 
     async def __aenter__(self) -> Self:
-        listen = partial(asyncio.start_server, host=ADDRESS, port=0, limit=MAX_HEAD_BYTES)
+        listen = partial(
+            asyncio.start_server, host=ADDRESS, port=0, limit=MAX_HEAD_BYTES, backlog=4096
+        )
         self._servers = [
-            await listen(partial(self._admit, self._serve_tls), ssl=self._tls, backlog=4096),
-            await listen(partial(self._admit, self._serve_proxy), backlog=4096),
+            await listen(partial(self._admit, self._serve_tls), ssl=self._tls),
+            await listen(partial(self._admit, self._serve_tls), ssl=self._tls),
+            await listen(partial(self._admit, self._serve_proxy)),
         ]
-        self.tls_port, self.proxy_port = (s.sockets[0].getsockname()[1] for s in self._servers)
+        ports = (server.sockets[0].getsockname()[1] for server in self._servers)
+        self.tls_port, self.browser_port, self.proxy_port = ports
         return self
 
     async def __aexit__(self, *exception: object) -> None:
@@ -209,7 +215,7 @@ class Forwarder:
         path = head.target.partition("?")[0]
         if service := self._rules.services.get(host):
             if target := self._proxy if service == "proxy" else self._emulator:
-                wish = "1" if self._gets_vendor_urls(head) else None
+                wish = "1" if self._gets_vendor_urls(client) else None
                 sending = target.send(head.with_header(VENDOR_URLS_HEADER, wish))
                 await self._join(client, target.url, sending)
             else:
@@ -225,11 +231,11 @@ class Forwarder:
         else:
             await self._join(client, host, self.other_hosts.send(head, "https", host, HTTPS_PORT))
 
-    def _gets_vendor_urls(self, head: Head) -> bool:
+    def _gets_vendor_urls(self, client: Stream) -> bool:
         if self._rules.vendor_urls is not None:
             return self._rules.vendor_urls
-        # Only a browser sends this, and one that has come here opens its own sockets here too.
-        return bool(head.header("Sec-Fetch-Site")) or self.is_closed()
+        # No header would tell, since a dev server's proxy passes on those of any browser.
+        return client.writer.get_extra_info("sockname")[1] == self.browser_port or self.is_closed()
 
     def _route(self, head: Head, host: str, target: str) -> Awaitable[Stream]:
         url = urlsplit(target)

@@ -2,6 +2,7 @@
 
 import asyncio
 import mimetypes
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -16,6 +17,14 @@ _TYPES = {
     ".tsx": "text/tsx",
     ".wasm": "application/wasm",
 }
+
+
+def existing(folder: Path, name: str) -> Path | None:
+    """The file or folder that the user has named, if we can see one there."""
+    with suppress(OSError, RuntimeError, ValueError):
+        if (path := folder / Path(name).expanduser()).is_file() or path.is_dir():
+            return path.resolve()
+    return None
 
 
 async def serve_mapped(client: Stream, head: Head, mapped: Path, below: str) -> None:

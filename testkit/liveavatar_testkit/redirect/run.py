@@ -41,7 +41,7 @@ class Redirection:
         """What a command needs in its environment, besides ours. Raises `CommandError`."""
         files = Environment(self.folder, self.rules, self.forwarder, self._authority.certificate)
         with _writing():
-            return files.prepare(os.environ, is_isolated=bool(self.isolation))
+            return files.prepare(os.environ)
 
     def shell_command(self, command: str) -> str | list[str]:
         """As `ProcessGroup` takes it."""

@@ -12,6 +12,7 @@ from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.findings.refusals import describe_unredirected
 from liveavatar_scenarios.app import Browsing
 from liveavatar_testkit.launch.app import driver
+from liveavatar_testkit.launch.app.keys import unreplaced_key
 from liveavatar_testkit.launch.app.plan import AppPlan
 from liveavatar_testkit.launch.app.server import Server, serving
 from liveavatar_testkit.launch.services import Services, running_services
@@ -62,6 +63,8 @@ async def running_app(plan: AppPlan, patience: float) -> AsyncIterator[RunningAp
             pace=WATCHING_PACE * plan.headed,
             linger=driver.until_closed if plan.headed and sys.stdin.isatty() else None,
         )
+        if warning := plan.command and not redirection.isolation and unreplaced_key(plan.folder):
+            _warn(warning)
         warned = _warn_of_escapes(server, set())
         try:
             yield RunningApp(services, server, browsing)

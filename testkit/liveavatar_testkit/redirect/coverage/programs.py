@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import islice, takewhile
+from itertools import islice
 from pathlib import PurePath
 
 COVERED = ("node", "python", "python3", "curl", "wget", "php", "deno")
@@ -17,9 +17,9 @@ _TOOLS = re.compile(
     r"|/(node_modules|site-packages|libexec|toolchains|pkg/tool|ms-playwright|puppeteer|\.yarn|\.volta)/"
 )
 _BROWSER = re.compile(r"chrom|headless.shell|edge|firefox|webkit|safari")
-_IGNORES_VARIABLES = re.compile(r"-[bBdOPqRsuvx]*[IES]")
+_OF_A_RUN = re.compile(r"liveavatar-\w{8}[/\\]python$")
 # What installers and `venv` run to learn about an interpreter, or to fill it.
-_ERRANDS = re.compile(r"-\w*c|pip|ensurepip|venv|.*[/\\](pip|virtualenv|_in_process|py_info)\b.*")
+_ERRANDS = re.compile(r"pip|ensurepip|venv|.*[/\\](pip|virtualenv|_in_process|py_info)\b.*")
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,10 @@ class Program:
     file: PurePath
     words: Sequence[str]
     environment: dict[str, str]
-    is_on_path: bool
+    is_installed: bool
+    """On the PATH, or in a Python environment."""
+    sitecustomize: str
+    """The first folder on its PYTHONPATH that has one."""
 
 
 def runtime(file: str) -> str:
@@ -55,16 +58,16 @@ def doubt(program: Program, run_name: str) -> tuple[str, str] | None:
     if name == "php-fpm":
         return name, "not_covered"
     if name not in COVERED:
-        is_tool = program.is_on_path or _TOOLS.search(program.file.as_posix())
+        is_tool = program.is_installed or _TOOLS.search(program.file.as_posix())
         return None if is_tool else (program.file.name, "not_covered")
     if name == "python":
         # One that has renamed itself has overwritten what the system shows of its environment.
-        if not program.words or runtime(program.words[0]) != name or _is_errand(program.words):
+        if not program.words or runtime(program.words[0]) != name:
             return None
-        flags = takewhile(lambda word: word.startswith("-"), program.words[1:])
-        is_hooked = run_name in has("PYTHONPATH", "") and not any(
-            map(_IGNORES_VARIABLES.match, flags)
-        )
+        flags, target = _read_python_command(program.words)
+        if _ERRANDS.fullmatch(target) or ("c" in flags and flags & set("IES")):
+            return None
+        is_hooked = bool(_OF_A_RUN.search(program.sitecustomize)) and not flags & set("IES")
     elif name == "node":
         is_hooked = run_name in has("NODE_OPTIONS", "")
     else:
@@ -72,8 +75,19 @@ def doubt(program: Program, run_name: str) -> tuple[str, str] | None:
     return None if is_hooked else (_with_script(name, program.words), "lost_hook")
 
 
-def _is_errand(words: Sequence[str]) -> bool:
-    return any(map(_ERRANDS.fullmatch, words[1:5]))
+def _read_python_command(words: Sequence[str]) -> tuple[set[str], str]:
+    """The interpreter's own flags, and the script or module that follows them."""
+    flags, rest = set[str](), iter(words[1:])
+    for word in rest:
+        if not (found := re.fullmatch(r"(?s)-(?!-)([^cmWX]*)([cmWX]?)(.*)", word)):
+            if word.startswith("--"):
+                continue
+            return flags, word
+        flags |= {*found[1], *found[2]}
+        value = found[3] or (next(rest, "") if found[2] else "")
+        if found[2] in ("c", "m"):
+            return flags, value if found[2] == "m" else ""
+    return flags, ""
 
 
 def _with_script(name: str, words: Sequence[str]) -> str:

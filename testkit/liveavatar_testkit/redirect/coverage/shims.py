@@ -15,6 +15,7 @@ from typing import NamedTuple
 from liveavatar_testkit.processes.strays import ISOLATION_FOLDER
 from liveavatar_testkit.redirect.coverage.programs import CONTAINERS, COVERED, NOT_COVERED
 from liveavatar_testkit.redirect.notes import STARTED_FILE
+from liveavatar_testkit.redirect.rules import Rules
 
 _HOOKS = Path(__file__).parent.with_name("hooks")
 
@@ -23,26 +24,31 @@ class Restoring(NamedTuple):
     values: Mapping[str, str]
     """Each is set, unless it is."""
     lists: Mapping[str, tuple[str, str]]
-    """Our entry in each, which goes first unless it is there, and the separator."""
+    """Our entry in each, and the separator. In a list of folders, a run's entry must come first."""
 
 
-def write_shims(run_folder: Path, restoring: Restoring, path: str | None) -> Path | None:
+def write_shims(
+    run_folder: Path, restoring: Restoring, given: Mapping[str, str], rules: Rules
+) -> Path | None:
     """Their folder, if there are any."""
     (folder := run_folder / "bin").mkdir()
+    path = given.get("PATH")
     names = [name for name in (*COVERED, *NOT_COVERED) if shutil.which(name, path=path)]
     if sys.platform == "win32":
         return _write_for_windows(folder) if "node" in names else None
     # It holds the proxy's password.
     (script := run_folder / "variables.sh").write_bytes(os.fsencode(_as_script(restoring)))
     script.chmod(0o600)
-    # Unlike bash, dash drops a variable whose name has a dot or a dash.
-    shell = "/bin/bash -p" if os.access("/bin/bash", os.X_OK) else "/bin/sh"
+    # dash drops a variable whose name has a dot, and bash complains of an LC_ALL that it lacks.
+    wants_bash = "LC_ALL" not in given or not all(name.isidentifier() for name in given)
+    shell = "/bin/bash -p" if wants_bash and os.access("/bin/bash", os.X_OK) else "/bin/sh"
     body = (_HOOKS / "shim.sh").read_text("utf-8")
     for name in names:
         note = run_folder / STARTED_FILE if name in NOT_COVERED else ""
         # An isolated process has this as its hosts file. That does nothing for a container.
         hosts = "" if name in CONTAINERS else run_folder / ISOLATION_FOLDER / "hosts"
         head = {"name": name, "run": run_folder, "note": note, "hosts": hosts}
+        head |= {"redirected": " ".join(rules.hosts), "offline": "1" * rules.offline}
         values = " ".join(f"_lt_{key}={shlex.quote(str(value))}" for key, value in head.items())
         (folder / name).write_bytes(os.fsencode(f"#!{shell}\n{values}\n{body}"))
         (folder / name).chmod(0o755)
@@ -59,7 +65,11 @@ def _as_script(restoring: Restoring) -> str:
             lines.append(f'[ -n "${name}" ] || export {name}={shlex.quote(value)}')
     for name, (entry, separator) in restoring.lists.items():
         ours, rest = shlex.quote(entry), f'"${{{name}:+{separator}${name}}}"'
-        lines.append(f"case ${name} in *{ours}*) ;; *) export {name}={ours}{rest} ;; esac")
+        put_first = f"export {name}={ours}{rest}"
+        lines.append(f"case ${name} in *{ours}*) ;; *) {put_first} ;; esac")
+        if separator == os.pathsep:
+            first = f"${{{name}%%:*}}"
+            lines.append(f"case {first} in */liveavatar-????????/*) ;; *) {put_first} ;; esac")
     return "\n".join([*lines, ""])
 
 

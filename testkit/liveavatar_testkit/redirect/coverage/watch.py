@@ -24,6 +24,7 @@ from liveavatar_testkit.redirect.notes import STARTED_FILE, read_notes
 from liveavatar_testkit.redirect.rules import HTTPS_PORT, Rules
 
 MAX_NAMED = 50
+_OF_AN_ENVIRONMENT = ("pyvenv.cfg", "conda-meta")
 # Listing the processes costs more elsewhere.
 _LOOK_SECONDS = 0.025 if sys.platform == "linux" else 0.1
 _TURNS_FOR_CONNECTIONS = 3
@@ -121,8 +122,11 @@ class ProcessWatch:
     def _judge(self, file: Path, words: list[str], environment: dict[str, str]) -> None:
         path = (os.environ.get("PATH", ""), environment.get("PATH", ""))
         found = (shutil.which(Path(words[0]).name or file.name, path=each) for each in path)
-        is_on_path = any(each and Path(each).resolve() == file for each in found)
+        is_installed = any(each and Path(each).resolve() == file for each in found)
+        is_installed |= any((file.parent.parent / each).exists() for each in _OF_AN_ENVIRONMENT)
+        folders = environment.get("PYTHONPATH", "").split(os.pathsep)
+        first = (each for each in folders if Path(each, "sitecustomize.py").is_file())
         is_ours = any(self._folder.name in each for each in (str(file), *words[:4]))
-        program = Program(file, words, environment, is_on_path)
+        program = Program(file, words, environment, is_installed, next(first, ""))
         if not is_ours and (named := doubt(program, self._folder.name)):
             self._note(*named)

@@ -4,6 +4,7 @@ const fs = require("node:fs");
 const path = require("node:path");
 const threads = require("node:worker_threads");
 
+const OF_A_RUN = /liveavatar-\w{8}[/\\]\w+$/;
 const isWindows = process.platform === "win32";
 
 // `env` with what it lacks.
@@ -16,9 +17,10 @@ function restored(env, { values, lists }) {
   for (const [listed, [entry, separator]] of Object.entries(lists)) {
     const name = (isWindows && spelt(listed)) || listed;
     const own = String(result[name] ?? "");
-    // Yarn puts a `node` of its own first on the PATH. With no PATH, the system has one.
-    const isLacking = listed === "PATH" ? own && !own.startsWith(entry) : !own.includes(entry);
-    if (isLacking) result[name] = own ? entry + separator + own : entry;
+    // Yarn puts a `node` of its own first, and a profiler its `sitecustomize`.
+    const isHidden = separator === path.delimiter && !OF_A_RUN.test(own.split(separator)[0]);
+    // With no PATH, the system has one.
+    if ((isHidden || !own.includes(entry)) && (own || listed !== "PATH")) result[name] = own ? entry + separator + own : entry;
   }
   return result;
 }

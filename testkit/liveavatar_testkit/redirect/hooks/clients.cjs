@@ -3,6 +3,7 @@ const http = require("node:http");
 const http2 = require("node:http2");
 const https = require("node:https");
 const { Duplex, PassThrough, pipeline } = require("node:stream");
+const { promisify } = require("node:util");
 
 const ONLY_IN_HTTP1 = ["connection", "keep-alive", "transfer-encoding", "upgrade"];
 const without = (headers, isLeftOut) => Object.fromEntries(Object.entries(headers ?? {}).filter(([name]) => !isLeftOut(name.toLowerCase())));
@@ -24,8 +25,8 @@ function bridgeHttp2(isRedirected) {
   const connect = http2.connect;
   http2.connect = function (authority, ...rest) {
     const url = new URL(authority.href ?? (typeof authority === "string" ? authority : "http://other"));
-    const options = typeof rest[0] === "object" ? rest.shift() : {};
-    if (url.protocol !== "https:" || url.port || !isRedirected(url.hostname)) return connect.call(this, authority, options, ...rest);
+    if (url.protocol !== "https:" || url.port || !isRedirected(url.hostname)) return connect.call(this, authority, ...rest);
+    const [options, listener] = typeof rest[0] === "function" ? [{}, rest[0]] : rest;
     const server = http2.createServer((asked, reply) => {
       const headers = without(asked.headers, (name) => name.startsWith(":"));
       const call = https.request(url.origin + asked.url, { method: asked.method, headers }, (got) => {
@@ -38,8 +39,12 @@ function bridgeHttp2(isRedirected) {
     const [up, down] = [new PassThrough(), new PassThrough()];
     const end = (readable, writable) => Duplex.from({ readable, writable }).on("error", () => {});
     server.emit("connection", end(up, down));
-    return connect.call(this, authority, { ...options, createConnection: () => end(down, up) }, ...rest);
+    return connect.call(this, authority, { ...options, createConnection: () => end(down, up) }, listener);
   };
+  http2.connect[promisify.custom] = (authority, options) =>
+    new Promise((resolve, reject) => {
+      const session = http2.connect(authority, options, () => resolve(session.off("error", reject))).once("error", reject);
+    });
 }
 
 module.exports = function mendClients(settings, isRedirected) {

@@ -23,6 +23,7 @@ from typing import Any
 _MARK = "127.76.65.84"
 _HTTPS = 443
 _ARGUMENTS_BEFORE_ENV = 11
+_OF_A_RUN = re.compile(r"liveavatar-\w{8}[/\\]\w+$")
 _HERE = Path(__file__).parent
 
 _settings: dict[str, Any] = {}
@@ -232,8 +233,10 @@ def _restored(given: Any) -> Any:
     )
     for name, (entry, separator) in restoring["lists"].items():
         own = env.get(name, "")
-        # A shim must come before a venv's own `python`. With no PATH, the system has one.
-        if (own and not own.startswith(entry)) if name == "PATH" else entry not in own:
+        # A venv puts its own `python` first, and a profiler its `sitecustomize`.
+        is_hidden = separator == os.pathsep and not _OF_A_RUN.search(own.split(separator)[0])
+        # With no PATH, the system has one.
+        if (is_hidden or entry not in own) and (own or name != "PATH"):
             env[name] = separator.join(filter(None, [entry, own]))
     return given if env == before else env
 
@@ -251,8 +254,16 @@ def _patch_os(os: ModuleType) -> None:
     def start(original: Any, path: Any, argv: Any, env: Any, **kwargs: Any) -> Any:
         return original(path, argv, _restored(env), **kwargs)
 
+    def execv(original: Any, path: Any, argv: Any) -> Any:
+        env = _restored(None)
+        return original(path, argv) if env is None else os.execve(path, argv, env)
+
+    takes_a_file = os.execve in os.supports_fd
     for name in filter(partial(hasattr, os), ("execve", "posix_spawn", "posix_spawnp")):
         _patch(os, name, start)
+    _patch(os, "execv", execv)
+    if takes_a_file:
+        os.supports_fd.add(os.execve)
 
 
 _PATCHES = {

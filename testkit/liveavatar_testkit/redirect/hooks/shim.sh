@@ -10,9 +10,24 @@ while [ "${_lt_rest#*":$_lt_run/bin:"}" != "$_lt_rest" ]; do
 done
 _lt_rest=${_lt_rest#:}
 PATH=${_lt_rest%:}
-if [ "$_lt_name" = node ]; then
-    case " $NODE_OPTIONS $* " in
-    *" --permission "* | *" --experimental-permission "*) _lt_allow="--allow-fs-read=$_lt_run/node.cjs" ;;
+_lt_last=
+for _lt_word; do
+    case $_lt_name/$_lt_last/$_lt_word in
+    node/"$_lt_last"/--permission | node/"$_lt_last"/--experimental-permission) _lt_allow=1 ;;
+    node/-r/* | node/--require/* | node/--import/* | node/"$_lt_last"/-*) ;;
+    node/*) break ;; # The rest are the script's.
+    curl/--resolve/*)
+        # A proxy would look the host up itself.
+        _lt_host=$(printf %s "${_lt_word%%:*}" | tr A-Z a-z)
+        # `no_proxy` covers every name that ends alike.
+        case "$_lt_redirected " in *"${_lt_host%.} "*) _lt_host='*' ;; esac
+        case $_lt_host/$_lt_offline/$_lt_word in
+        \**) ;;
+        *//* | *:127.*) export no_proxy="$no_proxy,$_lt_host" ;;
+        esac
+        ;;
     esac
-fi
-exec "$_lt_name" ${_lt_allow:+"$_lt_allow"} "$@"
+    _lt_last=$_lt_word
+done
+case "$_lt_name $NODE_OPTIONS " in node*" --permission "* | node*" --experimental-permission "*) _lt_allow=1 ;; esac
+exec "$_lt_name" ${_lt_allow:+"--allow-fs-read=$_lt_run/node.cjs"} "$@"

@@ -15,7 +15,10 @@ FIRST_ADDRESS = IPv4Address("127.76.66.1")
 _DNS_PORT = 53
 _PROXY_PORTS = {"http": (80, 1080), "https": (HTTPS_PORT,)}
 # The forwarder of a run, ours or one inside it, needs no watching.
-_PROXY_VARIABLE = re.compile(rb"(?i)(?:^|\0)\w*(?<!no_)proxy=(?!http://run:\w{32}@)([^\0]+)")
+_PROXY_VARIABLE = re.compile(
+    rb"(?i)(?:^|\0)(?:(?:npm_config_|yarn_|global_agent_)?(?:https?|all|wss?)|npm_config)_proxy="
+    rb"(?!http://run:\w{32}@)([^\0]+)"
+)
 
 
 class Step(Enum):

@@ -21,6 +21,8 @@ _BUNDLES = (
     "/etc/ssl/ca-bundle.pem",
     "/etc/ssl/cert.pem",
 )
+# In a user namespace root's files seem to be nobody's, and ssh refuses to include such a file.
+_SSH_INCLUDES = ("ssh/ssh_config.d/*", "crypto-policies/back-ends/openssh.config")
 
 
 def write_system_files(folder: Path, destinations: Destinations, authority: str) -> None:
@@ -30,6 +32,9 @@ def write_system_files(folder: Path, destinations: Destinations, authority: str)
         texts[_NSSWITCH] = re.sub(r"(?m)^hosts:(?!\s*files\b)", "hosts: files ", read(_NSSWITCH))
     for bundle in {path.resolve() for path in map(Path, _BUNDLES) if path.is_file()}:
         texts[bundle] = f"{read(bundle)}\n{authority}"
+    for pattern in _SSH_INCLUDES if os.geteuid() else ():
+        for path in filter(Path.is_file, Path("/etc").glob(pattern)):
+            texts[path.resolve()] = read(path)
     paths: list[Path] = []
     for target, text in texts.items():
         (copy := folder / "-".join(target.parts[2:])).write_text(text, "latin-1")

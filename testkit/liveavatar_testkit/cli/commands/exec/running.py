@@ -20,7 +20,7 @@ from liveavatar_testkit.cli.event_lines import EventLines
 from liveavatar_testkit.cli.finding_lines import FindingLines
 from liveavatar_testkit.cli.output import Output, showing_proxy_log, shows_colour
 from liveavatar_testkit.exits import CommandError, ExitStatus
-from liveavatar_testkit.launch.app.keys import fake_keys
+from liveavatar_testkit.launch.app.keys import fake_keys, unreplaced_key
 from liveavatar_testkit.launch.attached import Attached
 from liveavatar_testkit.launch.browser import Browser, system_browser
 from liveavatar_testkit.launch.proxy import RunningProxy, accepts_connections, address_of
@@ -96,6 +96,12 @@ async def run_command(plan: ExecPlan) -> int:
         processes = stack.enter_context(ProcessWatch(redirection.folder))
         if not redirection.isolation:
             processes.expect(plan.command, environment)
+            if warning := plan.fake_key and unreplaced_key(Path()):
+                output.warn(warning)
+        if redirection.not_isolated:
+            output.warn(
+                f"the command gets no isolation of its own: {redirection.not_isolated.obstacle}"
+            )
         if not plan.quiet:
             proxy = f", the proxy is at {services.proxy_url}" if services.proxy_url else ""
             output.write(say(f"the inspector is at {services.inspector}{proxy}"))
