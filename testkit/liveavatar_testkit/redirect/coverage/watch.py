@@ -27,7 +27,8 @@ MAX_NAMED = 50
 _OF_AN_ENVIRONMENT = ("pyvenv.cfg", "conda-meta")
 # Listing the processes costs more elsewhere.
 _LOOK_SECONDS = 0.025 if sys.platform == "linux" else 0.1
-_TURNS_FOR_CONNECTIONS = 3
+# A process that is known is looked at again, with its connections, once in so many turns.
+_TURNS = 3
 
 
 class ProcessWatch:
@@ -79,10 +80,11 @@ class ProcessWatch:
             self._seen = alive
             self._members = dict.fromkeys(self.commands) | self._members
             self._members = {pid: ran for pid, ran in self._members.items() if pid in alive}
-            for pid in self._members:
+            is_round = turn % _TURNS == 0
+            for pid in [pid for pid, ran in self._members.items() if is_round or ran is None]:
                 with suppress(*UNREADABLE):
                     self._look_at(psutil.Process(pid))
-            if turn % _TURNS_FOR_CONNECTIONS == 0:
+            if is_round:
                 self._look_at_connections()
 
     def _look_at_connections(self) -> None:
@@ -109,8 +111,9 @@ class ProcessWatch:
         ran = process.exe(), process.cmdline()
         if all(ran) and ran != self._members[process.pid]:
             environment, is_safe = process.environ(), is_isolated(process.pid, self._folder)
-            # Or it has just become another, or is ending, and these do not belong together.
-            if ran == (psutil.Process(process.pid).exe(), process.cmdline()):
+            # In the midst of becoming another program, or of ending, it shows no environment.
+            is_settled = environment or process.status() not in ("running", "disk-sleep")
+            if is_settled and ran == (psutil.Process(process.pid).exe(), process.cmdline()):
                 self._members[process.pid] = ran
                 # Isolation covers every process of the command, but a container is a daemon's.
                 if not is_safe or runtime(ran[0]) in CONTAINERS:
@@ -126,7 +129,9 @@ class ProcessWatch:
         is_installed |= any((file.parent.parent / each).exists() for each in _OF_AN_ENVIRONMENT)
         folders = environment.get("PYTHONPATH", "").split(os.pathsep)
         first = (each for each in folders if Path(each, "sitecustomize.py").is_file())
-        is_ours = any(self._folder.name in each for each in (str(file), *words[:4]))
+        is_ours = self._folder.name in str(file) or any(
+            "liveavatar_testkit" in w for w in words[:3]
+        )
         program = Program(file, words, environment, is_installed, next(first, ""))
         if not is_ours and (named := doubt(program, self._folder.name)):
             self._note(*named)
