@@ -121,7 +121,8 @@ def command_options(name, like=None):
         for flag, (usage, text) in own.items()
         if flag not in shared
     ]
-    also = f"\nIt also takes these options of [`{like}`](#{like}): {code(shared)}.\n"
+    names = [each for flag in shared for each in (flag, *re.findall(r"/ (\S+)", own[flag][0]))]
+    also = f"\nIt also takes these options of [`{like}`](#{like}): {code(names)}.\n"
     return table(["Option", "What it does"], rows) + (also if shared else "")
 
 
