@@ -43,3 +43,13 @@ def test_it_exits_with_its_parent_only_when_asked_to():
             assert request(stays["url"], "GET", "/_emulator/health").status == 200
         finally:
             psutil.Process(stays["pid"]).terminate()
+
+
+def test_a_proxy_that_is_stopped_with_the_parent_is_no_error():
+    flags = "--port 0 --with-proxy --proxy-port 0 --ready-json --exit-with-parent"
+    script = f"{shlex.quote(sys.executable)} -m liveavatar_testkit serve {flags} & wait"
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen(["sh", "-c", script], **pipes) as parent:
+        assert json.loads(parent.stdout.readline())["proxy_url"]
+        parent.kill()
+        assert parent.stderr.read().splitlines()[-1] == "Stopped."

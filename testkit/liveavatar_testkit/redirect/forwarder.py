@@ -82,7 +82,7 @@ class Forwarder:
         self.limit = max(files - RESERVED_FILES, files // 4) // _FILES_A_CONNECTION
         self.was_full = False
         # Whether each client that a reply's URLs can get to is redirected.
-        self.is_closed: Callable[[], bool] = lambda: False
+        self.are_all_redirected: Callable[[], bool] = lambda: False
         self._greeted: set[str] = set()
         self._trusted: set[str] = set()
         self._rules, self._tls, self._emulator, self._proxy = rules, tls, emulator, proxy
@@ -235,7 +235,10 @@ class Forwarder:
         if self._rules.vendor_urls is not None:
             return self._rules.vendor_urls
         # No header would tell, since a dev server's proxy passes on those of any browser.
-        return client.writer.get_extra_info("sockname")[1] == self.browser_port or self.is_closed()
+        return (
+            client.writer.get_extra_info("sockname")[1] == self.browser_port
+            or self.are_all_redirected()
+        )
 
     def _route(self, head: Head, host: str, target: str) -> Awaitable[Stream]:
         url = urlsplit(target)

@@ -78,7 +78,9 @@ class Redirection:
             starting = isolating(self.folder, self.rules, self.forwarder, certificate)
             self.isolation, supervisor = await stack.enter_async_context(starting)
             # A command that serves nothing has no browser to hand a URL to.
-            self.forwarder.is_closed = lambda: self.has_own_browser or not supervisor.has_listened
+            self.forwarder.are_all_redirected = lambda: (
+                self.has_own_browser or not supervisor.has_listened
+            )
         else:
             raise NotIsolated("only Linux has the namespaces for that")
 

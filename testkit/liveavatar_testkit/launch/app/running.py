@@ -46,7 +46,7 @@ async def running_app(plan: AppPlan, patience: float) -> AsyncIterator[RunningAp
         starting = running_services(plan.services, warn=_warn, rules=plan.rules)
         services = await stack.enter_async_context(starting)
         redirection = await stack.enter_async_context(services.redirecting(plan.rules))
-        redirection.forwarder.is_closed = lambda: True  # The only browser is ours.
+        redirection.forwarder.are_all_redirected = lambda: True  # The only browser is ours.
         url, options = services.emulator.url, services.emulator.options
         environment = {**os.environ, **redirection.variables, URL_VARIABLE: url}
         environment |= variables_unless_chosen(url, options, options.livekit_secret)
