@@ -95,6 +95,10 @@ def _obstacle(context: Context, page: PageClient, rules: set[str]) -> str | None
         return None
     if len(page.tab.page.context.pages) > 1:
         return "the page opened another window, which is not followed: give that one's URL"
+    # If the service refused nothing, the limit is the app's own, and the suite's visits met it.
+    was_refused = any((call.status or 0) >= 400 for call in journal.select(HttpEntry))
+    if (url := page.tab.traffic.rate_limited) and not (was_refused or page.sessions):
+        return f"{url} has a rate limit of the app's own: raise it while the suite runs"
     hosts = sorted(page.tab.traffic.unreachable | page.browsing.refused_hosts())
     if hosts:
         remedies = "--map serves a CDN's file, and --with-proxy runs a chatbot plugin's proxy"

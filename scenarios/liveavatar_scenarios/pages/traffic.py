@@ -35,6 +35,8 @@ class Traffic:
         self.problems: deque[str] = deque(maxlen=MAX_KEPT_PROBLEMS)
         # The hosts beyond this machine that did not answer.
         self.unreachable: set[str] = set()
+        # The latest call that was answered with 429, if any.
+        self.rate_limited: str | None = None
         self.calls = 0
         # It stands still while a page only repeats itself, as when it polls.
         self.progress = 0
@@ -97,6 +99,8 @@ class Traffic:
             self._arriving[request] = reply
         if reply.status >= 400 and request.resource_type in _READABLE:
             self.problems.append(f"{request.method} {_place(request)} -> {reply.status}")
+        if reply.status == 429 and request.resource_type in _CALLS:
+            self.rate_limited = _place(request)
 
     def _ended(self, request: Request) -> None:
         self._pending.pop(request, None)

@@ -104,6 +104,22 @@ def test_a_page_that_its_server_may_tell_later_is_not_judged(testkit, free_port,
     assert (judged.status, "cannot be moved" in judged.said) == (status, polls), judged.said
 
 
+@pytest.mark.parametrize(
+    ("change", "status"),
+    [
+        (("await token()", 'await Promise.reject(new Error("Slow down"))'), 4),
+        (('mode: "FULL",', 'mode: "FULL", is_sandbox: true, max_session_duration: 600,'), 1),
+    ],
+    ids=["its own limit", "the service's refusal"],
+)
+def test_a_rate_limit_of_the_app_is_not_its_fault(testkit, free_port, change, status):
+    place(testkit, "web-sdk")
+    rewrite(testkit, "server.mjs", "send(502,", "send(429,")
+    rewrite(testkit, "server.mjs", *change)
+    judged = judge(testkit, *web_sdk(free_port()), *CONTROLS, "-k", "A call starts")
+    assert (judged.status, "/token has a rate limit" in judged.said) == (status, status == 4)
+
+
 def test_a_session_that_ends_too_soon_proves_no_keep_alive(testkit, free_port):
     place(testkit, "web-sdk", "no keep-alive")
     rewrite(testkit, "server.mjs", 'mode: "FULL",', 'mode: "FULL", is_sandbox: true,')
