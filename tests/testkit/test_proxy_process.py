@@ -1,7 +1,11 @@
+import asyncio
+import socket
+from functools import partial
+
 import pytest
 
 from liveavatar_testkit.exits import CommandError
-from liveavatar_testkit.launch.proxy import running_proxy
+from liveavatar_testkit.launch.proxy import accepts_connections, running_proxy
 from liveavatar_testkit.processes import group as process_group
 
 LISTEN = "server = socket.create_server(('127.0.0.1', int(os.environ['PORT'])))"
@@ -16,6 +20,17 @@ async def test_a_proxy_that_never_listens_is_given_up_on(testkit):
         async with running_proxy({"TMPDIR": str(testkit.temporary)}, script(testkit), timeout=0.1):
             pass
     testkit.assert_nothing_left()
+
+
+async def test_a_probe_that_connects_to_itself_has_found_no_server(free_port, monkeypatch):
+    address = ("127.0.0.1", free_port())
+    # The system gives a probe this port only by chance.
+    from_that_port = partial(asyncio.open_connection, local_addr=address)
+    monkeypatch.setattr(asyncio, "open_connection", from_that_port)
+    assert not await accepts_connections(*address)
+    # The server that comes late can still have its port.
+    with socket.socket() as server:
+        server.bind(address)
 
 
 async def test_a_proxy_that_ignores_sigterm_is_killed(testkit, monkeypatch):

@@ -3,11 +3,12 @@
 import asyncio
 import os
 import socket
+import struct
 import sys
 import tempfile
 import time
 from collections.abc import AsyncIterator, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -35,6 +36,7 @@ _QUICK_CHECKS = {
 }
 _HOST = "127.0.0.1"
 _CONNECT_TIMEOUT = 2.0
+_RESET_ON_CLOSE = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 class ProxyExited(CommandError):
@@ -185,8 +187,16 @@ async def accepts_connections(host: str, port: int) -> bool:
             _, writer = await asyncio.open_connection(host, port)
     except (OSError, UnicodeError):
         return False
+    # A probe that happens to be given the very port that it asks for connects to itself.
+    probe = writer.get_extra_info("socket")
+    is_itself = probe.getsockname() == writer.get_extra_info("peername")
+    if is_itself:
+        # An ordinary close would keep the port from the server for a minute.
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
     writer.close()
-    return True
+    with suppress(OSError):
+        await writer.wait_closed()
+    return not is_itself
 
 
 async def _wait_for_port(process: ProcessGroup, port: int, timeout: float) -> str | None:
