@@ -3,7 +3,6 @@
 import asyncio
 import os
 import socket
-import struct
 import sys
 import tempfile
 import time
@@ -36,7 +35,6 @@ _QUICK_CHECKS = {
 }
 _HOST = "127.0.0.1"
 _CONNECT_TIMEOUT = 2.0
-_RESET_ON_CLOSE = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
 
 
 class ProxyExited(CommandError):
@@ -188,11 +186,12 @@ async def accepts_connections(host: str, port: int) -> bool:
     except (OSError, UnicodeError):
         return False
     # A probe that happens to be given the very port that it asks for connects to itself.
-    probe = writer.get_extra_info("socket")
-    is_itself = probe.getsockname() == writer.get_extra_info("peername")
+    is_itself = writer.get_extra_info("sockname") == writer.get_extra_info("peername")
     if is_itself:
+        from liveavatar_emulator.http.faults import reset
+
         # An ordinary close would keep the port from the server for a minute.
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, _RESET_ON_CLOSE)
+        reset(writer.transport)
     writer.close()
     with suppress(OSError):
         await writer.wait_closed()
