@@ -6,7 +6,7 @@ _ROOM = table("liveavatar", "x-wires")["room"]
 
 COMMAND_TOPIC: str = _ROOM["command"]
 EVENT_TOPIC: str = _ROOM["event"]
-# Wayne: the one avatar that every account has, and that a sandbox session may use.
+# Wayne: the one avatar that every account has, and that the guides name for the sandbox.
 SANDBOX_AVATAR = "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"
 # What the service adds to an LLM configuration's `base_url`.
 LLM_PATH = "/chat/completions"

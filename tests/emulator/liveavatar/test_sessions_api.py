@@ -69,6 +69,11 @@ def test_bad_token_requests(api, body, status, text):
     assert text in answer.raw.decode()
 
 
+def test_the_sandbox_takes_the_avatar_of_the_vendors_starter(api):
+    june = "65f9e3c9-d48b-4118-b73a-4ae2e3cbb8f0"
+    assert api.try_start(SANDBOX | {"avatar_id": june}).status == 201
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_body_with_a_byte_order_mark_is_read(api, encoding):
     assert api.token(json.dumps(FULL).encode(encoding)).status == 200

@@ -3,10 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from liveavatar_contracts.liveavatar import SANDBOX_AVATAR
 from liveavatar_contracts.text.json_text import field
 from liveavatar_emulator.liveavatar import errors
-from liveavatar_emulator.liveavatar.catalogue.items import Item, label, without_secret_value
+from liveavatar_emulator.liveavatar.catalogue.items import (
+    SANDBOX_AVATARS,
+    Item,
+    label,
+    without_secret_value,
+)
 from liveavatar_emulator.liveavatar.catalogue.store import CatalogueStore, canonical
 from liveavatar_emulator.liveavatar.catalogue.variables import (
     MAX_FILLED_CHARACTERS,
@@ -87,7 +91,7 @@ class Catalogue(CatalogueStore):
     def check_token_request(self, request: Request) -> None:
         """The checks at the token call look only at the avatar."""
         avatar_id = request["avatar_id"]
-        if request.get("is_sandbox") and canonical(avatar_id) != SANDBOX_AVATAR:
+        if request.get("is_sandbox") and canonical(avatar_id) not in SANDBOX_AVATARS:
             raise errors.not_in_sandbox(avatar_id)
         self.check_avatar(avatar_id)
 

@@ -8,6 +8,8 @@ from liveavatar_contracts.liveavatar import SANDBOX_AVATAR
 Item = dict[str, Any]
 
 EMBED_SANDBOX_AVATAR = "65f9e3c9-d48b-4118-b73a-4ae2e3cbb8f0"
+# The guides name only the first. The vendor's Python starter runs its sandbox with the second.
+SANDBOX_AVATARS = (SANDBOX_AVATAR, EMBED_SANDBOX_AVATAR)
 
 
 # For each kind: its name in a message, the field that names an item, and the other fields.
