@@ -1,10 +1,14 @@
 """From microphones' sound to the user's turns. No I/O.
 
 The loudness rule finds a stretch of sound, and the detector says whether it is speech. Only then
-has the user begun, so that a tone or a noise interrupts nobody. The turn ends when each of its
-stretches has ended and been transcribed.
+has the user begun, so that a tone or a noise interrupts nobody. Stretches that overlap are
+one turn.
+
+The turns depend on the sound alone, and not on how fast the models are. Later sound waits for the
+detector's answer, and a later turn waits for the words of the one before.
 """
 
+from collections import deque
 from collections.abc import Callable
 from functools import partial
 from typing import Protocol
@@ -23,10 +27,12 @@ DETECT_EVERY_SECONDS, DETECT_SECONDS = 0.2, 1.2
 DRAFT_AFTER_SECONDS = 0.1
 # And after so much it is the end: the default of LiveKit Agents' own detector.
 END_AFTER_SECONDS = 0.55
+# Packets of sound that may wait for the detector: two minutes of a microphone's.
+MAX_WAITING_PACKETS = 6_000
 
 
 class Recogniser(Protocol):
-    """`then` is called later, unless the work is cancelled."""
+    """`then` is called, at once or later, unless the work is cancelled."""
 
     def detect(self, pcm: bytes, rate: int, then: Callable[[bool], None]) -> Cancel: ...
 
@@ -56,13 +62,26 @@ class Stretch:
 
 
 class Turns:
-    """Those of one session, from however many microphones."""
+    """Those of one hearer, from however many microphones."""
 
     def __init__(self, recogniser: Recogniser, hearer: Hearer) -> None:
         self.hearer = hearer
         self._recogniser = recogniser
+        # Every stretch that is not done with, and those of speech by turn.
         self._stretches: list[Stretch] = []
+        self._turns: deque[list[Stretch]] = deque()
+        self._waiting: deque[Callable[[], None]] = deque()
+        self._is_resuming = False
         self._when_finished: Callable[[], None] | None = None
+
+    @property
+    def is_full(self) -> bool:
+        return len(self._waiting) >= MAX_WAITING_PACKETS
+
+    def in_order(self, action: Callable[[], None]) -> None:
+        """Do it once the detector has answered for all the sound before."""
+        self._waiting.append(action)
+        self._resume()
 
     def begin(self, pcm: bytes, rate: int, *, is_speech: bool = False) -> Stretch:
         self._stretches.append(stretch := Stretch(pcm, rate))
@@ -70,16 +89,23 @@ class Turns:
             self._confirm(stretch)
         return stretch
 
-    def extend(self, stretch: Stretch, pcm: bytes, is_loud: bool) -> None:
+    def extend(self, stretch: Stretch, pcm: bytes, is_loud: bool) -> Stretch:
+        """Returns the stretch that later sound belongs to."""
         stretch.pcm += pcm
         stretch.quiet_bytes = 0 if is_loud else stretch.quiet_bytes + len(pcm)
         if is_loud and stretch.stop_transcribing:
             stretch.stop_transcribing()
             stretch.stop_transcribing = stretch.text = None
-        is_over = stretch.quiet_bytes >= stretch.size_of(END_AFTER_SECONDS)
-        if is_over or len(stretch.pcm) >= stretch.size_of(MAX_STRETCH_SECONDS):
+        latest = stretch
+        if stretch.quiet_bytes >= stretch.size_of(END_AFTER_SECONDS):
+            stretch.has_ended = True
+        elif len(stretch.pcm) >= stretch.size_of(MAX_STRETCH_SECONDS):
+            if stretch.is_speech:
+                latest = self.begin(b"", stretch.rate, is_speech=True)
+                latest.quiet_bytes = stretch.quiet_bytes
             stretch.has_ended = True
         self._work_on(stretch)
+        return latest
 
     def end(self, stretch: Stretch) -> None:
         stretch.has_ended = True
@@ -87,10 +113,23 @@ class Turns:
 
     def finish(self, then: Callable[[], None]) -> None:
         """End every stretch, and call `then` once the hearer has their words."""
-        self._when_finished = then
+        self.in_order(partial(self._finish, then))
+
+    def _finish(self, then: Callable[[], None]) -> None:
         for stretch in tuple(self._stretches):
             self.end(stretch)
+        self._when_finished = then
         self._deliver()
+
+    def _resume(self) -> None:
+        if self._is_resuming:
+            return
+        self._is_resuming = True
+        try:
+            while self._waiting and not any(each.is_detecting for each in self._stretches):
+                self._waiting.popleft()()
+        finally:
+            self._is_resuming = False
 
     def _work_on(self, stretch: Stretch) -> None:
         if stretch not in self._stretches:
@@ -124,23 +163,33 @@ class Turns:
         elif stretch.is_speech and not has_speech:  # In a noisy room, it never goes quiet.
             stretch.has_ended = True
         self._work_on(stretch)
+        self._resume()
 
     def _confirm(self, stretch: Stretch) -> None:
         stretch.is_speech = True
-        self.hearer.user_starts()
+        latest = self._turns[-1] if self._turns else []
+        if len(latest) < MAX_STRETCHES and any(not each.has_ended for each in latest):
+            latest.append(stretch)
+        else:
+            self._turns.append([stretch])
+        if stretch in self._turns[0]:
+            self.hearer.user_starts()
 
     def _transcribed(self, stretch: Stretch, text: str) -> None:
         stretch.text = text
         self._deliver()
 
     def _deliver(self) -> None:
-        spoken = [each for each in self._stretches if each.is_speech]
-        done = [each for each in spoken if each.has_ended and each.text is not None]
-        if done and (len(done) == len(spoken) or len(done) >= MAX_STRETCHES):
-            self._stretches = [each for each in self._stretches if each not in done]
-            if text := " ".join(each.text for each in done if each.text):
+        while self._turns and all(s.has_ended and s.text is not None for s in self._turns[0]):
+            turn = self._turns.popleft()
+            self._stretches = [each for each in self._stretches if each not in turn]
+            for each in turn:  # Its cancel refers back to it, and would keep its sound.
+                each.stop_transcribing = None
+            if text := " ".join(each.text for each in turn if each.text):
                 self.hearer.user_starts()  # A typed line may have ended the turn meanwhile.
             self.hearer.user_stops(text)
+            if self._turns:
+                self.hearer.user_starts()
         if self._when_finished and all(not each.has_ended for each in self._stretches):
             then, self._when_finished = self._when_finished, None
             then()
@@ -156,17 +205,24 @@ class Microphone:
         self._stretch: Stretch | None = None
 
     def record(self, pcm: bytes, is_loud: bool) -> None:
-        if not self._turns.hearer.can_hear:
+        if not self._turns.is_full:
+            self._turns.in_order(partial(self._record, pcm, is_loud, self._turns.hearer.can_hear))
+
+    def end_stretch(self) -> None:
+        self._turns.in_order(self._end_stretch)
+
+    def _record(self, pcm: bytes, is_loud: bool, is_heard: bool) -> None:
+        if not is_heard:
             self._lead = b""
-            self.end_stretch()
+            self._end_stretch()
         elif self._stretch and not self._stretch.has_ended:
-            self._turns.extend(self._stretch, pcm, is_loud)
+            self._stretch = self._turns.extend(self._stretch, pcm, is_loud)
         elif is_loud:
             self._stretch, self._lead = self._turns.begin(self._lead + pcm, self._rate), b""
         else:
             self._lead = (self._lead + pcm)[-2 * round(LEAD_SECONDS * self._rate) :]
 
-    def end_stretch(self) -> None:
+    def _end_stretch(self) -> None:
         stretch, self._stretch = self._stretch, None
         if stretch:
             self._turns.end(stretch)

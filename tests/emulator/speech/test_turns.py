@@ -1,6 +1,8 @@
 """The rules of a turn, with a recogniser whose every answer the test gives."""
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from liveavatar_emulator.speech import turns as rules
 from liveavatar_emulator.speech.turns import Microphone, Turns
@@ -89,11 +91,30 @@ def test_transcription_begins_in_the_pause_and_is_dropped_if_words_follow(stage)
     assert stage.jobs == []
 
 
-def test_words_that_follow_before_the_transcript_join_the_turn(stage):
-    stage.play("ww...|www", ["detect"])
+def test_words_that_follow_before_the_transcript_are_still_a_turn_of_their_own(stage):
+    assert stage.play("ww......www", ["detect"]) == ["starts"]
     stage.work("transcribe")
-    assert stage.events == ["starts"]
-    assert stage.play("|") == ["starts", "ww www"]
+    assert stage.events == ["starts", "ww", "starts"]
+    assert stage.play("|") == ["starts", "ww", "starts", "www"]
+
+
+@given(st.lists(st.tuples(st.sampled_from("wn.|"), st.integers(1, 15)), max_size=12))
+def test_the_turns_are_the_same_however_slow_the_models_are(runs):
+    sound = "".join(kind * length for kind, length in runs) + "|"
+    on_time = Stage().play(sound)
+    for working in ((), ["detect"], ["transcribe"]):
+        (slow := Stage()).play(sound, working)
+        slow.work("detect", "transcribe")
+        assert slow.events == on_time
+
+
+def test_two_microphones_that_overlap_make_one_turn(stage):
+    stage.play("www")
+    other = stage.turns.begin(b"w" * 20, RATE, is_speech=True)
+    assert stage.play("|") == ["starts"]
+    stage.turns.end(other)
+    stage.work("transcribe")
+    assert stage.events == ["starts", "www w"]
 
 
 def test_a_turn_ends_in_noise_that_never_does(stage):
@@ -104,7 +125,7 @@ def test_endless_words_are_cut_into_stretches_and_turns(stage):
     length = 10 * rules.MAX_STRETCH_SECONDS
     stage.play("w" * (length * rules.MAX_STRETCHES + 3), ["detect"])
     stage.work("transcribe")
-    assert stage.events == ["starts", " ".join(["w" * length] * rules.MAX_STRETCHES)]
+    assert stage.events == ["starts", " ".join(["w" * length] * rules.MAX_STRETCHES), "starts"]
 
 
 def test_nothing_is_kept_from_before_the_hearer_can_hear(stage):
