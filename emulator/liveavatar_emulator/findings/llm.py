@@ -23,6 +23,14 @@ LLM_SLOW = Rule(
     "A custom LLM took many seconds over its first words.",
     "Send each piece as it is written, and turn off buffering in any server in front.",
 )
+LLM_EMPTY_EVENT = Rule(
+    "llm_empty_event",
+    "warning",
+    "A custom LLM's stream has an event with no data. OpenAI's Python client raises on that, and "
+    "the service is thought to use it.",
+    "Send `event`, `id` and `retry` only with a `data` line. To keep the stream open, send a "
+    "comment, and no ids.",
+)
 LLM_NOT_CALLED = Rule(
     "llm_not_called",
     "warning",
@@ -52,7 +60,7 @@ _FAILURES = {
 class LlmCalls(Watcher):
     title = "Custom LLMs"
     services = ("liveavatar", "llm")
-    rules = (LLM_CALL_FAILED, LLM_SLOW, LLM_NOT_CALLED, LLM_ON_LOOPBACK)
+    rules = (LLM_CALL_FAILED, LLM_SLOW, LLM_EMPTY_EVENT, LLM_NOT_CALLED, LLM_ON_LOOPBACK)
 
     @on("state", "llm.not_called")
     def not_called(self, entry: StateEntry) -> None:
@@ -78,6 +86,8 @@ class LlmCalls(Watcher):
         if (seconds := field(entry.reply, "slow_seconds")) is not None:
             message = f"{call} took {seconds} s over its first words."
             self.report(LLM_SLOW.at(entry, message), about=call)
+        if field(entry.reply, "empty_event"):
+            self.report(LLM_EMPTY_EVENT.at(entry, f"{call} sent an event with no data."))
         failure = _refusal(entry) if outcome == "refused" else _FAILURES.get(outcome)
         if failure and not field(entry.reply, "injected"):
             what, fix = failure

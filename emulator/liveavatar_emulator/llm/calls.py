@@ -16,7 +16,7 @@ from liveavatar_emulator.core.faults import Fault, last_id
 from liveavatar_emulator.core.sentences import Sentences
 from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.llm.endpoint import Endpoint
-from liveavatar_emulator.llm.stream import QUOTED_CHARACTERS, CallFailed, ChatStream
+from liveavatar_emulator.llm.stream import QUOTED_CHARACTERS, CallFailed, ChatStream, EmptyEvent
 
 SERVICE = "llm"
 # Real seconds. A visitor notices a longer silence; the service's own limit is not on record.
@@ -44,7 +44,7 @@ class LlmCall:
         self._said = self._space = ""
         self._status: int | None = None
         self._began, self._first_seconds = time.monotonic(), 0.0
-        self._is_over = False
+        self._is_over = self._had_empty_event = False
         self._waiting: Timer | asyncio.Task[None] | None = None
         session.note("llm.called", url=str(endpoint.url), configured=endpoint.is_configured)
         names = (_ROUTE.name, _ROUTE.operation)
@@ -82,6 +82,9 @@ class LlmCall:
                 if not self._answer_by_fault():
                     await self._post()
             self._take(self._stream.close())
+        except EmptyEvent as doubt:  # That the service uses that client is only a guess.
+            self._had_empty_event = True
+            self._take(doubt.rest)
         except CallFailed as error:
             failure = error
         except TimeoutError:
@@ -155,6 +158,8 @@ class LlmCall:
             reply["detail"] = endpoint.masked(detail)[:QUOTED_CHARACTERS]
         if self._is_spoiled:
             reply["injected"] = True
+        if self._had_empty_event and endpoint.is_configured and not self._is_spoiled:
+            reply["empty_event"] = True
         if self._first_seconds > SLOW_SECONDS and endpoint.is_configured:
             reply["slow_seconds"] = round(self._first_seconds, 1)
         entry = HttpEntry(

@@ -4,6 +4,7 @@ It takes what OpenAI's own client takes, since the service is thought to use tha
 """
 
 import codecs
+import json
 import re
 from collections.abc import Iterator
 
@@ -24,6 +25,14 @@ class CallFailed(Exception):
         self.detail = detail
 
 
+class EmptyEvent(CallFailed):
+    """An event had no data, on which OpenAI's client raises. The text came whole all the same."""
+
+    def __init__(self, rest: str) -> None:
+        super().__init__("malformed", "an event has no data")
+        self.rest = rest
+
+
 class ChatStream:
     def __init__(self) -> None:
         self.is_done = False
@@ -33,6 +42,8 @@ class ChatStream:
         self._head = self._line = ""
         self._after_return = False
         self._data: list[str] = []
+        # Whether the event so far has a field besides its data. An id lasts for the later ones.
+        self._is_named = self._has_id = self._had_empty_event = False
 
     def feed(self, chunk: bytes) -> Iterator[str]:
         """The text to say that this chunk adds. Raises `CallFailed`."""
@@ -65,13 +76,24 @@ class ChatStream:
         rest = self._speech.rest()
         if not self._speech.size:
             raise CallFailed("empty", self._head)
+        if self._had_empty_event:
+            raise EmptyEvent(rest)
         return rest
 
     def _read_line(self, line: str) -> str:
+        name, _, value = line.partition(":")
         if line.startswith("data:"):
-            self._data.append(line[5:].removeprefix(" "))
+            self._data.append(value.removeprefix(" "))
             self._event_characters += len(line)
-        if line or not self._data:
+        elif name == "id":
+            self._has_id = bool(value.strip())
+        elif name in ("event", "retry") and value.strip():
+            self._is_named = True
+        if line:
+            return ""
+        is_named, self._is_named = self._is_named or self._has_id, False
+        if not self._data:
+            self._had_empty_event |= is_named
             return ""
         data, self._data, self._event_characters = "\n".join(self._data), [], 0
         self._events += 1
@@ -86,7 +108,8 @@ def _content(data: str) -> str:
         raise CallFailed("malformed", f"an event is not JSON: {data}") from None
     if field(event, "error"):
         raise CallFailed("error_event", data)
-    choices = field(event, "choices")
+    # With each half of an emoji that is cut in two, which `parse_json` has replaced.
+    choices = field(json.loads(data.removeprefix("\ufeff")), "choices")
     first = choices[0] if isinstance(choices, list) and choices else None
     content = field(field(first, "delta"), "content")
     return content if isinstance(content, str) else ""
@@ -99,9 +122,11 @@ class _Speech:
         self.size = 0
         self._held = ""
         self._is_thinking = False
+        self._pairs = codecs.getincrementaldecoder("utf-16-le")(errors="replace")
 
     def add(self, content: str) -> str:
-        text, said = self._held + content, ""
+        text = self._held + self._pairs.decode(content.encode("utf-16-le", "surrogatepass"))
+        said = ""
         while (tag := _THINKING[self._is_thinking]) in text:
             before, _, text = text.partition(tag)
             said += "" if self._is_thinking else before
@@ -113,7 +138,8 @@ class _Speech:
         return self._counted(said + ("" if self._is_thinking else text[:cut]))
 
     def rest(self) -> str:
-        return self._counted("" if self._is_thinking else self._held)
+        half = self._pairs.decode(b"", final=True)
+        return self._counted("" if self._is_thinking else self._held + half)
 
     def _counted(self, text: str) -> str:
         text = text if self.size else text.lstrip()

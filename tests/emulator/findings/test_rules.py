@@ -423,6 +423,7 @@ async def test_sessions_of_two_avatars_or_two_users_do_not_overlap(client):
 def test_every_rule_has_its_cases():
     by_time = {"audio_too_slow", "retry_without_backoff"}
     of_llms = {"llm_call_failed", "llm_slow", "llm_not_called", "llm_on_loopback"}  # In ../llm.
+    of_llms |= {"llm_empty_event"}
     of_agents = {"job_left_session_running"}  # In ../livekit/agents.
     # In test_refusals.py and test_plugin_flow.py.
     beside = {rule.name for kind in (Refusals, PluginFlow) for rule in kind.rules}

@@ -272,6 +272,17 @@ def test_a_secret_that_is_no_header_fails_the_call_alone(api, visitor, endpoint,
     assert ask(visitor(api.open(request)))["reply"]["outcome"] == "unreachable"
 
 
+def test_an_event_with_no_data_is_a_warning_and_the_reply_is_said(talk, control, endpoint):
+    def answer(exchange):
+        exchange.begin()
+        exchange.write(b"event: ping\n\n", event("Nine to five"), DONE)
+
+    endpoint.answer = answer
+    assert ask(talk())["reply"]["text"] == "Nine to five"
+    assert findings(control)["llm_empty_event"]["severity"] == "warning"
+    assert "llm_call_failed" not in findings(control)
+
+
 def test_a_slow_first_piece_is_a_finding(talk, control, monkeypatch):
     monkeypatch.setattr(calls, "SLOW_SECONDS", 0)
     ask(talk())

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from liveavatar_emulator.core.sentences import MAX_SENTENCE_CHARACTERS, Sentences, split
 from liveavatar_emulator.llm import endpoint
-from liveavatar_emulator.llm.stream import MAX_EVENT_CHARACTERS, CallFailed, ChatStream
+from liveavatar_emulator.llm.stream import MAX_EVENT_CHARACTERS, CallFailed, ChatStream, EmptyEvent
 from tests.emulator.llm.endpoint import DONE, event
 
 PLAIN = event("Olá, ") + event("wörld.")
@@ -46,6 +46,18 @@ def read(*chunks):
 def test_each_form_reads_alike_however_it_is_cut(data):
     assert read(data) == "Olá, wörld."
     assert read(*(data[n : n + 1] for n in range(len(data)))) == "Olá, wörld."
+
+
+def test_an_emoji_that_is_cut_in_two_is_whole_again():
+    assert read(event("Hi \ud83d"), event("\ude00 \ude00!")) == "Hi 😀 \ufffd!"
+
+
+@pytest.mark.parametrize(
+    "start", [b"retry: 100\n\n", b"event: ping\n\n", b"id: 1\n" + RAW + b": ping\n\n"]
+)
+def test_an_event_with_no_data_is_told_of_at_the_end(start):
+    with pytest.raises(EmptyEvent):
+        read(start, PLAIN, DONE)
 
 
 @pytest.mark.parametrize("text", ["1 < 2 <3 <", "a <thin", "<b>x</b>"])
