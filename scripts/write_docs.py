@@ -45,7 +45,7 @@ from liveavatar_emulator.livekit.webrtc import descriptions, monitor, publisher,
 from liveavatar_emulator.llm import endpoint, stream
 from liveavatar_emulator.media import source
 from liveavatar_emulator.speech import models, queues, turns
-from liveavatar_emulator.stand_ins import speech
+from liveavatar_emulator.stand_ins.models import chat, sockets, speaking, voice
 from liveavatar_scenarios.pages import client as page_client
 from liveavatar_scenarios.pages import tab, traffic
 from liveavatar_testkit.cli import app_flags, redirect_flags
@@ -191,12 +191,24 @@ def wire_limits():
     return limits(
         ("A request's body, once decompressed", size(bodies.MAX_BODY_BYTES), "413"),
         ("A form for OpenAI's transcription", form, "413"),
-        ("A stand-in's speech", f"{speech.MAX_SECONDS} s", "Cut"),
+        ("A chat with a stand-in, with its pictures", size(bodies.MAX_FORM_BYTES), "413"),
+        (
+            "Its tool calls that await a result",
+            chat.MAX_AWAITED_RESULTS // 2,
+            "The oldest is forgotten",
+        ),
+        ("A stand-in's speech", f"{voice.MAX_SECONDS} s", "Cut"),
+        ("Sentences that wait on a stand-in's socket", sockets.MAX_WAITING_JOBS, "It is closed"),
+        ("Open utterances on it", speaking.MAX_OPEN_UTTERANCES, "The oldest is ended"),
         ("A header, or a URL", size(server.MAX_HEADER_BYTES), "400"),
         ("Levels of nesting in any JSON", json_text.MAX_DEPTH, "Treated as not JSON"),
         ("Characters of an API key", accounts.MAX_KEY_LENGTH, "Refused as a wrong key"),
         ("A frame on a session's websocket", size(websocket.MAX_FRAME_BYTES), "Close code 1009"),
-        ("Frames that its client has not read", websocket.MAX_BACKLOG_FRAMES, "No more are sent"),
+        (
+            "Frames that its client has not read",
+            f"{websocket.MAX_BACKLOG_FRAMES:,}, or {size(websocket.MAX_UNREAD_BYTES)}",
+            "No more are sent",
+        ),
         (
             "Open connections",
             f"{options.MAX_CONNECTIONS:,}, or {spare}",
@@ -314,6 +326,11 @@ def model_limits():
             "No words or no sound, and `speech.failed`; a stand-in answers 503",
         ),
         ("Sound without a pause", f"{turns.MAX_STRETCH_SECONDS} s", "Transcribed in pieces"),
+        (
+            "Packets of sound that wait for the detector",
+            turns.MAX_WAITING_PACKETS,
+            "Dropped; a stand-in closes its socket",
+        ),
         ("Pieces in the user's turn", turns.MAX_STRETCHES, "The turn ends"),
         ("A file to transcribe", f"{models.MAX_SECONDS} s", "400"),
         ("Lines for `as_sound`", lines, "400; 409"),

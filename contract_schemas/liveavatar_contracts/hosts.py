@@ -2,7 +2,7 @@
 
 from functools import cache
 
-from liveavatar_contracts.registry import files, traffic_services
+from liveavatar_contracts.registry import files, table, traffic_services
 
 REDIRECT_HEADER = "X-Testkit-Redirected-To"
 """On the first request of a redirected connection: the URL by which it reached the emulator."""
@@ -35,3 +35,10 @@ def stand_ins() -> tuple[str, ...]:
         for service in traffic_services()
         if any(file.get("x-stand-in") for file in files(service))
     )
+
+
+def route_path(host: str, path: str) -> str:
+    """A path on a vendor's host, as its service's routes have it; or "" if none could."""
+    bases: dict[str, str] = table(service_hosts()[host], "x-base-paths").get(host, {"": ""})
+    base = next((each for each in bases if path.startswith(f"{each}/")), None)
+    return "" if base is None else bases[base] + path.removeprefix(base)

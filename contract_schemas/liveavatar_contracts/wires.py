@@ -35,6 +35,8 @@ class Route:
     error: str | None = None
     evidence: str = "guess"
     differences: str = ""
+    # Whether its body may be large, for the pictures and files in it.
+    takes_files: bool = False
 
     @property
     def name(self) -> str:
@@ -64,13 +66,15 @@ class Message:
     binary: bool = False
     # Whether the emulator ever sends or obeys it.
     emulated: bool = True
+    # False for the pieces of a stream, which would crowd all else out of a journal.
+    journalled: bool = True
 
 
 def _rows(service: str, key: str) -> list[dict[str, Any]]:
     rows = [dict(row) for file in files(service) for row in file.get(key, [])]
     for row in rows:
         for column in row.keys() & {"request", "query", "response", "error", "schema"}:
-            row[column] = f"{service}.{row[column]}"
+            row[column] = row[column] if "." in row[column] else f"{service}.{row[column]}"
     return rows
 
 
@@ -129,6 +133,11 @@ def _naming(service: str, wire: str) -> tuple[str, dict[str, list[str]]]:
     return about.get("type_field", "type"), subtypes
 
 
+def _naming_fields(service: str, wire: str) -> list[str]:
+    """A message with no type is named after the first of these fields that it has."""
+    return list(table(service, "x-wires").get(wire, {}).get("named_by", ()))
+
+
 def type_field(service: str, wire: str) -> str:
     return _naming(service, wire)[0]
 
@@ -138,7 +147,8 @@ def message_type(service: str, wire: str, payload: Any) -> str | None:
     field, subtypes = _naming(service, wire)
     found = payload.get(field) if isinstance(payload, dict) else None
     if not isinstance(found, str):
-        return None
+        names = _naming_fields(service, wire) if isinstance(payload, dict) else ()
+        return next((name for name in names if payload.get(name) not in (None, False)), None)
     for step in subtypes.get(found, ()):
         payload = payload.get(step) if isinstance(payload, dict) else None
     return payload if isinstance(payload, str) else found
@@ -166,6 +176,8 @@ def check_message(service: str, wire: str, direction: str, payload: Any) -> list
     if not isinstance(payload, dict):
         return [Violation((), "an object", show(payload), "type")]
     field, subtypes = _naming(service, wire)
+    if field not in payload and (names := _naming_fields(service, wire)):
+        return [Violation((), f"one of the fields {', '.join(names)}", "none", "required")]
     kind = payload.get(field)
     path = subtypes.get(kind, [field]) if isinstance(kind, str) else [field]
     for step in path:

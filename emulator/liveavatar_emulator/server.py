@@ -142,7 +142,7 @@ class Emulator:
         claims = partial(claimant_of, accounts=self.accounts, options=self.options)
         gateway = self._gateway = Gateway(self.accounts, self.options.public_url, claims)
         gateway.mount(app, Backend(self.accounts), BACKEND_ERRORS)
-        stand_ins.mount(app, gateway, self.options.speech)
+        stand_ins.mount(app, gateway, self.options)
         akool.mount(app, gateway, self.accounts, self._rooms)
         liveavatar.mount(app, gateway, self.accounts, self._rooms, self.options)
         return app

@@ -9,8 +9,8 @@ from typing import Any
 from aiohttp import WebSocketError, WSCloseCode, WSMsgType, web
 
 MAX_FRAME_BYTES = 2**20
-# Past this, a vendor's socket sends no more. It stays open, because some real clients never read.
-MAX_BACKLOG_FRAMES = 10_000
+# Past these, a vendor's socket sends no more. It stays open, because some real clients never read.
+MAX_BACKLOG_FRAMES, MAX_UNREAD_BYTES = 10_000, 64 * 2**20
 # Past this, LiveKit's server drops its client.
 MAX_BACKLOG_BYTES = 4 * 2**20
 # Real seconds for a client to take the last frames and answer the close.
@@ -26,11 +26,13 @@ class Websocket:
         max_msg_size: int = MAX_FRAME_BYTES + 1,
         receive_timeout: float | None = None,
         drops_slow_client: bool = False,
+        protocols: tuple[str, ...] = (),
     ) -> None:
         # There is no heartbeat, because pings may go unanswered.
         self.response = web.WebSocketResponse(
             max_msg_size=max_msg_size,
             receive_timeout=receive_timeout,
+            protocols=protocols,
             compress=False,
             autoclose=False,
         )
@@ -79,7 +81,7 @@ class Websocket:
             if self._backlog_bytes > MAX_BACKLOG_BYTES:
                 self.drop()
                 return False
-        elif len(self._backlog) >= MAX_BACKLOG_FRAMES:
+        elif len(self._backlog) >= MAX_BACKLOG_FRAMES or self._backlog_bytes > MAX_UNREAD_BYTES:
             return False
         if self.close_code:
             return False

@@ -50,7 +50,7 @@ def tool(name, *arguments, cwd):
 
 
 def test_redocly_finds_no_error(exported):
-    assert len(DOCUMENTS) == 10
+    assert len(DOCUMENTS) == 20
     tool("redocly", "lint", *(f"{name}.json" for name in DOCUMENTS), cwd=exported)
 
 

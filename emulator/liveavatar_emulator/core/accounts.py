@@ -152,7 +152,7 @@ class Account:
             timer, close = self._lingering.popitem()
             timer.cancel()
             close()
-        for callback in self.on_close:
+        for callback in tuple(self.on_close):
             callback()
         for name in list(self._names):
             self.unregister(name)

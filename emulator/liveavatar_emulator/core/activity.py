@@ -6,7 +6,9 @@ from typing import Any, Protocol
 from liveavatar_contracts.journal import StateEntry
 from liveavatar_emulator.core.clock import Clock, Timer
 from liveavatar_emulator.core.faults import Disruption, Faults
+from liveavatar_emulator.core.in_flight import InFlight
 from liveavatar_emulator.core.journal import Journal
+from liveavatar_emulator.core.settings import Settings
 
 
 class ActivityOwner(Protocol):
@@ -15,6 +17,8 @@ class ActivityOwner(Protocol):
     clock: Clock
     journal: Journal
     faults: Faults
+    in_flight: InFlight
+    settings: Settings
 
 
 class Activity:

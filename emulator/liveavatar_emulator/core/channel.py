@@ -11,7 +11,13 @@ from typing import Any
 
 from liveavatar_contracts.journal import UNKNOWN_EVENT, UNREADABLE, CommandEntry, EventEntry
 from liveavatar_contracts.text.json_text import JsonError, footprint, parse_json
-from liveavatar_contracts.wires import binary_type, check_message, message_type, type_field
+from liveavatar_contracts.wires import (
+    binary_type,
+    check_message,
+    find_message,
+    message_type,
+    type_field,
+)
 from liveavatar_emulator.core.activity import Activity
 from liveavatar_emulator.core.faults import Fault, last_id
 
@@ -81,16 +87,18 @@ class Channel:
         command, shown, violations = self._read(data)
         heeded = not (violations or dropped)
         fired = self._fire("command", command) if heeded else {}
-        entry = CommandEntry(
-            **self._about(shown or command),
-            violations=violations or (),
-            topic=topic,
-            sender=sender,
-            dropped=dropped,
-            bytes=sent_bytes,
-            fault=last_id(fired),
-        )
-        self._activity.account.journal.record(entry, footprint(_compact(shown) if shown else data))
+        if fired or not heeded or self._is_journalled("command", command):
+            entry = CommandEntry(
+                **self._about(shown or command),
+                violations=violations or (),
+                topic=topic,
+                sender=sender,
+                dropped=dropped,
+                bytes=sent_bytes,
+                fault=last_id(fired),
+            )
+            size = footprint(_compact(shown) if shown else data)
+            self._activity.account.journal.record(entry, size)
         if heeded and "drop" not in fired:
             self._pass_on(command, len(data), fired["delay"].seconds() if fired else 0)
         elif violations and not dropped:
@@ -162,6 +170,9 @@ class Channel:
         else:
             frame = _compact(event)
         violations = [] if fault else self._violations("event", event)
+        if not (fault or violations or self._is_journalled("event", event)):
+            self._deliver(frame)
+            return
         entry = EventEntry(
             **self._about(event),
             violations=violations or (),
@@ -171,6 +182,10 @@ class Channel:
         )
         self._activity.account.journal.record(entry, len(frame) if isinstance(frame, str) else 0)
 
+    def _is_journalled(self, direction: str, payload: Any) -> bool:
+        message = find_message(self._activity.service, self._wire, direction, payload)
+        return message is None or message.journalled
+
     def _violations(self, direction: str, payload: Any) -> list[str]:
         return list(map(str, check_message(self._activity.service, self._wire, direction, payload)))
 
@@ -178,8 +193,9 @@ class Channel:
         activity = self._activity
         if not activity.account.faults.held:
             return {}
-        names = self._name(payload), payload[type_field(activity.service, self._wire)]
-        return activity.account.faults.fire(target, activity.service, activity.id, *names)
+        name = self._name(payload)
+        family = str(payload.get(type_field(activity.service, self._wire), name))
+        return activity.account.faults.fire(target, activity.service, activity.id, name, family)
 
     def _name(self, payload: Any) -> str:
         return message_type(self._activity.service, self._wire, payload) or UNREADABLE

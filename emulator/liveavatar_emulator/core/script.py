@@ -1,6 +1,8 @@
 """The avatar's mind: what it answers, and how long that takes to say."""
 
 import re
+from collections import deque
+from collections.abc import Callable
 from typing import Any
 
 from liveavatar_contracts.text.folding import fold
@@ -9,6 +11,8 @@ from liveavatar_emulator.core.settings import Settings
 CHARACTERS_A_SECOND = 15
 SHORTEST_SPEECH = 0.5
 MAX_REPLY_CHARACTERS = 20_000
+MAX_SPOKEN_LINES = 100
+GREETING = "Hello! How can I help you?"
 
 # Text to say; or a client `tool` to call, and what to `say` after it.
 Reply = str | dict[str, Any]
@@ -20,8 +24,10 @@ class Script:
     def __init__(self) -> None:
         self.next_replies: list[Reply] = []
         self.user_lines: list[str] = []
+        # What a test's user has said aloud, in a voice with no words. It comes before `user_lines`.
+        self.spoken_lines: deque[str] = deque(maxlen=MAX_SPOKEN_LINES)
 
-    def next_reply(self, said: str, settings: Settings) -> Reply:
+    def next_reply(self, said: str, settings: Settings, quote: Callable[[str], str] = str) -> Reply:
         if self.next_replies:
             return self.next_replies.pop(0)
         heard = fold(said)
@@ -29,13 +35,14 @@ class Script:
         rule = next(fitting, {"say": settings.default_reply})
         if "tool" in rule:
             return {"tool": rule["tool"], "say": rule["say"]}
-        return _fill(rule["say"], text=said)
-
-    def reply_to(self, said: str, settings: Settings) -> str:
-        return words(self.next_reply(said, settings), said)
+        if not said and rule["say"] == Settings().default_reply:
+            return settings.first_message or GREETING
+        return _fill(rule["say"], text=quote(said))
 
     def next_user_line(self, settings: Settings) -> str:
         """What a stretch of microphone sound is taken to have said."""
+        if self.spoken_lines:
+            return self.spoken_lines.popleft()
         return self.user_lines.pop(0) if self.user_lines else settings.default_user_line
 
 

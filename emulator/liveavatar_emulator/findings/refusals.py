@@ -4,10 +4,11 @@ import json
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from http import HTTPStatus
 from typing import Any
 
 from liveavatar_contracts.hosts import stand_ins
-from liveavatar_contracts.journal import Entry, HttpEntry, StateEntry
+from liveavatar_contracts.journal import CommandEntry, Entry, HttpEntry, StateEntry
 from liveavatar_contracts.registry import traffic_services
 from liveavatar_contracts.text.json_text import field
 from liveavatar_contracts.text.masking import mask
@@ -36,7 +37,8 @@ CALL_NOT_EMULATED = Rule(
     "warning",
     "The emulator cannot do what the real service would: a stand-in lacks the route, or one of "
     "our limits is reached. A call that only warms up a connection does not count.",
-    "The app did not run as it would in production. Point that client at a server of your own.",
+    "The app did not run as it would in production. Lead that host to a server of your own, such "
+    "as aimock, with `--route HOST=URL`.",
 )
 HOST_REFUSED = Rule(
     "host_refused",
@@ -55,9 +57,11 @@ PROCESS_NOT_REDIRECTED = Rule(
     "real key from it. `--fake-key` replaces one that it takes from its environment.",
 )
 
-# What browsers ask of any server, and what model clients call only to open a connection.
+# What browsers ask of any server, and what model clients call only to open a connection. Without
+# `eot` and `bargein`, LiveKit's agents detect turns and interruptions with models of their own.
 _INCIDENTAL = re.compile(
-    r"HEAD .*|GET (/v1)?/(models|favicon\.ico|robots\.txt|apple-touch-icon.*|\.well-known/.*)?"
+    r"HEAD .*|GET (/\w+)?(/v1|/v1beta|/inference)/(models|eot|bargein)?"
+    r"|GET (/v1)?/(models|favicon\.ico|robots\.txt|apple-touch-icon.*|\.well-known/.*)?"
 )
 # Next.js and others have the first, and ONNX Runtime the second.
 _TELEMETRY = re.compile(r"telemetry\..*|.*\.events\.data\.microsoft\.com")
@@ -165,6 +169,9 @@ class Refusals(Watcher):
             message = f"liveavatar-testkit has no answer to {name}. Its stand-in has {offered}."
             self.report(CALL_NOT_EMULATED.at(entry, message))
             return
+        if entry.service in stand_ins() and entry.status == HTTPStatus.NOT_IMPLEMENTED:
+            self.report(CALL_NOT_EMULATED.at(entry, f"liveavatar-testkit refused {name}{said}."))
+            return
         if entry.status is None:
             message = f"The proxy gave no reply to {name}."
         elif entry.service == "proxy":
@@ -175,12 +182,19 @@ class Refusals(Watcher):
         fix = "See the proxy's log, and its own calls in the journal." if is_proxys else None
         self.report(CALL_REFUSED.at(entry, message, fix), about=(entry.service, name, said))
 
+    @on("socket")
+    def message(self, entry: CommandEntry) -> None:
+        if entry.service in stand_ins() and entry.violations:
+            cause = entry.violations[0][:_MAX_QUOTED]
+            message = f"The stand-in for {entry.service} refused a message: {cause}."
+            self.report(CALL_REFUSED.at(entry, message))
+
     @on("state", "call.refused", "socket.refused", "avatar.shut_out")
     def connection(self, entry: StateEntry) -> None:
         if entry.session_id in self._faulted:
             return
         cause, what = _text(entry, "cause"), _text(entry, "name")
-        if field(entry.body, "is_emulated") is False:
+        if field(entry.body, "is_emulated") is False:  # In a journal that an older release saved.
             message = f"liveavatar-testkit has no answer to {what}: {cause}."
             self.report(CALL_NOT_EMULATED.at(entry, message))
         elif entry.name == "avatar.shut_out":
@@ -225,7 +239,7 @@ def _words(reply: Any) -> str:
     """What a refusal says, as the end of a sentence."""
     shown = mask(reply)
     holders: Collection[Any] = (shown, field(shown, "error"), field(shown, "detail"))
-    named = (field(each, name) for each in holders for name in ("message", "msg"))
+    named = (field(each, name) for each in holders for name in ("message", "msg", "err_msg"))
     said = next((each for each in named if isinstance(each, str)), None)
     if said is None:
         said = shown if isinstance(shown, str) else json.dumps(shown, ensure_ascii=False)

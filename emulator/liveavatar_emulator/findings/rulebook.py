@@ -17,6 +17,7 @@ from liveavatar_emulator.findings import (
     llm,
     plugin,
     proxy,
+    stand_ins,
 )
 from liveavatar_emulator.findings.engine import Finding, Findings, Rule, Watcher
 from liveavatar_emulator.findings.refusals import Refusals
@@ -28,6 +29,7 @@ WATCHERS: tuple[type[Watcher], ...] = (
     *liveavatar.WATCHERS,
     *livekit.WATCHERS,
     *llm.WATCHERS,
+    *stand_ins.WATCHERS,
     *proxy.WATCHERS,
     *plugin.WATCHERS,
     Retries,

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from aiohttp import WSCloseCode
 
@@ -141,15 +141,32 @@ def session_socket(
     return host
 
 
+class Connection(NamedTuple):
+    """What the handler of a socket with no session works with."""
+
+    activity: Activity
+    send: Send
+    close: Callable[[], None]
+
+
 def socket_without_session(
-    call: Call, account: Account, make_handler: Callable[[Send], SocketHandler]
+    call: Call,
+    account: Account,
+    make_handler: Callable[[Connection], SocketHandler],
+    unpack: Unpack = as_sent,
 ) -> Reply:
     """Accept a handshake. The socket takes no slot, and closes at the latest with its account."""
 
     async def serve(socket: Socket) -> None:
         assert call.route is not None
         activity = Activity(account, call.route.service)
-        host = SocketHost(activity, make_handler)
+
+        def close() -> None:
+            host.close()
+
+        host = SocketHost(
+            activity, lambda send: make_handler(Connection(activity, send, close)), unpack
+        )
         host.on_closed = lambda socket: activity.finish()
         account.on_close.append(host.close)
         activity.take_immediate_faults()

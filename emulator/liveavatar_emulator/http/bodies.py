@@ -11,7 +11,7 @@ from liveavatar_contracts.wires import check_request
 from liveavatar_emulator.core.calls import Call, Service
 
 MAX_BODY_BYTES = 2**20
-# For a multipart form, whose files are not journalled.
+# For a multipart form, and JSON that takes files. The files are not journalled.
 MAX_FORM_BYTES = 25 * 2**20
 MAX_FORM_FIELDS = 50
 MAX_FIELD_BYTES = 2**14
@@ -20,14 +20,15 @@ _FORM = "multipart/form-data"
 
 async def read_body(request: web.Request, call: Call, service: Service) -> None:
     """Fills in the call's `body` and `size`, and adds to its `violations`. Raises `Refusal`."""
+    most = MAX_FORM_BYTES if call.route and call.route.takes_files else MAX_BODY_BYTES
     try:
         if call.route and call.route.request_media_type == _FORM:
             call.body = await _read_form(request, call, service)
             call.size = len(str(call.body))
-        elif not _read_json(await request.read(), call):
+        elif not _read_json(await _read(request, most), call):
             return
     except web.HTTPRequestEntityTooLarge:
-        raise service.refusal(413, f"The body is over {MAX_BODY_BYTES} bytes") from None
+        raise service.refusal(413, f"The body is over {most} bytes") from None
     except (web.RequestPayloadError, ConnectionError):
         raise service.refusal(400, "The body could not be read") from None
     if call.route and (violations := check_request(call.route, call.body)):
@@ -36,6 +37,25 @@ async def read_body(request: web.Request, call: Call, service: Service) -> None:
 
 def within(place: str, violations: list[Violation]) -> list[Violation]:
     return [Violation((place, *v.path), v.expected, v.got, v.keyword) for v in violations]
+
+
+async def _read(request: web.Request, most: int) -> bytes:
+    if most == MAX_BODY_BYTES:
+        return await request.read()
+    data = await request.clone(client_max_size=most).read()
+    # Only text may make it large: parsed, a list of so many bytes would take far more.
+    if (size := footprint(data)) > 2 * most:
+        raise web.HTTPRequestEntityTooLarge(most, size)
+    return data
+
+
+def _without_files(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _without_files(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_without_files, value))
+    is_a_file = isinstance(value, str) and len(value) > MAX_FIELD_BYTES and " " not in value
+    return f"({len(value)} characters)" if is_a_file else value
 
 
 def _read_json(data: bytes, call: Call) -> bool:
@@ -47,6 +67,9 @@ def _read_json(data: bytes, call: Call) -> bool:
         if call.route and call.route.request:
             call.violations.append(Violation(("body",), "JSON", str(error), "json"))
         return False
+    if len(data) > MAX_BODY_BYTES:
+        call.body = _without_files(call.body)
+        call.size = footprint(str(call.body))
     return True
 
 

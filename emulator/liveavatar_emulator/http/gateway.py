@@ -15,7 +15,9 @@ from liveavatar_contracts.hosts import (
     CONNECTION_CLAIM_HEADER,
     REDIRECT_HEADER,
     VENDOR_URLS_HEADER,
+    route_path,
     service_hosts,
+    stand_ins,
 )
 from liveavatar_contracts.journal import HttpEntry
 from liveavatar_contracts.wires import (
@@ -38,6 +40,8 @@ from liveavatar_emulator.http.listener import redirect_of
 from liveavatar_emulator.websocket import Websocket
 
 _METHODS = ("GET", "POST", "PATCH", "PUT", "DELETE")
+# A browser can give a socket no header, so Deepgram's clients offer one of these and then the key.
+_KEY_PROTOCOLS = ("token", "bearer")
 _NO_FAULTS: dict[str, Fault] = {}
 _compact = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, check_circular=False).encode
 # The account that has claimed a request by its headers. Raises `Misuse`.
@@ -75,10 +79,10 @@ class Gateway:
         if request.method == "OPTIONS":
             return _preflight(request)
         # The services share a port, but one vendor's host does not answer another's paths.
-        if redirect_of(request):
-            meant = service_hosts().get(request.host.lower().removesuffix(":443"))
-            if meant != name and meant in self._mounted:
-                name, route = meant, None
+        if (host := _vendors_host(request)) and (meant := service_hosts()[host]) in self._mounted:
+            if meant in stand_ins():
+                route = find_route(meant, request.method, _route_path(request))
+            name, route = meant, route if route and route.service == meant else None
         return await self._serve(*self._mounted[name], route, request)
 
     async def _serve(
@@ -158,7 +162,7 @@ class Gateway:
 
 
 async def _completed(reply: Reply, service: Service, request: web.Request) -> Reply:
-    if reply.serve and not Websocket(request).can_be_accepted:
+    if reply.serve and not Websocket(request, protocols=_KEY_PROTOCOLS).can_be_accepted:
         raise service.refusal(400, "This route is a websocket: connect with ws:// or wss://")
     return await reply.later() if reply.later else reply
 
@@ -167,15 +171,25 @@ async def _upgrade(
     request: web.Request, serve: Callable[[Socket], Awaitable[None]]
 ) -> web.StreamResponse:
     """An accepted handshake is journalled as `socket.opened`, once its session is known."""
-    socket = Websocket(request)
+    socket = Websocket(request, protocols=_KEY_PROTOCOLS)
     if not await socket.accept():
         return web.Response()
     await serve(socket)
     return socket.response
 
 
+def _vendors_host(request: web.Request) -> str | None:
+    host = request.host.lower().removesuffix(":443") if redirect_of(request) else None
+    return host if host in service_hosts() else None
+
+
+def _route_path(request: web.Request) -> str:
+    host, path = _vendors_host(request), request.rel_url.raw_path
+    return route_path(host, path) if host else path
+
+
 def _no_route(service: Service, request: web.Request) -> Refusal:
-    path = request.rel_url.raw_path
+    path = _route_path(request)
     allowed = [method for method in _METHODS if find_route(service.name, method, path)]
     if not allowed:
         return service.refusal(404, "Not Found")

@@ -6,7 +6,13 @@ from liveavatar_emulator.core.in_flight import Cancel
 from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.llm.calls import LlmCall
-from liveavatar_emulator.llm.endpoint import Endpoint, NotCallable, callable_url, chat_request
+from liveavatar_emulator.llm.endpoint import (
+    Endpoint,
+    NotCallable,
+    callable_url,
+    chat_request,
+    usual_endpoint,
+)
 from liveavatar_emulator.options import ServerOptions
 
 
@@ -23,9 +29,8 @@ class SessionLlm:
             self._endpoint = _configured(session, options)
         except NotCallable as why:
             self._untold = str(why)
-        if not self._endpoint and options.llm_url:
-            url = callable_url(options.llm_url, options.dial_hosts)
-            self._endpoint = Endpoint(url, options.llm_model, is_configured=False)
+        usual = usual_endpoint(options.llm_url, options.llm_model, options.dial_hosts)
+        self._endpoint = self._endpoint or usual
 
     def ask(self, on_text: Callable[[str, bool], None]) -> Cancel | None:
         session, endpoint = self._session, self._endpoint

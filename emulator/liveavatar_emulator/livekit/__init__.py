@@ -4,5 +4,3 @@ from pathlib import Path
 
 # A small client of these rooms, for our own pages.
 BROWSER_CLIENT = Path(__file__).with_name("room.js")
-# Where `LIVEKIT_INFERENCE_URL` points, so that a worker does not call LiveKit's cloud.
-INFERENCE_PATH = "/inference"

@@ -17,7 +17,6 @@ from aiohttp import web
 
 from liveavatar_contracts.text.addresses import is_loopback
 from liveavatar_emulator.core.accounts import Accounts
-from liveavatar_emulator.livekit import INFERENCE_PATH
 from liveavatar_emulator.livekit.client import Client
 from liveavatar_emulator.livekit.grants import Grants, LiveKitError
 from liveavatar_emulator.livekit.journalling import record_call
@@ -41,7 +40,6 @@ SIGNAL_SILENCE_TIMEOUT = 60.0
 SHUTDOWN_TIMEOUT = 1.0
 MAX_OWN_ADDRESSES = 16
 
-_INFERENCE_NEEDED = ("stt", "tts", "chat/completions")
 _logger = logging.getLogger("liveavatar_emulator.livekit")
 # Pages of any origin read why they were refused; the token is the only credential.
 _ANY_ORIGIN = {"Access-Control-Allow-Origin": "*"}
@@ -78,7 +76,6 @@ class LiveKitServer:
     def add_routes(self, app: web.Application) -> None:
         app[LIVEKIT] = self
         app.router.add_get("/agent", self._worker)
-        app.router.add_route("*", INFERENCE_PATH + "/{rest:.*}", self._decline_inference)
         app.router.add_get("/rtc", self._signal)
         app.router.add_get("/rtc/validate", self._validate)
         app.router.add_get("/rtc/v1", self._decline_v1)
@@ -111,13 +108,6 @@ class LiveKitServer:
 
     async def _decline_v1(self, request: web.Request) -> web.Response:
         return _plain(404, "this server signals at /rtc")  # Newer clients fall back on a 404.
-
-    async def _decline_inference(self, request: web.Request) -> web.Response:
-        """On a 404, agents detect turns and interruptions with their own models."""
-        cause = "the emulator has no LiveKit Inference: use a provider's own plugin"
-        if request.match_info["rest"].endswith(_INFERENCE_NEEDED):
-            return self._refuse(request, 404, cause, is_emulated=False)
-        return _plain(404, cause)
 
     async def _worker(self, request: web.Request) -> web.StreamResponse:
         websocket = Websocket(request, max_msg_size=MAX_SIGNAL_BYTES, drops_slow_client=True)
@@ -211,8 +201,8 @@ class LiveKitServer:
             record_call(self._accounts, token, "call.refused", name=f"LiveKit's {name}", **facts)
         return response
 
-    def _refuse(self, request: web.Request, status: int, cause: str, **facts: Any) -> web.Response:
-        facts |= {"name": f"LiveKit's {request.path[:100]}", "status": status, "cause": cause[:200]}
+    def _refuse(self, request: web.Request, status: int, cause: str) -> web.Response:
+        facts = {"name": f"LiveKit's {request.path[:100]}", "status": status, "cause": cause[:200]}
         record_call(self._accounts, _token(request), "call.refused", **facts)
         return _plain(status, cause)
 

@@ -11,6 +11,7 @@ import aiohttp
 
 from liveavatar_contracts.journal import HttpEntry
 from liveavatar_contracts.wires import routes
+from liveavatar_emulator.core.activity import Activity
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.faults import Fault, last_id
 from liveavatar_emulator.core.sentences import Sentences
@@ -30,47 +31,49 @@ class LlmCall:
 
     def __init__(
         self,
-        session: Session,
+        activity: Activity,
         endpoint: Endpoint,
         request: dict[str, Any],
         on_text: Callable[[str, bool], None],
     ) -> None:
-        self._session = session
+        self._activity = activity
         self._endpoint = endpoint
+        # From the schema `llm.outcome`, once it is over.
+        self.outcome = ""
         self._request = request
         self._on_text = on_text
-        self._timeout = session.account.settings.llm_timeout
+        self._timeout = activity.account.settings.llm_timeout
         self._stream, self._sentences = ChatStream(), Sentences()
         self._said = self._space = ""
         self._status: int | None = None
         self._began, self._first_seconds = time.monotonic(), 0.0
-        self._is_over = self._had_empty_event = False
+        self._had_empty_event = False
         self._waiting: Timer | asyncio.Task[None] | None = None
-        session.note("llm.called", url=str(endpoint.url), configured=endpoint.is_configured)
+        activity.note("llm.called", url=str(endpoint.url), configured=endpoint.is_configured)
         names = (_ROUTE.name, _ROUTE.operation)
-        fire = partial(session.account.faults.fire, possible=_is_possible)
-        self._fired = fire("route", SERVICE, session.id, *names)
+        fire = partial(activity.account.faults.fire, possible=_is_possible)
+        self._fired = fire("route", SERVICE, activity.id, *names)
         # What a fault does, it does on the account's clock.
         delay = self._fired["delay"].seconds() if "delay" in self._fired else 0
         hangs = "hang" in self._fired or delay >= self._timeout
         # After a mere delay, a failure is still the endpoint's own.
         self._is_spoiled = hangs or bool(self._fired.keys() - {"delay"})
         if hangs:
-            self._waiting = session.later(self._timeout, partial(self._end, self._timed_out()))
+            self._waiting = activity.later(self._timeout, partial(self._end, self._timed_out()))
         elif delay:
-            self._waiting = session.later(delay, self._begin)
+            self._waiting = activity.later(delay, self._begin)
         else:
             self._begin()
 
     def cancel(self) -> None:
         """Close the connection. `on_text` gets no more."""
-        if not self._is_over:
+        if not self.outcome:
             self._record("cancelled")
             if self._waiting:
                 self._waiting.cancel()
 
     def _begin(self) -> None:
-        in_flight, self._began = self._session.account.in_flight, time.monotonic()
+        in_flight, self._began = self._activity.account.in_flight, time.monotonic()
         task = self._waiting = asyncio.create_task(self._run())
         in_flight.add(task)
         task.add_done_callback(in_flight.discard)
@@ -149,10 +152,11 @@ class LlmCall:
         self._on_text(rest, True)
 
     def _record(self, outcome: str, detail: str = "") -> None:
-        self._is_over = True
-        session, endpoint = self._session, self._endpoint
-        # A blank stands for silence in a scenario that repeats the session.
-        session.remember_reply(self._said or " ")
+        activity, endpoint = self._activity, self._endpoint
+        self.outcome = outcome
+        if isinstance(activity, Session):
+            # A blank stands for silence in a scenario that repeats the session.
+            activity.remember_reply(self._said or " ")
         reply: dict[str, Any] = {"outcome": outcome, "text": self._said}
         if detail:  # Servers quote a key that they refuse.
             reply["detail"] = endpoint.masked(detail)[:QUOTED_CHARACTERS]
@@ -166,7 +170,7 @@ class LlmCall:
             service=SERVICE,
             name=_ROUTE.name,
             operation=_ROUTE.operation,
-            session_id=session.id,
+            session_id=activity.id,
             method=_ROUTE.method,
             path=endpoint.url.raw_path,
             headers={"host": endpoint.url.raw_authority, **endpoint.headers},
@@ -175,7 +179,7 @@ class LlmCall:
             reply=reply,
             fault=last_id(self._fired),
         )
-        session.account.journal.record(entry, len(str(self._request)) + len(str(reply)))
+        activity.account.journal.record(entry, len(str(self._request)) + len(str(reply)))
 
 
 def _is_possible(fault: Fault) -> bool:

@@ -58,6 +58,11 @@ def callable_url(base_url: str | None, dial_hosts: Iterable[str]) -> URL:
     return url
 
 
+def usual_endpoint(url: str | None, model: str, dial_hosts: Iterable[str]) -> Endpoint | None:
+    """That of `--llm-url`."""
+    return Endpoint(callable_url(url, dial_hosts), model, is_configured=False) if url else None
+
+
 def chat_request(
     model: str, prompt: str, transcript: Sequence[tuple[str, str, float]]
 ) -> dict[str, Any]:

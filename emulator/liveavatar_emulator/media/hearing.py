@@ -19,6 +19,10 @@ OUTAGE_SECONDS = 2.0
 _NOTHING = np.zeros(0, np.int16)
 
 
+def sounds_loud(samples: NDArray[np.int16]) -> bool:
+    return bool(len(samples) and np.std(samples, dtype=np.float32) > LOUDNESS * 32768)
+
+
 class VoiceDetector:
     def __init__(self, on_change: Callable[[], None], recorder: Recorder | None = None) -> None:
         self.speaking = False
@@ -38,7 +42,7 @@ class VoiceDetector:
         ):
             self.reset()
         samples = self._decode(opus)
-        is_loud = bool(len(samples) and np.std(samples, dtype=np.float32) > LOUDNESS * 32768)
+        is_loud = sounds_loud(samples)
         if self._recorder:
             self._record(self._recorder, samples.tobytes(), timestamp, is_loud)
         if is_loud:

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from liveavatar_contracts.liveavatar import MURMUR_HZ
+
 LOOP_SECONDS = 3
 SAMPLE_RATE = 48_000
 
 _SYLLABLES = np.array([0.9, 0.6, 1.0, 0.5, 0.8, 0.3, 1.0, 0.7, 0.5, 0.9, 0.6, 0.4])
-_PITCH_HZ = 180
 _HARMONICS = (1.0, 0.5, 0.3, 0.12)
 _VOLUME = 0.12
 
@@ -19,9 +20,9 @@ def openness(seconds: NDArray[np.float64] | float) -> NDArray[np.float64]:
     return np.asarray(stress * np.sin(np.pi * beat) ** 2)
 
 
-def murmur() -> NDArray[np.int16]:
+def murmur(rate: int = SAMPLE_RATE) -> NDArray[np.int16]:
     """One loop of mono sound, whose end meets its start."""
-    seconds = np.arange(LOOP_SECONDS * SAMPLE_RATE, dtype=np.float64) / SAMPLE_RATE
-    phase = 2 * np.pi * _PITCH_HZ * seconds + 24 * np.sin(2 * np.pi * 2 * seconds / LOOP_SECONDS)
+    seconds = np.arange(LOOP_SECONDS * rate, dtype=np.float64) / rate
+    phase = 2 * np.pi * MURMUR_HZ * seconds + 24 * np.sin(2 * np.pi * 2 * seconds / LOOP_SECONDS)
     tone = sum(level * np.sin(n * phase) for n, level in enumerate(_HARMONICS, start=1))
     return np.asarray(tone * openness(seconds) * _VOLUME * 32767, dtype=np.int16)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from liveavatar_emulator.core import sentences
+from liveavatar_emulator.core.activity import Activity
 from liveavatar_emulator.core.in_flight import Cancel
-from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.media.source import PCM_RATE, MediaSource
 from liveavatar_emulator.speech import sound
 from liveavatar_emulator.speech.piper import Piper
@@ -49,7 +49,7 @@ class SessionVoice:
     """The voice of one session's avatar."""
 
     def __init__(
-        self, speech: Speech, session: Session, language: str, media_source: MediaSource
+        self, speech: Speech, session: Activity, language: str, media_source: MediaSource
     ) -> None:
         self._queue, self._voice = speech.speaking, speech.voices_of(language)[0]
         self._session = session
@@ -68,9 +68,9 @@ class SessionVoice:
 
 
 class SessionRecogniser:
-    """The hearing of one session's avatar."""
+    """The hearing of one session's avatar, or of one stand-in's socket."""
 
-    def __init__(self, speech: Speech, session: Session, language: str) -> None:
+    def __init__(self, speech: Speech, session: Activity, language: str | None) -> None:
         self._speech = speech
         self._session = session
         self._language = language

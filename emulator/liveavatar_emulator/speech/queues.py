@@ -6,8 +6,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
+from liveavatar_emulator.core.activity import Activity
 from liveavatar_emulator.core.in_flight import Cancel
-from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.speech.errors import SpeechUnavailable, first_line
 
 MAX_WAITING_JOBS = 32
@@ -33,32 +33,32 @@ class ModelQueue:
 
     def start(
         self,
-        session: Session,
+        activity: Activity,
         job: Callable[[], Result],
         then: Callable[[Result], None],
         fallback: Result,
     ) -> Cancel:
-        """Run it as work in flight, which ends with the session. A failure is journalled."""
+        """Run it as work in flight, which ends with the activity. A failure is journalled."""
 
         async def work() -> None:
             try:
                 result = await self.run(job)
             except Exception as error:  # noqa: BLE001 - the session must go on.
-                session.note("speech.failed", cause=first_line(error))
+                activity.note("speech.failed", cause=first_line(error))
                 result = fallback
-            session.account.clock.run_due()
-            if session.active and not task.cancelling():
+            activity.account.clock.run_due()
+            if activity.active and not task.cancelling():
                 then(result)
 
         def forget(task: asyncio.Task[None]) -> None:
-            if task.cancel in session.on_end:
-                session.on_end.remove(task.cancel)
-            session.account.in_flight.discard(task)
+            if task.cancel in activity.on_end:
+                activity.on_end.remove(task.cancel)
+            activity.account.in_flight.discard(task)
 
         task = asyncio.create_task(work())
         task.add_done_callback(forget)
-        session.on_end.append(task.cancel)
-        if not session.active:  # Its room is closing, which ends each microphone's last stretch.
+        activity.on_end.append(task.cancel)
+        if not activity.active:  # Its room is closing, which ends each microphone's last stretch.
             task.cancel()
-        session.account.in_flight.add(task)
+        activity.account.in_flight.add(task)
         return task.cancel

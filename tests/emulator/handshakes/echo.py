@@ -20,8 +20,8 @@ NAMED_ERRORS = {"invalid_api_key": partial(error, 401, "No key")}
 
 
 class Echo(SocketHandler):
-    def __init__(self, send):
-        self.obey = self._send = send
+    def __init__(self, connection):
+        self.obey = self._send = connection.send
 
     def connected(self):
         self._send({"type": "ready"})

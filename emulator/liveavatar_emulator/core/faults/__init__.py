@@ -11,6 +11,7 @@ from itertools import count
 from random import Random
 from typing import Any, Protocol
 
+from liveavatar_contracts.hosts import stand_ins
 from liveavatar_contracts.journal import StateEntry
 from liveavatar_emulator.core.clock import Clock, Timer
 from liveavatar_emulator.core.faults.specs import TARGETS, Spec, expand
@@ -84,6 +85,8 @@ class Fault:
         return self.applied == self.spec.get("times")
 
     def concerns(self, service: str, session_id: str | None, names: Iterable[str]) -> bool:
+        if self.target == "stage" and service in stand_ins() and "service" not in self.spec:
+            return False  # Whoever drops a socket means the avatar's.
         return (
             self.spec.get("service", service) == service
             and ("session_id" not in self.spec or self.spec["session_id"].lower() == session_id)

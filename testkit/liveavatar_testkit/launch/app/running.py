@@ -17,7 +17,7 @@ from liveavatar_testkit.launch.app.plan import AppPlan
 from liveavatar_testkit.launch.app.server import Server, serving
 from liveavatar_testkit.launch.services import Services, running_services
 from liveavatar_testkit.options import URL_VARIABLE
-from liveavatar_testkit.redirect.livekit import variables_unless_chosen
+from liveavatar_testkit.redirect.livekit import model_variables, variables_unless_chosen
 from liveavatar_testkit.redirect.run import Redirection
 
 # Real seconds between two steps, for a person to follow them.
@@ -50,6 +50,7 @@ async def running_app(plan: AppPlan, patience: float) -> AsyncIterator[RunningAp
         url, options = services.emulator.url, services.emulator.options
         environment = {**os.environ, **redirection.variables, URL_VARIABLE: url}
         environment |= variables_unless_chosen(url, options, options.livekit_secret)
+        environment |= model_variables(plan.rules)
         server = await stack.enter_async_context(serving(plan, environment, redirection))
         browser = await stack.enter_async_context(driver.driving(playwright, chromium, redirection))
         await server.await_ready(patience, url)

@@ -32,7 +32,7 @@ from liveavatar_testkit.redirect.chromium import fake_microphone_flags
 from liveavatar_testkit.redirect.coverage.watch import ProcessWatch
 from liveavatar_testkit.redirect.environment import NODE_HOOK
 from liveavatar_testkit.redirect.forwarder import Upstream
-from liveavatar_testkit.redirect.livekit import variables_unless_chosen
+from liveavatar_testkit.redirect.livekit import model_variables, variables_unless_chosen
 from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.redirect.run import Redirection, redirecting
 from liveavatar_testkit.redirect.wording import say, trouble
@@ -204,10 +204,8 @@ def _told(plan: ExecPlan, services: _Connected) -> dict[str, str]:
 
 
 def _for_livekit(plan: ExecPlan, url: str) -> dict[str, str]:
-    # Offline, a worker would otherwise wait on the hub before it uses the models that it has.
-    hub = {"HF_HUB_OFFLINE": "1"} if plan.rules.offline else {}
     options = ServerOptions() if isinstance(plan.emulator, str) else plan.emulator.options
-    return hub | variables_unless_chosen(url, options, plan.livekit_secret)
+    return variables_unless_chosen(url, options, plan.livekit_secret) | model_variables(plan.rules)
 
 
 async def _run(
