@@ -14,6 +14,8 @@ export interface WorkerOptions extends Timeout {
   env?: Record<string, string>;
   /** Refuse every other host, and use every stand-in. */
   offline?: boolean;
+  /** False for an agent that is no worker, and starts its own session. `join` then enters that session's room. */
+  registers?: boolean;
 }
 
 export interface JoinOptions {
@@ -42,7 +44,7 @@ export interface User {
   readonly identity: string;
   /** Send a chat message, once the agent is there to read it. */
   type(text: string): Promise<void>;
-  /** Have a voice say it into the microphone. It needs an emulator with `--speech`. */
+  /** Say it into the microphone. Without `--speech`, only a stand-in understands. */
   speak(text: string): Promise<void>;
   /** Play a sound file into the microphone. It resolves as the sound begins. */
   play(path: string): Promise<void>;
@@ -51,6 +53,8 @@ export interface User {
   waitForReply(options?: Timeout): Promise<string>;
   /** What the agent next heard this user say. */
   waitForTranscription(options?: Timeout): Promise<string>;
+  /** Until the avatar has come to the end of its next utterance. A greeting counts. */
+  waitForSpeech(options?: Timeout): Promise<void>;
   leave(): Promise<void>;
 }
 
@@ -113,6 +117,7 @@ export class Bridge {
       waitForState: (state, options) => this.#call("wait_for_state", { state, ...options }, user),
       waitForReply: (options) => this.#call("wait_for_reply", options, user),
       waitForTranscription: (options) => this.#call("wait_for_transcription", options, user),
+      waitForSpeech: (options) => this.#call("wait_for_speech", options, user),
       leave: () => this.#call("leave", {}, user),
     };
   }

@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from liveavatar_contracts.journal import Entry
 from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.core.in_flight import InFlight
 from liveavatar_emulator.findings.rulebook import findings_of
 
 # Real seconds for the calls that a plugin has on their way when a test or a command ends.
@@ -30,16 +31,16 @@ async def next_entry(account: Account, fits: Callable[[Entry], bool], wait: floa
     return found[0] if found else None
 
 
-async def work_finished(account: Account, wait: float) -> None:
-    """Until nothing is in flight, but for at most `wait` seconds."""
-    if not account.in_flight:
+async def until_idle(account: Account, work: InFlight, wait: float) -> None:
+    """Until none of that work is left, but for at most `wait` seconds."""
+    if not work:
         return
     over = asyncio.Event()
-    account.in_flight.on_idle.append(over.set)
+    work.on_idle.append(over.set)
     try:
         await _wait(account, over, wait)
     finally:
-        account.in_flight.on_idle.remove(over.set)
+        work.on_idle.remove(over.set)
 
 
 async def clients_finished(account: Account, wait: float = LAST_CALLS_SECONDS) -> None:

@@ -45,6 +45,8 @@ class Account:
         self.script = Script()
         self.audio = ReceivedAudio()
         self.in_flight = InFlight()
+        # The stand-ins' sockets that transcribe, and have had no sound yet.
+        self.idle_listeners = InFlight()
         # What has happened, and is journalled only once its outcome is known.
         self.awaited_entries = 0
         # The balance; None never runs out.

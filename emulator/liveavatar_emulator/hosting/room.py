@@ -81,7 +81,7 @@ class RoomHost(RoomListener):
 
     def visitor_token(self, identity: str) -> str:
         """For the room that the avatar is in. Raises `Misuse`."""
-        room = self._reachable_room()
+        room = self.reachable_room()
         return self._rooms.token(room.name, identity, now=room.now(), ttl=TOKEN_SECONDS)
 
     def say_aloud(self, text: str) -> None:
@@ -112,7 +112,8 @@ class RoomHost(RoomListener):
         """The room of ours that the avatar is in; another server's is out of reach."""
         return (self.presence and self.presence.room) or self.room
 
-    def _reachable_room(self) -> Room:
+    def reachable_room(self) -> Room:
+        """The one that the avatar is in. Raises `Misuse`."""
         if self.presence and not self.presence.room:
             raise Misuse("this session's room is on another LiveKit server", 409)
         return self._shown_in

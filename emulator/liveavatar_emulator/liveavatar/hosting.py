@@ -147,7 +147,7 @@ class _Room(RoomHost):
     def say_aloud(self, text: str) -> None:
         if not self._user_voice:
             return super().say_aloud(text)
-        return self._user_voice.say(text, self._reachable_room())
+        return self._user_voice.say(text, self.reachable_room())
 
     def bring_avatar(self, own_url: str) -> None:
         session = self.session

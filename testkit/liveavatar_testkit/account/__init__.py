@@ -11,6 +11,7 @@ from liveavatar_emulator.client import Control, ControlError, Json
 from liveavatar_testkit.account.views import Clock, Customers, Faults, Findings, Journal, Sessions
 
 if TYPE_CHECKING:
+    from liveavatar_testkit.agents.user import User
     from liveavatar_testkit.agents.worker import Worker
 
 
@@ -108,14 +109,23 @@ class LiveAvatar:
         env: Mapping[str, str] | None = None,
         offline: bool = False,
         timeout: float | str = 90,
+        registers: bool = True,
     ) -> "Worker":
         """A LiveKit agent's worker, such as "python agent.py dev", to use in a `with` block.
 
         It is redirected as under `exec`, with this account's keys, and has `timeout` to register.
+        An agent that is no worker, such as Pipecat's, has that long to start its session.
         """
         from liveavatar_testkit.agents.worker import Worker
 
-        return Worker(self.control, command, env, offline, timeout)
+        return Worker(self.control, command, env, offline, timeout, registers)
+
+    def join(self, session_id: str | None = None) -> "User":
+        """Enter the room of a LITE session, by default the latest, as its agent's user."""
+        from liveavatar_testkit.agents.user import join
+        from liveavatar_testkit.agents.waiting import Waiter
+
+        return join(self.control, Waiter(self.control), {"session_id": session_id})
 
     def _forget(self) -> None:
         with suppress(ControlError):

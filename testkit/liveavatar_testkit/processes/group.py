@@ -81,6 +81,14 @@ class ProcessGroup:
         while self.exit_status is None:
             await asyncio.sleep(POLL_INTERVAL * 10)
 
+    def interrupt(self) -> None:
+        """As Ctrl-C does."""
+        if sys.platform == "win32":
+            self._signal(kill=False)
+        elif self.exit_status is None:
+            with contextlib.suppress(OSError):
+                os.killpg(self._process.pid, signal.SIGINT)
+
     async def stop(self) -> None:
         try:
             self._signal(kill=False)

@@ -10,7 +10,7 @@ from liveavatar_contracts.journal.names import never_journalled
 from liveavatar_contracts.text.masking import mask_secret
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.control.search import EntrySearch
-from liveavatar_emulator.control.waiting import next_entry, work_finished
+from liveavatar_emulator.control.waiting import next_entry, until_idle
 from liveavatar_emulator.core.journal import Journal, matches
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.liveavatar.catalogue import Catalogue
@@ -125,7 +125,7 @@ async def _read_into(
 async def get_in_flight(call: ControlCall) -> Any:
     wait = call.query("control.in_flight_query").get("wait", 0)
     call.account.clock.run_due()
-    await work_finished(call.account, wait)
+    await until_idle(call.account, call.account.in_flight, wait)
     return {"in_flight": len(call.account.in_flight)}
 
 

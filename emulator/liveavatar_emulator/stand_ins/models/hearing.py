@@ -42,8 +42,10 @@ class Hearing:
             recogniser = SessionRecogniser(speech, socket.activity, language and language[:2])
         self._turns = Turns(recogniser, self)
         self._microphone = Microphone(self._turns, rate)
+        socket.account.idle_listeners.add(socket)
 
     def hear(self, pcm: bytes) -> None:
+        self._socket.account.idle_listeners.discard(self._socket)
         pcm, size = self._rest + pcm, self._packet_bytes
         whole = len(pcm) - len(pcm) % size
         self._rest = pcm[whole:]

@@ -83,6 +83,7 @@ class ModelSocket(SocketHandler, ABC):
             self._task = None
 
     def _stop(self) -> None:
+        self.account.idle_listeners.discard(self)
         self._jobs.clear()
         if self._task:
             self._task.cancel()

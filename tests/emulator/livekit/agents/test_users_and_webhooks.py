@@ -56,7 +56,7 @@ async def test_typed_words_wait_for_an_agent_whose_data_channel_is_still_opening
 
 @pytest.mark.parametrize(
     ("body", "words"),
-    [({"text": "Hello"}, "--speech"), ({"pcm": "déjà"}, "expected base64"), ({}, "at least 1")],
+    [({"pcm": "déjà"}, "expected base64"), ({}, "at least 1")],
 )
 async def test_sound_that_cannot_be_played(project, body, words):
     with pytest.raises(ControlError, match=words):
