@@ -12,5 +12,5 @@ SANDBOX_AVATAR = "dd73ea75-1218-4ef3-92ce-606d5f7fbc0a"
 LLM_PATH = "/chat/completions"
 # Whom `livekit_client_token` lets into the room.
 CLIENT_IDENTITY = "client"
-# The mean pitch of the wordless voice. Where it comes back at another, a rate is wrong.
-MURMUR_HZ = 180
+# The wordless voice's pitch, and how far that rises and falls. It shows at what rate it is played.
+MURMUR_HZ, VIBRATO_HZ = 180, 16

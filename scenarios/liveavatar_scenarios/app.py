@@ -1,10 +1,11 @@
-"""The app that `page` steps visit."""
+"""The app that `page` steps visit, and the agent that a user joins. The launcher provides each."""
 
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from liveavatar_contracts.files.diagnostics import Place
 
@@ -46,3 +47,32 @@ class Browsing:
     # For a person who is watching: the real seconds between steps, and a wait before a tab closes.
     pace: float = 0
     linger: Callable[[Page], Awaitable[None]] | None = None
+
+
+class AgentProcess(Protocol):
+    def ending(self) -> str | None:
+        """How it ended, such as "exited with status 1". None while any part of it runs."""
+
+    def output(self) -> str: ...
+
+    async def is_busy(self) -> bool:
+        """Whether it is using a processor, or waiting for one."""
+
+    def interrupt(self) -> None:
+        """As Ctrl-C does."""
+
+    def journal_refusals(self) -> None:
+        """Tell its account of the hosts that it has been kept from reaching."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AgentProgram:
+    """The agent that `user.join` meets."""
+
+    # What the reports call it.
+    name: str
+    # For each scenario's account, unless the scenario gives others.
+    settings: Mapping[str, Any]
+    # Takes the key of the account to which its calls and jobs belong.
+    start: Callable[[str], AbstractAsyncContextManager[AgentProcess]]
+    job_metadata: str | None = None

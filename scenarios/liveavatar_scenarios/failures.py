@@ -63,6 +63,10 @@ class NotJudged(StepFailed):
     """What a check depends on did not happen, so it could have passed only for that reason."""
 
 
+class Inapplicable(NotJudged):
+    """No run could judge this of the app, so it does not keep a run from passing."""
+
+
 class Unreachable(StepFailed):
     """Nothing answers at a target's address, so the step says nothing about its behaviour."""
 

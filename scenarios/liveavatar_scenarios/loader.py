@@ -28,6 +28,11 @@ def app_suite() -> Path:
     return Path(__file__).with_name("pages") / "suite"
 
 
+def agent_suite() -> Path:
+    """Likewise, those that judge an agent."""
+    return Path(__file__).with_name("agents") / "suite"
+
+
 def load(paths: Sequence[Path], more_checks: Sequence[Check] = ()) -> list[Scenario]:
     """Every scenario in these files and folders, in order. Raises `InvalidFile`."""
     checks = (name_problems, step_problems, *more_checks)

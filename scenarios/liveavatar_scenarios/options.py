@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from liveavatar_scenarios.app import Browsing
+from liveavatar_scenarios.app import AgentProgram, Browsing
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.scenario import Scenario
 
@@ -31,6 +31,7 @@ class RunOptions:
     # What the reports call the proxy, such as "the bundled reference proxy".
     proxy_name: str | None = None
     browsing: Browsing | None = None  # For `page` steps.
+    agent: AgentProgram | None = None  # For `user.join`.
 
     @property
     def secrets(self) -> dict[str, str]:

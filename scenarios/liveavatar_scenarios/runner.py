@@ -100,7 +100,7 @@ class _Run:
                 proxy=options.proxy_name if self._uses_proxy() else None,
                 door=door,
                 door_reason=door_reason,
-                app=options.browsing.name if options.browsing else None,
+                app=next((each.name for each in (options.browsing, options.agent) if each), None),
             )
         )
         handshakes = asyncio.Semaphore(MAX_HANDSHAKES)
@@ -120,7 +120,7 @@ class _Run:
         for case in list(self._cases):
             if case.scenario.is_of_app_suite:
                 await self._finish_of_app(case)
-            elif case.scenario.uses_page:
+            elif case.scenario.uses_app:
                 await self._finish(case)
             else:
                 cases.append(case)

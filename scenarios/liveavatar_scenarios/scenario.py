@@ -34,8 +34,18 @@ class Scenario:
         return any(step.name == "page.open" for step in self.steps)
 
     @property
+    def uses_agent(self) -> bool:
+        return any(step.name == "user.join" for step in self.steps)
+
+    @property
+    def uses_app(self) -> bool:
+        """Whether a page or an agent acts in it, at its own pace and with its own keys."""
+        return self.uses_page or self.uses_agent
+
+    @property
     def is_of_app_suite(self) -> bool:
-        return self.profile == "app"
+        """That for pages, or that for agents."""
+        return self.profile in ("app", "agent")
 
     def place_of(self, step: Step, at: Path = ()) -> Place:
         """Where a part of the step's value is written; for a step with no value, its name."""

@@ -45,8 +45,10 @@ class RoomHost(RoomListener):
             "delete_room": lambda fault: self._shown_in.close(),
         }
 
-    def add_avatar(self, identity: str) -> None:
-        self._enter = partial(self.room.add_local, identity, media_source=self.media_source)
+    def add_avatar(self, identity: str, on_behalf_of: str | None = None) -> None:
+        self._enter = partial(
+            self.room.add_local, identity, media_source=self.media_source, on_behalf_of=on_behalf_of
+        )
         self._come_back()
 
     def join_external(

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 AVATAR = "heygen"
 SOCKET_PATH = next(route.path for route in routes("liveavatar") if route.is_handshake)
 
+_AGENT = "agent"
 _VENDORS_SOCKET = "wss://webrtc-signaling.heygen.io"
 _GRANTS = {
     "can_publish": "canPublish",  # guess
@@ -80,7 +81,7 @@ class Hosts:
             "session_id": session.id,
             "livekit_url": call.socket_url,
             "livekit_client_token": host.token(CLIENT_IDENTITY),
-            "livekit_agent_token": host.token("agent") if session.mode == "LITE" else None,
+            "livekit_agent_token": host.token(_AGENT) if session.mode == "LITE" else None,
             "max_session_duration": session.max_duration,
             "ws_url": None if session.converses else socket_url,
         }
@@ -156,7 +157,8 @@ class _Room(RoomHost):
             url, token = config["livekit_url"], config["livekit_client_token"]
             self.join_external(url, token, own_url, session.fail_to_join)
         else:
-            self.add_avatar(AVATAR)
+            # A guess. Without some such mark, the vendor's starter takes the avatar for its user.
+            self.add_avatar(AVATAR, None if session.converses else _AGENT)
         if session.mode == "FULL":
             self._agent = self.room.add_local(f"liveavatar-agent-{session.id}", kind="agent")
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+ON_BEHALF = "lk.publish_on_behalf"
 MAX_NAME_LENGTH = 256
 MAX_DISPATCHES = 100
 # LiveKit's defaults. That of attributes is for all of them together.

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from liveavatar_emulator.livekit.grants import (
+    ON_BEHALF,
     Grants,
     LiveKitError,
     RoomConfig,
@@ -307,10 +308,11 @@ class Room:
         *,
         kind: Literal["standard", "agent"] = "standard",
         media_source: MediaSource | None = None,
+        on_behalf_of: str | None = None,
     ) -> LocalParticipant:
-        local_participant = LocalParticipant(
-            self, Grants(identity, self.name, name=identity, kind=kind), media_source
-        )
+        attributes = {ON_BEHALF: on_behalf_of} if on_behalf_of else {}
+        grants = Grants(identity, self.name, name=identity, kind=kind, attributes=attributes)
+        local_participant = LocalParticipant(self, grants, media_source)
         self.add(local_participant)
         return local_participant
 

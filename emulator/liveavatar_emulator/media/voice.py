@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from liveavatar_contracts.liveavatar import MURMUR_HZ
+from liveavatar_contracts.liveavatar import MURMUR_HZ, VIBRATO_HZ
 
 LOOP_SECONDS = 3
 SAMPLE_RATE = 48_000
@@ -23,6 +23,7 @@ def openness(seconds: NDArray[np.float64] | float) -> NDArray[np.float64]:
 def murmur(rate: int = SAMPLE_RATE) -> NDArray[np.int16]:
     """One loop of mono sound, whose end meets its start."""
     seconds = np.arange(LOOP_SECONDS * rate, dtype=np.float64) / rate
-    phase = 2 * np.pi * MURMUR_HZ * seconds + 24 * np.sin(2 * np.pi * 2 * seconds / LOOP_SECONDS)
+    vibrato = VIBRATO_HZ * LOOP_SECONDS / 2 * np.sin(2 * np.pi * 2 * seconds / LOOP_SECONDS)
+    phase = 2 * np.pi * MURMUR_HZ * seconds + vibrato
     tone = sum(level * np.sin(n * phase) for n, level in enumerate(_HARMONICS, start=1))
     return np.asarray(tone * openness(seconds) * _VOLUME * 32767, dtype=np.int16)

@@ -8,9 +8,9 @@ from liveavatar_contracts.durations import DurationError, in_seconds, parse_dura
 from liveavatar_contracts.files.diagnostics import Diagnostic, Place
 from liveavatar_contracts.patterns.values import referenced, walk
 from liveavatar_contracts.text.suggestions import suggest
+from liveavatar_scenarios.agents.requirements import requirements_of
 from liveavatar_scenarios.context.given import DURATIONS, given_names
 from liveavatar_scenarios.pages.client import LONGEST_SKIP
-from liveavatar_scenarios.pages.requirements import APP_REQUIREMENTS
 from liveavatar_scenarios.requirements import REQUIREMENTS
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.steps.registry import verbs
@@ -46,7 +46,7 @@ def name_problems(scenario: Scenario) -> Iterator[Diagnostic]:
 
 def _heading_problems(scenario: Scenario) -> Iterator[Diagnostic]:
     place = scenario.document.place
-    known = list(APP_REQUIREMENTS if scenario.is_of_app_suite else REQUIREMENTS)
+    known = list(requirements_of(scenario) if scenario.is_of_app_suite else REQUIREMENTS)
     if scenario.requirement is not None and scenario.requirement not in known:
         hint = ("hint", suggest(scenario.requirement, known))
         yield Diagnostic("the suite has no such requirement", place(["requirement"]), "", [hint])

@@ -12,6 +12,7 @@ from liveavatar_contracts.patterns.values import referenced, walk
 from liveavatar_contracts.registry import emulated_services
 from liveavatar_contracts.text.suggestions import closest
 from liveavatar_contracts.wires import Route, check_request, find_route, routes
+from liveavatar_scenarios.agents.client import UserClient
 from liveavatar_scenarios.checks.patterns import (
     impossible,
     impossible_entry,
@@ -30,6 +31,7 @@ from liveavatar_scenarios.steps.http import status_list
 from liveavatar_scenarios.steps.registry import Fields, request_fields, verbs, without
 
 _OF_A_PAGE = ("page", "change", "picture", "sound", "running", "kept_alive", "no_key", "no_storm")
+_OF_AN_AGENT = ("reply", "interrupt", "stop", "recovery", "backoff")
 # By a step's name, or else its actor's: the kind of client that it opens, or acts on.
 _OPENS: dict[str, type[Client]] = {
     "session": SessionClient,
@@ -38,6 +40,7 @@ _OPENS: dict[str, type[Client]] = {
     "akool": AkoolRoomClient,
     "akool.connect": AkoolSocketClient,
     "page": PageClient,
+    "user.join": UserClient,
 }
 _ACTS_ON: dict[str, Any] = _OPENS | {
     "akool": AkoolClient,
@@ -45,6 +48,8 @@ _ACTS_ON: dict[str, Any] = _OPENS | {
     "expect.room": RoomClient,
     "expect.socket": AgentClient,
     **{f"expect.{name}": PageClient for name in _OF_A_PAGE},
+    **{f"expect.{name}": UserClient for name in _OF_AN_AGENT},
+    **dict.fromkeys(("user.cut_in", "user.leave", "worker"), UserClient),
     **dict.fromkeys(("user", "session.end", "expect.audio", "expect.session"), Client),
     **dict.fromkeys(("expect.event", "expect.events", "expect.no_event"), Client),
 }

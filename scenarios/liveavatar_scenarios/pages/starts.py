@@ -12,10 +12,6 @@ from liveavatar_scenarios.pages.client import PageClient
 from liveavatar_scenarios.pages.requirements import NO_CONTROL, NO_PICTURE, NO_SESSION
 
 
-class Inapplicable(NotJudged):
-    """No run could judge this of the app, so it does not keep a run from passing."""
-
-
 def miswired() -> Unreachable:
     failure = Unreachable(
         "the app got a session that is not this emulator's",

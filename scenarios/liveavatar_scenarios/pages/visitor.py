@@ -12,7 +12,7 @@ from liveavatar_contracts.text.suggestions import closest
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.client import TRANSIT_TIMEOUT
 from liveavatar_scenarios.context.unfinished import is_holding
-from liveavatar_scenarios.failures import NotJudged, StepFailed
+from liveavatar_scenarios.failures import Inapplicable, NotJudged, StepFailed
 from liveavatar_scenarios.pages import names, starts
 from liveavatar_scenarios.pages.client import QUIET, PageClient
 from liveavatar_scenarios.pages.requirements import NO_CONTROL
@@ -151,7 +151,7 @@ async def _click_twice(context: Context, page: PageClient, wanted: tuple[str, ..
             while holds:
                 await context.control.clear_faults(holds.pop()["id"])
     if holds:
-        raise starts.Inapplicable("no click makes the app call LiveAvatar")
+        raise Inapplicable("no click makes the app call LiveAvatar")
 
 
 async def _guess_start(context: Context, page: PageClient) -> tuple[str, ...]:

@@ -89,6 +89,7 @@ class _Player:
             shared.handshakes,
             options.patience,
             browsing=options.browsing,
+            agent=options.agent,
         )
         self._context.variables |= {
             "api_key": control.api_key,
@@ -114,19 +115,19 @@ class _Player:
 
     async def _set_up(self, dialect: str) -> Problem | None:
         context, scenario, options = self._context, self._scenario, self._options
-        browsing = options.browsing if scenario.uses_page else None
+        app = (options.browsing or options.agent) if scenario.uses_app else None
         try:
             # A run that was killed may have left this account behind.
             await context.control.delete_account()
             context.variables |= await set_up(
                 context.control,
-                {**browsing.settings, **scenario.given} if browsing else scenario.given,
+                {**app.settings, **scenario.given} if app else scenario.given,
                 seed=options.seed,
                 dialect=dialect,
                 secret=options.service_secret,
             )
             if runs_alone(scenario):
-                await context.web.claims.claim_every_call(exclusive=scenario.uses_page)
+                await context.web.claims.claim_every_call(exclusive=scenario.uses_app)
         except _CONTROL_ERRORS as error:
             place = scenario.document.place(["given" if scenario.given else "name"], key=True)
             return _problem(_as_failure(error), place, None)
@@ -172,7 +173,7 @@ class _Player:
             excused = True
         await context.drain()
         # What an app sends is for the rules to judge, since the service forgives some of it.
-        malformed = context.malformed or self._scenario.uses_page
+        malformed = context.malformed or self._scenario.uses_app
         for failure in violations(context.journal.entries[audited:], malformed=malformed):
             self._tolerate(failure)
         return excused

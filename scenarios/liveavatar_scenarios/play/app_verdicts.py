@@ -9,8 +9,15 @@ from dataclasses import replace
 from typing import Any
 
 from liveavatar_contracts.journal import Json
+from liveavatar_scenarios.agents.requirements import requirements_of
 from liveavatar_scenarios.events import WORST_FIRST, Cause, Outcome
-from liveavatar_scenarios.failures import CheckFailed, NotJudged, UnexpectedFinding, Unreachable
+from liveavatar_scenarios.failures import (
+    CheckFailed,
+    Inapplicable,
+    NotJudged,
+    UnexpectedFinding,
+    Unreachable,
+)
 from liveavatar_scenarios.pages.requirements import (
     APP_REQUIREMENTS,
     BASIC,
@@ -20,14 +27,13 @@ from liveavatar_scenarios.pages.requirements import (
     NO_SESSION,
     AppRequirement,
 )
-from liveavatar_scenarios.pages.starts import Inapplicable
 from liveavatar_scenarios.play import Played, Problem
 from liveavatar_scenarios.play.verdicts import Judgement
 from liveavatar_scenarios.scenario import Scenario
 
 _OF_A_START = {NO_SESSION: BASIC, NO_PICTURE: "picture"}
 _KEY_RULE = "api_key_in_browser"
-_STARTING = ("page.open", "page.start")
+_STARTING = ("page.open", "page.start", "user.join")
 _EMBED = Cause(
     id="embed",
     title="The call is an embed, whose page is the vendor's",
@@ -50,7 +56,7 @@ def unplayed(scenario: Scenario, basic: Played) -> Judgement | None:
     if not call_started(basic):
         cause = judge(basic, basic).problems[0][1]
         return Judgement(Outcome.NOT_JUDGED, ((None, cause),), blocker=basic)
-    requirement = APP_REQUIREMENTS.get(scenario.requirement or "")
+    requirement = requirements_of(scenario).get(scenario.requirement or "")
     is_an_embed = any("embed_id" in each for each in _starts(basic.record.journal))
     if is_an_embed and not (requirement and requirement.holds_for_embeds):
         return Judgement(Outcome.NOT_JUDGED, ((None, _EMBED),), is_waived=True)
@@ -75,7 +81,7 @@ def judge(played: Played, basic: Played | None) -> Judgement:
     if problem and isinstance(problem.failure, Unreachable):
         outcome = Outcome.FAILED  # As for a proxy. People are told that it was not judged.
     # A check that could at worst have warned must not do more harm by being left undone.
-    requirement = APP_REQUIREMENTS.get(played.scenario.requirement or "")
+    requirement = requirements_of(played.scenario).get(played.scenario.requirement or "")
     is_waived = requirement is None or requirement.is_advice
     is_waived |= problem is not None and isinstance(problem.failure, Inapplicable)
     return Judgement(outcome, tuple(found), is_waived=is_waived)
@@ -105,7 +111,7 @@ def _cause(played: Played, problem: Problem) -> Cause:
         return replace(cause, outcome=Outcome.FAILED)
     if not (name := _broken(played, problem)):
         return replace(cause, done="")
-    requirement = APP_REQUIREMENTS[name]
+    requirement = requirements_of(scenario)[name]
     return replace(
         cause,
         id=name,

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from liveavatar_contracts.files.diagnostics import short_path
 from liveavatar_scenarios.events import Outcome, RunAborted, RunStarted, ScenarioFinished
-from liveavatar_scenarios.loader import app_suite, bundled
+from liveavatar_scenarios.loader import agent_suite, app_suite, bundled
 from liveavatar_scenarios.reports.causes import causes_of
 from liveavatar_scenarios.reports.file_report import FileReport, RunRecord
 from liveavatar_scenarios.reports.wording import explanation, heading, title
@@ -51,7 +51,8 @@ class JUnitReport(FileReport):
 
 def _stable_name(path: Path) -> str:
     """CI systems follow a test by its name, so it must not depend on where we are installed."""
-    if any(path.resolve().is_relative_to(own.resolve()) for own in (bundled(), app_suite())):
+    suites = bundled(), app_suite(), agent_suite()
+    if any(path.resolve().is_relative_to(own.resolve()) for own in suites):
         return path.resolve().relative_to(bundled().resolve().parent).as_posix()
     return short_path(path)
 

@@ -50,8 +50,8 @@ class FindingAudit:
     async def judge(self, context: Context) -> AsyncIterator[StepFailed]:
         """Call it after the last step. At each failure, `context.step` is its cause."""
         verdict = await context.control.verdict()
-        if verdict["failures"] and self._scenario.uses_page:
-            # A page has a pace of its own, and may be about to send what is missing.
+        if verdict["failures"] and self._scenario.uses_app:
+            # An app has a pace of its own, and may be about to send what is missing.
             verdict = await context.control.verdict(wait=LAST_CALLS * context.patience)
         found = verdict["failures"]
         if self._scenario.is_of_app_suite and self._scenario.requirement == BASIC:

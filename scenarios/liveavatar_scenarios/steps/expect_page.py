@@ -4,10 +4,16 @@ from liveavatar_contracts.durations import parse_duration
 from liveavatar_contracts.journal import HttpEntry, StateEntry
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.client import TRANSIT_TIMEOUT
-from liveavatar_scenarios.failures import CheckFailed, Note, NotJudged, show, show_lines
+from liveavatar_scenarios.failures import (
+    CheckFailed,
+    Inapplicable,
+    Note,
+    NotJudged,
+    show,
+    show_lines,
+)
 from liveavatar_scenarios.pages import changes
 from liveavatar_scenarios.pages.client import QUIET, PageClient
-from liveavatar_scenarios.pages.starts import Inapplicable
 from liveavatar_scenarios.pages.traffic import with_plain_urls
 from liveavatar_scenarios.pages.visitor import quoted
 from liveavatar_scenarios.patterns.references import as_text

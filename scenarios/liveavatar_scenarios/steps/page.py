@@ -5,10 +5,9 @@ from urllib.parse import urljoin, urlsplit
 from liveavatar_contracts.durations import parse_duration
 from liveavatar_emulator.client import ControlError
 from liveavatar_scenarios.context import Context
-from liveavatar_scenarios.failures import NotJudged, StepFailed
+from liveavatar_scenarios.failures import Inapplicable, NotJudged, StepFailed
 from liveavatar_scenarios.pages import visitor
 from liveavatar_scenarios.pages.client import STRIDE, PageClient
-from liveavatar_scenarios.pages.starts import Inapplicable
 from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.registry import Fields, step, verbs
 

@@ -20,7 +20,7 @@ def _name(text: str) -> str:
     return text.strip()
 
 
-def _command(text: str) -> str:
+def read_command(text: str) -> str:
     if not text.strip():
         raise ValueError("it is empty")
     return text
@@ -37,7 +37,7 @@ def _controls(flag: str, help: str) -> flags.Option:
 
 app_flags = flags.together(
     flags.url("--app-url", "The app's page with the avatar.", read_page_url),
-    flags.text("--app-cmd", "CMD", "The shell command that starts the app.", type=_command),
+    flags.text("--app-cmd", "CMD", "The shell command that starts the app.", type=read_command),
     _controls("--start", "The name or selector of a control that starts a call. May be repeated."),
     _controls("--stop", "Likewise, of one that ends it."),
     flags.switch("--no-stop", help="The app has no control that ends a call."),
@@ -60,3 +60,16 @@ def check_app_flags(given: Mapping[str, Any], also_for_a_proxy: tuple[str, ...] 
     if given["no_stop"] and is_typed("stop"):
         raise BadUsage("give --stop or --no-stop, not both")
     return bool(typed)
+
+
+def check_agent_flags(given: Mapping[str, Any], names_a_proxy: bool) -> None:
+    """`given` are the options of an app, of which an agent takes a few. Raises `BadUsage`."""
+    if not is_typed("agent_cmd"):
+        if is_typed("job_metadata"):
+            raise BadUsage("--job-metadata needs --agent-cmd")
+        return
+    of_a_page = given.keys() - {*OF_REDIRECTION, "ignore"}
+    options = click.get_current_context().command.params
+    typed = [each.opts[0] for each in options if each.name in of_a_page and is_typed(each.name)]
+    if typed or names_a_proxy:
+        raise BadUsage(f"--agent-cmd does not go with {typed[0] if typed else 'a proxy'}")

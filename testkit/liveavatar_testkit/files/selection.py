@@ -7,7 +7,7 @@ from pathlib import Path
 from liveavatar_contracts.files.diagnostics import Diagnostic, InvalidFile, short_path
 from liveavatar_contracts.text.folding import fold
 from liveavatar_contracts.text.suggestions import did_you_mean
-from liveavatar_scenarios.loader import Scenario, app_suite, bundled
+from liveavatar_scenarios.loader import Scenario, bundled
 from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.files.scenarios import load_scenarios
 from liveavatar_testkit.options import Profile
@@ -21,10 +21,10 @@ def select(
     profile: Profile | None,
     *,
     users_proxy: bool = False,
-    app: bool = False,
+    suite: Path | None = None,
 ) -> list[Scenario]:
-    """At least one scenario, since running nothing is not a pass."""
-    targets = targets or [str(app_suite())] * app
+    """At least one scenario, since running nothing is not a pass. `suite` is the default target."""
+    targets = targets or ([str(suite)] if suite else [])
     scenarios = load_targets(targets)
     if users_proxy and not targets:
         scenarios = [scenario for scenario in scenarios if scenario.uses_proxy]

@@ -30,6 +30,7 @@ from liveavatar_testkit.options import DIALECTS, PROGRAM, Profile, ProxyChoice
 from liveavatar_testkit.shell import command_line
 
 if TYPE_CHECKING:
+    from liveavatar_testkit.launch.agent import AgentPlan
     from liveavatar_testkit.launch.app.plan import AppPlan
     from liveavatar_testkit.redirect.rules import Rules
 
@@ -44,6 +45,7 @@ class RunPlan:
     seed: int = 0
     patience: float = 1
     app: AppPlan | None = None
+    agent: AgentPlan | None = None
     rules: Rules | None = None
     """For the calls of the user's proxy, in a run with no app."""
     rule_options: tuple[str, ...] = ()
@@ -65,10 +67,10 @@ class RunPlan:
         )
 
     def repeat_command(self, scenario: Scenario, dialect: str) -> str:
-        if self.app:
+        if app := self.app or self.agent:
             chosen = ["-k", scenario.name] if scenario.is_of_app_suite else [target_of(scenario)]
-            chosen += [] if dialect == self.app.dialect else ["--dialect", dialect]
-            return self.app.command_line(*chosen, *["--headed"] * scenario.uses_page)
+            chosen += [] if dialect == app.dialect else ["--dialect", dialect]
+            return app.command_line(*chosen, *["--headed"] * scenario.uses_page)
         options = {
             "--proxy-cmd": self.proxy.shown_command,
             "--proxy-url": self.proxy.url,
@@ -117,6 +119,8 @@ async def run_scenarios(
 
     if plan.app:
         return await _run_with_app(scenarios, plan, plan.app, [keep, *reports], results)
+    if plan.agent:
+        return await _run_with_agent(scenarios, plan, plan.agent, reports)
     try:
         return await _run_all(scenarios, plan, [keep, *reports], results)
     except ProxyExited as error:
@@ -174,6 +178,19 @@ async def _run_with_app(
         if any(each.unreachable or not each.was_played for each in results if not each.is_waived):
             _show_output("app", app.server.output())
     return summary
+
+
+async def _run_with_agent(
+    scenarios: Sequence[Scenario], plan: RunPlan, wanted: AgentPlan, reporters: Sequence[Reporter]
+) -> Summary:
+    from liveavatar_testkit.launch.agent import running_agents
+
+    async with AsyncExitStack() as stack:
+        services, agent = await stack.enter_async_context(running_agents(wanted))
+        url, proxy_url = services.emulator.url, None
+        if any(scenario.uses_proxy for scenario in scenarios):
+            proxy_url, _ = await stack.enter_async_context(proxy_under_test(plan.proxy, url))
+        return await run(scenarios, replace(plan.options(url, proxy_url), agent=agent), reporters)
 
 
 def _show_output(name: str, output: str) -> None:

@@ -69,13 +69,21 @@ class ProcessGroup:
         return self._process.poll()
 
     @property
+    def is_gone(self) -> bool:
+        """A shell exits before its children do, but they hold the pipe until they have too."""
+        return self.exit_status is not None and not self._reader.is_alive()
+
+    @property
     def last_lines(self) -> list[str]:
         """The end of what it has written, to either stream."""
         return list(self._lines)
 
+    @property
+    def plain_lines(self) -> list[str]:
+        return [_COLOUR.sub("", line).expandtabs(4) for line in self.last_lines]
+
     def quote_output(self, name: str) -> str:
-        lines = (_COLOUR.sub("", line).expandtabs(4) for line in self.last_lines)
-        return "\n".join(f"  {name} | {line}".rstrip() for line in lines)
+        return "\n".join(f"  {name} | {line}".rstrip() for line in self.plain_lines)
 
     async def wait(self) -> None:
         while self.exit_status is None:
@@ -85,7 +93,7 @@ class ProcessGroup:
         """As Ctrl-C does."""
         if sys.platform == "win32":
             self._signal(kill=False)
-        elif self.exit_status is None:
+        elif not self.is_gone:
             with contextlib.suppress(OSError):
                 os.killpg(self._process.pid, signal.SIGINT)
 
@@ -93,10 +101,7 @@ class ProcessGroup:
         try:
             self._signal(kill=False)
             deadline = time.monotonic() + GRACE
-            # A shell exits before its children do, but they hold the pipe until they have too.
-            while self.exit_status is None or self._reader.is_alive():
-                if time.monotonic() > deadline:
-                    break
+            while not self.is_gone and time.monotonic() <= deadline:
                 await asyncio.sleep(POLL_INTERVAL)
         finally:
             self._signal(kill=True)

@@ -24,6 +24,11 @@ async def until_at_rest(pid: int, timeout: float) -> None:
         await asyncio.sleep(_LOOK_SECONDS)
 
 
+async def is_busy(pid: int) -> bool:
+    """Whether it or a descendant is using a CPU, or waits for one. Only Linux tells."""
+    return (await asyncio.to_thread(_work, pid))[1]
+
+
 def _work(pid: int) -> tuple[float, bool]:
     used, is_waiting, tree = 0.0, False, []
     with suppress(*UNREADABLE):

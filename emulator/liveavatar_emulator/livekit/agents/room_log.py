@@ -9,13 +9,13 @@ from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.livekit.agents.jobs import STATE
 from liveavatar_emulator.livekit.agents.room_jobs import RoomJobs
 from liveavatar_emulator.livekit.external_rooms import SameServerRoom
+from liveavatar_emulator.livekit.grants import ON_BEHALF
 from liveavatar_emulator.livekit.room import Participant, Reason, Room, RoomObserver
 
 if TYPE_CHECKING:
     from liveavatar_emulator.livekit.agents.transcriptions import Transcriptions
 
 SERVICE = "livekit"
-ON_BEHALF = "lk.publish_on_behalf"
 
 
 def record(account: Account | None, name: str, body: dict[str, Any]) -> None:

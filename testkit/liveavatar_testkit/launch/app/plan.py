@@ -11,6 +11,19 @@ from liveavatar_testkit.options import without_secrets
 from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.shell import own_command
 
+_USUAL_SETTINGS = {
+    # An app has its production ids in it.
+    "strict": False,
+    # Words that were heard where the user said none would change what the app does.
+    "default_user_line": "",
+}
+
+
+def app_settings(given: Mapping[str, Any], ignore: tuple[str, ...]) -> dict[str, Any]:
+    """For each scenario's account. `given` are those of the config file."""
+    usual = {name: given.get(name, value) for name, value in _USUAL_SETTINGS.items()}
+    return usual | {"ignore_rules": [*dict.fromkeys([*given.get("ignore_rules", ()), *ignore])]}
+
 
 @dataclass(frozen=True, kw_only=True)
 class AppPlan:

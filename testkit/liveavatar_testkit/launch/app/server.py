@@ -12,14 +12,13 @@ import psutil
 
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus
-from liveavatar_testkit.launch.app.keys import fake_keys, unredirected_key
+from liveavatar_testkit.launch.app.command import running_command
+from liveavatar_testkit.launch.app.keys import unredirected_key
 from liveavatar_testkit.launch.app.plan import AppPlan
 from liveavatar_testkit.launch.proxy import REACH_TIMEOUT, accepts_connections, address_of
 from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup, how_it_ended
-from liveavatar_testkit.processes.open_files import users_limit
 from liveavatar_testkit.processes.rest import until_at_rest
-from liveavatar_testkit.processes.strays import end_strays, is_of_run
-from liveavatar_testkit.redirect.coverage.watch import ProcessWatch
+from liveavatar_testkit.processes.strays import is_of_run
 from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.redirect.run import Redirection
 
@@ -105,19 +104,10 @@ async def serving(
         message = f"{host} port {port} is in use by another program"
         raise CommandError(ExitStatus.UNREACHABLE, message, details)
     # A dev server would open the user's own browser, which is not redirected.
-    ours = {**fake_keys(environment, plan.folder), "BROWSER": "none", "PYTHONUNBUFFERED": "1"}
-    watch = ProcessWatch(run_folder)
-    with users_limit():
-        # Many a dev server exits when its input closes.
-        words = redirection.shell_command(plan.command)
-        process = ProcessGroup(words, {**environment, **ours}, open_input=True)
-    watch.commands.append(process.id)
-    try:
-        with watch:
-            yield Server(plan, run_folder, process, watch.unredirected)
-    finally:
-        await process.stop()
-        await end_strays(run_folder)
+    environment = {**environment, "BROWSER": "none"}
+    async with running_command(plan.command, environment, plan.folder, redirection) as running:
+        process, watch = running
+        yield Server(plan, run_folder, process, watch.unredirected)
 
 
 def _listener(port: int) -> psutil.Process | None:

@@ -1,7 +1,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from liveavatar_testkit.cli import flags, redirect_flags
-from liveavatar_testkit.cli.app_flags import OF_REDIRECTION, app_flags, check_app_flags
+from liveavatar_testkit.cli.app_flags import (
+    OF_REDIRECTION,
+    app_flags,
+    check_agent_flags,
+    check_app_flags,
+    read_command,
+)
 from liveavatar_testkit.cli.config_flag import announce, config_flag, is_typed
 from liveavatar_testkit.cli.redirect_flags import read_rules
 from liveavatar_testkit.cli.report_paths import check_report_paths
@@ -18,6 +24,7 @@ from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.options import CONFIG_FILE, DEFAULT_PROXY_PORT, Profile, ProxyChoice
 
 if TYPE_CHECKING:
+    from liveavatar_scenarios.scenario import Scenario
     from liveavatar_testkit.files.config import Config
     from liveavatar_testkit.launch.scenarios import RunPlan
 
@@ -27,6 +34,8 @@ DEFAULT_REPORT = Path("liveavatar-report.html")
 @click.command()
 @click.argument("paths", metavar="[PATH]...", nargs=-1)
 @app_flags
+@flags.text("--agent-cmd", "CMD", "The shell command that starts an agent.", type=read_command)
+@flags.text("--job-metadata", "TEXT", "The metadata of each job that the agent is given.")
 @flags.port("--proxy-port", f"The port of a page's proxy: {DEFAULT_PROXY_PORT} by default.")
 @flags.ignore
 @flags.switch("--headed", help="Show the browser, and go slowly.")
@@ -37,7 +46,7 @@ DEFAULT_REPORT = Path("liveavatar-report.html")
     "contract leaves out the hardening scenarios; hardening makes them fail the run. "
     "With neither, they only warn about a proxy of yours."
 )
-@flags.dialects("How the emulator speaks. A run with a page defaults to observed.", "documented")
+@flags.dialects("How the emulator speaks. A page or an agent gets observed.", "documented")
 @flags.seed("Decides every id that is generated.")
 @flags.patience
 @click.option(
@@ -53,6 +62,8 @@ DEFAULT_REPORT = Path("liveavatar-report.html")
 @flags.file("--html", f"Write a page with sequence diagrams; for an app, {DEFAULT_REPORT}.")
 def command(
     paths: tuple[str, ...],
+    agent_cmd: str | None,
+    job_metadata: str | None,
     proxy_cmd: str | None,
     proxy_url: str | None,
     port: int | None,
@@ -68,18 +79,19 @@ def command(
     html: Path | None,
     **of_app: Any,
 ) -> None:
-    """Judge an app or a proxy, or run scenarios, and report.
+    """Judge an app, an agent or a proxy, or run scenarios, and report.
 
-    PATH is a scenario file, a folder, or FILE:LINE. Without any, an app gets the app suite, a proxy
-    of yours gets the proxy scenarios, and otherwise the bundled library is run.
+    PATH is a scenario file, a folder, or FILE:LINE. Without any, an app or an agent gets its suite,
+    a proxy of yours gets the proxy scenarios, and otherwise the bundled library is run.
     """
     if proxy_url and not is_typed("proxy_cmd"):  # The command line wins over the file.
         proxy_cmd = None
-    proxy = ProxyChoice(proxy_cmd, proxy_url, port)
-    names_an_app = check_app_flags(of_app, OF_REDIRECTION if proxy_cmd else ())
-    # A proxy that the command line names, with no word of an app, is what is judged.
     names_a_proxy = is_typed("proxy_cmd") or is_typed("proxy_url")
-    has_app = names_an_app or (bool(of_app["app_url"]) and not names_a_proxy)
+    check_agent_flags(of_app, names_a_proxy)
+    proxy = ProxyChoice(None if agent_cmd else proxy_cmd, proxy_url, port)
+    names_an_app = not agent_cmd and check_app_flags(of_app, OF_REDIRECTION if proxy_cmd else ())
+    # A proxy or an agent that the command line names, with no word of an app, is what is judged.
+    has_app = names_an_app or (bool(of_app["app_url"]) and not (names_a_proxy or agent_cmd))
     if has_app and not paths:
         html = html or DEFAULT_REPORT
     check_report_paths(junit=junit, json=json, html=html)
@@ -87,6 +99,7 @@ def command(
     from liveavatar_contracts.text.job_summary import job_summary_path
     from liveavatar_contracts.text.terminal import printable
     from liveavatar_scenarios.events import Reporter
+    from liveavatar_scenarios.loader import agent_suite, app_suite
     from liveavatar_scenarios.reports.console import ConsoleReport
     from liveavatar_scenarios.reports.file_report import ReportNotWritten
     from liveavatar_scenarios.reports.github import JobSummary
@@ -107,8 +120,11 @@ def command(
         for each in files:
             each.reserve()
         with reporting_aborts(reporters):
-            scenarios = select(paths, keywords, profile, users_proxy=proxy.is_users, app=has_app)
-            if any(scenario.uses_page for scenario in scenarios):
+            suite = agent_suite() if agent_cmd else app_suite() if has_app else None
+            scenarios = select(paths, keywords, profile, users_proxy=proxy.is_users, suite=suite)
+            if agent_cmd or any(scenario.uses_agent for scenario in scenarios):
+                plan = _with_agent(plan, scenarios, agent_cmd, job_metadata, config, of_app)
+            elif any(scenario.uses_page for scenario in scenarios):
                 plan = _with_app(plan, config, of_app)
                 reporters.append(MissingControl())
             elif names_an_app:
@@ -117,7 +133,8 @@ def command(
                 )
             elif proxy.command:
                 plan = _with_rules(plan, config, of_app)
-            announce(config if plan.app or (config and _concerns(config, proxy)) else None)
+            is_used = plan.app or plan.agent or (config and _concerns(config, proxy))
+            announce(config if is_used else None)
             summary = run_until_interrupted(run_scenarios(scenarios, plan, reporters))
     except ReportNotWritten as error:
         raise BadUsage(str(error)) from None
@@ -135,6 +152,27 @@ def _with_app(plan: RunPlan, config: Config | None, of_app: Mapping[str, Any]) -
     return replace(
         plan, app=app, dialects=plan.dialects if is_typed("dialects") else (app.dialect,)
     )
+
+
+def _with_agent(
+    plan: RunPlan,
+    scenarios: Sequence[Scenario],
+    command: str | None,
+    job_metadata: str | None,
+    config: Config | None,
+    given: Mapping[str, Any],
+) -> RunPlan:
+    from liveavatar_testkit.cli.commands.run.app_options import read_agent
+
+    if command is None:
+        raise BadUsage("a scenario has `user.join`: give --agent-cmd")
+    if not any(scenario.uses_agent for scenario in scenarios):
+        raise BadUsage("none of these scenarios has `user.join`, so the agent would not be tried")
+    if any(scenario.uses_page for scenario in scenarios):
+        raise BadUsage("a scenario opens a page, which a run with --agent-cmd cannot do")
+    agent = read_agent(command, job_metadata, plan.proxy.port, config, given)
+    dialects = plan.dialects if is_typed("dialects") else (agent.dialect,)
+    return replace(plan, agent=agent, dialects=dialects)
 
 
 def _with_rules(plan: RunPlan, config: Config | None, given: Mapping[str, Any]) -> RunPlan:

@@ -1,4 +1,4 @@
-"""From the options of `run` and its config file to the app that it judges."""
+"""From the options of `run` and its config file to the app or the agent that it judges."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ from liveavatar_testkit.cli.config_flag import is_typed
 from liveavatar_testkit.cli.redirect_flags import read_rules
 from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.files.storage_state import load_storage_state
+from liveavatar_testkit.launch.agent import AgentPlan
 from liveavatar_testkit.launch.app.plan import AppPlan
 from liveavatar_testkit.launch.services import ServePlan
 from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, ProxyChoice
@@ -76,6 +77,27 @@ def read_app(proxy: ProxyChoice, config: Config | None, given: Mapping[str, Any]
         browser=given["browser"],
         browser_args=given["browser_args"],
         headed=given["headed"],
+        options=tuple(typed_options(config, lambda name: name not in _OF_ONE_RUN)),
+    )
+
+
+def read_agent(
+    command: str,
+    job_metadata: str | None,
+    port: int | None,
+    config: Config | None,
+    given: Mapping[str, Any],
+) -> AgentPlan:
+    """Raises `CommandError` or `InvalidFile`."""
+    # Offline, since any model may bill, and a worker could register with the user's real server.
+    rules = read_rules(True, (), given["maps"], None, config, given["routes"])
+    return AgentPlan(
+        command=command,
+        job_metadata=job_metadata,
+        services=ServePlan(ServerOptions(port=port or 0), config.seeding if config else None),
+        rules=replace(rules, isolate=given["isolate"]),
+        settings=config.document.data.get("settings", {}) if config else {},
+        ignore=given["ignore"],
         options=tuple(typed_options(config, lambda name: name not in _OF_ONE_RUN)),
     )
 
