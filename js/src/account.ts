@@ -3,7 +3,7 @@ import { Control, snakeCased } from "./control.js";
 import { Journal, type WaitOptions } from "./journal.js";
 import { Clock, Customers, Faults, Findings, Sessions } from "./parts.js";
 import type { Entry, EntryName, Fields, Settings, Shapes } from "./types.js";
-import { Bridge, type Worker, type WorkerOptions } from "./worker.js";
+import { Bridge, type User, type Worker, type WorkerOptions } from "./worker.js";
 
 export interface AccountOptions {
   /** A random one by default. */
@@ -86,6 +86,13 @@ export class LiveAvatar {
       await bridge.stop();
       throw error;
     }
+  }
+
+  /** Enter the room of a LITE session, by default the latest, as its agent's user. */
+  async join(sessionId?: string): Promise<User> {
+    const bridge = new Bridge(this.#adminToken);
+    this.#workers.push(bridge);
+    return bridge.joinSession(this.url, this.apiKey, sessionId);
   }
 
   /** @internal */

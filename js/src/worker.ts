@@ -98,6 +98,10 @@ export class Bridge {
     };
   }
 
+  async joinSession(url: string, apiKey: string, sessionId: string | undefined): Promise<User> {
+    return this.#user(await this.#call("join_session", { url, api_key: apiKey, session_id: sessionId }));
+  }
+
   async stop(): Promise<void> {
     this.#lastOutput ??= this.#call("stop")
       .then(() => this.#call<string>("output"))

@@ -59,9 +59,10 @@ PROCESS_NOT_REDIRECTED = Rule(
 
 # What browsers ask of any server, and what model clients call only to open a connection. Without
 # `eot` and `bargein`, LiveKit's agents detect turns and interruptions with models of their own.
-# Its noise filters report their use.
+# Its noise filters ask for settings, and report their use.
 _INCIDENTAL = re.compile(
-    r"HEAD .*|POST /report|GET (/\w+)?(/v1|/v1beta|/inference)/(models|eot|bargein)?"
+    r"HEAD .*|POST /report|GET /settings(/regions)?"
+    r"|GET (/\w+)?(/v1|/v1beta|/inference)/(models|eot|bargein)?"
     r"|GET (/v1)?/(models|favicon\.ico|robots\.txt|apple-touch-icon.*|\.well-known/.*)?"
 )
 # Next.js and others have the first, and ONNX Runtime the second.

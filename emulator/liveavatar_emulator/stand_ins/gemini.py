@@ -75,7 +75,7 @@ def _listed(value: Any) -> list[Any]:
 def _prompt(body: Json) -> Prompt:
     system = Message("system", text_of(_listed(_get(body, "system_instruction", "parts"))))
     messages = [system, *(m for each in _listed(body["contents"]) for m in _messages(each))]
-    mode = str(_get(body, "tool_config", "function_calling_config", "mode")).upper()
+    mode = str(_get(body, "tool_config", "function_calling_config", "mode") or "AUTO").upper()
     tools = [] if mode == "NONE" else _listed(body.get("tools"))
     declared = (each for tool in tools for each in _listed(_get(tool, "function_declarations")))
     wants_json = _get(body, "generation_config", "response_mime_type") == "application/json"

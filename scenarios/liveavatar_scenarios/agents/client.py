@@ -18,7 +18,7 @@ from liveavatar_scenarios.agents.record import Record
 from liveavatar_scenarios.app import AgentProcess, AgentProgram
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.client import Client
-from liveavatar_scenarios.context.evidence import quote_entry, refused_calls
+from liveavatar_scenarios.context.evidence import refused_calls
 from liveavatar_scenarios.failures import (
     CheckFailed,
     Inapplicable,
@@ -26,6 +26,7 @@ from liveavatar_scenarios.failures import (
     StepFailed,
     Symptom,
     UnexpectedFinding,
+    show,
     show_lines,
 )
 
@@ -235,7 +236,10 @@ class UserClient(Client):
     async def _no_session(self, what: str) -> StepFailed:
         calls = refused_calls(self._context)
         if refused := [each for each in calls if each.service == "liveavatar" and each.operation]:
-            failure: StepFailed = CheckFailed("LiveAvatar refused a call", quote_entry(refused[-1]))
+            call = refused[-1]
+            title = f"LiveAvatar answered {call.name} with {call.status}"
+            notes = [("request", show(call.body)), ("reply", show(call.reply))]
+            failure = CheckFailed(title, notes=notes)
             failure.cause_id = "session"
             return failure
         hint = "if its job needs metadata, give --job-metadata" if self.is_dispatched else None

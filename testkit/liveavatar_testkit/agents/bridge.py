@@ -11,7 +11,8 @@ from contextlib import suppress
 from typing import Any
 
 from liveavatar_emulator.client import Control, Json
-from liveavatar_testkit.agents.user import User
+from liveavatar_testkit.agents.user import User, join
+from liveavatar_testkit.agents.waiting import Waiter
 from liveavatar_testkit.agents.worker import Worker
 
 
@@ -42,8 +43,12 @@ class _Bridge:
             control = Control(arguments.pop("url"), arguments.pop("api_key"))
             self._worker = Worker(control, **arguments)
             return self._worker.__enter__().agent_name
-        member = getattr(self._users[call["user"]] if "user" in call else self._worker, method)
-        result = member(**arguments) if callable(member) else member
+        if method == "join_session":
+            control = Control(arguments["url"], arguments["api_key"])
+            result = join(control, Waiter(control), {"session_id": arguments.get("session_id")})
+        else:
+            member = getattr(self._users[call["user"]] if "user" in call else self._worker, method)
+            result = member(**arguments) if callable(member) else member
         if not isinstance(result, User):
             return result
         self._users[call["id"]] = result
