@@ -36,7 +36,7 @@ from liveavatar_emulator.findings.plugin import transcript
 from liveavatar_emulator.findings.rulebook import WATCHERS
 from liveavatar_emulator.hosting import user_voice
 from liveavatar_emulator.http import bodies, listener
-from liveavatar_emulator.liveavatar.avatars import elevenlabs, speaker
+from liveavatar_emulator.liveavatar.avatars import elevenlabs
 from liveavatar_emulator.liveavatar.catalogue import store, variables
 from liveavatar_emulator.livekit import client, grants, room, rooms, webhooks
 from liveavatar_emulator.livekit import server as livekit_server
@@ -44,7 +44,7 @@ from liveavatar_emulator.livekit.agents import dispatcher, transcriptions, worke
 from liveavatar_emulator.livekit.webrtc import descriptions, monitor, publisher, signalling
 from liveavatar_emulator.llm import endpoint, stream
 from liveavatar_emulator.media import source
-from liveavatar_emulator.speech import models, queues, turns
+from liveavatar_emulator.speech import models, queues, speaker, turns
 from liveavatar_emulator.stand_ins.models import chat, sockets, speaking, voice
 from liveavatar_scenarios.pages import client as page_client
 from liveavatar_scenarios.pages import tab, traffic

@@ -143,7 +143,7 @@ class Emulator:
         gateway = self._gateway = Gateway(self.accounts, self.options.public_url, claims)
         gateway.mount(app, Backend(self.accounts), BACKEND_ERRORS)
         stand_ins.mount(app, gateway, self.options)
-        akool.mount(app, gateway, self.accounts, self._rooms)
+        akool.mount(app, gateway, self.accounts, self._rooms, self.options)
         liveavatar.mount(app, gateway, self.accounts, self._rooms, self.options)
         return app
 

@@ -65,7 +65,7 @@ def test_a_spoken_line_is_answered_by_llm_url_and_a_later_start_calls_no_hub(
 def test_without_the_flags_neither_is_imported(testkit):
     process, urls = serve(testkit, "-q", python=["-X", "importtime"])
     url = urls["LiveAvatar API"]
-    with pytest.raises(ControlError, match="needs a LiveAvatar session, and an emulator with --sp"):
+    with pytest.raises(ControlError, match="needs an emulator with --speech"):
         Control(url, "key").speak(Api(url, "key").open()["session_id"], "Hi", as_sound=True)
     process.terminate()
     imported = testkit.finish(process).stderr

@@ -13,6 +13,7 @@ from liveavatar_emulator.livekit import tokens
 from liveavatar_emulator.livekit.grants import LiveKitError
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.media.source import MediaSource, Pose
+from liveavatar_emulator.options import ServerOptions
 
 # The form of the real identities is not on record.
 AVATAR = "akool-avatar"
@@ -23,8 +24,10 @@ AGORA_TOKEN_SECONDS = 300
 class Host(RoomHost):
     """Agora's and TRTC's sessions have a room too: their token opens its JSON websocket."""
 
-    def __init__(self, session: AkoolSession, rooms: Rooms) -> None:
-        super().__init__(session, rooms, MediaSource())
+    def __init__(self, session: AkoolSession, rooms: Rooms, options: ServerOptions) -> None:
+        super().__init__(
+            session, rooms, MediaSource(voice="pcm" if options.speech else "synthetic")
+        )
         self.session = session
         self.room.listens = True
         self._channel: Channel = Channel(
@@ -35,6 +38,14 @@ class Host(RoomHost):
             refuse=lambda command, cause: self._avatar.refuse(command, cause),
         )
         self._avatar = session.avatar = Conversation(session, self._channel.send, self._show)
+        if options.speech:
+            self.add_speech(options.speech, str(session.params.get("lang", "en"))[:2], self._avatar)
+        if options.llm_url:
+            from liveavatar_emulator.llm.calls import SessionLlm
+            from liveavatar_emulator.llm.endpoint import usual_endpoint
+
+            endpoint = usual_endpoint(options.llm_url, options.llm_model, options.dial_hosts)
+            self._avatar.llm = SessionLlm(session, endpoint)
 
     def open(self, call: Call) -> None:
         session = self.session
@@ -52,6 +63,8 @@ class Host(RoomHost):
         self._channel.receive(payload, identity, topic, dropped, sent_bytes=len(payload))
 
     def on_voice(self, identity: str, speaking: bool) -> None:
+        if self.room.new_recorder:
+            return
         if speaking:
             self._avatar.user_starts()
         else:

@@ -15,22 +15,27 @@ from liveavatar_emulator.core.ownership import Identity
 from liveavatar_emulator.core.refusal import Refusal
 from liveavatar_emulator.http.gateway import Gateway
 from liveavatar_emulator.livekit.rooms import Rooms
+from liveavatar_emulator.options import ServerOptions
 
 
-def mount(app: web.Application, gateway: Gateway, accounts: Accounts, rooms: Rooms) -> None:
+def mount(
+    app: web.Application, gateway: Gateway, accounts: Accounts, rooms: Rooms, options: ServerOptions
+) -> None:
     credentials = Credentials(accounts)
-    gateway.mount(app, Akool(accounts, credentials, rooms), errors.NAMED_ERRORS)
+    gateway.mount(app, Akool(accounts, credentials, rooms, options), errors.NAMED_ERRORS)
 
 
 class Akool:
     name = "akool"
     prefixes: tuple[str, ...] = ("/api/open/", "/streamingAvatar/")
 
-    def __init__(self, accounts: Accounts, credentials: Credentials, rooms: Rooms) -> None:
+    def __init__(
+        self, accounts: Accounts, credentials: Credentials, rooms: Rooms, options: ServerOptions
+    ) -> None:
         self._accounts = accounts
         self._credentials = credentials
         self._operations: dict[str, Callable[[Call, Account], Reply]] = handlers(
-            self.name, SessionRoutes(credentials, rooms), catalogue, sdk_socket
+            self.name, SessionRoutes(credentials, rooms, options), catalogue, sdk_socket
         )
 
     def identify(self, call: Call) -> Identity:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING, Protocol
 
 from liveavatar_emulator.core.channel import Frame
 from liveavatar_emulator.core.faults import Fault, Undo
@@ -15,9 +16,19 @@ from liveavatar_emulator.livekit.rooms import (
     RoomListener,
     Rooms,
 )
-from liveavatar_emulator.media.source import MediaSource
+from liveavatar_emulator.media.source import MICROPHONE_RATE, MediaSource
+from liveavatar_emulator.speech.speaker import Voice
+from liveavatar_emulator.speech.turns import Hearer, Microphone, Turns
+
+if TYPE_CHECKING:
+    from liveavatar_emulator.hosting.user_voice import UserVoice
+    from liveavatar_emulator.speech.models import Speech
 
 TOKEN_SECONDS = 86_400
+
+
+class ConversingAvatar(Hearer, Protocol):
+    voice: Voice | None
 
 
 class RoomHost(RoomListener):
@@ -31,6 +42,7 @@ class RoomHost(RoomListener):
         self._session = session
         self._rooms = rooms
         self._visiting = False
+        self._user_voice: UserVoice | None = None
         self._enter: Callable[[], LocalParticipant | ExternalRoom] | None = None
         session.account.register(self.name)
         session.participants = lambda: self.room.identities
@@ -87,7 +99,24 @@ class RoomHost(RoomListener):
         return self._rooms.token(room.name, identity, now=room.now(), ttl=TOKEN_SECONDS)
 
     def say_aloud(self, text: str) -> None:
-        raise Misuse("as_sound needs a LiveAvatar session, and an emulator with --speech", 409)
+        if not self._user_voice:
+            raise Misuse("as_sound needs an emulator with --speech", 409)
+        self._user_voice.say(text, self.reachable_room())
+
+    def add_speech(
+        self, speech: "Speech", language: str, avatar: ConversingAvatar | None
+    ) -> Turns | None:
+        """Give the user a voice; and the avatar, if it converses, a voice and hearing."""
+        from liveavatar_emulator.hosting.user_voice import UserVoice
+        from liveavatar_emulator.speech.models import SessionRecogniser, SessionVoice
+
+        session, turns = self._session, None
+        if avatar:
+            turns = Turns(SessionRecogniser(speech, session, language), avatar)
+            avatar.voice = SessionVoice(speech, session, language, self.media_source)
+            self.room.new_recorder = partial(Microphone, turns, MICROPHONE_RATE)
+        self._user_voice = UserVoice(speech, session, language, turns)
+        return turns
 
     def journal_hang_ups(self) -> None:
         self.room.awaiting_hang_up = self._session.account.awaiting_entry

@@ -1,7 +1,7 @@
 """Puts a started session's avatar into its room and, in LITE mode, behind its socket."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from liveavatar_contracts.liveavatar import CLIENT_IDENTITY, COMMAND_TOPIC, EVENT_TOPIC
 from liveavatar_contracts.wires import routes
@@ -19,12 +19,8 @@ from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.liveavatar.voice_agents import ELEVENLABS, UNKNOWN
 from liveavatar_emulator.livekit.grants import LiveKitError
 from liveavatar_emulator.livekit.rooms import LocalParticipant, Rooms
-from liveavatar_emulator.media.source import MICROPHONE_RATE, MediaSource, Pose
+from liveavatar_emulator.media.source import MediaSource, Pose
 from liveavatar_emulator.options import ServerOptions
-
-if TYPE_CHECKING:
-    from liveavatar_emulator.hosting.user_voice import UserVoice
-    from liveavatar_emulator.speech.models import Speech
 
 AVATAR = "heygen"
 SOCKET_PATH = next(route.path for route in routes("liveavatar") if route.is_handshake)
@@ -140,15 +136,12 @@ class _Room(RoomHost):
             kind = ElevenLabsAvatar if session.agent_type in (ELEVENLABS, UNKNOWN) else FullAvatar
             self._avatar = session.avatar = kind(session, self._channel.send, self._show)
             if session.llm_configuration_id or options.llm_url:
-                from liveavatar_emulator.liveavatar.custom_llm import SessionLlm
+                from liveavatar_emulator.liveavatar.custom_llm import CustomLlm
 
-                self._avatar.llm = SessionLlm(session, options)
-        self._user_voice = self._add_speech(options.speech) if options.speech else None
-
-    def say_aloud(self, text: str) -> None:
-        if not self._user_voice:
-            return super().say_aloud(text)
-        return self._user_voice.say(text, self.reachable_room())
+                self._avatar.llm = CustomLlm(session, options)
+        turns = options.speech and self.add_speech(options.speech, session.language, self._avatar)
+        if turns and self._avatar:
+            self._avatar.finish_hearing = turns.finish
 
     def bring_avatar(self, own_url: str) -> None:
         session = self.session
@@ -188,19 +181,6 @@ class _Room(RoomHost):
             self._avatar.user_starts()
         else:
             self._avatar.user_stops()
-
-    def _add_speech(self, speech: "Speech") -> "UserVoice":
-        from liveavatar_emulator.hosting.user_voice import UserVoice
-        from liveavatar_emulator.speech.models import SessionRecogniser, SessionVoice
-        from liveavatar_emulator.speech.turns import Microphone, Turns
-
-        session, language, turns = self.session, self.session.language, None
-        if avatar := self._avatar:
-            turns = Turns(SessionRecogniser(speech, session, language), avatar)
-            avatar.voice = SessionVoice(speech, session, language, self.media_source)
-            avatar.finish_hearing = turns.finish
-            self.room.new_recorder = partial(Microphone, turns, MICROPHONE_RATE)
-        return UserVoice(speech, session, language, turns)
 
     def _obey(self, command: Payload) -> None:
         if self._avatar:

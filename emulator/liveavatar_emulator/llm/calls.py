@@ -14,9 +14,10 @@ from liveavatar_contracts.wires import routes
 from liveavatar_emulator.core.activity import Activity
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.faults import Fault, last_id
+from liveavatar_emulator.core.in_flight import Cancel
 from liveavatar_emulator.core.sentences import Sentences
 from liveavatar_emulator.core.sessions import Session
-from liveavatar_emulator.llm.endpoint import Endpoint
+from liveavatar_emulator.llm.endpoint import Endpoint, chat_request
 from liveavatar_emulator.llm.stream import QUOTED_CHARACTERS, CallFailed, ChatStream, EmptyEvent
 
 SERVICE = "llm"
@@ -180,6 +181,19 @@ class LlmCall:
             fault=last_id(self._fired),
         )
         activity.account.journal.record(entry, len(str(self._request)) + len(str(reply)))
+
+
+class SessionLlm:
+    """Answers a session's transcript, if it has an endpoint."""
+
+    def __init__(self, session: Session, endpoint: Endpoint | None, prompt: str = "") -> None:
+        self._session, self._endpoint, self._prompt = session, endpoint, prompt
+
+    def ask(self, on_text: Callable[[str, bool], None]) -> Cancel | None:
+        if not (endpoint := self._endpoint):
+            return None
+        request = chat_request(endpoint.model, self._prompt, self._session.transcript)
+        return LlmCall(self._session, endpoint, request, on_text).cancel
 
 
 def _is_possible(fault: Fault) -> bool:

@@ -3,7 +3,8 @@
 import pytest
 
 from liveavatar_emulator.client import ControlError
-from liveavatar_emulator.liveavatar.avatars import full, speaker
+from liveavatar_emulator.liveavatar.avatars import full
+from liveavatar_emulator.speech import speaker
 from tests.emulator.api import FULL, UNKNOWN
 from tests.emulator.sockets import LITE
 

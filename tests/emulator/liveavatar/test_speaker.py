@@ -4,9 +4,9 @@ import pytest
 
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.clock import Clock
-from liveavatar_emulator.liveavatar.avatars import speaker
 from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
+from liveavatar_emulator.speech import speaker
 from tests.emulator.api import FULL, UNKNOWN
 
 SECOND = 48_000

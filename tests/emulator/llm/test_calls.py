@@ -8,6 +8,7 @@ import sys
 import threading
 
 import pytest
+import requests
 
 from liveavatar_contracts import validate
 from liveavatar_emulator.background import in_background
@@ -17,6 +18,7 @@ from liveavatar_emulator.llm import calls
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_emulator.server import Emulator
 from liveavatar_testkit import LiveAvatar
+from tests.emulator.akool.callers import Akool, chunk
 from tests.emulator.api import FULL, UNKNOWN, Api
 from tests.emulator.llm.endpoint import DONE, PATIENCE, SECRET, configuration, event, saying
 from tests.emulator.sockets import LITE, Visitor
@@ -371,6 +373,37 @@ def test_a_claimed_session_brings_its_secret(control, endpoint):
 def test_a_stocked_secret_is_not_shown_again(control, api):
     stocked = control.stock(secrets=[{"secret_value": SECRET}])
     assert SECRET not in json.dumps([stocked, api.get("/v1/secrets").body])
+
+
+def test_llm_url_answers_for_akool_and_for_the_stand_ins(endpoint):
+    endpoint.answer = saying("One. ", "Two.")
+    with in_background(ServerOptions(llm_url=endpoint.url, llm_model="small")) as emulator:
+        control, api = Control(emulator.url, "key"), Api(emulator.url, "key")
+        viewer = Akool(api, control, []).join()
+        viewer.send(chunk("Hello"))
+        control.journal(service="llm", wire="http", wait=PATIENCE)
+        control.in_flight(PATIENCE)
+        assert viewer.said() == "One. Two."
+        viewer.socket.close()
+        assert endpoint.requests.get_nowait().body["messages"] == [
+            {"role": "user", "content": "Hello"}
+        ]
+
+        def chat():
+            parts = {"parts": [{"text": "Be brief."}]}, {"role": "user", "parts": [{"text": "Hi"}]}
+            url = f"{emulator.url}/v1beta/models/m:generateContent?key=key"
+            return requests.post(url, json={"systemInstruction": parts[0], "contents": [parts[1]]})
+
+        assert chat().json()["candidates"][0]["content"]["parts"] == [{"text": "One. Two."}]
+        sent = endpoint.requests.get_nowait().body["messages"]
+        assert sent == [
+            {"role": "system", "content": "Be brief."},
+            {"role": "user", "content": "Hi"},
+        ]
+        control.configure(next_replies=["Set by a test."])
+        assert "Set by a test." in chat().text
+        endpoint.answer = lambda exchange: exchange.send_error(500)
+        assert (chat().status_code, "llm_call_failed" in findings(control)) == (502, True)
 
 
 def test_llm_url_answers_every_session_that_converses(endpoint):

@@ -11,6 +11,7 @@ from livekit import rtc
 
 from liveavatar_emulator.client import ControlError
 from liveavatar_emulator.speech import queues
+from tests.emulator.akool.callers import Akool
 from tests.emulator.api import FULL, UNKNOWN
 from tests.emulator.livekit.conftest import AUDIO, Viewer, first_frame, listen, loud, say, tone
 from tests.emulator.sockets import LITE
@@ -131,6 +132,17 @@ def wire(api, control, visitor):
     control.speak(wire.session_id, QUESTION, as_sound=True)
     settle(control)
     return wire
+
+
+async def test_akools_avatar_hears_and_speaks_too(api, control):
+    control.set_rate(1)
+    session = Akool(api, control, []).create(stream_type="livekit", mode_type=1)["data"]
+    room = session["credentials"]
+    async with in_room(room | {"livekit_client_token": room["livekit_token"]}) as viewer:
+        stream = listen(await viewer.track(AUDIO))
+        await asyncio.to_thread(control.speak, session["_id"], QUESTION, as_sound=True)
+        assert words((await next_entry(control, "user.said"))["body"]["text"]) == words(QUESTION)
+        assert heard(await recording(stream)) == words(QUESTION)
 
 
 def test_push_to_talk_waits_for_the_last_words(control, wire):

@@ -3,7 +3,6 @@
 The order of a turn is a guess: the reply's chunks, `audio_start`, and later `audio_end`.
 """
 
-from collections import deque
 from collections.abc import Callable
 from typing import Any
 
@@ -13,10 +12,9 @@ from liveavatar_emulator.akool.envelope import message, mid_of
 from liveavatar_emulator.akool.errors import BAD_PARAMETER, SUCCESS
 from liveavatar_emulator.akool.session import REPEAT, AkoolSession
 from liveavatar_emulator.akool.transports import LIMITS, Allowance
-from liveavatar_emulator.core import script
 from liveavatar_emulator.core.channel import Payload
-from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.media.source import Pose
+from liveavatar_emulator.speech.speaker import Speaker, Utterance
 
 MAX_QUEUED_REPLIES = 100
 # With its envelope a chunk stays under the 960 bytes that Akool's demo uses on every transport.
@@ -25,25 +23,30 @@ CHUNK_TEXT_BYTES = 840
 _COMMANDS = ("set-params", "interrupt", "set-action")
 
 
-class Conversation:
+class Conversation(Speaker[AkoolSession]):
+    # A chat message has the whole reply.
+    _speaks_early = False
+
     def __init__(
         self, session: AkoolSession, send: Callable[[Payload], None], show: Callable[[Pose], None]
     ) -> None:
-        self._session = session
+        super().__init__(session, show)
         self._send = send
-        self._show = show
         self._limits = LIMITS[session.stream_type]
         self._allowance = Allowance(self._limits)
         self._last_message_at = 0.0
         self._assembler = chunks.Assembler()
-        self._queue: deque[str] = deque()
-        # The `mid` of the reply that is being spoken, and the timer for its end.
-        self._speaking: tuple[str, Timer] | None = None
+        # That of the reply which is being spoken.
+        self._mid = ""
         self._user_speaking = False
 
     @property
     def pose(self) -> Pose:
         return "speaking" if self._speaking else "listening" if self._user_speaking else "idle"
+
+    @property
+    def can_hear(self) -> bool:
+        return self._session.active
 
     def obstacle(self, size: int) -> str | None:
         """Why the transport would not carry a message of this size now."""
@@ -70,6 +73,7 @@ class Conversation:
                 session.gesture = pld["data"]
             case "interrupt":
                 self._interrupt()
+                self._show(self.pose)
 
     def refuse(self, command: Any, cause: str) -> None:
         known = field(field(command, "pld"), "cmd") in _COMMANDS
@@ -81,20 +85,24 @@ class Conversation:
         self.user_stops(text)
 
     def user_starts(self) -> None:
-        if self._session.active:
+        if self._session.active and not self._user_speaking:
             self._user_speaking = True
             self._session.note("user.began")
             self._interrupt()
+            self._show(self.pose)
 
     def user_stops(self, text: str | None = None) -> None:
         """Without `text`, the user is taken to have said the account's next scripted line."""
         if not self._user_speaking:
             return
         self._user_speaking = False
-        text = text or self._session.account.script.next_user_line(self._session.account.settings)
-        self._session.note("user.said", text=text)
-        self._chat("user", text)
-        self._answer(text)
+        # Real hearing gives no words for a noise.
+        if text or not self.voice:
+            account = self._session.account
+            text = text or account.script.next_user_line(account.settings)
+            self._session.note("user.said", text=text)
+            self._chat("user", text)
+            self._answer(text)
         self._show(self.pose)
 
     def wind_down(self, notice: bool) -> None:
@@ -102,6 +110,7 @@ class Conversation:
         if not notice:
             self._speaking = None
         self._interrupt()
+        self._show(self.pose)
 
     def _take_chunk(self, chunk: Payload) -> None:
         if self._session.request.get("scene_mode") == "fast_dialogue":
@@ -122,31 +131,21 @@ class Conversation:
             session.note("limit.reached", queued_replies=MAX_QUEUED_REPLIES)
             return
         session.transcribe("user", said)
-        reply = said if session.params["mode"] == REPEAT else session.reply_to(said)
-        if reply.strip():
-            self._queue.append(reply)
-        if not self._speaking:
-            self._speak_next()
+        if session.params["mode"] == REPEAT:
+            self._say(said, None)
+        else:
+            self._reply(said, None)
 
-    def _speak_next(self) -> None:
-        session = self._session
-        if self._speaking:
-            (mid, timer), self._speaking = self._speaking, None
-            timer.cancel()
-            self._send(message("event", mid, {"event": "audio_end"}))
-        if self._queue:
-            text = self._queue.popleft()
-            session.transcribe("avatar", text)
-            mid = self._chat("bot", text)
-            self._send(message("event", mid, {"event": "audio_start"}))
-            seconds = script.speaking_time(text, session.vparams["speed"])
-            self._speaking = mid, session.later(seconds, self._speak_next)
-            session.reach("speech")
-        self._show(self.pose)
+    @property
+    def _speed(self) -> float:
+        return float(self._session.vparams["speed"])
 
-    def _interrupt(self) -> None:
-        self._queue.clear()
-        self._speak_next()
+    def _announce(self, utterance: Utterance) -> None:
+        self._mid = self._chat("bot", utterance.text)
+        self._send(message("event", self._mid, {"event": "audio_start"}))
+
+    def _conclude(self, utterance: Utterance, is_cut: bool) -> None:
+        self._send(message("event", self._mid, {"event": "audio_end"}))
 
     def _chat(self, speaker: str, text: str) -> str:
         # Clients append by `mid` and keep the first `from`, so no two texts may share one.

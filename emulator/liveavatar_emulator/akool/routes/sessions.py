@@ -13,12 +13,14 @@ from liveavatar_emulator.akool.session import SOCKET, AkoolSession
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.calls import Call, Reply
 from liveavatar_emulator.livekit.rooms import Rooms
+from liveavatar_emulator.options import ServerOptions
 
 
 class SessionRoutes:
-    def __init__(self, credentials: Credentials, rooms: Rooms) -> None:
+    def __init__(self, credentials: Credentials, rooms: Rooms, options: ServerOptions) -> None:
         self._credentials = credentials
         self._rooms = rooms
+        self._options = options
 
     def get_token(self, call: Call, account: Account) -> Reply:
         # An app keeps its token for longer than the test that claimed this call lasts.
@@ -29,7 +31,7 @@ class SessionRoutes:
         session = AkoolSession(account, call.body, call.size)
         session.api_key = (self._credentials.own_account(call) or account).key
         call.session_id = session.id
-        Host(session, self._rooms).open(call)
+        Host(session, self._rooms, self._options).open(call)
         # As in the vendor's example: still queueing, with credentials that already work.
         data = _render(session) | {"status": QUEUEING}
         if account.settings.dialect == "observed":

@@ -14,10 +14,10 @@ from liveavatar_emulator.core.channel import Payload
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
-from liveavatar_emulator.liveavatar.avatars.speaker import Utterance
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.liveavatar.voice_agents import ELEVENLABS
 from liveavatar_emulator.media.source import Pose
+from liveavatar_emulator.speech.speaker import Utterance
 
 SPEECH_COMMANDS = ("avatar.speak_text", "avatar.speak_response")
 # ElevenLabs' default.

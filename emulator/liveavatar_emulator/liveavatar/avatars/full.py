@@ -5,43 +5,25 @@ the web SDK and trial reports.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 from liveavatar_emulator.core.channel import Payload
-from liveavatar_emulator.core.in_flight import Cancel
-from liveavatar_emulator.liveavatar.avatars.speaker import WORD, Speaker, Utterance
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.media.source import Pose
+from liveavatar_emulator.speech.speaker import WORD, Speaker, Utterance
 
 # Each repeats all that the user has said so far, so a long line gets one for several words.
 MAX_USER_CHUNKS = 200
 
 
-class Llm(Protocol):
-    def ask(self, on_text: Callable[[str, bool], None]) -> Cancel | None:
-        """Answer the transcript, or return None if it cannot.
-
-        `on_text` is called later, with each sentence and whether it is the last.
-        """
-
-
-class _Asking(NamedTuple):
-    utterance: Utterance
-    cancel: Cancel
-
-
-class FullAvatar(Speaker):
-    # Whether a reply is begun before an LLM has written all of it.
-    _speaks_early = True
-
+class FullAvatar(Speaker[LiveAvatarSession]):
     def __init__(
         self,
         session: LiveAvatarSession,
         send: Callable[[Payload], None],
         show: Callable[[Pose], None],
     ) -> None:
-        super().__init__(session, show)
-        self.llm: Llm | None = None
+        super().__init__(session, show, word_by_word=session.dialect.chunks)
         # Has all that was said so far transcribed, and then calls its argument.
         self.finish_hearing: Callable[[Callable[[], None]], None] = lambda then: then()
         self._send = send
@@ -53,7 +35,6 @@ class FullAvatar(Speaker):
         self._window: list[str] | None = None
         # The ids of stop commands that wait for the last words to be transcribed: one at most.
         self._stops: list[str | None] = []
-        self._asking: _Asking | None = None
 
     @property
     def can_hear(self) -> bool:
@@ -177,37 +158,9 @@ class FullAvatar(Speaker):
         if session.answers:
             self._reply(said, source)
 
-    def _reply(self, said: str, source: str | None) -> None:
-        if not self._ask_llm(source):
-            self._say(self._session.reply_to(said), source)
-
-    def _ask_llm(self, source: str | None) -> bool:
-        """Whether one answers. A reply that a test has set for this turn comes first."""
-        if earlier := self._asking:  # Its reply ends with the sentences that have come.
-            self._asking = None
-            earlier.cancel()
-            self._extend(earlier.utterance, "", is_last=True)
-        if not self.llm or self._session.account.script.next_replies:
-            return False
-        utterance, held = Utterance("", source), list[str]()
-
-        def take(text: str, is_last: bool) -> None:
-            held.append(text)
-            if is_last:
-                self._asking = None
-            if is_last or self._speaks_early:
-                self._extend(utterance, "".join(held), is_last=is_last)
-                held.clear()
-
-        cancel = self.llm.ask(take)
-        self._asking = _Asking(utterance, cancel) if cancel else None
-        return cancel is not None
-
-    def _fall_silent(self) -> None:
-        if asking := self._asking:
-            self._asking = None
-            asking.cancel()
-        super()._fall_silent()
+    @property
+    def _speed(self) -> float:
+        return float((self._session.persona.get("voice_settings") or {}).get("speed", 1))
 
     def _announce(self, utterance: Utterance) -> None:
         self._emit("avatar.speak_started", utterance.source_event_id)

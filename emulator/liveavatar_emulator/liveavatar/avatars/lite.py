@@ -13,9 +13,9 @@ from liveavatar_emulator.core.audio import decode_audio
 from liveavatar_emulator.core.channel import Payload
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.refusal import Misuse
-from liveavatar_emulator.liveavatar.avatars.speaker import MAX_QUEUED_UTTERANCES
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.media.source import MediaSource, Pose
+from liveavatar_emulator.speech.speaker import MAX_QUEUED_UTTERANCES
 
 # Shorter gaps are the jitter of a client that streams at the pace of playback.
 STARVATION_SECONDS = 0.25

@@ -10,12 +10,12 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Protocol
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from liveavatar_emulator.core import script, sentences
 from liveavatar_emulator.core.clock import Timer
 from liveavatar_emulator.core.in_flight import Cancel
-from liveavatar_emulator.liveavatar.session import LiveAvatarSession
+from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.media.source import PCM_RATE, Pose
 
 MAX_QUEUED_UTTERANCES = 1_000
@@ -24,6 +24,16 @@ MAX_QUEUED_CHARACTERS = 250_000
 # Sound is made no further ahead than this.
 MAX_SECONDS_AHEAD = 60
 WORD = re.compile(r"\s*\S+\s*")
+
+AnySession = TypeVar("AnySession", bound=Session)
+
+
+class Llm(Protocol):
+    def ask(self, on_text: Callable[[str, bool], None]) -> Cancel | None:
+        """Answer the transcript, or return None if it cannot.
+
+        `on_text` is called later, with each sentence and whether it is the last.
+        """
 
 
 class Voice(Protocol):
@@ -60,33 +70,75 @@ class Utterance:
         return bool(self.unsaid) and self.unsaid[0].seconds is not None
 
 
-class Speaker(ABC):
-    def __init__(self, session: LiveAvatarSession, show: Callable[[Pose], None]) -> None:
+class _Asking(NamedTuple):
+    utterance: Utterance
+    cancel: Cancel
+
+
+class Speaker(ABC, Generic[AnySession]):
+    # Whether a reply is begun before an LLM has written all of it.
+    _speaks_early = True
+
+    def __init__(
+        self, session: AnySession, show: Callable[[Pose], None], *, word_by_word: bool = False
+    ) -> None:
+        self.llm: Llm | None = None
         # Without one there is no sound to wait for, and speech takes the script's time.
         self.voice: Voice | None = None
         self._session = session
         self._show = show
-        self._word_by_word = session.dialect.chunks
+        self._word_by_word = word_by_word
         self._speaking: Utterance | None = None
         self._queue: deque[Utterance] = deque()
         self._stop_preparing: Cancel | None = None
+        self._asking: _Asking | None = None
 
     @property
     @abstractmethod
     def pose(self) -> Pose: ...
 
+    @property
+    @abstractmethod
+    def _speed(self) -> float: ...
+
     @abstractmethod
     def _announce(self, utterance: Utterance) -> None:
         """It begins. Unless it is whole, `_announce_text` follows."""
 
-    @abstractmethod
-    def _announce_text(self, utterance: Utterance) -> None: ...
+    def _announce_text(self, utterance: Utterance) -> None:
+        """Only an avatar that speaks early has this to tell."""
 
-    @abstractmethod
-    def _announce_part(self, utterance: Utterance, part: str) -> None: ...
+    def _announce_part(self, utterance: Utterance, part: str) -> None:
+        """Only one that speaks word by word has."""
 
     @abstractmethod
     def _conclude(self, utterance: Utterance, is_cut: bool) -> None: ...
+
+    def _reply(self, said: str, source: str | None) -> None:
+        if not self._ask_llm(source):
+            self._say(self._session.reply_to(said), source)
+
+    def _ask_llm(self, source: str | None) -> bool:
+        """Whether one answers. A reply that a test has set for this turn comes first."""
+        if earlier := self._asking:  # Its reply ends with the sentences that have come.
+            self._asking = None
+            earlier.cancel()
+            self._extend(earlier.utterance, "", is_last=True)
+        if not self.llm or self._session.account.script.next_replies:
+            return False
+        utterance, held = Utterance("", source), list[str]()
+
+        def take(text: str, is_last: bool) -> None:
+            held.append(text)
+            if is_last:
+                self._asking = None
+            if is_last or self._speaks_early:
+                self._extend(utterance, "".join(held), is_last=is_last)
+                held.clear()
+
+        cancel = self.llm.ask(take)
+        self._asking = _Asking(utterance, cancel) if cancel else None
+        return cancel is not None
 
     def _say(self, text: str, source: str | None) -> None:
         self._extend(Utterance("", source), text, is_last=True)
@@ -116,16 +168,15 @@ class Speaker(ABC):
 
     def _fall_silent(self) -> None:
         """With no event."""
+        if asking := self._asking:
+            self._asking = None
+            asking.cancel()
         self._queue.clear()
         if self._stop_preparing:
             self._stop_preparing()
             self._stop_preparing = None
         if self.voice:
             self.voice.hush()
-
-    @property
-    def _speed(self) -> float:
-        return float((self._session.persona.get("voice_settings") or {}).get("speed", 1))
 
     def _has_room(self, text: str) -> bool:
         if len(self._queue) >= MAX_QUEUED_UTTERANCES:
