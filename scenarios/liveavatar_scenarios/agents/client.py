@@ -24,8 +24,6 @@ from liveavatar_scenarios.failures import (
     Inapplicable,
     NotJudged,
     StepFailed,
-    Symptom,
-    UnexpectedFinding,
     show,
     show_lines,
 )
@@ -162,20 +160,15 @@ class UserClient(Client):
         if self._user and self.is_dispatched:
             await self._context.control.call("DELETE", "agents", "rooms", self._user["room"])
 
-    async def explained(self, failure: StepFailed) -> StepFailed:
-        """In its place, a mistake that the rules have found, or something that the agent lacked."""
+    async def explained(self, failure: NotJudged) -> NotJudged:
+        """With what the agent lacked, and the end of its output."""
         self.process.journal_refusals()
         findings = (await self._context.control.findings())["findings"]
-        if error := next((each for each in findings if each["severity"] == "error"), None):
-            return UnexpectedFinding(error).showing(Symptom("finding", error["rule"]))
-        if isinstance(failure, NotJudged):
-            warnings = [each for each in findings if each["severity"] == "warning"]
-            lacks = [each for each in warnings if each["rule"] in _LACKS]
-            if lacks:
-                failure.notes = [note for note in failure.notes if note[0] != "hint"]
-                failure.notes.append(("lacked", show_lines(each["message"] for each in lacks)))
-                failure.notes.append(("hint", lacks[-1]["fix"]))
-            failure.notes.append(("output", show_lines(mask(self.process.output().splitlines()))))
+        if lacks := [f for f in findings if f["rule"] in _LACKS and f["severity"] == "warning"]:
+            failure.notes = [note for note in failure.notes if note[0] != "hint"]
+            failure.notes.append(("lacked", show_lines(each["message"] for each in lacks)))
+            failure.notes.append(("hint", lacks[-1]["fix"]))
+        failure.notes.append(("output", show_lines(mask(self.process.output().splitlines()))))
         return failure
 
     async def deafness(self) -> StepFailed:

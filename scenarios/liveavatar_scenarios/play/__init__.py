@@ -147,6 +147,11 @@ class _Player:
                 self._tolerate(unexpected)
         except (StepFailed, *_CONTROL_ERRORS) as error:
             problem = self._at_step(await self._explained(_as_failure(error)), context.step)
+            if self._scenario.profile == "agent":  # One mistake of an agent often causes another.
+                findings.note_step(context)
+                with suppress(*_CONTROL_ERRORS):
+                    async for unexpected in findings.judge(context, with_warnings=False):
+                        self._tolerate(unexpected)
         try:
             found = await unfired(context.faults, context.control)
         except _CONTROL_ERRORS as error:

@@ -30,11 +30,9 @@ async def answer_of(user: UserClient) -> Utterance:
     if answers():
         return answers()[0]
     if (words := record.words(user.spoke_at)) and not user.death():
-        failure = _broke(BASIC, "the avatar got no audio", f"its voice had said {show(words)}")
-    else:
-        deaf = "it heard no voice, and answered no typed line" if user.types else ""
-        failure = NotJudged("the agent did not answer", user.death() or deaf)
-    raise await user.explained(failure)
+        raise _broke(BASIC, "the avatar got no audio", f"its voice had said {show(words)}")
+    deaf = "it heard no voice, and answered no typed line" if user.types else ""
+    raise await user.explained(NotJudged("the agent did not answer", user.death() or deaf))
 
 
 @step("expect.reply", short="text")
@@ -45,7 +43,7 @@ async def reply(context: Context, fields: Fields) -> None:
     await _judge_format(context, user)
     if user.record.is_speaking():
         label = f"{user.record.utterances()[-1].seconds:.1f} s of audio had no agent.speak_end"
-        raise await user.explained(_broke("sealed", "the avatar ran out of audio", label))
+        raise _broke("sealed", "the avatar ran out of audio", label)
     if "text" in fields and (found := mismatches(fields["text"], user.record.words(user.spoke_at))):
         raise differs("the agent gave its voice other words", found, ("text",))
 
@@ -57,13 +55,13 @@ async def _judge_format(context: Context, user: UserClient) -> None:
         pcm = sound.readframes(sound.getnframes())[2 * round(user.seconds_before * RATE) :]
     if is_noise(pcm):
         label = "it may be floats, big-endian or compressed"
-        raise await user.explained(_broke("audio-format", "the avatar plays noise", label))
+        raise _broke("audio-format", "the avatar plays noise", label)
     if user.record.words(user.spoke_at) and (rate := true_rate(pcm)) not in (None, RATE):
         assert rate is not None
         how = "fast and high" if rate < RATE else "slow and deep"
         stereo = ", or at half that in two channels" if rate > RATE else ""
         label = f"it was made at {rate} Hz{stereo}, and is played at {RATE} Hz"
-        raise await user.explained(_broke("audio-format", f"the speech is too {how}", label))
+        raise _broke("audio-format", f"the speech is too {how}", label)
 
 
 @step("expect.interrupt")
@@ -101,10 +99,11 @@ async def stop(context: Context, fields: Fields) -> None:
     user = context.client(fields, UserClient)
     if not user.record.named("session.started"):
         raise NotJudged("no session was started, so none had to be stopped")
-    await _await_stop(user)
+    if failure := await _missing_stop(user):
+        raise failure
 
 
-async def _await_stop(user: UserClient) -> None:
+async def _missing_stop(user: UserClient) -> StepFailed | None:
     """A worker may wait for its user to leave, and for its room to close. Each is brought about."""
     record = user.record
 
@@ -112,23 +111,23 @@ async def _await_stop(user: UserClient) -> None:
         return not record.unstopped()
 
     if await user.until(is_stopped, TO_ANSWER / 2):
-        return
+        return None
     await user.leave()
     if user.is_dispatched:
         await user.until(is_stopped, TO_ANSWER / 2)
         await user.close_room()
     if await user.until(is_stopped, TO_START if user.is_interrupted else TO_ANSWER):
-        return
+        return None
     reasons = [record.end_reason(each) for each in record.unstopped()]
     when = "after Ctrl-C" if user.is_interrupted else "after the user had left"
     if None in reasons:
         is_certain = user.is_dispatched or user.is_interrupted or user.process.ending()
-        raise _broke(
+        return _broke(
             "stop" if is_certain else "stop-when-alone", f"no stop came {when}", user.death()
         )
     if any(each in _OF_THE_SERVICE for each in reasons):
-        raise NotJudged("the session ended before the agent had to stop it", str(reasons[0]))
-    raise _broke("stop-with-room", f"no stop came {when}", "the session ended with its room")
+        return NotJudged("the session ended before the agent had to stop it", str(reasons[0]))
+    return _broke("stop-with-room", f"no stop came {when}", "the session ended with its room")
 
 
 @step("expect.recovery")
@@ -143,8 +142,9 @@ async def recovery(context: Context, fields: Fields) -> None:
         return
     if not (record.has_heard(user.spoke_at) or user.death()):
         raise await user.deafness()
-    if user.is_dispatched or user.process.ending():
-        await _await_stop(user)  # Never to stop is worse.
+    worse = await _missing_stop(user) if user.is_dispatched or user.process.ending() else None
+    if worse and worse.cause_id == "stop":
+        raise worse
     raise _broke("recovery", "the user spoke, and the avatar did not answer")
 
 

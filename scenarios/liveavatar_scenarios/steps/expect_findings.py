@@ -47,14 +47,16 @@ class FindingAudit:
         """Call it once a step's messages have all arrived."""
         self._steps.append((context.journal.cursor, context.step, context.malformed))
 
-    async def judge(self, context: Context) -> AsyncIterator[StepFailed]:
+    async def judge(
+        self, context: Context, *, with_warnings: bool = True
+    ) -> AsyncIterator[StepFailed]:
         """Call it after the last step. At each failure, `context.step` is its cause."""
         verdict = await context.control.verdict()
         if verdict["failures"] and self._scenario.uses_app:
             # An app has a pace of its own, and may be about to send what is missing.
             verdict = await context.control.verdict(wait=LAST_CALLS * context.patience)
         found = verdict["failures"]
-        if self._scenario.is_of_app_suite and self._scenario.requirement == BASIC:
+        if with_warnings and self._scenario.is_of_app_suite and self._scenario.requirement == BASIC:
             warnings = (each for each in verdict["notices"] if each["severity"] == "warning")
             found += (each for each in warnings if each["rule"] not in _CHECKED_APART)
         for each in found:
