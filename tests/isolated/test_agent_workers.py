@@ -230,6 +230,7 @@ def test_an_agent_that_raises_is_told_though_its_worker_reports_success(
 ):
     (path := tmp_path / "agent.py").write_text(CRASHING % first)
     with liveavatar.worker([python_of("livekit-agents"), path, "dev"], offline=True) as worker:
-        worker.join()
-        liveavatar.journal.wait("job.ended", timeout=PATIENCE)
+        user = worker.join()
+        with pytest.raises(AssertionError, match=r"(?s)no reply: its job has ended.*crashed"):
+            user.wait_for_reply("10m")
     assert [each["rule"] for each in liveavatar.findings.final()] == ["job_failed"]

@@ -146,3 +146,26 @@ def test_a_server_that_is_pointed_at_the_emulator_may_have_a_key(tmp_path):
     given = {"LIVEAVATAR_API_KEY": "real", "API": "http://localhost:8700/v1"}
     assert unredirected_key(given, tmp_path, 8700) is None
     assert unredirected_key(given, tmp_path, 870) == "LIVEAVATAR_API_KEY"
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--agent-cmd", " "], "it is empty"),
+        (["--agent-cmd", "a", "--app-url", "http://localhost:1"], "does not go with --app-url"),
+        (["--agent-cmd", "a", "--proxy-cmd", "b"], "does not go with a proxy"),
+        (["--job-metadata", "a"], "--job-metadata needs --agent-cmd"),
+        (["agent.yaml"], "a scenario has `user.join`: give --agent-cmd"),
+        (["--agent-cmd", "a", "other.yaml"], "the agent would not be tried"),
+        (["--agent-cmd", "a", "alone.yaml"], "no agent is open"),
+    ],
+)
+def test_an_agents_options_that_cannot_work(testkit, words, cause):
+    for name, step in {
+        "agent": "user.join",
+        "other": "session.open",
+        "alone": "expect.stop",
+    }.items():
+        testkit.write(f"{name}.yaml", f"name: A\nsteps:\n  - {step}:\n")
+    done = testkit.run("run", *words)
+    assert (done.returncode, cause in done.stderr) == (2, True), done.stderr

@@ -1,11 +1,13 @@
-"""The stand-ins for OpenAI and ElevenLabs, with real hearing and a real voice."""
+"""The stand-ins with real hearing and a real voice."""
 
 import base64
+import json
 
 import httpx
 import pytest
 
 from tests.emulator.livekit.conftest import tone
+from tests.emulator.stand_ins.sockets import cartesia, listening, speaking, transcript, until_done
 from tests.speech import RATE, emulator_url, heard, words  # noqa: F401
 from tests.wav import wav
 
@@ -61,3 +63,12 @@ def test_a_bad_file_is_refused(http, file, message):
     reply = transcribe(http, file)
     assert reply.status_code == 400
     assert message in reply.json()["error"]["message"]
+
+
+def test_a_speaking_socket_says_what_a_listening_socket_hears(control):
+    with speaking(control) as socket:
+        socket.send(json.dumps(cartesia(LINE)))
+        pcm = b"".join(base64.b64decode(each["data"]) for each in until_done(socket))
+    with listening(control, rate=RATE) as socket:
+        socket.send(pcm + bytes(2 * RATE))
+        assert words(transcript(socket)) == words(LINE)

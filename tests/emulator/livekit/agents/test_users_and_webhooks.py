@@ -10,8 +10,10 @@ from livekit import api, rtc
 
 from liveavatar_emulator.client import AsyncControl, ControlError
 from liveavatar_emulator.livekit.room import Room
+from tests.emulator.api import FULL, Api
 from tests.emulator.livekit.agents.conftest import KEY
-from tests.emulator.livekit.conftest import AUDIO, PATIENCE, listen, next_sound, tone
+from tests.emulator.livekit.conftest import AUDIO, PATIENCE, Viewer, listen, next_sound, tone
+from tests.emulator.sockets import LITE
 
 
 async def add_user(project, **body):
@@ -61,6 +63,37 @@ async def test_typed_words_wait_for_an_agent_whose_data_channel_is_still_opening
 async def test_sound_that_cannot_be_played(project, body, words):
     with pytest.raises(ControlError, match=words):
         await project.control.call("POST", *await add_user(project), "sound", body=body)
+
+
+@pytest.mark.parametrize(
+    ("request_", "more", "words"),
+    [
+        (FULL, {}, "`speak` to its avatar"),
+        (LITE, {"room": "a"}, "room: does not go with session_id"),
+    ],
+)
+def test_a_session_whose_room_cannot_be_entered(api, control, request_, more, words):
+    body = {"session_id": api.open(request_)["session_id"], **more}
+    with pytest.raises(ControlError, match=words):
+        control.call("POST", "agents", "users", body=body)
+
+
+async def test_a_test_joins_the_room_of_an_agent_in_its_own_process(liveavatar):
+    session = Api(liveavatar.url, liveavatar.api_key).open(LITE)
+    agent = Viewer()
+    await agent.room.connect(session["livekit_url"], session["livekit_agent_token"])
+    try:
+        avatar = agent.room.remote_participants["heygen"]
+        assert avatar.attributes == {"lk.publish_on_behalf": "agent"}
+        user = await asyncio.to_thread(liveavatar.join)
+        assert (await agent.take("participant_connected"))[0].identity == user.identity == "client"
+        liveavatar.control.end_session(session["session_id"], "NO_CREDITS")
+        with pytest.raises(
+            AssertionError, match=r"no utterance: its session has ended \(NO_CREDITS"
+        ):
+            await asyncio.to_thread(user.wait_for_speech, "10m")
+    finally:
+        await agent.room.disconnect()
 
 
 async def test_users_and_rooms_are_their_accounts_own(project):

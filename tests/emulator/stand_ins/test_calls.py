@@ -1,4 +1,4 @@
-"""The stand-ins for OpenAI and ElevenLabs."""
+"""The HTTP calls of the stand-ins for OpenAI and ElevenLabs."""
 
 import base64
 import io
@@ -47,6 +47,7 @@ def test_a_transcription_is_the_next_user_line_and_the_recording_is_not_kept(pos
     ("sent", "status", "message"),
     [
         ({"json": {"model": "m"}}, 400, "must be multipart/form-data"),
+        ({"files": {"file": ("a", b"")}, "data": {"model": "m"}}, 400, "it is empty"),
         ({"files": {"audio": ("a", b"a")}}, 400, "body.file: expected a value"),
         ({"data": b"x", "headers": {"Content-Type": "multipart/form-data"}}, 400, "not valid"),
         (
