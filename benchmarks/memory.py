@@ -12,11 +12,13 @@ from benchmarks import calls, wrk
 from benchmarks.calls import Post, token_request
 from benchmarks.results import Result, Row, Run
 from benchmarks.servers import Server, emulator
+from benchmarks.utterances import utterances
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 
 STEPS = 10
 # In the second half of the work. A leak of 20 bytes a token call would exceed it.
 MOST_GROWTH = 0.05
+MOST_SPEECH_RATIO = 1.2
 CALLS_AN_ACCOUNT = 50
 SESSIONS_A_VISIT = 10
 
@@ -33,11 +35,19 @@ def memory(run: Run) -> Result:
         Workload("whole sessions", 100_000, _sessions),
         Workload(f"token calls, {CALLS_AN_ACCOUNT} from each account", 250_000, _accounts),
         Workload("backend conversations", 300_000, _conversations),
+        Workload("utterances of the stand-ins", 10_000, utterances),
     ]
     # Nothing here is timed, so two can share the machine.
     with ThreadPoolExecutor(2) as pool:
         sizes = list(pool.map(partial(_sizes, run), works))
-    growths = [each[-1] / each[STEPS // 2] - 1 for each in sizes]
+    growths = [each[-1] / each[STEPS // 2] - 1 for each in sizes[:-1]]
+    first, last = sizes[-1][1], sizes[-1][-1]
+    of_speech = Row(
+        "Memory after 10,000 utterances of the stand-ins",
+        f"at most {MOST_SPEECH_RATIO} times that after 1,000",
+        f"{last / first:.2f}: {last:.0f} MiB against {first:.0f}",
+        last / first <= MOST_SPEECH_RATIO,
+    )
     row = Row(
         "Memory after a million token calls, or 100,000 sessions",
         "levels off",
@@ -51,7 +61,7 @@ def memory(run: Run) -> Result:
         (f"{run.count(work.size):,} {work.name}", *(f"{each[step]:.0f}" for step in shown))
         for work, each in zip(works, sizes, strict=True)
     ]
-    return Result([row], [heading, *lines])
+    return Result([row, of_speech], [heading, *lines])
 
 
 def _sizes(run: Run, work: Workload) -> list[float]:

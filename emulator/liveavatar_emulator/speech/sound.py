@@ -4,6 +4,7 @@ import gc
 import io
 from collections.abc import Callable, Iterator
 from functools import wraps
+from itertools import count
 from typing import ParamSpec
 
 import av
@@ -14,6 +15,9 @@ _CONTAINERS = "wav,mp3,ogg,flac,aac,matroska,webm,mov,mp4,m4a"
 # FFmpeg's buffers are as large as the frames that it is given.
 _FRAME_SAMPLES = 4_096
 _NO_TAGS = {"id3v2_version": "0", "write_xing": "0"}
+# So many conversions' filters, of some 200 kB each, may wait for the collector.
+_OLD_FILTERS = 25
+_grown_old = count(1)
 
 Arguments = ParamSpec("Arguments")
 
@@ -23,12 +27,19 @@ def _freeing(convert: Callable[Arguments, bytes]) -> Callable[Arguments, bytes]:
 
     @wraps(convert)
     def converted(*args: Arguments.args, **kwargs: Arguments.kwargs) -> bytes:
+        before = _promotions()
         try:
             return convert(*args, **kwargs)
         finally:
-            gc.collect(1)
+            # If they have grown old meanwhile, only a full collection frees them, and that is slow.
+            is_due = _promotions() != before and next(_grown_old) % _OLD_FILTERS == 0
+            gc.collect(2 if is_due else 1)
 
     return converted
+
+
+def _promotions() -> int:
+    return sum(each["collections"] for each in gc.get_stats()[1:])
 
 
 def resample(pcm: bytes, rate: int, new_rate: int) -> bytes:

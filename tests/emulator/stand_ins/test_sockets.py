@@ -5,6 +5,7 @@ import gc
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import av
 import pytest
@@ -191,3 +192,9 @@ def test_no_filter_of_pyavs_is_left_for_the_collector():
         assert not [each for each in gc.get_objects() if type(each) is av.filter.Graph]
     finally:
         gc.enable()
+
+
+def test_nor_do_they_pile_up_when_threads_encode_at_once():
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(Sound.encode, [Sound("Hi", 1, Form("mp3", 22_050))] * 200))
+    assert sum(type(each) is av.filter.Graph for each in gc.get_objects()) < 60
