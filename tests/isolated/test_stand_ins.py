@@ -55,7 +55,16 @@ def test_a_python_worker_talks_with_inference_and_its_turn_detector(liveavatar):
     assert warnings(liveavatar) == []
 
 
-def test_so_does_a_node_worker(liveavatar):
+def test_a_wait_fails_at_once_when_a_model_has_killed_the_agent(liveavatar):
+    liveavatar.control.add_fault(route="open_stt", effect="error", error="invalid_api_key")
+    agent = [python_of("livekit-agents"), PROGRAMS / "inference_agent.py", "dev"]
+    with liveavatar.worker(agent, offline=True) as worker:
+        user = worker.join()
+        with pytest.raises(AssertionError, match=r"of the user's: AgentSession is closing.*401"):
+            user.wait_for_transcription("10m")
+
+
+def test_a_node_worker_talks_with_inference(liveavatar):
     agent = ["node", PROGRAMS / "inference_worker.mjs", "dev"]
     with liveavatar.worker(agent, offline=True) as worker:
         user = worker.join()

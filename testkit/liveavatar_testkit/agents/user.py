@@ -136,6 +136,8 @@ class User:
 
     def _death(self) -> str | None:
         control = self._control
+        if words := self._waiter.closed_sessions.get(self.room):
+            return words
         if self._session_id:
             reason = control.session(self._session_id)["end_reason"]
             return f"its session has ended ({reason})" if reason else None

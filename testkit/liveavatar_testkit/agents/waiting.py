@@ -25,6 +25,8 @@ class Waiter:
         self, control: Control, death: Death = lambda: None, output: Callable[[], str] = str
     ) -> None:
         self._control, self._death, self._output = control, death, output
+        # By room: the words with which its agent gave up.
+        self.closed_sessions: dict[str, str] = {}
 
     def cursor(self) -> int:
         return int(self._control.journal(after=_PAST_EVERY_ENTRY)["cursor"])

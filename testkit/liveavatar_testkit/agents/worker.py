@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import sys
 import threading
 from collections.abc import Mapping, Sequence
@@ -24,6 +25,8 @@ from liveavatar_testkit.shell import split_command
 # Real seconds for an agent to stop its session: once its user has left, and once its job has ended.
 WIND_DOWN_SECONDS = 20.0, 10.0
 _SHOWN_LINES = 15
+# Only its log tells that an `AgentSession` has given up, since its job goes on.
+_GIVES_UP = re.compile(r"AgentSession is closing due to .*")
 
 
 class Worker:
@@ -60,6 +63,7 @@ class Worker:
         environment = {**os.environ, **livekit, **keys, **self._env}
         cursor = self._waiter.cursor()
         self._process, self._has_ended = ProcessGroup(self._command, environment), False
+        self._process.on_line = self._read
         failure, name = "the worker did not register", "worker.registered"
         if not self._registers:
             failure, name = "the agent started no session", "session.started"
@@ -111,6 +115,13 @@ class Worker:
         body |= {"agent_name": self.agent_name} if self._registers else {"session_id": None}
         self._users.append(join(self._control, self._waiter, body))
         return self._users[-1]
+
+    def _read(self, line: str) -> None:
+        if found := _GIVES_UP.search(line):
+            for user in self._users:
+                if user.room in line or len(self._users) == 1:
+                    cause = printable(mask(click.unstyle(found[0])))[:200]
+                    self._waiter.closed_sessions[user.room] = cause
 
     def _death(self) -> str | None:
         if self._process is None or (status := self._process.exit_status) is None:
