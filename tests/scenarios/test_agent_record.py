@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from liveavatar_contracts.journal import HttpEntry
+from liveavatar_contracts.journal import CommandEntry, EventEntry, HttpEntry, StateEntry
 from liveavatar_emulator.media.babble import babble
 from liveavatar_emulator.stand_ins.models.voice import Form, Sound
+from liveavatar_scenarios.agents.cut_in import CutIn
 from liveavatar_scenarios.agents.pitch import is_noise, true_rate
 from liveavatar_scenarios.agents.record import STORM_CALLS, Record
 from tests.emulator.livekit.conftest import tone
@@ -51,3 +52,47 @@ def test_a_storm_is_many_calls_with_short_pauses(count, pause, is_a_storm):
     call = {"service": "openai", "name": "", "method": "", "path": "", "headers": {}, "reply": None}
     calls = [HttpEntry(**call, status=503, fault="f", at=n * pause) for n in range(count)]
     assert Record(calls).is_a_storm() is is_a_storm
+
+
+def journal(script):
+    """Each word is an entry, a second after the last. A number is that many seconds of audio."""
+    names = {"(": "agent.speak_started", ")": "agent.speak_ended", "/": "agent.speak_interrupted"}
+    entries = []
+    for seq, word in enumerate(script.split(), 1):
+        about = {"seq": seq, "t": seq, "service": "liveavatar", "wire": "socket", "body": {}}
+        if word in names:
+            entries.append(EventEntry(name=names[word], **about))
+        elif word.isdigit():
+            about["body"] = {"audio": {"bytes": 48_000 * int(word)}}
+            entries.append(CommandEntry(name="agent.speak", **about))
+        elif word in ("long", "short"):
+            about |= {
+                "service": "cartesia",
+                "body": {"transcript": word * (99 if word == "long" else 9)},
+            }
+            entries.append(CommandEntry(name="transcript", **about))
+        elif word in ("speak_end", "interrupt"):
+            entries.append(CommandEntry(name=f"agent.{word}", **about))
+        else:
+            entries.append(StateEntry(name={"heard": "user.said"}.get(word, word), **about))
+    return entries
+
+
+@pytest.mark.parametrize(
+    ("script", "outcome"),
+    [
+        ("long 30 ( speak_end cut interrupt / )", "gave way"),
+        ("long 3 ( 2 cut 1 speak_end heard )", "gave way"),
+        ("long 3 ( speak_end cut ) 3 ( interrupt / )", "gave way"),
+        ("long 30 ( speak_end cut heard 2 / ) (", "replaced"),
+        ("long 30 ( speak_end cut heard", "talked on"),
+        ("long 30 ( speak_end cut", "talked on"),
+        ("long 3 ( speak_end cut ) 1 ( speak_end heard )", "talked on"),
+        ("short 3 ( 2 cut 1 speak_end heard )", "ran out"),
+        ("interrupt short 4 ( speak_end cut ) heard 2 (", "ran out"),
+    ],
+)
+def test_what_became_of_an_answer_that_the_user_cut_into(script, outcome):
+    words = script.split()
+    cut_in = CutIn(Record(journal(script)), 0, words.index("cut") + 1)
+    assert cut_in.outcome(now=len(words)) == outcome

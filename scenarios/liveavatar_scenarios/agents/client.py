@@ -57,6 +57,8 @@ class UserClient(Client):
         self.is_interrupted = self.types = False
         # When the user last began to speak: the journal's cursor, and the audio until then.
         self.spoke_at, self.seconds_before = 0, 0.0
+        # The cursor of the time before that.
+        self.asked_at = 0
         self._context, self._stack = context, AsyncExitStack()
         self._user: dict[str, str] | None = None
 
@@ -115,7 +117,7 @@ class UserClient(Client):
         await self.until(
             lambda: record.has_a_socket() or is_refused() or self._job_is_over(), TO_START
         )
-        if is_refused():
+        if is_refused() and not await self.until(record.has_a_socket, TO_ANSWER / 4):
             return
         if not record.has_a_socket():
             started = record.named("session.started")
@@ -208,7 +210,7 @@ class UserClient(Client):
         await context.journal.refresh()
         if self._user is None:
             raise NotJudged("the user is in no room", "the agent has no avatar")
-        self.spoke_at = context.journal.cursor
+        self.asked_at, self.spoke_at = self.spoke_at, context.journal.cursor
         self.seconds_before = sum(each.seconds for each in self.record.utterances())
         try:
             path = ("agents", "users", self._user["user_id"], kind)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from liveavatar_contracts.hosts import stand_ins
 from liveavatar_contracts.journal import CommandEntry, Entry, HttpEntry
 from liveavatar_contracts.text.json_text import field
+from liveavatar_contracts.wires import succeeded
 
 # So many failed calls in so many real seconds.
 STORM_CALLS, STORM_SECONDS = 10, 3
@@ -24,7 +25,6 @@ class Utterance:
     is_sealed: bool = False
     # `agent.interrupt`, or the `agent.speak` that took its place.
     cut_by: str | None = None
-    last_packet: int = 0
 
 
 class Record:
@@ -107,7 +107,9 @@ class Record:
         return next((str(each.body["end_reason"]) for each in ends), None)
 
     def spoiled_calls(self) -> list[HttpEntry]:
-        return [each for each in self.calls() if each.fault]
+        """Those that a fault has made fail."""
+        calls = (each for each in self.calls() if each.fault)
+        return [each for each in calls if not succeeded(each.service, each.status, each.reply)]
 
     def is_a_storm(self) -> bool:
         times = [each.at or 0 for each in self.spoiled_calls()]
@@ -122,7 +124,7 @@ def _seconds(packet: Entry) -> float:
 
 def _add(utterance: Utterance, packet: Entry) -> None:
     if seconds := _seconds(packet):
-        utterance.seconds, utterance.last_packet = utterance.seconds + seconds, packet.seq
+        utterance.seconds += seconds
         utterance.runs_out_at = max(utterance.runs_out_at, packet.t) + seconds
     utterance.is_sealed = packet.name == "agent.speak_end"
 

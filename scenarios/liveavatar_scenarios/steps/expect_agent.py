@@ -5,6 +5,7 @@ import wave
 from functools import partial
 
 from liveavatar_scenarios.agents.client import TO_ANSWER, TO_START, UserClient
+from liveavatar_scenarios.agents.cut_in import CutIn
 from liveavatar_scenarios.agents.record import STORM_CALLS, Utterance
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.failures import CheckFailed, Inapplicable, NotJudged, StepFailed, show
@@ -12,8 +13,6 @@ from liveavatar_scenarios.pages.requirements import BASIC
 from liveavatar_scenarios.patterns.matching import differs, mismatches
 from liveavatar_scenarios.steps.registry import Fields, step
 
-# An agent that streams at the pace of speech gives way by sending no more. It may be so far ahead.
-MOST_SECONDS_AHEAD = 2
 _OF_THE_SERVICE = ("MAX_DURATION_REACHED", "NO_CREDITS", "IDLE_TIMEOUT")
 
 
@@ -67,31 +66,21 @@ async def _judge_format(context: Context, user: UserClient) -> None:
 @step("expect.interrupt")
 async def interrupt(context: Context, fields: Fields) -> None:
     user = context.client(fields, UserClient)
-    record, cut_at = user.record, user.spoke_at
-
-    def playing() -> Utterance | None:
-        """The utterance that the user cut into."""
-        before = [each for each in record.utterances() if each.began.seq <= cut_at]
-        return before[-1] if before else None
-
-    if not (first := playing()) or (first.ended and first.ended.seq <= cut_at):
+    cut_in = CutIn(user.record, user.asked_at, user.spoke_at)
+    if not cut_in.overlapped():
         raise NotJudged("the avatar was silent when the user spoke", hint="use `user.cut_in`")
-    await user.until(lambda: not record.is_speaking() or record.utterances(cut_at), 2 * TO_ANSWER)
-    utterance = playing() or first
-    if utterance.cut_by == "agent.interrupt":
+    await user.until(cut_in.is_decided, 2 * TO_ANSWER)
+    outcome = cut_in.outcome((await context.control.clock())["elapsed"])
+    if outcome == "gave way":
         return
-    if utterance.cut_by:
+    if outcome == "replaced":
         label = "it talked on until the next answer took its place"
         raise _broke("interrupt", "no agent.interrupt came", label)
     if death := user.death():
         raise await user.explained(NotJudged("the agent was gone before it gave way", death))
-    heard = record.named("user.said", after=cut_at)
-    if utterance.ended and heard and utterance.ended.t > heard[0].t + MOST_SECONDS_AHEAD:
-        raise _broke("gives-way", "no agent.interrupt came", "the avatar said all that it had")
-    if not utterance.ended and utterance.runs_out_at > (await context.control.clock())["elapsed"]:
-        raise _broke("gives-way", "no agent.interrupt came", "the avatar is still speaking")
-    if utterance.last_packet <= cut_at:
-        raise Inapplicable("the avatar's answer was too short to cut into")
+    if outcome == "talked on":
+        raise _broke("gives-way", "no agent.interrupt came", "the avatar went on with its answer")
+    raise Inapplicable("the avatar's answer was too short to cut into")
 
 
 @step("expect.stop")
