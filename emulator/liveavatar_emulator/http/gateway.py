@@ -118,7 +118,7 @@ class Gateway:
             _record(account, service, request.method, call, None, 0, fired)
             return await http_faults.withhold_reply(request, account, fired)
         if reply.serve:
-            return await _upgrade(request, reply.serve)
+            return await _upgrade(_websocket(request, service), reply.serve)
         text = _encode(reply)
         _record(account, service, request.method, call, reply, len(text), fired)
         if reply.render:
@@ -162,16 +162,19 @@ class Gateway:
 
 
 async def _completed(reply: Reply, service: Service, request: web.Request) -> Reply:
-    if reply.serve and not Websocket(request, protocols=_KEY_PROTOCOLS).can_be_accepted:
+    if reply.serve and not _websocket(request, service).can_be_accepted:
         raise service.refusal(400, "This route is a websocket: connect with ws:// or wss://")
     return await reply.later() if reply.later else reply
 
 
+def _websocket(request: web.Request, service: Service) -> Websocket:
+    return Websocket(request, protocols=_KEY_PROTOCOLS if service.name in stand_ins() else ())
+
+
 async def _upgrade(
-    request: web.Request, serve: Callable[[Socket], Awaitable[None]]
+    socket: Websocket, serve: Callable[[Socket], Awaitable[None]]
 ) -> web.StreamResponse:
     """An accepted handshake is journalled as `socket.opened`, once its session is known."""
-    socket = Websocket(request, protocols=_KEY_PROTOCOLS)
     if not await socket.accept():
         return web.Response()
     await serve(socket)
