@@ -46,6 +46,7 @@ from liveavatar_emulator.llm import endpoint, stream
 from liveavatar_emulator.media import source
 from liveavatar_emulator.speech import models, queues, speaker, turns
 from liveavatar_emulator.stand_ins.models import chat, sockets, speaking, voice
+from liveavatar_scenarios.agents import client as agent_client
 from liveavatar_scenarios.pages import client as page_client
 from liveavatar_scenarios.pages import tab, traffic
 from liveavatar_testkit.cli import app_flags, redirect_flags
@@ -338,6 +339,7 @@ def model_limits():
 
 
 def page_limits():
+    of_an_agent = f"{agent_client.TO_START} s; {agent_client.TO_ANSWER} s"
     searched = f"{traffic.MAX_KEPT_REPLIES:,}, and {size(tab.MAX_REPLY_BYTES)} of each"
     folders = f"{keys.MAX_FOLDERS:,}, up to {keys.MAX_DEPTH} deep"
     names = f"{app_flags.MAX_CONTROLS}, of {app_flags.MAX_NAME_LENGTH} characters"
@@ -361,6 +363,13 @@ def page_limits():
         ("Replies that are searched for the key", searched, "The oldest are left out"),
         ("Folders that are searched for `.env` files", folders, "The rest are left out"),
         ("Screenshots of a scenario", page_client.MAX_SCREENSHOTS, "No more are taken"),
+        ("Idle time for an agent to start; to answer", of_an_agent, "Not judged"),
+        ("All the time of such a wait", f"{agent_client.LONGEST_FACTOR} times that", "Not judged"),
+        (
+            "Speech that its user waits out",
+            f"{agent_client.LONGEST_SPEECH_SECONDS} s",
+            "Not judged",
+        ),
     )
 
 

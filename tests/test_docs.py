@@ -29,9 +29,9 @@ def blocks(page, language):
 
 
 def scenarios(page):
-    """One with a page needs an app that names a real host, so tests/isolated/apps runs it."""
+    """One with a page or an agent names a real host, so tests/isolated runs it."""
     found = (block for block in blocks(page, "yaml") if re.search(r"^steps:", block, re.M))
-    return [block for block in found if "page.open" not in block]
+    return [block for block in found if not re.search(r"page\.open|user\.join", block)]
 
 
 def python(*arguments, cwd):

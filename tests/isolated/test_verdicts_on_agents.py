@@ -6,8 +6,10 @@ import sys
 
 import pytest
 
+from tests.clients.conftest import ROOT
 from tests.clients.frameworks import python_of
 from tests.isolated.running import PROGRAMS
+from tests.test_docs import blocks
 
 PLANTED = [sys.executable, PROGRAMS / "planted_agent.py"]
 # Real seconds for a whole suite, on a busy machine.
@@ -73,23 +75,11 @@ def test_an_agent_that_cannot_start_is_not_judged_and_its_output_is_shown(testki
     assert "refused api.anthropic.com, being offline" in said
 
 
-OWN = """
-name: It knows our hours
-given:
-  replies: [{when: open, say: Nine to five.}]
-steps:
-  - user.join:
-  - user.say: When are you open?
-  - expect.reply: %s
-  - expect.event: {type: agent.speak_ended}
-  - user.leave:
-  - expect.stop:
-  - expect.session: {end_reason: USER_CLOSED}
-"""
-
-
 @pytest.mark.parametrize(("words", "outcome"), [("Nine to five.", "passed"), ("Never.", "failed")])
-def test_the_steps_serve_a_users_own_scenario(testkit, words, outcome):
-    testkit.write("hours.yaml", OWN % words)
+def test_the_manuals_scenario_checks_the_agents_words(testkit, words, outcome):
+    [example] = [
+        each for each in blocks(ROOT / "docs/reference/scenarios.md", "yaml") if "user.join" in each
+    ]
+    testkit.write("hours.yaml", example.replace("reply: Nine to five.", f"reply: {words}"))
     _, outcomes, said = judge(testkit, PLANTED, "hours.yaml")
     assert outcomes == [outcome], said
