@@ -79,3 +79,9 @@ def test_a_bad_route_is_refused(text, cause):
 def test_a_mapped_path_that_cannot_be_looked_at_is_refused(name):
     with pytest.raises(BadUsage, match="there is no file"):
         read_rules(False, (), (f"https://cdn.example/={name}",), None)
+
+
+def test_a_mapped_file_wins_over_a_stand_in(tmp_path):
+    rules = Rules(offline=True, files={("api.groq.com", "/openai/v1/chat/completions"): tmp_path})
+    assert "api.groq.com" in rules.hosts
+    assert {"api.groq.com", "api.x.ai"} & rules.services.keys() == {"api.x.ai"}

@@ -45,7 +45,8 @@ class Rules:
         """The service behind each host that the emulator answers for."""
         left_alone = () if self.offline else set(stand_ins()) - set(self.stand_ins)
         answered = {h: name for h, name in service_hosts().items() if name not in left_alone}
-        return {host: name for host, name in answered.items() if host not in self.routes}
+        mapped = {host for host, _ in self.files if answered.get(host) in stand_ins()}
+        return {h: name for h, name in answered.items() if h not in {*self.routes, *mapped}}
 
     @cached_property
     def replaced(self) -> list[str]:
