@@ -183,18 +183,25 @@ def test_only_a_fault_that_names_it_drops_a_stand_ins_socket(control):
             received(socket)
 
 
+def filters():
+    """Other tests' avatars may have some in use."""
+    return sum(type(each) is av.filter.Graph for each in gc.get_objects())
+
+
 def test_no_filter_of_pyavs_is_left_for_the_collector():
     gc.collect()
+    before = filters()
     gc.disable()
     try:
         mp3 = Sound("Hi", 1, Form("mp3", 22_050), bytes(SECOND)).encode()
         sound.decode(mp3, 16_000, 9)
-        assert not [each for each in gc.get_objects() if type(each) is av.filter.Graph]
+        assert filters() <= before
     finally:
         gc.enable()
 
 
 def test_nor_do_they_pile_up_when_threads_encode_at_once():
+    before = filters()
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(Sound.encode, [Sound("Hi", 1, Form("mp3", 22_050))] * 200))
-    assert sum(type(each) is av.filter.Graph for each in gc.get_objects()) < 60
+    assert filters() < before + 60
