@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
+from liveavatar_contracts.patterns.references import Missing
 from liveavatar_contracts.patterns.values import Path as Path
 from liveavatar_contracts.patterns.values import show as show
 
@@ -86,6 +87,10 @@ class Miswired(Unreachable):
 
 class Excused(Exception):
     """The reply is one that `pass_on` allows, and leaves the later steps nothing to check."""
+
+
+def unresolved(missing: Missing, notes: Sequence[Note] = ()) -> StepFailed:
+    return StepFailed(str(missing), at=missing.at, notes=notes, hint=missing.hint)
 
 
 def show_lines(lines: Iterable[str]) -> str:

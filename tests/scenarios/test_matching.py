@@ -2,9 +2,9 @@ import pytest
 
 from liveavatar_contracts import schema
 from liveavatar_contracts.patterns.matching import MATCHERS
+from liveavatar_contracts.patterns.references import resolve
 from liveavatar_emulator.jwt import sign
 from liveavatar_scenarios.patterns.matching import matches, mismatches
-from liveavatar_scenarios.patterns.references import resolve
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,7 @@ import aiohttp
 
 from liveavatar_contracts.durations import parse_duration
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC
+from liveavatar_contracts.patterns.references import Missing, resolve
 from liveavatar_scenarios.clients import tones
 from liveavatar_scenarios.clients.connections import Connection, WebsocketConnection
 from liveavatar_scenarios.context.inbox import Inbox
@@ -26,7 +27,6 @@ from liveavatar_scenarios.drift.traces import UUID, Answer, Trace
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.failures import StepFailed, Unreachable, show
 from liveavatar_scenarios.patterns.matching import matches
-from liveavatar_scenarios.patterns.references import resolve
 from liveavatar_scenarios.scenario import Scenario
 from liveavatar_scenarios.steps.registry import Fields, verbs
 
@@ -78,8 +78,8 @@ class _Player:
                 self._step = f"step {step.index + 1}"
                 fields = resolve(verbs()[step.name].fields(step.value), variables)
                 await steps[step.name](fields)
-        except StepFailed as failure:
-            self.trace.problems.append(f"{self._step}: {failure.title}")
+        except (StepFailed, Missing) as failure:
+            self.trace.problems.append(f"{self._step}: {failure}")
         self.trace.events = [event.data for event in self._inbox.events[:MAX_EVENTS]]
         if isinstance(self._connection, AgentSocket):
             times = self._connection.times[:MAX_EVENTS]

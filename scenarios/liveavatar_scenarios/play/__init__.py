@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import aiohttp
 
 from liveavatar_contracts.files.diagnostics import Diagnostic, Place
+from liveavatar_contracts.patterns.references import Missing, resolve
 from liveavatar_emulator.client import AsyncControl, ControlError
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.claims import Claims, Wiring
@@ -17,9 +18,8 @@ from liveavatar_scenarios.context.given import set_up
 from liveavatar_scenarios.context.journal import Journal
 from liveavatar_scenarios.context.web import Web
 from liveavatar_scenarios.events import Door, Screenshot
-from liveavatar_scenarios.failures import Excused, StepFailed, Unreachable
+from liveavatar_scenarios.failures import Excused, StepFailed, Unreachable, unresolved
 from liveavatar_scenarios.options import RunOptions
-from liveavatar_scenarios.patterns.references import resolve
 from liveavatar_scenarios.play.audit import violations
 from liveavatar_scenarios.play.background import Record, set_apart
 from liveavatar_scenarios.scenario import Scenario, Step
@@ -145,7 +145,7 @@ class _Player:
             await context.unfinished.finish()
             async for unexpected in findings.judge(context):
                 self._tolerate(unexpected)
-        except (StepFailed, *_CONTROL_ERRORS) as error:
+        except (StepFailed, Missing, *_CONTROL_ERRORS) as error:
             problem = self._at_step(await self._explained(_as_failure(error)), context.step)
             if self._scenario.profile == "agent":  # One mistake of an agent often causes another.
                 findings.note_step(context)
@@ -221,6 +221,8 @@ def _problem(failure: StepFailed, place: Place, step: Step | None) -> Problem:
 def _as_failure(error: Exception) -> StepFailed:
     if isinstance(error, StepFailed):
         return error
+    if isinstance(error, Missing):
+        return unresolved(error)
     if isinstance(error, ControlError) and error.status:
         return StepFailed("the emulator refused this", error.message)
     return Unreachable("the emulator cannot be reached", str(error) or type(error).__name__)

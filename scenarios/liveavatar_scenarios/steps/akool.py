@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 from urllib.parse import urlencode
 
+from liveavatar_contracts.patterns.references import as_text
 from liveavatar_scenarios.clients.akool import AkoolClient, AkoolRoomClient, AkoolSocketClient
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.inbox import Received
 from liveavatar_scenarios.failures import StepFailed, show, show_lines
 from liveavatar_scenarios.patterns.matching import matches
-from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.agent import tone_chunks
 from liveavatar_scenarios.steps.registry import Fields, request_fields, step, without
 

@@ -12,11 +12,11 @@ from liveavatar_contracts.journal import (
     HttpEntry,
 )
 from liveavatar_contracts.journal.names import never_journalled
+from liveavatar_contracts.patterns.references import as_text
 from liveavatar_emulator.client import ControlError
 from liveavatar_scenarios.context import Context, symptoms
 from liveavatar_scenarios.failures import StepFailed, show, show_lines, show_seconds
 from liveavatar_scenarios.patterns.matching import differs, matches, mismatches
-from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.customers import customer_key
 from liveavatar_scenarios.steps.registry import Fields, step, without
 

@@ -2,6 +2,7 @@
 
 from liveavatar_contracts.durations import parse_duration
 from liveavatar_contracts.journal import HttpEntry, StateEntry
+from liveavatar_contracts.patterns.references import as_text
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.client import TRANSIT_TIMEOUT
 from liveavatar_scenarios.failures import (
@@ -16,7 +17,6 @@ from liveavatar_scenarios.pages import changes
 from liveavatar_scenarios.pages.client import QUIET, PageClient
 from liveavatar_scenarios.pages.traffic import with_plain_urls
 from liveavatar_scenarios.pages.visitor import quoted
-from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.registry import Fields, step
 
 # A page that does not react at once gets this many strides of its timers, of so many seconds.

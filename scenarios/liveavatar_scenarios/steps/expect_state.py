@@ -3,13 +3,13 @@
 from typing import Any
 
 from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.patterns.references import as_text
 from liveavatar_emulator.client import ControlError
 from liveavatar_scenarios.clients.room import RoomClient
 from liveavatar_scenarios.context import Context, symptoms
 from liveavatar_scenarios.context.client import TRANSIT_TIMEOUT, Client
 from liveavatar_scenarios.failures import StepFailed, Symptom, show, show_seconds
 from liveavatar_scenarios.patterns.matching import differs, matches, mismatches
-from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.registry import Fields, step, without
 
 

@@ -3,17 +3,17 @@
 import asyncio
 from functools import partial
 from typing import Any
-from urllib.parse import quote, urlencode
 
 from liveavatar_contracts.cors import cors_problem
 from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.http_steps import captures, request_headers, request_path
 from liveavatar_contracts.patterns.matching import Mismatch
+from liveavatar_contracts.patterns.references import Missing, as_text
 from liveavatar_contracts.wires import routes
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.web import NO_BODY, NoReply, Reply
-from liveavatar_scenarios.failures import Excused, StepFailed
+from liveavatar_scenarios.failures import Excused, StepFailed, unresolved
 from liveavatar_scenarios.patterns.matching import differs, mismatches
-from liveavatar_scenarios.patterns.references import as_text, fill, follow
 from liveavatar_scenarios.steps.registry import Fields, step
 
 
@@ -27,8 +27,8 @@ async def _call(method: str, context: Context, fields: Fields) -> None:
         "http",
         fields.get("to", "liveavatar"),
         method,
-        _path(context, fields),
-        _headers(fields),
+        request_path(context.step.value["path"], fields, context.variables),
+        request_headers(fields),
         fields.get("json", NO_BODY),
         text=as_text(fields["text"]) if "text" in fields else None,
         malformed=context.malformed,
@@ -65,29 +65,10 @@ def _check(context: Context, fields: Fields, statuses: list[str], reply: Reply) 
     ):
         title = "a browser would not let the page have this reply"
         raise StepFailed(title, problem, at=("expect", "cors"), notes=reply.notes())
-    whole = {"status": reply.status, "headers": reply.headers, "body": reply.body}
-    for name, path in fields.get("capture", {}).items():
-        try:
-            context.variables[name] = follow(whole, path)
-        except LookupError as error:
-            title, at = f"the reply has no `{path}`", ("capture", name)
-            raise StepFailed(title, at=at, notes=reply.notes(), hint=str(error)) from None
-
-
-def _path(context: Context, fields: Fields) -> str:
-    # Filled in afresh, so that each value stays one segment whatever it holds.
-    path = fill(context.step.value["path"], context.variables, ("path",), partial(quote, safe=""))
-    query = urlencode({name: as_text(value) for name, value in fields.get("query", {}).items()})
-    return path + ("&" if "?" in path else "?") + query if query else path
-
-
-def _headers(fields: Fields) -> dict[str, str]:
-    headers = {name: as_text(value) for name, value in fields.get("headers", {}).items()}
-    if "api_key" in fields:
-        headers["X-Api-Key"] = as_text(fields["api_key"])
-    if "bearer" in fields:
-        headers["Authorization"] = f"Bearer {as_text(fields['bearer'])}"
-    return headers
+    try:
+        context.variables |= captures(fields, reply.status, reply.headers, reply.body)
+    except Missing as missing:
+        raise unresolved(missing, reply.notes()) from None
 
 
 def _differences(expected: Fields, statuses: list[str], reply: Reply) -> list[Mismatch]:

@@ -3,12 +3,12 @@
 from urllib.parse import urljoin, urlsplit
 
 from liveavatar_contracts.durations import parse_duration
+from liveavatar_contracts.patterns.references import as_text
 from liveavatar_emulator.client import ControlError
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.failures import Inapplicable, NotJudged, StepFailed
 from liveavatar_scenarios.pages import visitor
 from liveavatar_scenarios.pages.client import STRIDE, PageClient
-from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.registry import Fields, step, verbs
 
 # Seconds of the account's clock, for one speech of the avatar.

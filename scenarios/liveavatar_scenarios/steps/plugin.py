@@ -3,9 +3,9 @@
 import asyncio
 
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC
+from liveavatar_contracts.patterns.references import as_text
 from liveavatar_scenarios.clients.plugin import PluginClient
 from liveavatar_scenarios.context import Context
-from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.customers import customer_key
 from liveavatar_scenarios.steps.http import status_list
 from liveavatar_scenarios.steps.registry import Fields, step

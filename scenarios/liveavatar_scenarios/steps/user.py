@@ -1,10 +1,10 @@
 """`user.*`: the person in front of the avatar. `worker.stop` is Ctrl-C for their agent."""
 
+from liveavatar_contracts.patterns.references import as_text
 from liveavatar_scenarios.agents.client import TO_ANSWER, UserClient
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.failures import Inapplicable, NotJudged
-from liveavatar_scenarios.patterns.references import as_text
 from liveavatar_scenarios.steps.expect_agent import answer_of
 from liveavatar_scenarios.steps.registry import Fields, step, without
 

@@ -5,9 +5,16 @@ import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from liveavatar_contracts.patterns.values import REFERENCE
+from liveavatar_contracts.patterns.values import REFERENCE, Path
 from liveavatar_contracts.text.suggestions import suggest
-from liveavatar_scenarios.failures import Path, StepFailed
+
+
+class Missing(Exception):
+    """A reference or a capture leads to nothing. `at` leads from the step's value to it."""
+
+    def __init__(self, title: str, at: Path, hint: str) -> None:
+        super().__init__(title)
+        self.at, self.hint = at, hint
 
 
 def resolve(value: Any, variables: Mapping[str, Any], path: Path = ()) -> Any:
@@ -54,4 +61,4 @@ def _variable(name: str, variables: Mapping[str, Any], path: Path) -> Any:
     try:
         return follow(variables, name)
     except LookupError as error:
-        raise StepFailed(f"`${{{name}}}` has no value", at=path, hint=str(error)) from None
+        raise Missing(f"`${{{name}}}` has no value", path, str(error)) from None
