@@ -70,7 +70,9 @@ def test_without_the_flags_neither_is_imported(testkit):
     process.terminate()
     imported = testkit.finish(process).stderr
     assert "liveavatar_emulator.server" in imported
-    assert not re.search(r"emulator\.(speech|llm)|whisper|onnx|huggingface", imported)
+    assert not re.search(r"emulator\.llm|whisper|onnx|huggingface", imported)
+    # Every avatar takes turns and speaks by these, which hold no model.
+    assert set(re.findall(r"emulator\.speech\.(\w+)", imported)) == {"errors", "speaker", "turns"}
 
 
 @pytest.mark.parametrize(
