@@ -4,13 +4,13 @@ import re
 from functools import lru_cache
 from typing import Any
 
+from liveavatar_contracts.text.tokens import JWT
+
 _SECRET_NAME = re.compile(
     r"(token|secret|secret_?value|password|api[-_]?key|authorization|cookie|user_sig|testkit-\w+"
     r"|sec-websocket-protocol)$",
     re.I,
 )
-# A start that leads nowhere is matched too, or a text of many would be searched from each of them.
-_JWT = re.compile(r"eyJ[\w-]{4,}+(\.[\w-]{4,}+\.[\w-]*)?")
 _IN_QUERY = re.compile(r"([?&](?:key|(?:xi[-_])?api_?key|access_token)=)([^&\s]+)", re.I)
 _SCHEME = re.compile(r"(Bearer|Basic) +", re.I)
 _HIDDEN = "***"
@@ -48,7 +48,7 @@ def mask(value: Any) -> Any:
     if isinstance(value, str) and "?" in value:
         value = _IN_QUERY.sub(lambda found: found[1] + _shortened(found[2]), value)
     if isinstance(value, str) and "eyJ" in value:
-        return _JWT.sub(lambda found: "eyJ" + _HIDDEN if found[1] else found[0], value)
+        return JWT.sub(lambda found: "eyJ" + _HIDDEN if found[1] else found[0], value)
     return value
 
 

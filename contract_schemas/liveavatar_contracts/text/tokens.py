@@ -1,9 +1,13 @@
 """What a JWT says, read as a browser client reads it: without verifying it."""
 
+import re
 from base64 import urlsafe_b64decode
 from typing import Any
 
-from liveavatar_contracts.text.json_text import parse_json
+from liveavatar_contracts.text.json_text import field, parse_json
+
+# A start that leads nowhere is matched too, or a text of many would be searched from each of them.
+JWT = re.compile(r"eyJ[\w-]{4,}+(\.[\w-]{4,}+\.[\w-]*)?")
 
 
 class InvalidToken(ValueError):
@@ -30,3 +34,21 @@ def read_claims(value: Any) -> dict[str, Any] | None:
         return read_token(value) if isinstance(value, str) else None
     except InvalidToken:
         return None
+
+
+def tokens_in(text: str) -> dict[str, dict[str, Any]]:
+    """Each JWT in any text, with its claims."""
+    found = {each[0]: read_claims(each[0]) for each in JWT.finditer(text) if each[1]}
+    return {token: claims for token, claims in found.items() if claims is not None}
+
+
+def session_of(claims: dict[str, Any]) -> str | None:
+    """The session's id, if these are the claims of a LiveAvatar session token."""
+    session_id = claims.get("session_id")
+    return session_id if isinstance(session_id, str) and "start_session_data" in claims else None
+
+
+def room_of(claims: dict[str, Any]) -> str | None:
+    """The room's name, if these are the claims of a LiveKit token."""
+    room = field(claims.get("video"), "room")
+    return room if isinstance(room, str) else None

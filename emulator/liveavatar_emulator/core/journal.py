@@ -66,9 +66,9 @@ class Journal:
     def last_call(self) -> Entry | None:
         return next((entry for entry in reversed(self._entries) if entry.wire == "http"), None)
 
-    def unmasked(self) -> Iterator[Entry]:
-        """The entries themselves, for code that shows them to nobody."""
-        return iter(self._entries)
+    def unmasked(self, latest: int | None = None) -> Iterator[Entry]:
+        """The entries themselves, for code that shows them to nobody. The latest come reversed."""
+        return islice(reversed(self._entries), latest) if latest else iter(self._entries)
 
     def read(self, after: int = 0, **wanted: str) -> Iterator[Json]:
         """As masked JSON, the entries past the cursor `after` that have the wanted fields."""

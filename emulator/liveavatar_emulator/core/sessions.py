@@ -74,6 +74,8 @@ class SessionOwner(ActivityOwner, Protocol):
 class SessionRoom(Protocol):
     """The room in which a session's avatar is, as far as code outside it needs to know it."""
 
+    name: str
+
     def visitor_token(self, identity: str) -> str: ...
 
     def say_aloud(self, text: str) -> None: ...
@@ -97,6 +99,8 @@ class Session(Activity, ABC):
     credits_consumed = 0.0
     participants: Callable[[], list[str]] = list
     room: SessionRoom | None = None
+    # Of a load test's visitors, the first to whom a server handed it.
+    visitor: str | None = None
 
     def __init__(self, account: SessionOwner, session_id: str) -> None:
         super().__init__(account)

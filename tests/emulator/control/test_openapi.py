@@ -16,6 +16,7 @@ BODIES = {
     "stock": {"avatars": [{}]},
     "add_fault": {"route": "keep_alive", "effect": "hang"},
     "find_secrets": {"text": "a reply"},
+    "claim_reply": {"text": "a reply", "visitor": "v-1"},
     "note_refused_host": {"host": "api.mistral.ai", "cause": "offline"},
     "note_unredirected_process": {"name": "workerd", "cause": "not_covered"},
     "audit": {"conversation_ids": ["c-1"]},

@@ -1,18 +1,22 @@
 """Bringing an account the sessions that code under test makes with a key of its own."""
 
+from collections.abc import Iterable
 from typing import Any
 
-from liveavatar_contracts.journal import (
-    HttpEntry,
-)
+from liveavatar_contracts.journal import Entry, HttpEntry
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.control.claiming import claiming_headers
 from liveavatar_emulator.core import ownership
 from liveavatar_emulator.core.refusal import Misuse
+from liveavatar_emulator.core.sessions import Session, State
+from liveavatar_emulator.liveavatar.handed_out import session_in
 
 DEFAULT_CLAIM_SECONDS = 60
 # A shorter credential could stand in any text by chance.
 MIN_SECRET_LENGTH = 8
+# The journal entries in which the key is looked for that an error may quote. Under load, a search
+# of them all would cost more than the visit.
+LATEST_CALLS = 1000
 _CREDENTIALS = {"liveavatar": "x-api-key", "backend": "x-avatar-service-secret"}
 
 route = ControlRoutes()
@@ -21,8 +25,43 @@ route = ControlRoutes()
 @route("POST", "/sessions/{session_id}/claim")
 async def claim_session(call: ControlCall) -> Any:
     session_id = call.request.match_info["session_id"]
+    visitor = (await call.body("control.session_claim")).get("visitor")
     session, moved = ownership.claim_session(call.accounts, session_id, call.account)
-    return session.describe() | {"moved": moved}
+    shared = {"shared": _is_anothers(session, visitor)} if visitor else {}
+    return session.describe() | {"moved": moved} | shared
+
+
+@route("POST", "/replies/claim")
+async def claim_reply(call: ControlCall) -> Any:
+    asked, account = await call.body("control.reply_claim"), call.account
+    session, tokens = session_in(asked["text"], call.accounts)
+    if session is None:
+        keys = {secret for _, secret in _credentials(account.journal.unmasked(LATEST_CALLS))}
+        return {"session": None, "holds_key": _holds_any(asked["text"], keys)}
+    if session.state is State.CREATED:
+        ownership.claim_session(call.accounts, session.id, account)
+    return tokens | {
+        "session": session.describe() | {"shared": _is_anothers(session, asked["visitor"])},
+        "holds_key": _holds_any(asked["text"], [session.api_key]),
+    }
+
+
+def _is_anothers(session: Session, visitor: str) -> bool:
+    session.visitor = session.visitor or visitor
+    return session.visitor != visitor
+
+
+def _holds_any(text: str, secrets: Iterable[str]) -> bool:
+    return any(len(secret) >= MIN_SECRET_LENGTH and secret in text for secret in secrets)
+
+
+def _credentials(entries: Iterable[Entry]) -> set[tuple[str, str]]:
+    return {
+        (entry.service, secret)
+        for entry in entries
+        if isinstance(entry, HttpEntry) and entry.service in _CREDENTIALS
+        if (secret := entry.headers.get(_CREDENTIALS[entry.service], "").strip())
+    }
 
 
 @route("POST", "/calls/claim")
@@ -50,12 +89,7 @@ async def release_tokens(call: ControlCall) -> Any:
 async def find_secrets(call: ControlCall) -> Any:
     """The journal masks the credentials that a proxy sent, so only the emulator can look."""
     text = (await call.body("control.secrets_request"))["text"]
-    sent = {
-        (entry.service, secret)
-        for entry in call.account.journal.unmasked()
-        if isinstance(entry, HttpEntry) and entry.service in _CREDENTIALS
-        if (secret := entry.headers.get(_CREDENTIALS[entry.service], "").strip())
-    }
+    sent = _credentials(call.account.journal.unmasked())
     found = [
         {"service": service, "secret": secret}
         for service, secret in sorted(sent)
