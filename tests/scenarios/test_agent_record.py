@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from liveavatar_contracts.journal import CommandEntry, EventEntry, HttpEntry, StateEntry
+from liveavatar_contracts.storms import STORM_CALLS
 from liveavatar_emulator.media.babble import babble
 from liveavatar_emulator.stand_ins.models.voice import Form, Sound
 from liveavatar_scenarios.agents.cut_in import CutIn
 from liveavatar_scenarios.agents.pitch import is_noise, true_rate
-from liveavatar_scenarios.agents.record import STORM_CALLS, Record
+from liveavatar_scenarios.agents.record import Record
 from tests.emulator.livekit.conftest import tone
 
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from liveavatar_contracts.hosts import stand_ins
 from liveavatar_contracts.journal import CommandEntry, Entry, HttpEntry
+from liveavatar_contracts.storms import is_a_storm
 from liveavatar_contracts.text.json_text import field
 from liveavatar_contracts.wires import succeeded
 
 # So many failed calls in so many real seconds.
-STORM_CALLS, STORM_SECONDS = 10, 3
 _BYTES_A_SECOND = 48_000
 _LISTENING = ("open_stt", "open_listen")
 _SPEAKING = ("speech", "tts")
@@ -112,9 +112,7 @@ class Record:
         return [each for each in calls if not succeeded(each.service, each.status, each.reply)]
 
     def is_a_storm(self) -> bool:
-        times = [each.at or 0 for each in self.spoiled_calls()]
-        spans = zip(times, times[STORM_CALLS - 1 :], strict=False)
-        return any(last - first < STORM_SECONDS for first, last in spans)
+        return is_a_storm([each.at or 0 for each in self.spoiled_calls()])
 
 
 def _seconds(packet: Entry) -> float:

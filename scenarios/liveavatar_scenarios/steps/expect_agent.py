@@ -4,9 +4,10 @@ import io
 import wave
 from functools import partial
 
+from liveavatar_contracts.storms import STORM_CALLS
 from liveavatar_scenarios.agents.client import TO_ANSWER, TO_START, UserClient
 from liveavatar_scenarios.agents.cut_in import CutIn
-from liveavatar_scenarios.agents.record import STORM_CALLS, Utterance
+from liveavatar_scenarios.agents.record import Utterance
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.failures import CheckFailed, Inapplicable, NotJudged, StepFailed, show
 from liveavatar_scenarios.pages.requirements import BASIC

@@ -1,0 +1,1 @@
+"""A server with a token route of its own, as the scenarios and the load test both visit it."""
