@@ -7,23 +7,29 @@ from pathlib import Path
 from typing import Any
 
 import gevent
+import psutil
 from gevent.event import Event
 from gevent.lock import Semaphore
 from locust import LoadTestShape, User, constant, events, task
 from locust.runners import MasterRunner, WorkerRunner
 
 from liveavatar_contracts.files.diagnostics import InvalidFile
+from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.plan import Json, Plan, read_plan
 from liveavatar_loadtests.reports.text import PROGRESS_MARK, render_text
+from liveavatar_loadtests.resources.process_tree import ProcessTree
 from liveavatar_loadtests.run import Run, refusal_of_target
 from liveavatar_loadtests.swarm.coordinator import Coordinator
 from liveavatar_loadtests.swarm.generator import FIGURES, REQUEST, Generator
+from liveavatar_loadtests.swarm.own_routes.checks import Unusable
 
 __all__ = ["Visitor"]
 
 DEFAULT_SECONDS = 3600
 """When a run with neither a plan nor `--run-time` ends."""
+MAX_ERROR_CHARACTERS = 450
+"""In a line of an error. The command reads lines of up to 2,000 bytes."""
 SPARE_USERS = 2000
 """Locust's web page can raise the load in mid-run, so there are customers for at least so many."""
 
@@ -75,10 +81,20 @@ class LocustProcess:
         plan = self._plan or Plan(
             {"shape": "soak", "duration": options.run_time or DEFAULT_SECONDS}
         )
+        if options.token_route:
+            plan = plan.with_token_route(options.token_route)
+            for _where, problem in plan.problems():
+                return self._give_up(2, f"--token-route: {problem}")
+        try:
+            server = ProcessTree(options.proxy_pid) if options.proxy_pid else None
+        except (psutil.Error, ValueError):
+            return self._give_up(2, f"--proxy-pid: there is no process {options.proxy_pid}")
         users = plan.users if self._plan else max(self._runner.target_user_count, SPARE_USERS)
         run = Run.fresh(proxy_url, options.emulator_url, plan, users)
         try:
-            self.coordinator = Coordinator(self._runner, run, self._show)
+            self.coordinator = Coordinator(self._runner, run, self._show, server)
+        except Unusable as error:
+            return self._give_up(3, str(error))
         except ControlError as error:
             return self._give_up(2 if error.status == 400 else 3, str(error))
         # Locust hands unknown options to each worker with its users, even to one that joins late.
@@ -104,7 +120,7 @@ class LocustProcess:
 
     def _show(self, progress: Json) -> None:
         if self._options.progress_lines:
-            print(PROGRESS_MARK + json.dumps(progress), flush=True)
+            print(PROGRESS_MARK + json.dumps(progress, ensure_ascii=False), flush=True)
 
     def _finish(self, **_: Any) -> None:
         with self._finishing:
@@ -130,7 +146,10 @@ class LocustProcess:
             self._environment.process_exit_code = 2
 
     def _give_up(self, status: int, message: str) -> None:
-        logging.error(message)
+        lines = [printable(line) for line in message.split("\n")]
+        logging.error("\n".join(lines))
+        for line in lines:
+            self._show({"error": line[:MAX_ERROR_CHARACTERS], "status": status})
         self._environment.process_exit_code = status
         gevent.spawn(self._end)
 
@@ -186,6 +205,8 @@ def _add_options(parser: Any) -> None:
 
     add("--emulator-url", "The emulator that the proxy uses", default="http://127.0.0.1:8700")
     add("--plan", "A load plan, which then decides the users and the duration", default="")
+    add("--token-route", "The server's own route, such as 'POST /api/token'", default="")
+    add("--proxy-pid", "Measure this process and its descendants", type=int, default=0)
     add("--allow-remote", "Allow targets that are not loopback", action="store_true")
     add("--load-report", "Write the JSON report of `liveavatar-testkit load` here", default="")
     add("--progress-lines", "Print the progress each second, as JSON", action="store_true")

@@ -4,20 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from liveavatar_contracts.durations import DurationError, in_seconds, parse_duration
 from liveavatar_contracts.files.diagnostics import Diagnostic, InvalidFile
 from liveavatar_contracts.files.documents import Document, read_documents
+from liveavatar_contracts.own_routes.routes import OwnRoutes, route_problems
 
 SCHEMA = "load.plan"
 MAX_SECONDS = 7 * 86_400
 MIN_TRIAL = 3
 TRIALS = 8
 """How many a search has time for, unless the plan says how long each is."""
-PROXY_ROUTES = ("create_token", "start_session", "user_message", "avatar_message", "stop_session")
-DEFECTS = ("lost", "doubled", "out_of_order", "stray", "uncompleted", "leaked", "invalid")
+PROXY_ROUTES = (
+    *("login", "create_token", "start_session"),
+    *("user_message", "avatar_message", "stop_session"),
+)
+"""The operations that the server under test answers."""
+_OF_THE_CONTRACT = (
+    *("wrong_avatar", "lost", "altered", "doubled", "out_of_order", "stray", "uncompleted"),
+)
+_OF_OWN_ROUTES = ("exposed_key", "storms")
+DEFECTS = ("shared", *_OF_OWN_ROUTES, *_OF_THE_CONTRACT, "leaked", "invalid")
+"""In the order in which a report gives them as its reason."""
+RESOURCES = ("memory", "memory_growth", "open_files_growth")
 
 # Users and seconds.
 _SIZES = {
@@ -53,7 +65,10 @@ class Plan:
         self.users = int(data.get("users", users))
         self.duration = parse_duration(data.get("duration", seconds))
         self.trial = parse_duration(data.get("trial", max(MIN_TRIAL, self.duration / TRIALS)))
+        self.has_own_routes = "routes" in data
         self.settings = in_seconds("control.settings", data.get("settings", {}))
+        if self.has_own_routes:
+            self.settings = {"dialect": "observed"} | self.settings
         self.faults = [self._timed(entry) for entry in data.get("faults", [])]
         # After an outage, a proxy may well wait half a minute before it tries again.
         self.settle = parse_duration(data.get("settle", 35 if self.faults else 10))
@@ -68,12 +83,24 @@ class Plan:
 
         thresholds = data.get("thresholds", {})
         self.error_rate: float = thresholds.get("error_rate", 0.01)
-        self.allowed: dict[str, int] = {name: thresholds.get(name, 0) for name in DEFECTS}
+        unjudged = _OF_THE_CONTRACT if self.has_own_routes else _OF_OWN_ROUTES
+        self.allowed: dict[str, int] = {
+            name: thresholds.get(name, 0) for name in DEFECTS if name not in unjudged
+        }
+        self.resources: dict[str, float] = {n: thresholds[n] for n in RESOURCES if n in thresholds}
         self.latency: dict[str, dict[str, float]] = {
             operation: {name: parse_duration(limit) * 1000 for name, limit in limits.items()}
             for operation, limits in thresholds.get("latency", {"proxy": {"p95": 2}}).items()
         }
         """Milliseconds, by operation and percentile."""
+
+    @cached_property
+    def routes(self) -> OwnRoutes:
+        """Of a plan that `has_own_routes`."""
+        return OwnRoutes(self.data["routes"])
+
+    def with_token_route(self, route: str) -> Plan:
+        return Plan(self.data | {"routes": self.data.get("routes", {}) | {"token": route}})
 
     @property
     def idle_timeout(self) -> float:
@@ -91,12 +118,22 @@ class Plan:
         for name, (least, most) in (("turns", self.turns), ("think", self.think)):
             if least > most:
                 yield ("mix", name), f"`min` of `{name}` is more than its `max`"
+        yield from self._route_problems() if self.has_own_routes else ()
         for index, fault in enumerate(self.faults):
             if fault.start >= self.duration:
                 late = f"a fault at {fault.start:g} s comes too late for a run of"
                 yield ("faults", index, "at"), f"{late} {self.duration:g} s"
             elif fault.end <= fault.start:
                 yield ("faults", index, "for"), "a fault that lasts no time does nothing"
+
+    def _route_problems(self) -> Iterator[tuple[Where, str]]:
+        for where, problem in route_problems(self.data["routes"]):
+            yield ("routes", *where), problem
+        if self.viewers:
+            yield ("mix", "viewers"), "viewers need a proxy with the plugin contract's routes"
+        for name in _OF_THE_CONTRACT:
+            if name in self.data.get("thresholds", ()):
+                yield ("thresholds", name), f"only the plugin contract's routes have `{name}`"
 
     def _timed(self, entry: Json) -> TimedFault:
         start = parse_duration(entry["at"])

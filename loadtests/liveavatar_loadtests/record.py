@@ -9,9 +9,15 @@ from typing import Any
 
 from liveavatar_contracts import schema
 from liveavatar_loadtests.plan import DEFECTS, PROXY_ROUTES, Json, Plan
+from liveavatar_loadtests.resources.summary import summarise
 from liveavatar_loadtests.shapes import Search, users_at
 from liveavatar_loadtests.tally import Tally
-from liveavatar_loadtests.thresholds import audit_checks, speed_checks
+from liveavatar_loadtests.thresholds import (
+    audit_checks,
+    likely_cause,
+    resource_checks,
+    speed_checks,
+)
 
 FORMAT = "liveavatar-load-1"
 MAX_POINTS = 300
@@ -20,7 +26,10 @@ STRAIN_CPU, STRAIN_LAG = 0.9, 0.1
 STRAINED_SHARE = 0.1
 """The share of a run's seconds that a part may be strained without a warning."""
 
-_COUNTS = ("visits", "closed_tabs", "agents", "acknowledged", "stored", "unanswered", *DEFECTS)
+_COUNTS = (
+    *("visits", "second_visits", "closed_tabs", "agents"),
+    *("acknowledged", "stored", "unanswered", "overlaps", *DEFECTS),
+)
 _ADVICE = {
     "generator": "add workers, on cores of their own",
     "emulator": "give it a core of its own, or share the users among several",
@@ -40,6 +49,7 @@ class Record:
         self._points: list[Json] = []
         self._point, self._point_began = Tally(), 0.0
         self._peak_users = 0
+        self._server_peaks: Json = {}
         self._samples = 0
         self._strained: Counter[str] = Counter()
         self._search = Search(plan.users) if plan.shape == "search" else None
@@ -61,8 +71,16 @@ class Record:
             return self._search.users if has_time else None
         return users_at(self.plan, seconds) if seconds < self.plan.duration else None
 
-    def sample(self, seconds: float, users: int, usage: dict[str, tuple[float, float]]) -> Json:
-        """Once a second, with each part's CPU share and lag. Returns the progress so far."""
+    def sample(
+        self,
+        seconds: float,
+        users: int,
+        usage: dict[str, tuple[float, float]],
+        server: Json | None = None,
+    ) -> Json:
+        """Once a second, with our own parts' CPU share and lag. Returns the progress so far."""
+        for name, value in (server or {}).items():
+            self._server_peaks[name] = max(value, self._server_peaks.get(name, 0))
         self._samples += 1
         self._peak_users = max(self._peak_users, users)
         strained = [p for p, (cpu, lag) in usage.items() if cpu >= STRAIN_CPU or lag >= STRAIN_LAG]
@@ -76,6 +94,7 @@ class Record:
             "errors_per_second": round(self._point.errors.total() / span, 2),
             **{name: figures[name] for name in ("per_second", "p50", "p95", "p99")},
             **{f"{part}_cpu": round(cpu * 100) for part, (cpu, _) in usage.items()},
+            **(server or {}),
         }
         if self._samples % math.ceil(self.plan.duration / MAX_POINTS) == 0:
             self._points.append(point)
@@ -88,7 +107,8 @@ class Record:
         plan, counts = self.plan, self.total.counts
         operations = _operations(self.total, seconds)
         problems = list(self.problems)
-        if not counts["acknowledged"] + counts["agents"]:
+        took_place = counts["visits" if plan.has_own_routes else "acknowledged"] + counts["agents"]
+        if not took_place and counts["shared"] <= plan.allowed["shared"]:
             problems.append("no conversation took place, so nothing was tested")
         if counts["unclaimed"]:
             problems.append(
@@ -106,12 +126,23 @@ class Record:
             checks = list(found[-1]["checks"]) if found else []
             if not best:
                 problems.append("no load that was tried met the thresholds")
-        checks += audit_checks(plan, counts)
+        server, warnings = summarise(plan, self._points, self._server_peaks)
+        if cause := likely_cause(counts, "refused"):
+            rates = [each for each in checks if each["unit"] == "%" and not each["passed"]]
+            checks = [each | {"cause": cause} if each in rates else each for each in checks]
+            warnings += [] if rates else [f"{counts['refused']} calls failed in mid-visit; {cause}"]
+        checks += [*audit_checks(plan, counts), *resource_checks(plan, server)]
+        if counts["unstoppable"]:
+            warnings.append(
+                f"stops were not judged: {counts['unstoppable']} visitors had no way to stop their "
+                "sessions, which ran to the idle timeout; name the server's route under `routes`"
+            )
         strained = _limits(self._strained, self._samples)
         return {
             "format": FORMAT,
             "name": plan.name,
             "proxy": self._proxy,
+            "token_route": str(plan.routes.token) if plan.has_own_routes else None,
             "passed": not problems and all(check["passed"] for check in checks),
             "started_at": self._started_at,
             "shape": plan.shape,
@@ -119,12 +150,13 @@ class Record:
             "seconds": round(seconds, 1),
             "checks": checks,
             "problems": problems,
-            "warnings": [*self.warnings, *map(self._warning, strained)],
+            "warnings": [*self.warnings, *warnings, *map(self._warning, strained)],
             "operations": operations,
             "errors": dict(self.total.notes.most_common()),
             "audit": {name: counts[name] for name in _COUNTS},
             "examples": self.total.examples,
             "credits": credits,
+            "server": server,
             "workers": [{name: own[name] for name in _COUNTS} for own in self.workers.values()],
             "search": search,
             "faults": [{"from": f.start, "to": f.end, "fault": str(f)} for f in plan.faults],
@@ -152,7 +184,7 @@ class Record:
     def _warning(self, part: str) -> str:
         return (
             f"the {part} was at its limit for {self._strained[part]} of {self._samples} s, so the "
-            f"proxy may be faster than it looks here; {_ADVICE[part]}"
+            f"server may be faster than it looks here; {_ADVICE[part]}"
         )
 
 

@@ -10,7 +10,8 @@ from typing import Any
 MAX_NOTES = 50
 """Distinct error texts that are kept; further ones are counted as `other errors`."""
 MAX_NOTE_LENGTH = 200
-MAX_EXAMPLES = 10
+MAX_EXAMPLES = 3
+"""Of each defect."""
 PERCENTILES = {"p50": 0.5, "p90": 0.9, "p95": 0.95, "p99": 0.99, "max": 1.0}
 
 # Each bucket ends 2% above the one before, so a percentile reads at most that much high.
@@ -40,8 +41,15 @@ class Tally:
         has_room = text in self.notes or len(self.notes) < MAX_NOTES
         self.notes[text if has_room else "other errors"] += times
 
-    def add_examples(self, examples: Iterable[str]) -> None:
-        self.examples = [*self.examples, *examples][:MAX_EXAMPLES]
+    def count(self, defect: str, example: str) -> None:
+        self.counts[defect] += 1
+        self._add_example(f"{defect.replace('_', ' ')}: {example}")
+
+    def _add_example(self, example: str) -> None:
+        kind = example[: example.index(":")]
+        alike = [each for each in self.examples if each.startswith(kind)]
+        if len(alike) < MAX_EXAMPLES and example not in alike:
+            self.examples.append(example)
 
     def pack(self) -> dict[str, Any]:
         return {
@@ -59,7 +67,8 @@ class Tally:
         self.counts.update(packed["counts"])
         for text, times in packed["notes"].items():
             self.note(text, times)
-        self.add_examples(packed["examples"])
+        for example in packed["examples"]:
+            self._add_example(example)
 
     def summary(self, operations: Iterable[str], seconds: float) -> dict[str, Any]:
         """The figures of these operations taken together. Percentiles are in milliseconds."""

@@ -3,9 +3,18 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from liveavatar_loadtests.audit import CIRCUMSTANCES, MOVED, OVERLAPPING, SECOND_VISIT
 from liveavatar_loadtests.plan import PROXY_ROUTES, Plan
+from liveavatar_loadtests.resources.growth import MIN_POINTS
 
 Check = dict[str, Any]
+
+_UNITS = {"memory": "MiB", "memory_growth": "MiB a minute", "open_files_growth": "a minute"}
+_EXPLANATIONS = {
+    SECOND_VISIT: "the proxy may take a conversation that was once completed to be over for good",
+    OVERLAPPING: "the proxy may write back a copy of a session that it read earlier",
+    MOVED: "the server may keep sessions in one worker's memory",
+}
 
 
 def speed_checks(plan: Plan, operations: Mapping[str, Mapping[str, Any]]) -> Iterator[Check]:
@@ -28,7 +37,30 @@ def speed_checks(plan: Plan, operations: Mapping[str, Mapping[str, Any]]) -> Ite
 
 def audit_checks(plan: Plan, counts: Mapping[str, int]) -> Iterator[Check]:
     for name, allowed in plan.allowed.items():
-        yield _check(name, counts[name], allowed, "")
+        check = _check(name, counts[name], allowed, "")
+        cause = likely_cause(counts, name) if name == "lost" else None
+        yield check | {"cause": cause} if cause else check
+
+
+def resource_checks(plan: Plan, server: Mapping[str, Any] | None) -> Iterator[Check]:
+    for name, limit in plan.resources.items():
+        check = _check(name, server[name] if server else None, limit, _UNITS[name])
+        if check["value"] is None:
+            short = f"the load was steady for under {MIN_POINTS} s of the run's second half"
+            check["cause"] = (
+                short if server else "only a server that --proxy-cmd starts is measured"
+            )
+        yield check
+
+
+def likely_cause(counts: Mapping[str, int], name: str) -> str | None:
+    """What all that was `lost`, or all that was `refused`, had in common."""
+    for circumstance in CIRCUMSTANCES:
+        # A change of connection is so common that a few could share it by chance.
+        enough = 10 if circumstance == MOVED else 2
+        if counts[f"{name} {circumstance}"] == counts[name] >= enough:
+            return f"all were {name} {circumstance}, so {_EXPLANATIONS[circumstance]}"
+    return None
 
 
 def _check(name: str, value: float | None, limit: float, unit: str) -> Check:

@@ -9,6 +9,7 @@ import logging
 import random
 import sys
 import time
+import uuid
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from typing import Any
@@ -59,7 +60,8 @@ class _Viewer:
 
     def _may_start(self, session_id: str) -> bool:
         run, customer = self._run, self._customer
-        return run.claim(customer, session_id) or run.proxy_calls_emulator(customer)
+        claimed = run.claim(customer, session_id, uuid.uuid4().hex)
+        return bool(claimed) or run.proxy_calls_emulator(customer)
 
     async def _watch(self, token: str) -> None:
         room = rtc.Room()

@@ -2,7 +2,7 @@ from urllib.request import Request, urlopen
 
 import pytest
 
-from liveavatar_loadtests.audit import Visit, judge
+from liveavatar_loadtests.audit import OVERLAPPING, Visit, judge
 
 
 def lines(letters):
@@ -45,3 +45,24 @@ def test_the_backend_forgets_a_conversation_only_when_told_to(control):
         return [each["id"] for each in reply["conversations"]]
 
     assert [found(False), found(True), found(False)] == [["c"], ["c"], []]
+
+
+def test_reports_that_overlapped_have_no_order_but_must_both_be_there():
+    a, b, c = said = [("user", each) for each in "abc"]
+    visit = Visit(0, "c-1", acknowledged=said, overlapping=[(a, b)])
+    assert not any(judge(visit, {"messages": lines("bac"), "transcript": None}).values())
+    assert judge(visit, {"messages": lines("acb"), "transcript": None})["out_of_order"] == [b]
+    assert judge(visit, {"messages": lines("bc"), "transcript": None})["lost"] == [a]
+    assert (visit.circumstances(a), visit.circumstances(c)) == ([OVERLAPPING], [])
+
+
+def test_a_second_visits_transcript_may_repeat_the_first():
+    visit = Visit(0, "c-1", acknowledged=[("user", "c")], earlier=[("user", "a"), ("user", "b")])
+    assert not any(judge(visit, {"messages": lines("c"), "transcript": lines("abc")}).values())
+
+
+def test_a_changed_line_is_told_from_another_visits():
+    visit = Visit(0, "c-1", acknowledged=[("user", "Item 1, aaaa? More.")])
+    for stored, defects in (("Item 1, aaaa? M", {"altered"}), ("Item 1, bbbb?", {"lost", "stray"})):
+        found = judge(visit, {"messages": lines([stored]), "transcript": None})
+        assert {name for name in found if found[name]} == defects

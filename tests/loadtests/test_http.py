@@ -46,7 +46,12 @@ async def server():
 @pytest.fixture
 def post(server):
     with closing(HttpConnection(f"{server.url}/under")) as connection:
-        yield lambda **headers: asyncio.to_thread(connection.post, "/a", headers, b"")
+
+        async def post(**headers):
+            reply = await asyncio.to_thread(connection.request, "POST", "/a", headers, b"")
+            return reply.status, reply.body
+
+        yield post
 
 
 @pytest.mark.parametrize(

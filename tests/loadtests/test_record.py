@@ -15,14 +15,15 @@ from liveavatar_loadtests.shapes import users_at
 from liveavatar_loadtests.tally import Tally
 
 
-def play(plan, milliseconds=lambda users: 10, usage=None, error=None):
+def play(plan, milliseconds=lambda users: 10, usage=None, error=None, memory=None):
     record, second = Record(Plan(plan)), 0
     while users := record.wanted_users(second):
         tally, second = Tally(), second + 1
         tally.record("start_session", milliseconds(users), error)
         tally.counts.update(acknowledged=1, stored=1)
         record.add(tally.pack())
-        record.sample(second, users, usage or {})
+        server = memory and {"server_cpu": 9, "server_memory": memory(second), "server_files": 20}
+        record.sample(second, users, usage or {}, server)
     return record.report(second, 0)
 
 
@@ -84,6 +85,35 @@ def test_it_warns_when_the_test_itself_is_the_limit(strain):
     assert warning.startswith("the emulator was at its limit for 10 of 10 s")
 
 
+@pytest.mark.parametrize(
+    ("memory", "is_growing"),
+    [
+        pytest.param(lambda second: 100 + 2 * second, True, id="a leak"),
+        pytest.param(
+            lambda second: 100 + 2 * second + second % 7 * 30, True, id="under a sawtooth"
+        ),
+        pytest.param(lambda second: 100 + second % 7 * 30, False, id="a sawtooth"),
+        pytest.param(lambda second: 100 + 10 * min(second, 25), False, id="a warm-up"),
+    ],
+)
+def test_growth_warns_and_fails_a_threshold(memory, is_growing):
+    plan = {"shape": "soak", "duration": 60}
+    report = play(plan, memory=memory)
+    assert (report["passed"], len(report["warnings"])) == (True, is_growing)
+    assert render_text(report).startswith("Read the warning" if is_growing else "Fit to release")
+    report = play(plan | {"thresholds": {"memory_growth": 30}}, memory=memory)
+    assert (report["passed"], report["warnings"]) == (not is_growing, [])
+
+
+@pytest.mark.parametrize(
+    ("memory", "cause"), [(None, "only a server that"), (lambda _: 1, "the load was steady for")]
+)
+def test_a_threshold_on_what_was_not_measured_fails(memory, cause):
+    report = play({"duration": 5, "thresholds": {"memory_growth": 30}}, memory=memory)
+    assert f"growth of the server's memory: nothing was measured; {cause}" in render_text(report)
+    assert not report["passed"]
+
+
 def test_a_long_run_makes_a_short_page_in_which_text_stays_text():
     report = play({"name": "<script>", "duration": "1h"}, error="<img>")
     assert len(report["timeline"]) == MAX_POINTS
@@ -118,8 +148,12 @@ def test_a_bad_report_is_explained(tmp_path, text, cause):
 
 
 def test_closed_tabs_count_towards_a_customers_live_sessions():
-    assert customers_for(Plan({"mix": {"close_tab": 0}}), 1000) == 2
+    assert customers_for(Plan({"mix": {"close_tab": 0}}), 10_000) == 14
     assert customers_for(Plan({"mix": {"close_tab": 1}}), 1000) == 21
+
+
+def test_even_a_small_run_has_several_customers():
+    assert customers_for(Plan({}), 1) == 5
 
 
 def test_only_loopback_needs_no_flag():

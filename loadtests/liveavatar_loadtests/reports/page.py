@@ -29,6 +29,7 @@ def render_page(report: Json) -> str:
 def _summary(report: Json) -> Iterator[str]:
     tone, verdict = ("good", "Passed") if report["passed"] else ("bad", "Failed")
     yield f'<h1><span class="{tone}">{verdict}</span> &middot; {escape(report["name"])}</h1>'
+    yield _paragraph(wording.advice(report), "advice")
     yield _paragraph(f"{wording.headline(report)}, begun at {report['started_at']}", "soft")
     yield _paragraph(wording.tested(report), "soft")
     for failure in wording.failures(report):
@@ -36,12 +37,13 @@ def _summary(report: Json) -> Iterator[str]:
     for warning in report["warnings"]:
         yield _paragraph(f"Warning: {warning}", "notice warn")
     routes = [row for name, row in report["operations"].items() if name in PROXY_ROUTES]
+    noun, defect = ("Sessions", "leaked") if report["token_route"] else ("Messages", "lost")
     tiles = {
         "Visits": report["audit"]["visits"],
-        "Proxy calls a second": sum(row["per_second"] for row in routes),
+        "Calls a second": sum(row["per_second"] for row in routes),
         "Worst p95, ms": max((row["p95"] for row in routes if row["p95"]), default=None),
         "Errors": sum(row["errors"] for row in report["operations"].values()),
-        "Messages lost": report["audit"]["lost"],
+        f"{noun} {defect}": report["audit"][defect],
         "Credits it would cost": report["credits"],
     }
     cells = (f"<div><dt>{name}</dt><dd>{number(value)}</dd></div>" for name, value in tiles.items())
@@ -51,14 +53,19 @@ def _summary(report: Json) -> Iterator[str]:
 def _charts(report: Json) -> Iterator[str]:
     if not report["timeline"]:
         return
-    calls = {"per_second": "proxy calls", "errors_per_second": "errors"}
+    calls = {"per_second": "calls", "errors_per_second": "errors"}
     cpu = {"generator_cpu": "busiest generator", "emulator_cpu": "emulator"}
     yield '<div class="charts">'
     yield chart("Users", {"users": "users"}, report, 5)
     yield chart("Calls a second", calls, report)
-    yield chart("The proxy's response time, ms", {p: p for p in ("p50", "p95", "p99")}, report)
+    yield chart("Response time, ms", {p: p for p in ("p50", "p95", "p99")}, report)
     yield chart("The test's own CPU, % of a core", cpu, report, 100)
+    if report["server"]:
+        yield chart("The server's CPU, % of a core", {"server_cpu": "CPU"}, report, 100)
+        yield chart("The server's memory, MiB", {"server_memory": "MiB"}, report)
+        yield chart("The server's open files", {"server_files": "files"}, report, 5)
     yield "</div>"
+    yield from map(_paragraph, filter(None, [wording.server_line(report)]))
     for fault in report["faults"]:
         span = f"{fault['from']:g} to {fault['to']:g} s"
         yield _paragraph(f"Shaded, {span}: the fault {{{fault['fault']}}}", "soft")

@@ -10,6 +10,8 @@ PROGRESS_MARK = "progress: "
 
 
 def render_progress(progress: Json) -> str:
+    if progress.get("limits"):
+        return f"{progress['t']:5.0f} s  trying LiveAvatar's limits"
     if progress.get("auditing"):
         return f"{progress['t']:5.0f} s  ending the visits, and auditing"
     return (
@@ -21,7 +23,8 @@ def render_progress(progress: Json) -> str:
 
 def render_text(report: Json) -> str:
     title = f"{report['name']}: {wording.headline(report)}"
-    blocks = [[title, wording.tested(report)], _aligned(wording.operations_table(report))]
+    blocks = [[wording.advice(report)], [title, wording.tested(report)]]
+    blocks.append(_aligned(wording.operations_table(report)))
     if report["errors"]:
         blocks.append(_aligned(wording.errors_table(report)))
     if search := report["search"]:
@@ -29,10 +32,10 @@ def render_text(report: Json) -> str:
     if comparison := report.get("comparison"):
         table = _aligned(wording.comparison_table(comparison))
         blocks.append([wording.comparison_line(comparison), *table])
-    counts = (f"{report['audit'][name]:,} {name}" for name in wording.DEFECT_NAMES)
     examples = (f"  {example}" for example in report["examples"])
     blocks += [
-        [*wording.audit_lines(report), ", ".join(counts).replace("_", " ") + ".", *examples],
+        [*filter(None, [wording.server_line(report)])],
+        [*wording.audit_lines(report), wording.defects_line(report), *examples],
         [f"warning: {warning}" for warning in report["warnings"]],
         [f"FAILED: {failure}" for failure in wording.failures(report)]
         or [f"Passed: all {len(report['checks'])} thresholds were met."],

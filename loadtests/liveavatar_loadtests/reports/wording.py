@@ -7,13 +7,23 @@ Table = list[list[str]]
 
 RESULTS = {True: "met", False: "FAILED"}
 DEFECT_NAMES = {
+    "shared": "sessions given to more than one visitor",
+    "exposed_key": "replies that hold the API key",
+    "storms": "limits that set off a storm of retries",
+    "wrong_avatar": "sessions without their customer's avatar, voice or context",
     "lost": "messages lost",
+    "altered": "messages altered",
     "doubled": "messages doubled",
     "out_of_order": "messages out of order",
     "stray": "stray messages",
     "uncompleted": "conversations not completed",
     "leaked": "sessions leaked",
     "invalid": "invalid replies and events",
+}
+_RESOURCE_NAMES = {
+    "memory": "the server's memory",
+    "memory_growth": "growth of the server's memory",
+    "open_files_growth": "growth of the server's open files",
 }
 
 
@@ -28,12 +38,51 @@ def headline(report: Json) -> str:
 
 
 def tested(report: Json) -> str:
-    return f"Under test: {report['proxy']}"
+    route = f", through {report['token_route']}" if report["token_route"] else ""
+    return f"Under test: {report['proxy']}{route}"
+
+
+def advice(report: Json) -> str:
+    """Whether to release, and why."""
+    if not report["passed"]:
+        first, *others = failures(report)
+        more = f" {len(others)} more {'follows' if len(others) == 1 else 'follow'}." * bool(others)
+        return f"Do not release. {_sentence(first)}{more}"
+    users = (report["search"] or report)["users"]
+    held = f"every threshold was met with {users:,} users, and the audit of "
+    held += f"{report['audit']['visits']:,} visits found no more than the plan allows"
+    if count := len(report["warnings"]):
+        warnings = "the warning" if count == 1 else f"the {count} warnings"
+        return f"Read {warnings} before you release. Otherwise {held}."
+    return f"Fit to release at this load. {_sentence(held)}"
+
+
+def server_line(report: Json) -> str | None:
+    if not (server := report["server"]):
+        return None
+    peaks = (
+        f"At its peaks the server used {number(server['cpu'])}% of a core, "
+        f"{number(server['memory'])} MiB and {number(server['open_files'])} open files."
+    )
+    if server["memory_growth"] is None:
+        return f"{peaks} The load was not steady for long enough to judge their growth."
+    return (
+        f"{peaks} Under steady load it gained {number(server['memory_growth'])} MiB and "
+        f"{number(server['open_files_growth'])} files a minute."
+    )
+
+
+def defects_line(report: Json) -> str:
+    counted = (check for check in report["checks"] if check["name"] in DEFECT_NAMES)
+    return ", ".join(f"{c['value']:,} {c['name']}" for c in counted).replace("_", " ") + "."
 
 
 def failures(report: Json) -> list[str]:
-    failed = (check for check in report["checks"] if not check["passed"])
-    return [*report["problems"], *map(_failure, failed)]
+    """The audit's come first: a defect is often the cause of errors, and of other problems."""
+    failed = [check for check in report["checks"] if not check["passed"]]
+    defects = [_failure(check) for check in failed if check["name"] in DEFECT_NAMES]
+    others = [_failure(check) for check in failed if check["name"] not in DEFECT_NAMES]
+    return [*defects, *report["problems"], *others]
 
 
 def audit_lines(report: Json) -> list[str]:
@@ -45,12 +94,21 @@ def audit_lines(report: Json) -> list[str]:
         else f"{report['credits']:,.1f}".removesuffix(".0")
     )
     unanswered = f"; {audit['unanswered']:,} more got no 2xx" if audit["unanswered"] else ""
-    return [
+    visits = (
         f"{audit['visits']:,} visits ({audit['closed_tabs']:,} closed the tab){agents}: "
-        f"{cost} credits on the real service.",
+        f"{cost} credits on the real service."
+    )
+    if report["token_route"]:
+        return [visits]
+    held = (
         f"The backend held {audit['stored']:,} of {audit['acknowledged']:,} acknowledged "
-        f"messages{unanswered}.",
-    ]
+        f"messages{unanswered}."
+    )
+    tried = (
+        f"{audit['second_visits']:,} visits went on with an earlier conversation, and "
+        f"{audit['overlaps']:,} pairs of reports overlapped."
+    )
+    return [visits, held, tried]
 
 
 def search_line(search: Json) -> str:
@@ -114,13 +172,19 @@ def _change(before: float | None, now: float | None) -> str:
 
 
 def _failure(check: Json) -> str:
-    if check["value"] is None:
-        return f"{_name(check)}: nothing was measured"
-    return f"{_name(check)}: {_amount(check, 'value')}, over the limit of {_amount(check, 'limit')}"
+    measured = f"{_amount(check, 'value')}, over the limit of {_amount(check, 'limit')}"
+    said = f"{_name(check)}: {'nothing was measured' if check['value'] is None else measured}"
+    return f"{said}; {check['cause']}" if "cause" in check else said
 
 
 def _name(check: Json) -> str:
-    return DEFECT_NAMES.get(check["name"]) or check["name"]
+    return str((DEFECT_NAMES | _RESOURCE_NAMES).get(check["name"], check["name"]))
+
+
+def _sentence(text: str) -> str:
+    """An operation's or a rule's name keeps its case."""
+    is_a_name = "_" in text.partition(" ")[0]
+    return (text if is_a_name else text[:1].upper() + text[1:]).removesuffix(".") + "."
 
 
 def _amount(check: Json, field: str) -> str:

@@ -8,7 +8,7 @@ import gevent
 
 from liveavatar_emulator.client import Control, ControlError
 from liveavatar_loadtests.plan import Json, TimedFault
-from liveavatar_loadtests.run import GREETING, Run
+from liveavatar_loadtests.run import AUDIT_TIMEOUT, CONFIG_IDS, GREETING, Run
 from liveavatar_loadtests.tally import Tally
 
 # Findings that the run's own visitors cause, by their numbers, their closed tabs and their lag.
@@ -39,7 +39,12 @@ class RunAccounts:
         for control in self._controls:
             control.configure(**run.plan.settings)
         for customer in range(run.customers):
-            run.control(customer).add_customer(api_key=run.customer_key(customer), intro=GREETING)
+            key = run.customer_key(customer)
+            added = run.control(customer).add_customer(api_key=key, intro=GREETING)
+            run.configs.append([added[name] for name in CONFIG_IDS])
+        if run.plan.has_own_routes:
+            claim = {"seconds": run.plan.duration + AUDIT_TIMEOUT, "all_calls": True}
+            first.call("POST", "tokens", "claim", body=claim)
         # A fault that the emulator refuses is better found now than an hour into the run.
         for fault in run.plan.faults:
             first.add_fault(**fault.spec | {"optional": True})
@@ -85,8 +90,7 @@ class RunAccounts:
         for control in self._controls:
             for session in control.sessions()["sessions"]:
                 if session["state"] == "active" and session["id"] not in known:
-                    tally.counts["leaked"] += 1
-                    tally.add_examples([f"leaked: session {session['id']} is no visitor's"])
+                    tally.count("leaked", f"session {session['id']} is no visitor's")
 
     def let_sessions_time_out(self) -> None:
         """Skip the wait for the sessions of closed tabs, which cost credits until they end."""
@@ -98,11 +102,9 @@ class RunAccounts:
         for customer in range(self._run.customers):
             left = self._run.control(customer).conversations(self._run.customer_key(customer))
             for each in left["conversations"]:
-                tally.counts["stray"] += len(each["messages"])
-                tally.add_examples(
-                    f"stray, in conversation {each['id'][:80]}: {line['role']}: {line['text'][:80]}"
-                    for line in each["messages"]
-                )
+                for line in each["messages"]:
+                    said = f"{line['role']}: {line['text'][:80]}"
+                    tally.count("stray", f"in conversation {each['id'][:80]}, {said}")
 
     def credits(self) -> float:
         return round(

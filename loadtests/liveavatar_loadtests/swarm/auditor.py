@@ -5,19 +5,28 @@ So a run of any length stays within the emulator's limits, and only counts trave
 """
 
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
 import gevent
 
+from liveavatar_contracts.conversations import Line
 from liveavatar_emulator.client import ControlError
-from liveavatar_loadtests.audit import StoredConversation, Visit, is_completed, judge
+from liveavatar_loadtests.audit import (
+    StoredConversation,
+    Visit,
+    describe_change,
+    is_completed,
+    judge,
+    original_of,
+)
 from liveavatar_loadtests.run import Run
 from liveavatar_loadtests.swarm.meter import Meter
 
 BATCH = 200
+MAX_RETURNING = 1000
 MAX_PAUSE = 30
 """Seconds between two looks at one visit."""
 MAX_WAIT = 900
@@ -41,6 +50,8 @@ class Auditor:
         self._run, self._meter = run, meter
         self._entries: set[_PendingVisit] = set()
         self._ending = False
+        self.returning: deque[Visit] = deque(maxlen=MAX_RETURNING)
+        """Visits that are judged, so that a second one cannot overwrite their transcript."""
 
     def add(self, visit: Visit) -> None:
         if visit.session_id:
@@ -88,7 +99,7 @@ class Auditor:
             if running and age > min(plan.settle, plan.idle_timeout / 2):
                 self._count_leak(entry)
             # Only a stop obliges a proxy to complete a conversation.
-            excused = not visit.stopped and (self._ending or not visit.acknowledged)
+            excused = not visit.owes_completion and (self._ending or not visit.acknowledged)
             whole = not (running or entry.missing) and (is_completed(held) or excused)
             # A report that got no answer may yet be stored, and must not pass for a stray.
             if (whole and (is_completed(held) or not visit.unanswered or age > plan.settle)) or (
@@ -102,20 +113,23 @@ class Auditor:
             self._entries.remove(entry)
             visit, tally = entry.visit, self._meter.tally
             defects = judge(visit, held)
-            tally.counts["stored"] += len(visit.acknowledged) - len(defects["lost"])
+            spoilt = len(defects["lost"]) + len(defects["altered"])
+            tally.counts["stored"] += len(visit.acknowledged) - spoilt
             for name, lines in defects.items():
-                tally.counts[name] += len(lines)
-                tally.add_examples(_example(name, visit, f"{r}: {t[:80]}") for r, t in lines)
-            if visit.stopped and not is_completed(held):
-                tally.counts["uncompleted"] += 1
-                tally.add_examples([_example("uncompleted", visit, "its stop was acknowledged")])
+                for line in lines:
+                    tally.count(name, _describe(name, visit, line))
+            for line in defects["lost"]:
+                tally.counts.update(f"lost {each}" for each in visit.circumstances(line))
+            if visit.owes_completion and not is_completed(held):
+                tally.count("uncompleted", f"{_where(visit)}, whose stop was acknowledged")
+            elif visit.returns and visit.stopped:
+                self.returning.append(visit)
 
     def _count_leak(self, entry: _PendingVisit) -> None:
         if entry.visit.stopped and not entry.leaked:
             entry.leaked = True
-            self._meter.tally.counts["leaked"] += 1
             about = f"session {entry.visit.session_id} ran on after its stop"
-            self._meter.tally.add_examples([_example("leaked", entry.visit, about)])
+            self._meter.tally.count("leaked", about)
 
     def _fetch(
         self, entries: Iterable[_PendingVisit], *, forget: bool
@@ -139,5 +153,11 @@ class Auditor:
                     yield entry, held.get(visit.conversation_id), visit.session_id in active
 
 
-def _example(defect: str, visit: Visit, about: str) -> str:
-    return f"{defect.replace('_', ' ')}, in conversation {visit.conversation_id}: {about}"
+def _describe(defect: str, visit: Visit, line: Line) -> str:
+    if defect == "altered" and (sent := original_of(line, visit.acknowledged)):
+        return f"{_where(visit)}, {describe_change(sent, line)}"
+    return f"{_where(visit)}, {line[0]}: {line[1][:80]}"
+
+
+def _where(visit: Visit) -> str:
+    return f"in conversation {visit.conversation_id}"

@@ -10,7 +10,6 @@ import gevent
 import websocket
 from gevent.queue import Empty, Queue
 
-from liveavatar_contracts.hosts import USER_AGENT
 from liveavatar_contracts.text.json_text import JsonError, parse_json
 from liveavatar_contracts.wires import Route, check_message, check_reply, routes
 from liveavatar_loadtests.plan import Json
@@ -19,35 +18,35 @@ from liveavatar_loadtests.swarm.http import HttpConnection
 from liveavatar_loadtests.swarm.meter import Failed, Meter, within_timeout
 
 
+class Refused(Failed):
+    """The reply's status is no success."""
+
+
 class Http:
     def __init__(self, url: str, service: str, meter: Meter) -> None:
-        self._connection, self._service, self._meter = HttpConnection(url), service, meter
-
-    @property
-    def repeats(self) -> int:
-        return self._connection.repeats
+        self.connection, self._service, self._meter = HttpConnection(url), service, meter
 
     def post(
         self, operation: str, headers: dict[str, str], body: Json | None = None, name: str = ""
     ) -> Any:
         """The reply, if it is a valid success. Else raises `Failed`."""
         route = _route(self._service, operation)
-        headers = {"Content-Type": "application/json", "User-Agent": USER_AGENT, **headers}
+        headers = {"Content-Type": "application/json", **headers}
         data = b"" if body is None else json.dumps(body).encode()
         with self._meter.timing(name or operation):
-            status, content = self._connection.post(route.path, headers, data)
+            status, _, content = self.connection.request("POST", route.path, headers, data)
             try:
                 reply = parse_json(content)
             except JsonError:
                 reply = None
             if not 200 <= status < 300:
-                raise Failed(f"status {status}")
+                raise Refused(f"status {status}")
             if violations := check_reply(route, status, reply):
                 raise Failed(f"invalid reply: {self._meter.reject(violations)}")
         return reply
 
     def close(self) -> None:
-        self._connection.close()
+        self.connection.close()
 
 
 class Socket:

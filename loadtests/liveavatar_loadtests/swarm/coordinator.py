@@ -21,10 +21,12 @@ from locust.runners import STATE_MISSING, MasterRunner
 from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.plan import Json, TimedFault
 from liveavatar_loadtests.record import Record
+from liveavatar_loadtests.resources.process_tree import ProcessTree
 from liveavatar_loadtests.run import CALL_TIMEOUT, Run
 from liveavatar_loadtests.swarm.accounts import RunAccounts
 from liveavatar_loadtests.swarm.auditor import MAX_WAIT_FACTOR
 from liveavatar_loadtests.swarm.generator import REPORT_INTERVAL, REQUEST
+from liveavatar_loadtests.swarm.own_routes.checks import SingleVisits, Unusable
 
 WIND_UP_TIMEOUT = 10 * CALL_TIMEOUT
 """Seconds for a visit in which every remaining step times out."""
@@ -34,17 +36,24 @@ LAST_ARRIVALS = 0.5
 
 
 class Coordinator:
-    def __init__(self, runner: Any, run: Run, show: Callable[[Json], None]) -> None:
-        """Raises `ControlError` if the emulator cannot be made ready."""
+    def __init__(
+        self, runner: Any, run: Run, show: Callable[[Json], None], server: ProcessTree | None
+    ) -> None:
+        """Raises `ControlError` if the emulator cannot be made ready, or `Unusable`."""
         self.run = run
         self._runner, self._show = runner, show
-        self._accounts = RunAccounts(run)
+        self._accounts, self._server = RunAccounts(run), server
+        noun = "server" if run.plan.has_own_routes else "proxy"
+        self._record = Record(run.plan, f"the {noun} at {run.proxy_url}")
+        self._single_visits = SingleVisits(run, self._record) if run.plan.has_own_routes else None
         try:
             self._accounts.prepare()
-        except ControlError:
+            if self._single_visits:
+                self._single_visits.try_routes()
+            self._credits_before = self._accounts.credits()
+        except (ControlError, Unusable):
             self._accounts.forget()
             raise
-        self._record = Record(run.plan, f"the proxy at {run.proxy_url}")
         self._usage: defaultdict[str, list[list[float]]] = defaultdict(list)
         self._answers: dict[str, Json] = {}
         self._answered = Event()
@@ -82,6 +91,9 @@ class Coordinator:
         self._show({"t": round(seconds, 1), "auditing": True})
         try:
             credits = self._audit()
+            if self._single_visits:
+                self._show({"t": round(self.seconds, 1), "limits": True})
+                self._single_visits.try_limits()
         except ControlError as error:
             self._note(f"the audit could not be finished: {error}")
         self._accounts.forget()
@@ -102,7 +114,9 @@ class Coordinator:
         self._ask("audit")
         gevent.sleep(LAST_ARRIVALS)
         counts = record.total.counts
-        if unjudged := counts["acknowledged"] - counts["stored"] - counts["lost"]:
+        if unjudged := counts["acknowledged"] - sum(
+            counts[n] for n in ("stored", "lost", "altered")
+        ):
             self._note(f"{unjudged} acknowledged messages were never audited")
         if not record.problems:
             accounts.count_strays(record.total)
@@ -112,7 +126,7 @@ class Coordinator:
         record.warnings += [_describe(each) for each in notices if each["severity"] == "warning"]
         for fault in unfired:
             self._note(f"not judged: nothing triggered the fault at {fault.start:g} s ({fault})")
-        return accounts.credits()
+        return round(accounts.credits() - self._credits_before, 6)
 
     def _ask(self, request: str) -> list[Json]:
         self._answers = {}
@@ -153,7 +167,8 @@ class Coordinator:
                 cpu = max(sum(used for used, _ in own) / sum(s for _, s in own) for own in spans)
                 lag = max(span for own in spans for _, span in own) - REPORT_INTERVAL
                 usage["generator"] = cpu, lag
-            self._show(self._record.sample(self.seconds, self._runner.user_count, usage))
+            server = self._server.sample() if self._server else None
+            self._show(self._record.sample(self.seconds, self._runner.user_count, usage, server))
 
     def _probe(self) -> tuple[float, float] | None:
         gevent.sleep(PROBE_DELAY)

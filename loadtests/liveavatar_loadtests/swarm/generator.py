@@ -14,8 +14,10 @@ from locust.env import Environment
 from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.run import Run
 from liveavatar_loadtests.swarm.auditor import Auditor
-from liveavatar_loadtests.swarm.conversations import AgentConversation, VisitorConversation
+from liveavatar_loadtests.swarm.conversation import AgentConversation, SimulatedConversation
 from liveavatar_loadtests.swarm.meter import Failed, Meter
+from liveavatar_loadtests.swarm.own_routes.visit import RouteConversation
+from liveavatar_loadtests.swarm.plugin import PluginConversation
 from liveavatar_loadtests.tally import Tally
 
 FIGURES, REQUEST = "liveavatar_figures", "liveavatar_request"
@@ -78,9 +80,7 @@ class Generator:
         # Locust starts each second's users in one instant.
         leaving.wait(chance.random())
         while not leaving.is_set():
-            is_agent = chance.random() < self.run.plan.agents
-            kind = AgentConversation if is_agent else VisitorConversation
-            conversation, pause = kind(self.run, self._meter, leaving, chance), PAUSE_AFTER_FAILURE
+            conversation, pause = self._next_conversation(leaving, chance), PAUSE_AFTER_FAILURE
             with suppress(Failed):
                 conversation.run()
                 pause = 0
@@ -88,6 +88,16 @@ class Generator:
             leaving.wait(pause)
             conversation.think()
         self._stop_signals.discard(leaving)
+
+    def _next_conversation(self, leaving: Event, chance: random.Random) -> SimulatedConversation:
+        if chance.random() < self.run.plan.agents:
+            return AgentConversation(self.run, self._meter, leaving, chance)
+        if self.run.plan.has_own_routes:
+            return RouteConversation(self.run, self._meter, leaving, chance)
+        conversation = PluginConversation(self.run, self._meter, leaving, chance)
+        if self._auditor.returning:
+            conversation.go_on_from(self._auditor.returning.popleft())
+        return conversation
 
     def _note_crash(self, user: Any) -> None:
         self._report(problem=f"a simulated user crashed with {type(user.exception).__name__}")

@@ -7,13 +7,16 @@ early hints for the reply and overlooks a second reply. So h11 speaks HTTP here.
 import socket
 import ssl
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from functools import cache
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import h11
 
+from liveavatar_contracts.hosts import USER_AGENT
+from liveavatar_loadtests.run import CALL_TIMEOUT
 from liveavatar_loadtests.swarm.meter import Failed, within_timeout
 
 MAX_REPLY_BYTES = 2**20
@@ -25,27 +28,39 @@ _READ_BYTES = 65_536
 _NOT_HTTP = "the reply is not valid HTTP"
 
 
+class Response(NamedTuple):
+    status: int
+    headers: Iterable[tuple[bytes, bytes]]
+    """Names are in lower case."""
+    body: bytes
+
+
 class HttpConnection:
     """Opens when it is used, and again after it was closed."""
 
-    def __init__(self, url: str) -> None:
-        self._url = urlsplit(url)
+    def __init__(self, url: str, timeout: float = CALL_TIMEOUT) -> None:
+        self._url, self._timeout = urlsplit(url), timeout
         self._socket: socket.socket | None = None
         self._idle_since = 0.0
+        self.opened = 0
+        """How many times it has connected."""
         self.repeats = 0
         """How many requests were sent again, as a browser would send them."""
 
-    def post(self, path: str, headers: Mapping[str, str], data: bytes) -> tuple[int, bytes]:
-        """The reply's status and body. Raises `Failed`."""
+    def request(self, method: str, path: str, headers: Mapping[str, str], data: bytes) -> Response:
+        """Raises `Failed`."""
         if not "".join(headers.values()).isprintable():  # A token is whatever the proxy says.
             raise Failed("a header would hold a control character")
-        usual = {"Accept-Encoding": "identity", "Content-Length": str(len(data))}
-        headers = {"Host": self._url.netloc, **usual, **headers}
-        fields = [(name.encode(), value.encode().strip()) for name, value in headers.items()]
+        usual = {"Host": self._url.netloc, "User-Agent": USER_AGENT, "Accept-Encoding": "identity"}
+        length = {"Content-Length": str(len(data))} if data or method != "GET" else {}
+        named = {
+            each[0].lower(): each for part in (usual, headers, length) for each in part.items()
+        }
+        fields = [(name.encode(), value.encode().strip()) for name, value in named.values()]
         protocol = h11.Connection(h11.CLIENT, max_incomplete_event_size=MAX_REPLY_BYTES)
         try:
-            with within_timeout(ValueError, h11.LocalProtocolError):
-                head = h11.Request(method="POST", target=self._url.path + path, headers=fields)
+            with within_timeout(ValueError, h11.LocalProtocolError, seconds=self._timeout):
+                head = h11.Request(method=method, target=self._url.path + path, headers=fields)
                 request = protocol.send(head) + protocol.send(h11.Data(data))
                 request += protocol.send(h11.EndOfMessage())
                 reply = _receive(protocol, *self._send(request))
@@ -54,6 +69,12 @@ class HttpConnection:
         finally:
             if protocol.their_state is not h11.DONE or protocol.trailing_data[0]:
                 self.close()
+
+    def connect(self) -> None:
+        """Ahead of a request that must not be late. That request meets any error again."""
+        with suppress(Failed), within_timeout(ValueError):
+            self._open()
+            self._idle_since = time.monotonic()
 
     def close(self) -> None:
         if self._socket is not None:
@@ -80,19 +101,20 @@ class HttpConnection:
         host, is_secure = self._url.hostname, self._url.scheme == "https"
         port = self._url.port or (443 if is_secure else 80)
         self._socket = socket.create_connection((host, port))
+        self.opened += 1
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
         if is_secure:
             self._socket = _tls().wrap_socket(self._socket, server_hostname=host)
         return self._socket
 
 
-def _receive(protocol: h11.Connection, sock: socket.socket, data: bytes) -> tuple[int, bytes]:
+def _receive(protocol: h11.Connection, sock: socket.socket, data: bytes) -> Response:
     """Read the reply that begins with `data`. Empty data means that the server has closed."""
     if not data:
         raise Failed("closed with no reply")
     if not b"HTTP/".startswith(data[:5]):  # h11 would wait for the end of the headers.
         raise Failed(_NOT_HTTP)
-    status, body, size = 0, bytearray(), len(data)
+    head, body, size = None, bytearray(), len(data)
     protocol.receive_data(data)
     while True:
         try:
@@ -105,7 +127,7 @@ def _receive(protocol: h11.Connection, sock: socket.socket, data: bytes) -> tupl
                 raise Failed(f"a reply of over {MAX_REPLY_BYTES} bytes")
             protocol.receive_data(data)
         elif isinstance(event, h11.Response):
-            status = event.status_code
+            head = event
         elif isinstance(event, h11.Data):
             body += event.data
         elif isinstance(event, h11.EndOfMessage):
@@ -113,7 +135,8 @@ def _receive(protocol: h11.Connection, sock: socket.socket, data: bytes) -> tupl
     # A stray line break after a reply is an old habit of servers, which browsers pass over.
     if extra := protocol.trailing_data[0].lstrip(b"\r\n"):
         raise Failed("two replies to one request" if extra.startswith(b"HTTP/") else _NOT_HTTP)
-    return status, bytes(body)
+    assert head
+    return Response(head.status_code, head.headers, bytes(body))
 
 
 def _is_stale(sock: socket.socket) -> bool:

@@ -20,10 +20,10 @@ class Failed(Exception):
 
 
 @contextmanager
-def within_timeout(*kinds: type[Exception]) -> Iterator[None]:
+def within_timeout(*kinds: type[Exception], seconds: float = CALL_TIMEOUT) -> Iterator[None]:
     """Raises `Failed` when time is up, for a socket's errors, and for errors of these kinds."""
     try:
-        with gevent.Timeout(CALL_TIMEOUT, Failed(f"no answer in {CALL_TIMEOUT:g} s")):
+        with gevent.Timeout(seconds, Failed(f"no answer in {seconds:g} s")):
             yield
     except OSError as error:
         raise Failed(error.strerror or type(error).__name__) from None
@@ -33,9 +33,10 @@ def within_timeout(*kinds: type[Exception]) -> Iterator[None]:
 
 
 class Meter:
-    def __init__(self, environment: "Environment") -> None:
+    def __init__(self, environment: "Environment | None" = None) -> None:
+        """Without an environment, Locust is told nothing."""
         self.tally = Tally()
-        self._request = environment.events.request
+        self._request = environment.events.request if environment else None
 
     @contextmanager
     def timing(self, operation: str) -> Iterator[None]:
@@ -43,22 +44,22 @@ class Meter:
         try:
             yield
         except Failed as failure:
-            self._record(operation, began, failure)
+            self.record(operation, time.perf_counter() - began, failure)
             raise
-        self._record(operation, began, None)
+        self.record(operation, time.perf_counter() - began)
 
     def reject(self, violations: Sequence[Violation]) -> str:
         """Count a message that breaks its schema, and say how it does."""
         self.tally.counts["invalid"] += 1
         return f"{violations[0].field}: expected {violations[0].expected}"
 
-    def _record(self, operation: str, began: float, failure: Failed | None) -> None:
-        elapsed = (time.perf_counter() - began) * 1000
-        self.tally.record(operation, elapsed, str(failure) if failure else None)
-        self._request.fire(  # type: ignore[no-untyped-call]
-            request_type="",
-            name=operation,
-            response_time=elapsed,
-            response_length=0,
-            exception=failure,
-        )
+    def record(self, operation: str, seconds: float, failure: Failed | None = None) -> None:
+        self.tally.record(operation, seconds * 1000, str(failure) if failure else None)
+        if self._request:
+            self._request.fire(  # type: ignore[no-untyped-call]
+                request_type="",
+                name=operation,
+                response_time=seconds * 1000,
+                response_length=0,
+                exception=failure,
+            )

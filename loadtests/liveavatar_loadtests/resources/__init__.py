@@ -1,0 +1,1 @@
+"""The CPU, memory and open files of the server under test."""

@@ -1,0 +1,1 @@
+"""Load on a server with a token route of its own."""

@@ -1,0 +1,95 @@
+"""Single visits around the load: one to see that the routes work, and one to each limit."""
+
+import random
+from contextlib import closing, suppress
+
+from gevent.event import Event
+
+from liveavatar_contracts.patterns.values import show
+from liveavatar_contracts.storms import STORM_CALLS, is_a_storm
+from liveavatar_loadtests.record import Record
+from liveavatar_loadtests.run import CALL_TIMEOUT, Run
+from liveavatar_loadtests.swarm.meter import Failed, Meter
+from liveavatar_loadtests.swarm.own_routes.visit import BadReply, RouteConversation
+
+FIRST_CALL_TIMEOUT = 4 * CALL_TIMEOUT
+"""A dev server compiles a route when it is first called."""
+
+_LIMITS = {"create_token": "rate_limit", "start_session": "concurrency_limit"}
+
+
+class Unusable(Exception):
+    """The routes do not lead to a session, so load would show nothing."""
+
+
+class SingleVisits:
+    """Its methods raise `ControlError`."""
+
+    def __init__(self, run: Run, record: Record) -> None:
+        self._run, self._record, self._control = run, record, run.control(0)
+        self._server_starts = False
+
+    def try_routes(self) -> None:
+        """Raises `Unusable`."""
+        meter = Meter()
+        with closing(self._visitor(meter, FIRST_CALL_TIMEOUT)) as visitor:
+            try:
+                visitor.ask()
+                self._server_starts = visitor.is_started
+                visitor.start()
+                visitor.join().close()
+                if visitor.can_stop:
+                    visitor.stop()
+            except Failed as failure:
+                raise Unusable(self._explain(visitor, failure)) from None
+            finally:
+                if visitor.visit.session_id:
+                    self._control.end_session(visitor.visit.session_id)
+        self._keep_exposures(meter)
+
+    def try_limits(self) -> None:
+        """Last of all, since a refusal may open a circuit breaker, or end the server."""
+        for operation, error in _LIMITS.items():
+            if operation == "create_token" or self._server_starts:
+                self._try_limit(operation, error)
+
+    def _try_limit(self, operation: str, error: str) -> None:
+        # In the end it lets a storm through, which would otherwise never end.
+        spec = {"route": operation, "effect": "error", "error": error, "times": 5 * STORM_CALLS}
+        fault, meter = self._control.add_fault(**spec)["id"], Meter()
+        with closing(self._visitor(meter, CALL_TIMEOUT)) as visitor, suppress(Failed):
+            visitor.ask()
+        self._control.clear_faults()
+        self._keep_exposures(meter)
+        marks = self._control.journal(name="fault.injected")["entries"]
+        times = [mark["at"] for mark in marks if mark["fault"] == fault]
+        limit = f"LiveAvatar's {error.replace('_', ' ')}"
+        if is_a_storm(times):
+            about = (
+                f"{len(times)} calls in {times[-1] - times[0]:.1f} s for one visitor, at {limit}"
+            )
+            self._record.total.count("storms", about)
+        elif not times:
+            self._record.warnings.append(f"not judged: the server never met {limit}")
+
+    def _visitor(self, meter: Meter, timeout: float) -> RouteConversation:
+        return RouteConversation(self._run, meter, Event(), random.Random(0), timeout)
+
+    def _keep_exposures(self, meter: Meter) -> None:
+        for example in meter.tally.examples:
+            kind, _, about = example.partition(": ")
+            if kind == "exposed key":
+                self._record.total.count("exposed_key", about)
+
+    def _explain(self, visitor: RouteConversation, failure: Failed) -> str:
+        call = visitor.latest_call
+        lines = [f"{call} gave {failure}" if call else f"the session does not work: {failure}"]
+        if not isinstance(failure, BadReply) and call:
+            lines = [f"{call} failed: {failure}"]
+        if isinstance(failure, BadReply) and failure.quotation:
+            lines.append(f"The reply: {show(' '.join(failure.quotation.split()))}")
+        verdict = self._control.verdict("session_never_stopped", "account_not_called")
+        lines += [each["message"] for each in (*verdict["failures"], *verdict["notices"])][:3]
+        if isinstance(failure, BadReply) and failure.hint:
+            lines.append(f"{failure.hint[:1].upper()}{failure.hint[1:]}.")
+        return "\n".join([*lines, "No load was sent."])
