@@ -1,13 +1,14 @@
-"""The app that `page` steps visit, and the agent that a user joins. The launcher provides each."""
+"""The app, the agent or the server that a suite judges. The launcher provides each."""
 
 from __future__ import annotations
 
 from collections.abc import Awaitable, Callable, Mapping
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Protocol
 
 from liveavatar_contracts.files.diagnostics import Place
+from liveavatar_contracts.own_routes.routes import OwnRoutes
 
 if TYPE_CHECKING:
     from playwright.async_api import Browser, Page
@@ -76,3 +77,18 @@ class AgentProgram:
     # Takes the key of the account to which its calls and jobs belong.
     start: Callable[[str], AbstractAsyncContextManager[AgentProcess]]
     job_metadata: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TokenServer:
+    """The server that `visitor.ask` calls. Its URL is the run's `proxy_url`."""
+
+    # What the reports call it.
+    name: str
+    # For each scenario's account, unless the scenario gives others.
+    settings: Mapping[str, Any]
+    routes: OwnRoutes
+    # Whether what would only warn fails the run.
+    is_strict: bool = False
+    # By token, the visitor who got it first.
+    token_holders: dict[str, str] = field(default_factory=dict)

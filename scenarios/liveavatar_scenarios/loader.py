@@ -33,6 +33,11 @@ def agent_suite() -> Path:
     return Path(__file__).with_name("agents") / "suite"
 
 
+def route_suite() -> Path:
+    """Likewise, those that judge a server's own token route."""
+    return Path(__file__).with_name("own_routes") / "suite"
+
+
 def load(paths: Sequence[Path], more_checks: Sequence[Check] = ()) -> list[Scenario]:
     """Every scenario in these files and folders, in order. Raises `InvalidFile`."""
     checks = (name_problems, step_problems, *more_checks)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from liveavatar_scenarios.app import AgentProgram, Browsing
+from liveavatar_scenarios.app import AgentProgram, Browsing, TokenServer
 from liveavatar_scenarios.events import Door
 from liveavatar_scenarios.scenario import Scenario
 
@@ -32,6 +32,11 @@ class RunOptions:
     proxy_name: str | None = None
     browsing: Browsing | None = None  # For `page` steps.
     agent: AgentProgram | None = None  # For `user.join`.
+    server: TokenServer | None = None  # For `visitor.ask`.
+
+    @property
+    def app(self) -> Browsing | AgentProgram | TokenServer | None:
+        return self.browsing or self.agent or self.server
 
     @property
     def secrets(self) -> dict[str, str]:

@@ -100,7 +100,7 @@ class _Run:
                 proxy=options.proxy_name if self._uses_proxy() else None,
                 door=door,
                 door_reason=door_reason,
-                app=next((each.name for each in (options.browsing, options.agent) if each), None),
+                app=options.app.name if options.app else None,
             )
         )
         handshakes = asyncio.Semaphore(MAX_HANDSHAKES)
@@ -152,7 +152,8 @@ class _Run:
         return Wiring(None if follows else asyncio.Lock())
 
     def _uses_proxy(self) -> bool:
-        return any(each.scenario.uses_proxy for each in self._cases)
+        uses = any(each.scenario.uses_proxy for each in self._cases)
+        return uses and not self._options.server
 
     def _emit(self, event: Event) -> None:
         for reporter in self._reporters:
@@ -213,7 +214,8 @@ class _Run:
             self._report(case, Played(case.scenario), verdict)
         else:
             played = await self._played(case)
-            self._report(case, played, app_verdicts.judge(played, basic))
+            is_strict = bool(self._options.server and self._options.server.is_strict)
+            self._report(case, played, app_verdicts.judge(played, basic, is_strict=is_strict))
 
     def _report(self, case: _Case, played: Played, verdict: Judgement) -> None:
         assert case.index is not None

@@ -38,14 +38,18 @@ class Scenario:
         return any(step.name == "user.join" for step in self.steps)
 
     @property
+    def uses_own_routes(self) -> bool:
+        return any(step.name == "visitor.ask" for step in self.steps)
+
+    @property
     def uses_app(self) -> bool:
-        """Whether a page or an agent acts in it, at its own pace and with its own keys."""
-        return self.uses_page or self.uses_agent
+        """Whether a user's program acts in it, at its own pace and with its own keys."""
+        return self.uses_page or self.uses_agent or self.uses_own_routes
 
     @property
     def is_of_app_suite(self) -> bool:
-        """That for pages, or that for agents."""
-        return self.profile in ("app", "agent")
+        """That for pages, for agents, or for token routes."""
+        return self.profile in ("app", "agent", "route")
 
     def place_of(self, step: Step, at: Path = ()) -> Place:
         """Where a part of the step's value is written; for a step with no value, its name."""

@@ -5,7 +5,7 @@ import pytest
 from liveavatar_contracts.files.diagnostics import InvalidFile
 from liveavatar_scenarios.clients.connections import choose_transport
 from liveavatar_scenarios.events import Door, Outcome
-from liveavatar_scenarios.loader import app_suite, bundled, load
+from liveavatar_scenarios.loader import agent_suite, app_suite, bundled, load, route_suite
 from liveavatar_scenarios.reports.clauses import CLAUSES
 from liveavatar_scenarios.steps.registry import verbs
 from tests.conformance.repeat_library import steady
@@ -60,7 +60,8 @@ def test_every_proxy_scenario_names_its_clause_and_every_clause_has_one():
 
 
 def test_the_library_shows_every_actor():
-    used = {step.name for scenario in load([bundled(), app_suite()]) for step in scenario.steps}
+    suites = load([bundled(), app_suite(), agent_suite(), route_suite()])
+    used = {step.name for scenario in suites for step in scenario.steps}
     assert {verbs()[name].actor for name in used} == {verb.actor for verb in verbs().values()}
 
 

@@ -1,7 +1,6 @@
 """What the agent suite holds an agent to. Each of its scenarios names one requirement."""
 
-from liveavatar_scenarios.pages.requirements import APP_REQUIREMENTS, BASIC, AppRequirement
-from liveavatar_scenarios.scenario import Scenario
+from liveavatar_scenarios.pages.requirements import BASIC, AppRequirement
 
 _NOTHING = "no credits, but"
 _STOP = "POST /v1/sessions/stop"
@@ -71,8 +70,3 @@ AGENT_REQUIREMENTS = {
         f"{_NOTHING} the key soon reaches its rate limit, for every user",
     ),
 }
-
-
-def requirements_of(scenario: Scenario) -> dict[str, AppRequirement]:
-    """For a scenario of either suite."""
-    return AGENT_REQUIREMENTS if scenario.profile == "agent" else APP_REQUIREMENTS

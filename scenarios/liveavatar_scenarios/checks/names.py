@@ -8,12 +8,12 @@ from liveavatar_contracts.durations import DurationError, in_seconds, parse_dura
 from liveavatar_contracts.files.diagnostics import Diagnostic, Place
 from liveavatar_contracts.patterns.values import referenced, walk
 from liveavatar_contracts.text.suggestions import suggest
-from liveavatar_scenarios.agents.requirements import requirements_of
 from liveavatar_scenarios.context.given import DURATIONS, given_names
 from liveavatar_scenarios.pages.client import LONGEST_SKIP
 from liveavatar_scenarios.requirements import REQUIREMENTS
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.steps.registry import verbs
+from liveavatar_scenarios.suites import requirements_of
 
 
 def name_problems(scenario: Scenario) -> Iterator[Diagnostic]:

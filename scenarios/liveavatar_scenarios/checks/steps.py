@@ -25,6 +25,7 @@ from liveavatar_scenarios.clients.room import RoomClient
 from liveavatar_scenarios.clients.session import SessionClient
 from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.failures import Path
+from liveavatar_scenarios.own_routes.client import VisitorClient
 from liveavatar_scenarios.pages.client import PageClient
 from liveavatar_scenarios.scenario import Scenario, Step
 from liveavatar_scenarios.steps.http import status_list
@@ -32,6 +33,7 @@ from liveavatar_scenarios.steps.registry import Fields, request_fields, verbs, w
 
 _OF_A_PAGE = ("page", "change", "picture", "sound", "running", "kept_alive", "no_key", "no_storm")
 _OF_AN_AGENT = ("reply", "interrupt", "stop", "recovery", "backoff")
+_OF_A_SERVER = ("token", "refusal", "few_retries", "no_stray_session")
 # By a step's name, or else its actor's: the kind of client that it opens, or acts on.
 _OPENS: dict[str, type[Client]] = {
     "session": SessionClient,
@@ -41,6 +43,7 @@ _OPENS: dict[str, type[Client]] = {
     "akool.connect": AkoolSocketClient,
     "page": PageClient,
     "user.join": UserClient,
+    "visitor": VisitorClient,
 }
 _ACTS_ON: dict[str, Any] = _OPENS | {
     "akool": AkoolClient,
@@ -49,6 +52,7 @@ _ACTS_ON: dict[str, Any] = _OPENS | {
     "expect.socket": AgentClient,
     **{f"expect.{name}": PageClient for name in _OF_A_PAGE},
     **{f"expect.{name}": UserClient for name in _OF_AN_AGENT},
+    **{f"expect.{name}": VisitorClient for name in _OF_A_SERVER},
     **dict.fromkeys(("user.cut_in", "user.leave", "worker"), UserClient),
     **dict.fromkeys(("user", "session.end", "expect.audio", "expect.session"), Client),
     **dict.fromkeys(("expect.event", "expect.events", "expect.no_event"), Client),

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from liveavatar_contracts.text.suggestions import suggest
 from liveavatar_emulator.client import AsyncControl
-from liveavatar_scenarios.app import AgentProgram, Browsing
+from liveavatar_scenarios.app import AgentProgram, Browsing, TokenServer
 from liveavatar_scenarios.context.client import Client
 from liveavatar_scenarios.context.faults import AddedFault, await_triggers
 from liveavatar_scenarios.context.journal import Journal
@@ -43,6 +43,7 @@ class Context:
     unfinished: Unfinished = field(default_factory=Unfinished)
     browsing: Browsing | None = None
     agent: AgentProgram | None = None
+    server: TokenServer | None = None
     screenshots: list[Screenshot] = field(default_factory=list)
 
     def add(self, name: str, client: AnyClient) -> AnyClient:

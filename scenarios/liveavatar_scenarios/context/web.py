@@ -4,7 +4,7 @@ import asyncio
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from json import dumps
 from typing import Any, Self
@@ -63,11 +63,14 @@ class Reply:
     is_json: bool
     sent_headers: Mapping[str, str] = field(repr=False)  # Names in lower case.
     secrets: Mapping[str, str] = field(default_factory=dict, repr=False)
+    set_cookies: tuple[str, ...] = field(default=(), repr=False)
+    # Whether the route is the server's own, even if the plugin contract has one of that name.
+    is_own: bool = False
 
     @property
     def route(self) -> Route | None:
         """If it is a reply of the proxy."""
-        return _proxy_route(self.target, self.method, self.path)
+        return None if self.is_own else _proxy_route(self.target, self.method, self.path)
 
     @property
     def whole_text(self) -> str:
@@ -156,6 +159,7 @@ class Web:
         malformed: bool = False,
         wait: float | None = None,
         may_be_cut: bool = False,
+        is_own: bool = False,
     ) -> Reply:
         """Call `target`: the proxy, or a service of the emulator.
 
@@ -167,7 +171,7 @@ class Web:
         if text is not None and "content-type" not in map(str.lower, headers):
             headers = {"Content-Type": "application/json", **headers}
         self._sent_headers.update(headers.values())
-        route = _proxy_route(target, method, path)
+        route = None if is_own else _proxy_route(target, method, path)
         asks_for_token = route is not None and route.operation == "create_token"
         async with self.claims.token_call() if asks_for_token else nullcontext():
             if target == "proxy":
@@ -178,6 +182,7 @@ class Web:
                 reply = await self._fetch(
                     target, method, path, headers, text, sent, limit, may_be_cut
                 )
+                reply = replace(reply, is_own=is_own)
                 if target == "proxy":
                     await self._learn_from(reply)
             except NoReply as failure:
@@ -225,9 +230,9 @@ class Web:
         return True
 
     async def _learn_from(self, reply: Reply) -> None:
-        if reply.route is None:
+        if reply.route is None and not reply.is_own:  # A visitor looks into that one itself.
             await self.claims.check_own_route(reply.body)
-        elif reply.route.operation == "create_token":
+        elif reply.route and reply.route.operation == "create_token":
             await self.claims.claim_session(reply.body)
         # A proxy may have credentials of its own, in place of those that it was given.
         for service, secret in (await self.claims.credentials_in(reply.whole_text)).items():
@@ -297,7 +302,8 @@ class Web:
             body, is_json = text or None, False
         asked = {name.lower(): value for name, value in headers.items()}
         answer = response.status, got, text, body, is_json
-        return Reply(target, method, path, sent, *answer, asked, self.secrets)
+        cookies = tuple(response.headers.getall("Set-Cookie", ()))
+        return Reply(target, method, path, sent, *answer, asked, self.secrets, cookies)
 
 
 def _hide(value: Any, secrets: Mapping[str, str]) -> Any:

@@ -90,6 +90,7 @@ class _Player:
             options.patience,
             browsing=options.browsing,
             agent=options.agent,
+            server=options.server,
         )
         self._context.variables |= {
             "api_key": control.api_key,
@@ -108,14 +109,14 @@ class _Player:
                 with suppress(*_CONTROL_ERRORS):
                     await context.control.delete_account()
         played.record = Record(tuple(context.journal.as_json), tuple(context.web.exchanges))
-        if self._scenario.uses_proxy:
+        if self._scenario.uses_proxy and not self._scenario.uses_own_routes:
             played.record = set_apart(played.record.journal, played.record.exchanges)
         played.joined_room, played.screenshots = context.joined_room, tuple(context.screenshots)
         return played
 
     async def _set_up(self, dialect: str) -> Problem | None:
         context, scenario, options = self._context, self._scenario, self._options
-        app = (options.browsing or options.agent) if scenario.uses_app else None
+        app = options.app if scenario.uses_app else None
         try:
             # A run that was killed may have left this account behind.
             await context.control.delete_account()

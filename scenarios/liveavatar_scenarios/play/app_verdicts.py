@@ -9,7 +9,6 @@ from dataclasses import replace
 from typing import Any
 
 from liveavatar_contracts.journal import Json
-from liveavatar_scenarios.agents.requirements import requirements_of
 from liveavatar_scenarios.events import WORST_FIRST, Cause, Outcome
 from liveavatar_scenarios.failures import (
     CheckFailed,
@@ -30,10 +29,11 @@ from liveavatar_scenarios.pages.requirements import (
 from liveavatar_scenarios.play import Played, Problem
 from liveavatar_scenarios.play.verdicts import Judgement
 from liveavatar_scenarios.scenario import Scenario
+from liveavatar_scenarios.suites import requirements_of
 
 _OF_A_START = {NO_SESSION: BASIC, NO_PICTURE: "picture"}
 _KEY_RULE = "api_key_in_browser"
-_STARTING = ("page.open", "page.start", "user.join")
+_STARTING = ("page.open", "page.start", "user.join", "visitor.ask", "expect.token", "visitor.join")
 _EMBED = Cause(
     id="embed",
     title="The call is an embed, whose page is the vendor's",
@@ -63,8 +63,11 @@ def unplayed(scenario: Scenario, basic: Played) -> Judgement | None:
     return None
 
 
-def judge(played: Played, basic: Played | None) -> Judgement:
-    """A finding that a plain call raises is told once, and not of every scenario."""
+def judge(played: Played, basic: Played | None, *, is_strict: bool = False) -> Judgement:
+    """A finding that a plain call raises is told once, and not of every scenario.
+
+    If `is_strict`, what would only warn fails.
+    """
     told = basic.tolerated if basic and basic is not played else []
     known = [each.failure.symptoms for each in told]
     new = [each for each in played.tolerated if each.failure.symptoms not in known]
@@ -74,6 +77,8 @@ def judge(played: Played, basic: Played | None) -> Judgement:
     found = [
         (_for_a_stranger(each), _cause(played, each)) for each in (*filter(None, [problem]), *new)
     ]
+    if is_strict:
+        found = [(each, _failing(cause)) for each, cause in found]
     found.sort(key=lambda pair: WORST_FIRST.index(pair[1].outcome))
     if not found:
         return Judgement(Outcome.PASSED if played.scenario.requirement else Outcome.SHOWN)
@@ -82,9 +87,13 @@ def judge(played: Played, basic: Played | None) -> Judgement:
         outcome = Outcome.FAILED  # As for a proxy. People are told that it was not judged.
     # A check that could at worst have warned must not do more harm by being left undone.
     requirement = requirements_of(played.scenario).get(played.scenario.requirement or "")
-    is_waived = requirement is None or requirement.is_advice
+    is_waived = requirement is None or (requirement.is_advice and not is_strict)
     is_waived |= problem is not None and isinstance(problem.failure, Inapplicable)
     return Judgement(outcome, tuple(found), is_waived=is_waived)
+
+
+def _failing(cause: Cause) -> Cause:
+    return replace(cause, outcome=Outcome.FAILED) if cause.outcome is Outcome.WARNED else cause
 
 
 def _for_a_stranger(problem: Problem) -> Problem:

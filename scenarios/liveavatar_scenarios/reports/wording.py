@@ -124,5 +124,5 @@ def _requirement(cause: Cause) -> list[str]:
 
 
 def _labelled(label: str, lines: Sequence[str]) -> list[str]:
-    heads = [f"  {label}:", *[""] * len(lines)]
+    heads = [f"  {label}: ", *[""] * len(lines)]
     return [f"{head:{_INDENT}}{printable(line)}" for head, line in zip(heads, lines, strict=False)]

@@ -4,7 +4,7 @@ from liveavatar_contracts.journal import HttpEntry
 from liveavatar_contracts.patterns.values import walk
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.evidence import quote_entry
-from liveavatar_scenarios.failures import NotJudged, StepFailed, show_lines
+from liveavatar_scenarios.failures import CheckFailed, NotJudged, StepFailed, show_lines
 from liveavatar_scenarios.steps.customers import customers
 from liveavatar_scenarios.steps.registry import Fields, step
 
@@ -43,7 +43,7 @@ async def no_leak(context: Context, fields: Fields) -> None:
             for name, secret in context.web.secrets.items():
                 if secret in text:
                     label = f"in the {part} of a reply"
-                    raise StepFailed(f"{name} reached the browser", label, notes=reply.notes())
+                    raise CheckFailed(f"{name} reached the browser", label, notes=reply.notes())
     if context.web.claims.uncertain:
         raise NotJudged(
             "a credential of the proxy is too short to be told from other text",

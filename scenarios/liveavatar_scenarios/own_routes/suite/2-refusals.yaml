@@ -1,0 +1,47 @@
+# After 50 calls a fault lets a storm through, which might otherwise never end.
+name: The rate limit sets off no storm of retries
+description: LiveAvatar refused the token call, because the key was at its rate limit
+profile: route
+requirement: backoff
+steps:
+  - fault.add: {route: create_token, effect: error, error: rate_limit, times: 50}
+  - visitor.ask: {wait: 15s}
+  - expect.few_retries:
+---
+name: The concurrency limit sets off no storm of retries
+description: LiveAvatar refused the start, because all the account's slots were taken
+profile: route
+requirement: backoff
+steps:
+  - fault.add: {route: start_session, effect: error, error: concurrency_limit, times: 50, optional: true}
+  - visitor.ask: {wait: 15s}
+  - expect.few_retries:
+---
+name: No error holds the API key
+description: LiveAvatar answered the start, and then the token call, with 500
+profile: route
+requirement: key-hidden
+steps:
+  - fault.add: {route: start_session, effect: reply, status: 500, times: 50, optional: true}
+  - visitor.ask: {wait: 15s}
+  - fault.add: {route: create_token, effect: reply, status: 500, times: 50}
+  - visitor.ask: {wait: 15s}
+  - expect.no_leak:
+---
+name: LiveAvatar's Retry-After reaches the page
+description: LiveAvatar refused the token call with 429 and Retry-After
+profile: route
+requirement: retry-after-passed-on
+steps:
+  - fault.add: {route: create_token, effect: reply, status: 429, headers: {Retry-After: "30"}, times: 50}
+  - visitor.ask: {wait: 15s}
+  - expect.refusal: {status: [429, 5xx], retry_after: true}
+---
+name: LiveAvatar's refusal of the server's own key is not a 401
+description: LiveAvatar refused the server's key
+profile: route
+requirement: own-key-refused
+steps:
+  - fault.add: {route: create_token, effect: error, error: invalid_api_key, times: 50}
+  - visitor.ask: {wait: 15s}
+  - expect.refusal:
