@@ -62,14 +62,17 @@ def check_app_flags(given: Mapping[str, Any], also_for_a_proxy: tuple[str, ...] 
     return bool(typed)
 
 
-def check_agent_flags(given: Mapping[str, Any], names_a_proxy: bool) -> None:
-    """`given` are the options of an app, of which an agent takes a few. Raises `BadUsage`."""
-    if not is_typed("agent_cmd"):
-        if is_typed("job_metadata"):
-            raise BadUsage("--job-metadata needs --agent-cmd")
-        return
+def check_agent_flags(names_a_proxy: bool) -> None:
+    """Raises `BadUsage`."""
+    if is_typed("job_metadata") and not is_typed("agent_cmd"):
+        raise BadUsage("--job-metadata needs --agent-cmd")
+    if is_typed("agent_cmd") and names_a_proxy:
+        raise BadUsage("--agent-cmd does not go with a proxy")
+
+
+def refuse_page_flags(given: Mapping[str, Any], beside: str | None) -> None:
+    """`given` are the options of an app, of which agents and servers take a few."""
     of_a_page = given.keys() - {*OF_REDIRECTION, "ignore"}
-    options = click.get_current_context().command.params
-    typed = [each.opts[0] for each in options if each.name in of_a_page and is_typed(each.name)]
-    if typed or names_a_proxy:
-        raise BadUsage(f"--agent-cmd does not go with {typed[0] if typed else 'a proxy'}")
+    for each in click.get_current_context().command.params:
+        if beside and each.name in of_a_page and is_typed(each.name):
+            raise BadUsage(f"{beside} does not go with {each.opts[0]}")

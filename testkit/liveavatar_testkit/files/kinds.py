@@ -7,7 +7,7 @@ from liveavatar_contracts import schema
 from liveavatar_contracts.files.text_files import Source, read_text
 from liveavatar_contracts.files.yaml_tree import Mapping, parse_trees
 
-_ONLY_IN_A_PLAN = {"shape", "users", "duration", "trial", "settle", "mix", "thresholds"}
+_ONLY_IN_A_PLAN = {"shape", "users", "duration", "trial", "settle", "mix", "thresholds", "routes"}
 
 
 Kind = Literal["scenario", "config", "load plan"]

@@ -8,6 +8,7 @@ from liveavatar_contracts.files.diagnostics import Diagnostic, InvalidFile, shor
 from liveavatar_contracts.text.folding import fold
 from liveavatar_contracts.text.suggestions import did_you_mean
 from liveavatar_scenarios.loader import Scenario, bundled
+from liveavatar_scenarios.suites import requirements_of
 from liveavatar_testkit.exits import BadUsage
 from liveavatar_testkit.files.scenarios import load_scenarios
 from liveavatar_testkit.options import Profile
@@ -33,11 +34,17 @@ def select(
         chosen = {id(each) for text in keywords for each in _matching(scenarios, text)}
         scenarios = [scenario for scenario in scenarios if id(scenario) in chosen]
     if profile is Profile.CONTRACT:
-        scenarios = [scenario for scenario in scenarios if scenario.profile != Profile.HARDENING]
+        scenarios = [scenario for scenario in scenarios if not _is_hardening(scenario)]
     if not scenarios:
         message = "--profile contract leaves nothing to run: every scenario given is for hardening"
         raise BadUsage(message)
     return scenarios
+
+
+def _is_hardening(scenario: Scenario) -> bool:
+    if scenario.profile == "route" and scenario.requirement:
+        return requirements_of(scenario)[scenario.requirement].is_advice
+    return scenario.profile == Profile.HARDENING
 
 
 def load_targets(targets: Sequence[str]) -> list[Scenario]:

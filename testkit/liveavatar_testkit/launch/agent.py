@@ -3,11 +3,10 @@
 import os
 import re
 import sys
-from collections.abc import AsyncIterator, Mapping
+from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_emulator.core.accounts import Account
@@ -15,38 +14,24 @@ from liveavatar_emulator.findings.refusals import describe_unredirected, record_
 from liveavatar_emulator.livekit.tokens import secret_of
 from liveavatar_scenarios.app import AgentProcess, AgentProgram
 from liveavatar_testkit.launch.app.command import describe_isolation, running_command, warn
-from liveavatar_testkit.launch.app.plan import app_settings
-from liveavatar_testkit.launch.services import ServePlan, Services, running_services
+from liveavatar_testkit.launch.app.plan import SuitePlan, app_settings
+from liveavatar_testkit.launch.services import Services, running_services
 from liveavatar_testkit.options import URL_VARIABLE, without_secrets
 from liveavatar_testkit.processes.group import ProcessGroup, how_it_ended
 from liveavatar_testkit.processes.rest import is_busy
 from liveavatar_testkit.redirect.livekit import livekit_variables, model_variables
 from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.redirect.run import Redirection
-from liveavatar_testkit.shell import own_command
 
 # What LiveKit's own library says of each connection.
 _NOISE = re.compile(r"(libwebrtc|livekit_ffi)\b")
 
 
 @dataclass(frozen=True, kw_only=True)
-class AgentPlan:
+class AgentPlan(SuitePlan):
     command: str
     job_metadata: str | None
-    services: ServePlan
     rules: Rules
-    settings: Mapping[str, Any]
-    ignore: tuple[str, ...]
-    options: tuple[str, ...]
-    """Those of the command line that another run of the same agent needs."""
-
-    @property
-    def dialect(self) -> str:
-        """Unless the command line names others."""
-        return str(self.settings.get("dialect", "observed"))
-
-    def command_line(self, *more: str) -> str:
-        return own_command("run", *map(without_secrets, self.options), *more)
 
 
 @dataclass

@@ -45,13 +45,14 @@ class ProxyExited(CommandError):
 class RunningProxy:
     url: str
     process: ProcessGroup
+    noun: str = "proxy"
 
     def output(self) -> str:
-        return self.process.quote_output("proxy")
+        return self.process.quote_output(self.noun)
 
-    def raise_if_exited(self) -> None:
+    def raise_if_exited(self, when: str = "") -> None:
         if self.process.exit_status is not None:
-            message = f"the proxy {how_it_ended(self.process.exit_status)}"
+            message = f"the {self.noun} {how_it_ended(self.process.exit_status)}{when}"
             raise ProxyExited(ExitStatus.UNREACHABLE, message, self.output())
 
 
@@ -80,7 +81,7 @@ async def running_proxy(
     vendors' hosts written into it, so those are redirected to the emulator in `variables`.
     Raises `CommandError`, with the proxy's output, if it does not start.
     """
-    port = _free_port()
+    port = free_port()
     # A proxy that honours HTTP_PROXY would otherwise send its calls to the emulator elsewhere.
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     direct = ",".join(filter(None, [direct, "127.0.0.1", "localhost"]))
@@ -103,9 +104,8 @@ async def running_proxy(
             words = run.shell_command(command)
         process = ProcessGroup(words, {**environment, **variables, "PORT": str(port)})
         stack.push_async_callback(process.stop)
-        address = await _wait_for_port(process, port, timeout)
-        if address is not None:
-            yield RunningProxy(_http_url(address, port), process)
+        if url := await _wait_for_port(process, port, timeout):
+            yield RunningProxy(url, process)
             return
         status = process.exit_status
     # Only now that it has stopped is all of its output in hand.
@@ -124,7 +124,7 @@ async def proxy_under_test(
     variables, proxy = proxy_variables(emulator_url), None
     async with AsyncExitStack() as stack:
         if url := choice.url:
-            await _await_users_proxy(url, variables)
+            await await_users_proxy(url, variables)
         else:
             proxy = await stack.enter_async_context(
                 running_proxy(variables, choice.command, rules=rules)
@@ -157,7 +157,7 @@ def _settings(variables: Mapping[str, str]) -> list[str]:
     return [f"  {name}={command_line([value])}" for name, value in variables.items()]
 
 
-async def _await_users_proxy(url: str, variables: Mapping[str, str]) -> None:
+async def await_users_proxy(url: str, variables: Mapping[str, str]) -> None:
     """Say how to point a proxy that we do not start at the emulator, and wait until it is up."""
     print(f"The proxy at {url} must run with:", *_settings(variables), "", sep="\n")
     deadline = time.monotonic() + REACH_TIMEOUT
@@ -168,8 +168,12 @@ async def _await_users_proxy(url: str, variables: Mapping[str, str]) -> None:
         await asyncio.sleep(POLL_INTERVAL * 5)
 
 
-def _http_url(host: str, port: int) -> str:
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+async def loopback_url(port: int) -> str | None:
+    """Where something accepts connections on this port. Node's "localhost" is often ::1."""
+    for address, host in ((_HOST, _HOST), ("::1", "[::1]")):
+        if await accepts_connections(address, port):
+            return f"http://{host}:{port}"
+    return None
 
 
 def address_of(url: str) -> tuple[str, int]:
@@ -199,18 +203,15 @@ async def accepts_connections(host: str, port: int) -> bool:
 
 
 async def _wait_for_port(process: ProcessGroup, port: int, timeout: float) -> str | None:
-    # Node resolves "localhost" to ::1 on many machines.
-    addresses = [_HOST, "::1"]
     deadline = time.monotonic() + timeout
     while process.exit_status is None and time.monotonic() < deadline:
-        for address in addresses:
-            if await accepts_connections(address, port):
-                return address
+        if url := await loopback_url(port):
+            return url
         await asyncio.sleep(POLL_INTERVAL)
     return None
 
 
-def _free_port() -> int:
+def free_port() -> int:
     with socket.create_server((_HOST, 0)) as probe:
         return int(probe.getsockname()[1])
 

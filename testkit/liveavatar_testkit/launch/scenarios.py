@@ -32,6 +32,7 @@ from liveavatar_testkit.shell import command_line
 if TYPE_CHECKING:
     from liveavatar_testkit.launch.agent import AgentPlan
     from liveavatar_testkit.launch.app.plan import AppPlan
+    from liveavatar_testkit.launch.own_routes import RoutePlan
     from liveavatar_testkit.redirect.rules import Rules
 
 
@@ -46,6 +47,7 @@ class RunPlan:
     patience: float = 1
     app: AppPlan | None = None
     agent: AgentPlan | None = None
+    server: RoutePlan | None = None
     rules: Rules | None = None
     """For the calls of the user's proxy, in a run with no app."""
     rule_options: tuple[str, ...] = ()
@@ -67,7 +69,7 @@ class RunPlan:
         )
 
     def repeat_command(self, scenario: Scenario, dialect: str) -> str:
-        if app := self.app or self.agent:
+        if app := self.app or self.agent or self.server:
             chosen = ["-k", scenario.name] if scenario.is_of_app_suite else [target_of(scenario)]
             chosen += [] if dialect == app.dialect else ["--dialect", dialect]
             return app.command_line(*chosen, *["--headed"] * scenario.uses_page)
@@ -121,6 +123,8 @@ async def run_scenarios(
         return await _run_with_app(scenarios, plan, plan.app, [keep, *reports], results)
     if plan.agent:
         return await _run_with_agent(scenarios, plan, plan.agent, reports)
+    if plan.server:
+        return await _run_with_server(scenarios, plan, plan.server, [keep, *reports], results)
     try:
         return await _run_all(scenarios, plan, [keep, *reports], results)
     except ProxyExited as error:
@@ -191,6 +195,41 @@ async def _run_with_agent(
         if any(scenario.uses_proxy for scenario in scenarios):
             proxy_url, _ = await stack.enter_async_context(proxy_under_test(plan.proxy, url))
         return await run(scenarios, replace(plan.options(url, proxy_url), agent=agent), reporters)
+
+
+async def _run_with_server(
+    scenarios: Sequence[Scenario],
+    plan: RunPlan,
+    wanted: RoutePlan,
+    reporters: Sequence[Reporter],
+    results: Sequence[ScenarioFinished],
+) -> Summary:
+    from liveavatar_scenarios.app import TokenServer
+    from liveavatar_testkit.launch.app.command import warn
+    from liveavatar_testkit.launch.app.keys import FAKE_KEY
+    from liveavatar_testkit.launch.app.plan import app_settings
+    from liveavatar_testkit.launch.own_routes import running_server
+    from liveavatar_testkit.launch.services import running_services
+
+    async with (
+        running_services(wanted.services, warn=warn) as services,
+        running_server(wanted.server, services.emulator.url, plan.patience) as running,
+    ):
+        server = TokenServer(
+            name=f"{running.name}, through {wanted.routes.token}",
+            settings=app_settings(wanted.settings, wanted.ignore),
+            routes=wanted.routes,
+            is_strict=plan.profile is Profile.HARDENING,
+        )
+        options = plan.options(services.emulator.url, running.url)
+        options = replace(options, server=server, proxy_api_key=FAKE_KEY)
+        summary = await run(scenarios, options, reporters)
+        if running.started:
+            cut_off = next((each for each in results if each.unreachable), results[-1])
+            running.started.raise_if_exited(f" in this scenario: {cut_off.name}")
+            if any(not each.was_played for each in results):
+                _show_output("server", running.started.output())
+    return summary
 
 
 def _show_output(name: str, output: str) -> None:

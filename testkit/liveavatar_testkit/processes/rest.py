@@ -29,11 +29,26 @@ async def is_busy(pid: int) -> bool:
     return (await asyncio.to_thread(_work, pid))[1]
 
 
-def _work(pid: int) -> tuple[float, bool]:
-    used, is_waiting, tree = 0.0, False, []
+def listening_ports(pid: int) -> list[int]:
+    """Its own TCP ports, and its descendants'."""
+    ports = set[int]()
+    for process in _tree(pid):
+        with suppress(*UNREADABLE):
+            sockets = process.net_connections("tcp")
+            ports.update(each.laddr[1] for each in sockets if each.status == psutil.CONN_LISTEN)
+    return sorted(ports)
+
+
+def _tree(pid: int) -> list[psutil.Process]:
     with suppress(*UNREADABLE):
-        tree = [root := psutil.Process(pid), *root.children(recursive=True)]
-    for process in tree:
+        root = psutil.Process(pid)
+        return [root, *root.children(recursive=True)]
+    return []
+
+
+def _work(pid: int) -> tuple[float, bool]:
+    used, is_waiting = 0.0, False
+    for process in _tree(pid):
         with suppress(*UNREADABLE):
             used += sum(process.cpu_times()[:2])
             # Elsewhere, a process that sleeps is said to be running too.

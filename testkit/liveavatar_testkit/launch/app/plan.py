@@ -26,31 +26,37 @@ def app_settings(given: Mapping[str, Any], ignore: tuple[str, ...]) -> dict[str,
 
 
 @dataclass(frozen=True, kw_only=True)
-class AppPlan:
-    app: App
-    command: str | None
-    folder: Path
-    """Where the app's `.env` files are looked for."""
-    is_pointed_here: bool
-    """Whether the user has chosen the emulator's port, and so has pointed the app at it."""
+class SuitePlan:
+    """What a run needs to know whether it judges a page, an agent or a token route."""
+
     services: ServePlan
-    rules: Rules
     settings: Mapping[str, Any]
     ignore: tuple[str, ...]
-    browser: str | None
-    browser_args: tuple[str, ...]
-    headed: bool
     options: tuple[str, ...]
-    """Those of the command line that another run of the same app needs."""
+    """Those of the command line that another run of the same program needs."""
 
     @property
     def dialect(self) -> str:
         """Unless the command line names others."""
         return str(self.settings.get("dialect", "observed"))
 
+    def command_line(self, *more: str) -> str:
+        return own_command("run", *map(without_secrets, self.options), *more)
+
+
+@dataclass(frozen=True, kw_only=True)
+class AppPlan(SuitePlan):
+    app: App
+    command: str | None
+    folder: Path
+    """Where the app's `.env` files are looked for."""
+    is_pointed_here: bool
+    """Whether the user has chosen the emulator's port, and so has pointed the app at it."""
+    rules: Rules
+    browser: str | None
+    browser_args: tuple[str, ...]
+    headed: bool
+
     def describe(self) -> str:
         started = f", which `{without_secrets(self.command)}` starts" if self.command else ""
         return f"the app at {without_secrets(self.app.url)}{started}"
-
-    def command_line(self, *more: str) -> str:
-        return own_command("run", *map(without_secrets, self.options), *more)

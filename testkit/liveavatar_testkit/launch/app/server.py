@@ -4,21 +4,18 @@ import asyncio
 import sys
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
-
-import psutil
 
 from liveavatar_contracts.text.terminal import printable
 from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus
 from liveavatar_testkit.launch.app.command import running_command
-from liveavatar_testkit.launch.app.keys import unredirected_key
+from liveavatar_testkit.launch.app.listener import doubt_about, require_free_port
 from liveavatar_testkit.launch.app.plan import AppPlan
 from liveavatar_testkit.launch.proxy import REACH_TIMEOUT, accepts_connections, address_of
 from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup, how_it_ended
 from liveavatar_testkit.processes.rest import until_at_rest
-from liveavatar_testkit.processes.strays import is_of_run
 from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.redirect.run import Redirection
 
@@ -26,8 +23,6 @@ from liveavatar_testkit.redirect.run import Redirection
 START_TIMEOUT, NOTICE_AFTER = 120.0, 15.0
 # A command may start a backend beside the page's server, and that may take longer to load.
 REST_TIMEOUT = 20.0
-# These only pass connections on, to a server that we cannot see.
-_FORWARDERS = ("docker", "podman", "rootless", "gvproxy", "vpnkit", "orbstack", "ssh", "kubectl")
 
 
 @dataclass(frozen=True)
@@ -51,10 +46,8 @@ class Server:
             await until_at_rest(self.process.id, REST_TIMEOUT * patience)
         if self.plan.is_pointed_here:
             return
-        listener = await asyncio.to_thread(_listener, port)
-        if listener and self.process and is_of_run(listener, self.run_folder, self.process.id):
-            return
-        if doubt := _doubt(listener if is_local else None, emulator_url):
+        url = self.plan.app.url
+        if doubt := await doubt_about(url, emulator_url, self.process, self.run_folder):
             raise _unsafe(doubt, emulator_url)
 
     async def raise_if_gone(self, when: str) -> None:
@@ -96,38 +89,12 @@ async def serving(
     if plan.command is None:
         yield Server(plan, run_folder)
         return
-    host, port = address_of(plan.app.url)
-    if Rules().is_local(host) and await accepts_connections(host, port):
-        details = (
-            "Its calls would not be redirected. Stop it, so that the command can start the app."
-        )
-        message = f"{host} port {port} is in use by another program"
-        raise CommandError(ExitStatus.UNREACHABLE, message, details)
+    await require_free_port(plan.app.url)
     # A dev server would open the user's own browser, which is not redirected.
     environment = {**environment, "BROWSER": "none"}
     async with running_command(plan.command, environment, plan.folder, redirection) as running:
         process, watch = running
         yield Server(plan, run_folder, process, watch.unredirected)
-
-
-def _listener(port: int) -> psutil.Process | None:
-    """Each process is asked, since macOS lists the whole system's sockets only to root."""
-    for process in psutil.process_iter():
-        with suppress(psutil.Error, OSError):
-            for each in process.net_connections("tcp"):
-                if each.status == psutil.CONN_LISTEN and each.laddr[1:] == (port,):
-                    return process
-    return None
-
-
-def _doubt(listener: psutil.Process | None, emulator_url: str) -> str | None:
-    """Why a server that is not redirected may call the real service."""
-    with suppress(psutil.Error):
-        if listener and not any(name in listener.name().lower() for name in _FORWARDERS):
-            port = address_of(emulator_url)[1]
-            name = unredirected_key(listener.environ(), Path(listener.cwd()), port)
-            return name and f"the app's server has a key in {name}, and is not redirected"
-    return "the app's server is not one that this run started, or can look into"
 
 
 def _unsafe(doubt: str, emulator_url: str) -> CommandError:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from liveavatar_testkit.cli import flags
+from liveavatar_testkit.cli import flags, redirect_flags, route_flags
 from liveavatar_testkit.cli.report_paths import check_report_paths
 from liveavatar_testkit.cli.signals import run_until_interrupted
 from liveavatar_testkit.exits import BadUsage, ExitStatus
@@ -33,6 +33,9 @@ MAX_USERS, MAX_VIEWERS, MAX_WORKERS = 100_000, 100, 64
 @flags.whole("--viewers", 0, MAX_VIEWERS, "Real WebRTC viewers besides.")
 @flags.whole("--workers", 0, MAX_WORKERS, "Share the users among so many processes.", 0)
 @flags.proxy_choice
+@route_flags.token_route
+@redirect_flags.routes
+@redirect_flags.isolate("With a token route: insist on isolating the command, or do not try to.")
 @flags.url("--emulator-url", "Use an emulator that `serve` runs.")
 @flags.switch("--allow-remote", help="Allow targets that are not loopback.")
 @flags.file("--json", "Write JSON.")
@@ -48,13 +51,16 @@ def command(
     proxy_cmd: str | None,
     proxy_url: str | None,
     port: int | None,
+    token_route: str | None,
+    routes: tuple[str, ...],
+    isolate: bool | None,
     emulator_url: str | None,
     allow_remote: bool,
     json: Path | None,
     html: Path | None,
     compare: Path | None,
 ) -> None:
-    """Put a proxy under load, and check that it loses nothing.
+    """Put a server under load, and audit what it did.
 
     PLAN is a YAML file, which the options override.
     """
@@ -71,9 +77,18 @@ def command(
     from liveavatar_loadtests.reports.text import render_text
     from liveavatar_testkit.cli.commands.load.processes import Targets, run_load
 
-    targets = Targets(ProxyChoice(proxy_cmd, proxy_url, port), emulator_url, allow_remote)
-    _check_targets(targets)
-    plan = _plan(plan_file, {"users": users, "duration": duration, "shape": shape}, viewers)
+    options = {"users": users, "duration": duration, "shape": shape}
+    plan, server = _plan(plan_file, options, viewers, token_route), None
+    if plan.has_own_routes:
+        # Offline, or the load would reach whatever else the server calls.
+        rules = redirect_flags.read_rules(True, (), (), None, routes=routes)
+        is_pointed_here = bool(port or emulator_url)
+        server = route_flags.read_server(proxy_cmd, proxy_url, rules, isolate, is_pointed_here)
+    elif routes or isolate is not None:
+        raise BadUsage(f"{'--route' if routes else '--isolate'} needs --token-route")
+    proxy = ProxyChoice(proxy_cmd, None if server and proxy_cmd else proxy_url, port)
+    targets = Targets(proxy, emulator_url, allow_remote, server)
+    _check_targets(targets, proxy_url)
     earlier = comparison.read_report(compare) if compare else None
     check_report_paths(json=json, html=html)
     _reserve([path for path in (json, html) if path], plan_file, compare)
@@ -91,17 +106,19 @@ def command(
     sys.exit(ExitStatus.PASSED if report["passed"] else ExitStatus.FAILED)
 
 
-def _check_targets(targets: Targets) -> None:
+def _check_targets(targets: Targets, proxy_url: str | None) -> None:
     from liveavatar_loadtests.run import refusal_of_target
 
     if targets.emulator_url and targets.proxy.port is not None:
         raise BadUsage("give --emulator-url or --port, not both")
-    for url in filter(None, (targets.proxy.url, targets.emulator_url)):
+    for url in filter(None, (proxy_url, targets.emulator_url)):
         if refusal := refusal_of_target(url, targets.allow_remote):
             raise BadUsage(refusal)
 
 
-def _plan(path: Path | None, options: dict[str, Any], viewers: int | None) -> Plan:
+def _plan(
+    path: Path | None, options: dict[str, Any], viewers: int | None, token_route: str | None
+) -> Plan:
     from liveavatar_contracts.durations import parse_duration
     from liveavatar_loadtests.plan import MAX_SECONDS, Plan
     from liveavatar_testkit.files.load_plan import load_plan
@@ -119,7 +136,7 @@ def _plan(path: Path | None, options: dict[str, Any], viewers: int | None) -> Pl
             raise BadUsage(f"--duration: a run lasts at most {MAX_SECONDS} s")
     if options["shape"] not in (None, "search"):
         data.pop("trial", None)
-    plan = Plan(data)
+    plan = Plan(data).with_token_route(token_route) if token_route else Plan(data)
     for _, problem in plan.problems():
         raise BadUsage(problem)
     return plan

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from liveavatar_testkit.cli import flags, redirect_flags
+from liveavatar_testkit.cli import flags, redirect_flags, route_flags
 from liveavatar_testkit.cli.app_flags import (
     OF_REDIRECTION,
     app_flags,
     check_agent_flags,
     check_app_flags,
     read_command,
+    refuse_page_flags,
 )
 from liveavatar_testkit.cli.config_flag import announce, config_flag, is_typed
 from liveavatar_testkit.cli.redirect_flags import read_rules
@@ -42,11 +43,21 @@ DEFAULT_REPORT = Path("liveavatar-report.html")
 @redirect_flags.browser
 @config_flag
 @flags.proxy_choice
+@route_flags.token_route
+@click.option(
+    "--plan",
+    "plan_file",
+    metavar="FILE",
+    type=flags.PATH,
+    help="Take `routes` from this load plan.",
+)
 @flags.profile(
     "contract leaves out the hardening scenarios; hardening makes them fail the run. "
     "With neither, they only warn about a proxy of yours."
 )
-@flags.dialects("How the emulator speaks. A page or an agent gets observed.", "documented")
+@flags.dialects(
+    "How the emulator speaks. A page, an agent or a token route gets observed.", "documented"
+)
 @flags.seed("Decides every id that is generated.")
 @flags.patience
 @click.option(
@@ -67,6 +78,8 @@ def command(
     proxy_cmd: str | None,
     proxy_url: str | None,
     port: int | None,
+    token_route: str | None,
+    plan_file: Path | None,
     config: Config | None,
     profile: Profile | None,
     dialects: tuple[str, ...],
@@ -79,17 +92,23 @@ def command(
     html: Path | None,
     **of_app: Any,
 ) -> None:
-    """Judge an app, an agent or a proxy, or run scenarios, and report.
+    """Judge an app, an agent or a server, or run scenarios, and report.
 
-    PATH is a scenario file, a folder, or FILE:LINE. Without any, an app or an agent gets its suite,
-    a proxy of yours gets the proxy scenarios, and otherwise the bundled library is run.
+    PATH is a scenario file, a folder, or FILE:LINE. Without any, an app, an agent or a token route
+    gets its suite, a proxy of yours gets the proxy scenarios, and otherwise the bundled library is
+    run.
     """
     if proxy_url and not is_typed("proxy_cmd"):  # The command line wins over the file.
         proxy_cmd = None
-    names_a_proxy = is_typed("proxy_cmd") or is_typed("proxy_url")
-    check_agent_flags(of_app, names_a_proxy)
-    proxy = ProxyChoice(None if agent_cmd else proxy_cmd, proxy_url, port)
-    names_an_app = not agent_cmd and check_app_flags(of_app, OF_REDIRECTION if proxy_cmd else ())
+    has_routes = bool(token_route or plan_file)
+    names_a_proxy = has_routes or is_typed("proxy_cmd") or is_typed("proxy_url")
+    has_no_page = "--agent-cmd" if agent_cmd else "a token route" if has_routes else None
+    refuse_page_flags(of_app, has_no_page)
+    check_agent_flags(names_a_proxy)
+    # For a token route, a URL beside a command says where that listens.
+    url = None if has_routes and proxy_cmd else proxy_url
+    proxy = ProxyChoice(None if agent_cmd else proxy_cmd, url, port)
+    names_an_app = not has_no_page and check_app_flags(of_app, OF_REDIRECTION if proxy_cmd else ())
     # A proxy or an agent that the command line names, with no word of an app, is what is judged.
     has_app = names_an_app or (bool(of_app["app_url"]) and not (names_a_proxy or agent_cmd))
     if has_app and not paths:
@@ -99,7 +118,7 @@ def command(
     from liveavatar_contracts.text.job_summary import job_summary_path
     from liveavatar_contracts.text.terminal import printable
     from liveavatar_scenarios.events import Reporter
-    from liveavatar_scenarios.loader import agent_suite, app_suite
+    from liveavatar_scenarios.loader import agent_suite, app_suite, route_suite
     from liveavatar_scenarios.reports.console import ConsoleReport
     from liveavatar_scenarios.reports.file_report import ReportNotWritten
     from liveavatar_scenarios.reports.github import JobSummary
@@ -121,8 +140,13 @@ def command(
             each.reserve()
         with reporting_aborts(reporters):
             suite = agent_suite() if agent_cmd else app_suite() if has_app else None
-            scenarios = select(paths, keywords, profile, users_proxy=proxy.is_users, suite=suite)
-            if agent_cmd or any(scenario.uses_agent for scenario in scenarios):
+            suite = route_suite() if has_routes else suite
+            is_a_proxy = proxy.is_users and not has_routes
+            scenarios = select(paths, keywords, profile, users_proxy=is_a_proxy, suite=suite)
+            if has_routes or any(scenario.uses_own_routes for scenario in scenarios):
+                routes = proxy_url, token_route, plan_file
+                plan = _with_server(plan, scenarios, routes, config, of_app)
+            elif agent_cmd or any(scenario.uses_agent for scenario in scenarios):
                 plan = _with_agent(plan, scenarios, agent_cmd, job_metadata, config, of_app)
             elif any(scenario.uses_page for scenario in scenarios):
                 plan = _with_app(plan, config, of_app)
@@ -133,7 +157,7 @@ def command(
                 )
             elif proxy.command:
                 plan = _with_rules(plan, config, of_app)
-            is_used = plan.app or plan.agent or (config and _concerns(config, proxy))
+            is_used = plan.app or plan.agent or plan.server or (config and _concerns(config, proxy))
             announce(config if is_used else None)
             summary = run_until_interrupted(run_scenarios(scenarios, plan, reporters))
     except ReportNotWritten as error:
@@ -173,6 +197,27 @@ def _with_agent(
     agent = read_agent(command, job_metadata, plan.proxy.port, config, given)
     dialects = plan.dialects if is_typed("dialects") else (agent.dialect,)
     return replace(plan, agent=agent, dialects=dialects)
+
+
+def _with_server(
+    plan: RunPlan,
+    scenarios: Sequence[Scenario],
+    routes: tuple[str | None, str | None, Path | None],
+    config: Config | None,
+    given: Mapping[str, Any],
+) -> RunPlan:
+    """`routes` are the values of --proxy-url, --token-route and --plan."""
+    from liveavatar_testkit.cli.commands.run.app_options import read_route_plan
+
+    if not any(routes[1:]):
+        raise BadUsage("a scenario has `visitor.ask`: give --token-route")
+    if not any(scenario.uses_own_routes for scenario in scenarios):
+        raise BadUsage("none of these scenarios has `visitor.ask`, so the route would not be tried")
+    if any(scenario.uses_page or scenario.uses_agent for scenario in scenarios):
+        raise BadUsage("a scenario needs a page or an agent, which a run with a token route lacks")
+    server = read_route_plan(plan.proxy, *routes, config, given)
+    dialects = plan.dialects if is_typed("dialects") else (server.dialect,)
+    return replace(plan, server=server, dialects=dialects)
 
 
 def _with_rules(plan: RunPlan, config: Config | None, given: Mapping[str, Any]) -> RunPlan:

@@ -1,4 +1,4 @@
-"""From the options of `run` and its config file to the app or the agent that it judges."""
+"""From the options of `run` and its config file to the app, agent or server that it judges."""
 
 from __future__ import annotations
 
@@ -10,14 +10,18 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from liveavatar_contracts import hosts
+from liveavatar_contracts.own_routes.routes import OwnRoutes, route_problems
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_scenarios.app import App, SetUpStep
 from liveavatar_testkit.cli.config_flag import is_typed
 from liveavatar_testkit.cli.redirect_flags import read_rules
+from liveavatar_testkit.cli.route_flags import read_server
 from liveavatar_testkit.exits import BadUsage
+from liveavatar_testkit.files.load_plan import load_plan
 from liveavatar_testkit.files.storage_state import load_storage_state
 from liveavatar_testkit.launch.agent import AgentPlan
 from liveavatar_testkit.launch.app.plan import AppPlan
+from liveavatar_testkit.launch.own_routes import RoutePlan
 from liveavatar_testkit.launch.services import ServePlan
 from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, ProxyChoice
 
@@ -96,6 +100,35 @@ def read_agent(
         job_metadata=job_metadata,
         services=ServePlan(ServerOptions(port=port or 0), config.seeding if config else None),
         rules=replace(rules, isolate=given["isolate"]),
+        settings=config.document.data.get("settings", {}) if config else {},
+        ignore=given["ignore"],
+        options=tuple(typed_options(config, lambda name: name not in _OF_ONE_RUN)),
+    )
+
+
+def read_route_plan(
+    proxy: ProxyChoice,
+    url: str | None,
+    token_route: str | None,
+    plan_file: Path | None,
+    config: Config | None,
+    given: Mapping[str, Any],
+) -> RoutePlan:
+    """Raises `CommandError` or `InvalidFile`."""
+    written = load_plan(plan_file).data.get("routes", {}) if plan_file else {}
+    if not (written or token_route):
+        raise BadUsage(f"{plan_file} has no `routes`, so give --token-route")
+    written |= {"token": token_route} if token_route else {}
+    for _, problem in route_problems(written):
+        raise BadUsage(f"--token-route does not fit the plan: {problem}")
+    stand_ins = tuple(hosts.stand_ins())
+    rules = read_rules(given["offline"], stand_ins, given["maps"], None, config, given["routes"])
+    isolate = given["isolate"] if proxy.command or is_typed("isolate") else None
+    port = proxy.emulator_port
+    return RoutePlan(
+        server=read_server(proxy.command, url, rules, isolate, bool(proxy.port)),
+        routes=OwnRoutes(written),
+        services=ServePlan(ServerOptions(port=port), config.seeding if config else None),
         settings=config.document.data.get("settings", {}) if config else {},
         ignore=given["ignore"],
         options=tuple(typed_options(config, lambda name: name not in _OF_ONE_RUN)),

@@ -1,0 +1,3 @@
+from tests.testkit.conftest import testkit
+
+__all__ = ["testkit"]
