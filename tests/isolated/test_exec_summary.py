@@ -65,8 +65,8 @@ def client(testkit, conduct):
             "1 call (1 to OpenAI stand-in), 1 refused, 0 sessions, 0 errors, 1 warning",
         ),
         (
-            "https://api.mistral.ai/v1/chat/completions",
-            "warning[host_refused]: liveavatar-testkit refused api.mistral.ai, being offline",
+            "https://api.cohere.com/v2/chat",
+            "warning[host_refused]: liveavatar-testkit refused api.cohere.com, being offline",
             "0 calls, 0 sessions, 0 errors, 1 warning",
         ),
     ],

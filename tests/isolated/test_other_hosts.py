@@ -141,13 +141,13 @@ def test_a_stand_in_answers_only_when_asked_for(testkit):
         "--",
         "curl",
         "-s",
-        "https://api.openai.com/v1/models",
+        "https://api.openai.com/v1/files",
         "-H",
         "Authorization: Bearer k",
     ]
     assert "nothing reached" in run_exec(testkit, "--stand-in", "elevenlabs", *words).stderr
     error = json.loads(run_exec(testkit, "--stand-in", "openai", *words).stdout)["error"]
-    assert "has only these: POST /v1/audio/transcriptions" in error["message"]
+    assert "POST /v1/audio/transcriptions" in error["message"].partition("has only these:")[2]
 
 
 @pytest.mark.parametrize(

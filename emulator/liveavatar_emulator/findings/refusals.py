@@ -121,7 +121,8 @@ def describe_unredirected(name: str, cause: str) -> str:
 
 
 def is_incidental(entry: HttpEntry) -> bool:
-    return entry.operation is None and _INCIDENTAL.fullmatch(entry.name) is not None
+    # A call that only warms up a connection may have no key.
+    return entry.operation in (None, "list_models") and bool(_INCIDENTAL.fullmatch(entry.name))
 
 
 def was_refused(entry: Entry) -> bool:

@@ -13,7 +13,10 @@ test("a worker hears the user and answers", { timeout: 150_000 }, async ({ livea
   await user.type("Thanks");
   expect(await user.waitForReply()).toBe("You said: Thanks");
   await expect(user.waitForReply({ timeout: 10 })).rejects.toThrow(/no reply within 0.01 s.*The journal ends with/s);
-  await expect(user.speak("Hello")).rejects.toThrow("--speech");
+  const heardAgain = user.waitForTranscription();
+  await user.speak("Goodbye");
+  // Its own listener takes any sound for that question.
+  expect(await heardAgain).toBe("When are you open?");
   await user.leave();
   await worker.stop();
   await liveavatar.waitFor("job.ended", { body: { cause: "room_closed" } });
