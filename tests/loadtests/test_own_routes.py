@@ -179,6 +179,7 @@ def test_run_passes_a_correct_server(testkit, traits, routes):
     done, failed = run(testkit, *traits, more=["--profile", "hardening"], **routes)
     assert (done.returncode, failed) == (0, []), done.stdout
     assert ("leaves the start to the page" in done.stdout) == (not traits)
+    assert ("a stop is up to the page" in done.stdout) == ("start" in routes)
     testkit.assert_nothing_left()
 
 

@@ -21,6 +21,7 @@ from liveavatar_loadtests.swarm.meter import Failed, Meter
 
 NEW_CONNECTION_SHARE = 0.15
 """Of the calls in mid-visit. A browser's next connection may meet another worker."""
+MAX_LEAVING_SECONDS = 3
 CHUNK_SECONDS = 0.2
 CHUNKS_AN_UTTERANCE = 15
 _SAMPLE_RATE = 24_000
@@ -46,7 +47,12 @@ class SimulatedConversation:
 
     def think(self) -> bool:
         """Pause as a user would. Returns whether the user is to go on."""
-        return not self._leaving.wait(self._chance.uniform(*self._run.plan.think))
+        pause = self._chance.uniform(*self._run.plan.think)
+        if not self._leaving.wait(pause):
+            return True
+        # Were all to stop in one instant, the run's end would decide the time that a stop takes.
+        gevent.sleep(random.uniform(0, min(pause, MAX_LEAVING_SECONDS)))
+        return False
 
     def _closes_tab(self) -> bool:
         closes = self._chance.random() < self._run.plan.close_tab

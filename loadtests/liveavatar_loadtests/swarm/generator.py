@@ -85,8 +85,7 @@ class Generator:
                 conversation.run()
                 pause = 0
             self._auditor.add(conversation.visit)
-            leaving.wait(pause)
-            conversation.think()
+            leaving.wait(pause + chance.uniform(*self.run.plan.think))
         self._stop_signals.discard(leaving)
 
     def _next_conversation(self, leaving: Event, chance: random.Random) -> SimulatedConversation:

@@ -112,6 +112,8 @@ async def no_stray_session(context: Context, fields: Fields) -> None:
     if context.faults:
         _spoilt_calls(context)
     visitors = [each for each in context.clients if isinstance(each, VisitorClient)]
+    if any(each.trouble and "session_token" in each.values for each in visitors):
+        raise Inapplicable("the page has the session's token, so a stop is up to the page")
     held = {one.values.get("session_id") for each in visitors for one in (each, *each.companions)}
 
     def sessions(event: str) -> set[str | None]:

@@ -82,14 +82,13 @@ class SingleVisits:
                 self._record.total.count("exposed_key", about)
 
     def _explain(self, visitor: RouteConversation, failure: Failed) -> str:
-        call = visitor.latest_call
-        lines = [f"{call} gave {failure}" if call else f"the session does not work: {failure}"]
-        if not isinstance(failure, BadReply) and call:
-            lines = [f"{call} failed: {failure}"]
-        if isinstance(failure, BadReply) and failure.quotation:
-            lines.append(f"The reply: {show(' '.join(failure.quotation.split()))}")
+        call, bad = visitor.latest_call, failure if isinstance(failure, BadReply) else None
+        if bad:
+            lines = [f"{call} gave {bad}", *[f"The reply: {show(bad.body)}"] * bool(bad.body)]
+        else:
+            lines = [f"{call or 'the session'} did not work: {failure}"]
         verdict = self._control.verdict("session_never_stopped", "account_not_called")
         lines += [each["message"] for each in (*verdict["failures"], *verdict["notices"])][:3]
-        if isinstance(failure, BadReply) and failure.hint:
-            lines.append(f"{failure.hint[:1].upper()}{failure.hint[1:]}.")
+        if bad and bad.hint:
+            lines.append(f"{bad.hint[:1].upper()}{bad.hint[1:]}.")
         return "\n".join([*lines, "No load was sent."])

@@ -28,9 +28,9 @@ TURN_SECONDS = 10
 class BadReply(Failed):
     """For a user who has yet to get the route to work."""
 
-    def __init__(self, cause: str, hint: str = "", quotation: str = "") -> None:
+    def __init__(self, cause: str, hint: str = "", body: Any = None) -> None:
         super().__init__(cause)
-        self.hint, self.quotation = hint, quotation
+        self.hint, self.body = hint, body
 
 
 class RouteConversation(SimulatedConversation):
@@ -83,9 +83,8 @@ class RouteConversation(SimulatedConversation):
     def start(self) -> None:
         """At LiveAvatar, unless the server has. Raises `Failed`."""
         assert self.session
-        left = self.session["time_left"]
+        left, self.latest_call = self.session["time_left"], None
         if not self.is_started:
-            self.latest_call = None
             self._got |= self._service.post("start_session", self._bearer, name="direct_start")[
                 "data"
             ]
@@ -104,6 +103,7 @@ class RouteConversation(SimulatedConversation):
         if self._routes.stop:
             self._call("stop_session", self._routes.stop)
         else:
+            self.latest_call = None
             self._service.post("stop_session", self._bearer, {}, "direct_stop")
         self.visit.stopped = True
 
@@ -175,7 +175,8 @@ class RouteConversation(SimulatedConversation):
             why = why_no_session(reply.status, headers, text)
             is_foreign = why.is_foreign and operation != "login"
             if reply.status >= 400 or needs_session or is_foreign:
-                raise BadReply(why.cause, why.hint, "" if found["holds_key"] else text)
+                body = None if found["holds_key"] else _json_or_text(text)
+                raise BadReply(why.cause, why.hint, body)
         if session and session["shared"]:
             self._meter.tally.count("shared", f"session {session['id']}, from {call}")
             return False
@@ -202,4 +203,4 @@ def _json_or_text(text: str) -> Any:
     try:
         return parse_json(text)
     except JsonError:
-        return text
+        return text.strip()
