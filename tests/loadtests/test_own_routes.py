@@ -193,6 +193,8 @@ def test_run_passes_a_correct_server(testkit, traits, routes):
         (["starts", "storms at 403"], {"stop": STOP}, 1, "FAIL  A refusal sets off a storm"),
         (["never stops"], {"stop": STOP}, 1, "FAIL  The stop route leaves the session running"),
         (["starts", "forgets a failed start"], {}, 0, "warn  A session whose start got no answer"),
+        (["hides a failed stop"], {"stop": STOP}, 0, "warn  A stop that LiveAvatar refused"),
+        (["serves two an hour"], {}, 4, "????  POST /api/token gave status 429"),
         (["passes errors on"], {}, 0, "warn  The caller does not get a 5xx while a service is"),
     ],
 )
@@ -200,7 +202,7 @@ def test_run_names_each_defect(testkit, traits, routes, status, heading):
     done, _ = run(testkit, *traits, **routes)
     assert done.returncode == status, done.stdout
     assert f"\n\n{heading}" in done.stdout
-    assert done.stdout.count("\n\nFAIL") == status
+    assert done.stdout.count("\n\nFAIL") == (status == 1)
     assert "a-key-in-the-source" not in done.stdout.replace("has its key written in", "")
 
 

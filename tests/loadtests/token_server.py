@@ -6,6 +6,7 @@ import json
 import os
 import secrets
 import sys
+from contextlib import suppress
 
 import aiohttp
 from aiohttp import web
@@ -71,6 +72,8 @@ async def token(request):
         proof = logins.get(request.cookies.get("sid"))
         if not proof or request.headers.get("X-CSRF") != proof:
             raise web.HTTPUnauthorized(text="{}")
+    if "serves two an hour" in TRAITS and len(tokens) >= 2:
+        raise web.HTTPTooManyRequests(text="{}")
     if "starts one more" in TRAITS:
         await start(await new_session())
     if "caches" in TRAITS:
@@ -104,7 +107,8 @@ async def start_route(request):
 async def stop(request):
     if "never stops" not in TRAITS:
         bearer = {"Authorization": f"Bearer {tokens[request.match_info['id']]}"}
-        await upstream("stop", bearer, {})
+        with suppress(*[web.HTTPException] * ("hides a failed stop" in TRAITS)):
+            await upstream("stop", bearer, {})
     return web.Response(status=204)
 
 

@@ -52,6 +52,7 @@ ROUTE_REQUIREMENTS = {
     "retry-after-passed-on": _as_for_a_proxy(
         "retry-after-passed-on", f"{_NOTHING} the page cannot tell when to try again"
     ),
+    "failed-stop": _as_for_a_proxy("failed-stop", "{leak}"),
     "lost-start": _as_for_a_proxy(
         "lost-start", "{leak}", f"call {_STOP} unless LiveAvatar refused the start"
     ),

@@ -48,7 +48,8 @@ def call_started(basic: Played) -> bool:
 
 def deserves_another_try(basic: Played) -> bool:
     """A dev server may restart or reload a page as it compiles it, and so undo a click."""
-    return basic.problem is not None and basic.problem.failure.cause_id in (NO_LOAD, *_OF_A_START)
+    cause = basic.problem.failure.cause_id if basic.problem else None
+    return basic.scenario.uses_page and cause in (NO_LOAD, *_OF_A_START)
 
 
 def unplayed(scenario: Scenario, basic: Played) -> Judgement | None:

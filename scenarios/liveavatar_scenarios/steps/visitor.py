@@ -12,18 +12,22 @@ from liveavatar_scenarios.context.faults import TRIGGER_WAIT
 from liveavatar_scenarios.context.web import Reply
 from liveavatar_scenarios.failures import (
     CheckFailed,
+    Excused,
     Inapplicable,
     NotJudged,
     StepFailed,
     Unreachable,
 )
 from liveavatar_scenarios.own_routes.client import VisitorClient
-from liveavatar_scenarios.pages.requirements import BASIC
+from liveavatar_scenarios.pages.requirements import NO_SESSION
 from liveavatar_scenarios.steps.http import status_list
 from liveavatar_scenarios.steps.registry import Fields, step
 
 # Real seconds. A dev server compiles a route when it is first called.
 REPLY_WAIT = 60.0
+_NAME_THE_ROUTE = (
+    "if the server has a stop route, name it under `routes` in a plan, and give --plan"
+)
 
 
 @step("visitor.ask", opens=True, durations=("wait",), alone=lambda _: True)
@@ -47,11 +51,9 @@ async def join(context: Context, fields: Fields) -> None:
             await visitor.start()
         await visitor.join()
     except StepFailed as failure:
-        if isinstance(failure, Unreachable):
-            raise
-        raise _broke(
-            BASIC, CheckFailed(failure.title, failure.label, notes=failure.notes)
-        ) from None
+        if not isinstance(failure, Unreachable):
+            failure.cause_id = NO_SESSION
+        raise
 
 
 @step("visitor.stop")
@@ -59,16 +61,20 @@ async def stop(context: Context, fields: Fields) -> None:
     visitor = context.client(fields, VisitorClient)
     if visitor.has_stop_route:
         await visitor.stop_through_server(REPLY_WAIT * context.patience)
+        reply = visitor.reply
+        if isinstance(reply, Reply) and reply.has_status(status_list(fields.get("pass_on", []))):
+            raise Excused
+    elif "pass_on" in fields:
+        raise Inapplicable("no stop route of the server is named", hint=_NAME_THE_ROUTE)
     elif "session_token" in visitor.values:
         await visitor.stop(None)
     else:
-        hint = "name the server's stop route under `routes` in a plan, and give --plan"
         title = "the visitor has no way to stop the session"
-        raise Inapplicable(title, "the reply holds only the room's token", hint=hint)
+        raise Inapplicable(title, "the reply holds only the room's token", hint=_NAME_THE_ROUTE)
     if not await context.journal.wait_until(visitor.ending, TRIGGER_WAIT * context.patience):
         said = f"gave {visitor.trouble.cause}" if visitor.trouble else "succeeded"
         title = f"{visitor.latest_call} {said}, and the session ran on"
-        raise _broke("stop", CheckFailed(title, notes=visitor.notes()))
+        raise CheckFailed(title, notes=visitor.notes())
 
 
 @step("expect.token")
@@ -80,7 +86,8 @@ async def token(context: Context, fields: Fields) -> None:
         if trouble.cause == SHARED:
             raise _broke("own-session", CheckFailed(SHARED, notes=visitor.notes()))
         title, hint = f"{visitor.latest_call} gave {trouble.cause}", trouble.hint
-        raise _broke(BASIC, CheckFailed(title, notes=visitor.notes(), hint=hint))
+        # Only the basic scenario is blamed: a server may limit how often it is called.
+        raise _broke(NO_SESSION, StepFailed(title, notes=visitor.notes(), hint=hint))
 
 
 @step("expect.refusal")
@@ -134,6 +141,6 @@ def _spoilt_calls(context: Context) -> Sequence[StateEntry]:
     raise NotJudged("no fault has spoilt a call of the server", "so this check could not fail")
 
 
-def _broke(requirement: str, failure: CheckFailed) -> CheckFailed:
-    failure.cause_id = requirement
+def _broke(cause_id: str, failure: StepFailed) -> StepFailed:
+    failure.cause_id = cause_id
     return failure

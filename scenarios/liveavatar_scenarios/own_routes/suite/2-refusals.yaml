@@ -28,7 +28,7 @@ steps:
   - visitor.ask: {wait: 15s}
   - expect.no_leak:
 ---
-name: LiveAvatar's Retry-After reaches the page
+name: Retry-After reaches the page
 description: LiveAvatar refused the token call with 429 and Retry-After
 profile: route
 requirement: retry-after-passed-on
@@ -37,7 +37,7 @@ steps:
   - visitor.ask: {wait: 15s}
   - expect.refusal: {status: [429, 5xx], retry_after: true}
 ---
-name: LiveAvatar's refusal of the server's own key is not a 401
+name: A refusal of the API key becomes a 5xx
 description: LiveAvatar refused the server's key
 profile: route
 requirement: own-key-refused
@@ -45,3 +45,14 @@ steps:
   - fault.add: {route: create_token, effect: error, error: invalid_api_key, times: 50}
   - visitor.ask: {wait: 15s}
   - expect.refusal:
+---
+name: A stop that LiveAvatar did not take is an error, or is made good
+description: LiveAvatar answered one stop with 503
+profile: route
+requirement: failed-stop
+steps:
+  - visitor.ask:
+  - expect.token:
+  - visitor.join:
+  - fault.add: {route: stop_session, effect: reply, status: 503, times: 1, optional: true}
+  - visitor.stop: {pass_on: 5xx}
