@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jsonschema_rs
 
 from liveavatar_contracts.registry import definitions, schema
-from liveavatar_contracts.validation import compile_schema
+from liveavatar_contracts.validation import compile_schema, validator_of
 
 
 class UnknownValue(NamedTuple):
@@ -23,6 +23,11 @@ class UnknownValue(NamedTuple):
 def growing_lists(service: str) -> dict[str, dict[str, Any]]:
     """Their shapes. `x-known` lists the values, or maps each to its name."""
     return {name: shape for name, shape in definitions(service).items() if "x-known" in shape}
+
+
+def is_valid_and_known(schema_name: str, body: Any) -> bool:
+    """Most bodies are, and then need neither `validate` nor `unknown_values`."""
+    return _closed(schema_name)[0].is_valid(body)
 
 
 def unknown_values(schema_name: str, body: Any) -> Iterator[UnknownValue]:
@@ -44,4 +49,5 @@ def _closed(schema_name: str) -> tuple[jsonschema_rs.Draft202012Validator, dict[
         if "x-known" in shape:
             shapes[name] = shape | {"enum": [*shape["x-known"], None]}
             names[(*shape["x-known"], None)] = name
-    return compile_schema(document | {"$defs": shapes}), names
+    closed = compile_schema(document | {"$defs": shapes}) if names else validator_of(schema_name)
+    return closed, names

@@ -59,7 +59,7 @@ class Violation:
 
 def validate(name: str, value: Any) -> list[Violation]:
     """How `value` breaks the named schema; empty when it does not."""
-    validator = _validator(name)
+    validator = validator_of(name)
     if validator.is_valid(value):
         return []
     # The validator words every error before it gives the first, and a long list may be all wrong.
@@ -79,7 +79,7 @@ def compile_schema(document: dict[str, Any]) -> jsonschema_rs.Draft202012Validat
 
 
 @cache
-def _validator(name: str) -> jsonschema_rs.Draft202012Validator:
+def validator_of(name: str) -> jsonschema_rs.Draft202012Validator:
     return compile_schema(schema(name))
 
 

@@ -58,7 +58,8 @@ def parse_json_at(text: str, start: int, levels: int) -> tuple[Any, int]:
 
 
 def _within_limits(value: Any, text: str, levels: int) -> Any:
-    if text.count("[") + text.count("{") > levels or _SURROGATE_ESCAPE.search(text):
+    may_be_deep = text.count("[") + text.count("{") > levels
+    if may_be_deep or ("\\u" in text and _SURROGATE_ESCAPE.search(text)):
         return _checked(value, levels)
     return value
 

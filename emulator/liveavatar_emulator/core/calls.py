@@ -27,6 +27,8 @@ class Call:
     session_id: str | None = None
     # Roughly the bytes of memory that its body takes.
     size: int = 0
+    # Whether its body is valid, and has only values that are on record.
+    is_usual: bool = False
     from_proxy: bool = False
     # Whether the reply's URLs may name the vendor's hosts, since its readers are redirected.
     vendor_urls: bool = False

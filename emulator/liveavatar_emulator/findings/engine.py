@@ -15,6 +15,7 @@ from typing import Any, ClassVar, Literal, TypeVar
 
 from liveavatar_contracts.journal import Entry, HttpEntry, Moment
 from liveavatar_contracts.text.json_text import field
+from liveavatar_contracts.wires import succeeded
 
 MAX_FINDINGS_PER_RULE = 50
 MAX_MESSAGE_CHARACTERS = 500
@@ -87,15 +88,18 @@ class Recent(OrderedDict[Any, Value]):
             self.popitem(last=False)
 
 
-def on(wire: str, *names: str) -> Callable[[Handler], Handler]:
+def on(wire: str, *names: str, service: str | None = None) -> Callable[[Handler], Handler]:
     """Give a watcher's method the entries of this wire with these names, or with any.
 
     It gets an `HttpEntry` for `http`, a `StateEntry` for `state`, and a `CommandEntry` for `room`
-    and `socket`. What the service sends on either has the wire `event` here.
+    and `socket`. What the service sends on either has the wire `event` here. `trouble` has only
+    the calls that failed or broke their schema. `service` narrows the watcher's `services`.
     """
 
     def mark(handler: Handler) -> Handler:
-        vars(handler).setdefault("reads", []).extend((wire, name) for name in names or [None])
+        wires = ("http", "trouble") if wire == "http" else (wire,)
+        reads = ((each, name, service) for each in wires for name in names or [None])
+        vars(handler).setdefault("reads", []).extend(reads)
         return handler
 
     return mark
@@ -136,6 +140,10 @@ class Findings:
 
     def observe(self, entry: Entry) -> None:
         wire = "event" if entry.direction == "out" else entry.wire
+        if isinstance(entry, HttpEntry) and (
+            entry.violations or not succeeded(entry.service, entry.status, entry.reply)
+        ):
+            wire = "trouble"
         if table := self._tables.get((entry.service, wire)):
             self.is_explained = False
             for index, handler in table.get(entry.name) or table[None]:
@@ -220,8 +228,8 @@ def _tables(kinds: Any) -> dict[tuple[str, str], _Table]:
         ((service, wire), name, (index, method))
         for index, kind in enumerate(kinds)
         for method in vars(kind).values()
-        for wire, name in getattr(method, "reads", ())
-        for service in kind.services
+        for wire, name, only in getattr(method, "reads", ())
+        for service in ((only,) if only else kind.services)
     ]
     return {
         place: {

@@ -162,7 +162,7 @@ class Refusals(Watcher):
         if entry.session_id and not only_delays(entry):
             self._faulted.put(entry.session_id, None)
 
-    @on("http")
+    @on("trouble")
     def call(self, entry: HttpEntry) -> None:
         if not was_refused(entry) or self._findings.is_explained or self._is_excused(entry):
             return

@@ -43,16 +43,17 @@ class Retries(Watcher):
 
     @on("http")
     def call(self, entry: HttpEntry) -> None:
-        if not succeeded(entry.service, entry.status, entry.reply):
-            self._failed(entry)
-        elif self._failing:
+        if self._failing and succeeded(entry.service, entry.status, entry.reply):
             self._failing.pop(_identity(entry), None)
             if entry.operation == "start_session":
                 self._new_tokens.pop(entry.service, None)
             elif entry.operation == "create_token" and entry.service in self._new_tokens:
                 self._new_tokens[entry.service].put(entry.session_id, None)
 
-    def _failed(self, entry: HttpEntry) -> None:
+    @on("trouble")
+    def failed(self, entry: HttpEntry) -> None:
+        if succeeded(entry.service, entry.status, entry.reply):
+            return
         status, identity = entry.status, _identity(entry)
         before = self._failing.get(identity)
         is_start = entry.operation == "start_session"

@@ -1,11 +1,13 @@
 """Reads a call's body, and checks it against its route's schema."""
 
+from collections.abc import Awaitable
 from typing import Any
 
 from aiohttp import BodyPartReader, web
 from aiohttp.http import HttpProcessingError
 
 from liveavatar_contracts import Violation
+from liveavatar_contracts.growing_lists import is_valid_and_known
 from liveavatar_contracts.text.json_text import JsonError, footprint, parse_json
 from liveavatar_contracts.wires import check_request
 from liveavatar_emulator.core.calls import Call, Service
@@ -31,17 +33,21 @@ async def read_body(request: web.Request, call: Call, service: Service) -> None:
         raise service.refusal(413, f"The body is over {most} bytes") from None
     except (web.RequestPayloadError, ConnectionError):
         raise service.refusal(400, "The body could not be read") from None
-    if call.route and (violations := check_request(call.route, call.body)):
-        call.violations += within("body", violations)
+    if call.route and call.route.request:
+        call.is_usual = is_valid_and_known(call.route.request, call.body)
+        if not call.is_usual:
+            call.violations += within("body", check_request(call.route, call.body))
 
 
 def within(place: str, violations: list[Violation]) -> list[Violation]:
     return [Violation((place, *v.path), v.expected, v.got, v.keyword) for v in violations]
 
 
-async def _read(request: web.Request, most: int) -> bytes:
-    if most == MAX_BODY_BYTES:
-        return await request.read()
+def _read(request: web.Request, most: int) -> Awaitable[bytes]:
+    return request.read() if most == MAX_BODY_BYTES else _read_large(request, most)
+
+
+async def _read_large(request: web.Request, most: int) -> bytes:
     data = await request.clone(client_max_size=most).read()
     # Only text may make it large: parsed, a list of so many bytes would take far more.
     if (size := footprint(data)) > 2 * most:

@@ -42,8 +42,9 @@ class Credentials:
         if embed_id := call.params.get("embed_id"):
             return Identity(owner=self._accounts.owner(canonical(embed_id)))
         key, route = call.api_key, call.route
-        session = self._session_of(call.bearer) or self._session_of(key)
-        if session and call.bearer and route and "bearer" in route.auth:
+        bearer = call.bearer
+        session = (bearer and self._session_of(bearer)) or self._session_of(key)
+        if session and bearer and route and "bearer" in route.auth:
             starts = route.operation == "start_session" and _is_unspent(session)
             holder = session.account
             return Identity(session_holder=holder, session_id=session.id, starts_session=starts)
@@ -71,7 +72,7 @@ class Credentials:
             if not session or session.account.clock.now() >= session.expires_at:
                 raise errors.invalid_session_token()
         elif "api_key" in route.auth and (key := call.api_key):
-            if not self._is_key(key):
+            if not (call.identity.key or self._is_key(key)):
                 raise errors.invalid_api_key()
         elif route.auth:
             # Seen for a missing Bearer header; for a missing key it is a guess.

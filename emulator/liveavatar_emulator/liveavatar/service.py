@@ -1,9 +1,10 @@
 """LiveAvatar's HTTP API: checks the credential and the request, then calls the operation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from aiohttp import web
 
+from liveavatar_contracts.growing_lists import UnknownValue
 from liveavatar_contracts.journal import StateEntry
 from liveavatar_contracts.wires import Route
 from liveavatar_emulator.core.accounts import Account, Accounts
@@ -50,7 +51,9 @@ class LiveAvatar:
         if account.settings.rate_limits:
             account.part(RateLimits).count(route, call)
         sent = call.body
-        call.body, unknown = read_request(route, sent, call.violations, account.settings)
+        unknown: Sequence[UnknownValue] = ()
+        if call.violations or not call.is_usual:
+            call.body, unknown = read_request(route, sent, call.violations, account.settings)
         try:
             self._share_catalogue(call, account)
             return self._operations[route.operation](call, account)

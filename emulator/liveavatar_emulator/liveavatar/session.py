@@ -204,8 +204,8 @@ class LiveAvatarSession(Session):
         }
 
     def _origin(self) -> dict[str, str]:
-        named = {"agent_type": self.agent_type, "embed_id": self.embed_id}
-        return {name: value for name, value in named.items() if value}
+        origin = {"agent_type": self.agent_type} if self.agent_type else {}
+        return origin | {"embed_id": self.embed_id} if self.embed_id else origin
 
     def _reach_cap(self) -> None:
         self.reach("cap")

@@ -53,7 +53,7 @@ class Values(Watcher):
         fix = f"Correct it or, if the service takes it, add the setting `{setting}`."
         self.report(UNKNOWN_VALUE.at(entry, message, fix))
 
-    @on("http")
+    @on("trouble")
     def accepted(self, entry: HttpEntry) -> None:
         if entry.violations and _worked(entry):
             message = f"{entry.name} was accepted, but breaks its schema: {entry.violations[0]}."

@@ -62,10 +62,10 @@ class PluginFlow(Watcher):
         super().__init__(findings)
         self._visits: Recent[_Visit] = Recent()
 
-    @on("http")
+    @on("http", service="proxy")
     def call(self, entry: HttpEntry) -> None:
         # The plugin that scenarios simulate does as its scenario says.
-        if entry.service != "proxy" or entry.headers.get("user-agent") == USER_AGENT:
+        if entry.headers.get("user-agent") == USER_AGENT:
             return
         if not (clause := _CLAUSES.get(entry.operation or "")):
             return

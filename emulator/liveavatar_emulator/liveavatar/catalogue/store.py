@@ -31,7 +31,8 @@ _NO_DASHES = re.compile(r"[0-9a-f]{32}", re.I)
 
 def canonical(given: str) -> str:
     """An id in lower case and, if it is a UUID, with its dashes."""
-    return str(uuid.UUID(given)) if _NO_DASHES.fullmatch(given) else given.lower()
+    lacks_dashes = len(given) == 32 and _NO_DASHES.fullmatch(given)
+    return str(uuid.UUID(given)) if lacks_dashes else given.lower()
 
 
 class CatalogueStore:
