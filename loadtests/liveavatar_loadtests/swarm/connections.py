@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from functools import cache
 from typing import Any
+from urllib.parse import urlsplit
 
 import gevent
 import websocket
@@ -16,6 +17,7 @@ from liveavatar_loadtests.plan import Json
 from liveavatar_loadtests.run import CALL_TIMEOUT
 from liveavatar_loadtests.swarm.http import HttpConnection
 from liveavatar_loadtests.swarm.meter import Failed, Meter, within_timeout
+from liveavatar_loadtests.swarm.sockets import connect
 
 
 class Refused(Failed):
@@ -58,10 +60,10 @@ class Socket:
         with within_timeout(websocket.WebSocketException, ValueError):
             self._socket = websocket.create_connection(
                 url,
+                socket=connect(urlsplit(url)),
                 suppress_origin=True,
                 skip_utf8_validation=True,
                 redirect_limit=0,
-                http_no_proxy=["*"],
             )
         self._reader = gevent.spawn(self._read)
 

@@ -9,7 +9,6 @@ import ssl
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from functools import cache
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
@@ -18,6 +17,7 @@ import h11
 from liveavatar_contracts.hosts import USER_AGENT
 from liveavatar_loadtests.run import CALL_TIMEOUT
 from liveavatar_loadtests.swarm.meter import Failed, within_timeout
+from liveavatar_loadtests.swarm.sockets import connect
 
 MAX_REPLY_BYTES = 2**20
 """With its headers."""
@@ -98,13 +98,8 @@ class HttpConnection:
         if self._socket is not None and not _is_stale(self._socket):
             return self._socket
         self.close()
-        host, is_secure = self._url.hostname, self._url.scheme == "https"
-        port = self._url.port or (443 if is_secure else 80)
-        self._socket = socket.create_connection((host, port))
+        self._socket = connect(self._url)
         self.opened += 1
-        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
-        if is_secure:
-            self._socket = _tls().wrap_socket(self._socket, server_hostname=host)
         return self._socket
 
 
@@ -150,8 +145,3 @@ def _is_stale(sock: socket.socket) -> bool:
     except OSError:
         pass
     return True
-
-
-@cache
-def _tls() -> ssl.SSLContext:
-    return ssl.create_default_context()
