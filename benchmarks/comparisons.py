@@ -37,6 +37,11 @@ def tokens(run: Run) -> Result:
         f"{ratios[OURS]:.2f}: {median(rates[OURS]):,.0f} against {median(rates[BARE]):,.0f}",
         ratios[OURS] >= 0.3 and all(ratios[OURS] > ratios[name] for name in behind),
     )
+    gain = paired_ratio(rates[OURS], rates[BASELINE])
+    measured = f"{gain:.2f}: {median(rates[OURS]):,.0f} against {median(rates[BASELINE]):,.0f}"
+    faster = Row(
+        "Token requests a second", "at least 1.25 times the baseline", measured, gain >= 1.25
+    )
     heading = ("Server", "Token requests a second", "Of bare", f"Of {BASELINE}", "CPU µs", "MiB")
     lines = [
         (
@@ -49,7 +54,7 @@ def tokens(run: Run) -> Result:
         )
         for name, size in memory.items()
     ]
-    return Result([row], [heading, *lines])
+    return Result([row, faster], [heading, *lines])
 
 
 def start(run: Run) -> Result:

@@ -22,7 +22,7 @@ from benchmarks.servers import TESTKIT, Server, emulator_command, serving
 from benchmarks.viewer import Viewer, on_loopback
 
 AT_ONCE = 10
-MOST_COST = 1.25
+MOST_COST, MOST_LOAD_COST = 1.25, 1.15
 _QUIET_SECONDS = 0.1
 
 Stay = Callable[[aiohttp.ClientSession, dict[str, Any]], Awaitable[None]]
@@ -112,7 +112,9 @@ def load(run: Run) -> Result:
             emulator[version].append(costs[0])
             generator[version].append(costs[1])
     measured = f"{beside_baseline(emulator)} and {beside_baseline(generator)}"
-    return Result([Row("Load-test visit: emulator and generator", "none", measured, None)])
+    holds = max(map(ratio_to_baseline, (emulator, generator))) <= MOST_LOAD_COST
+    target = f"each at most {MOST_LOAD_COST} times the baseline"
+    return Result([Row("Load-test visit: emulator and generator", target, measured, holds)])
 
 
 def _load_test(run: Run, variables: Variables) -> tuple[float, float]:

@@ -30,7 +30,7 @@ def test_every_benchmark_runs_and_has_its_row_in_the_manual(tmp_path):
     done = bench("--scale", "0.002", "--no-peers", "--folder", str(tmp_path))
     assert done.returncode == 0, done.stderr
     assert targets(done.stdout) == targets(PAGE.read_text("utf-8"))
-    assert done.stdout.count("| not judged |") == len(targets(done.stdout)) == 23
+    assert done.stdout.count("| not judged |") == len(targets(done.stdout)) == 24
     assert not list(tmp_path.iterdir())
 
 
