@@ -12,6 +12,8 @@ from liveavatar_contracts import schema, validation
 from liveavatar_contracts.captures import archives
 from liveavatar_contracts.exports.coverage import coverage
 from liveavatar_contracts.files import documents, text_files, yaml_tree
+from liveavatar_contracts.own_routes.browser import MAX_COOKIES
+from liveavatar_contracts.own_routes.routes import MAX_ROUTE_CHARACTERS
 from liveavatar_contracts.registry import emulated_services
 from liveavatar_contracts.text import json_text
 from liveavatar_contracts.wires import routes
@@ -46,6 +48,7 @@ from liveavatar_emulator.llm import endpoint, stream
 from liveavatar_emulator.media import source
 from liveavatar_emulator.speech import models, queues, speaker, turns
 from liveavatar_emulator.stand_ins.models import chat, sockets, speaking, voice
+from liveavatar_loadtests.swarm.http import MAX_REPLY_BYTES as MAX_LOAD_REPLY_BYTES
 from liveavatar_scenarios.agents import client as agent_client
 from liveavatar_scenarios.pages import client as page_client
 from liveavatar_scenarios.pages import tab, traffic
@@ -370,6 +373,9 @@ def page_limits():
             f"{agent_client.LONGEST_SPEECH_SECONDS} s",
             "Not judged",
         ),
+        ("A token route, as one line", f"{MAX_ROUTE_CHARACTERS:,} characters", "Refused"),
+        ("Cookies of its visitor", MAX_COOKIES, "No more are kept"),
+        ("Its reply, under load", f"{MAX_LOAD_REPLY_BYTES >> 20} MiB", "The call fails"),
     )
 
 

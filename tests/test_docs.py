@@ -29,9 +29,9 @@ def blocks(page, language):
 
 
 def scenarios(page):
-    """One with a page or an agent names a real host, so tests/isolated runs it."""
+    """One with a page, an agent or a token route is run with the tests that have such a program."""
     found = (block for block in blocks(page, "yaml") if re.search(r"^steps:", block, re.M))
-    return [block for block in found if not re.search(r"page\.open|user\.join", block)]
+    return [block for block in found if not re.search(r"page\.open|user\.join|visitor\.ask", block)]
 
 
 def python(*arguments, cwd):

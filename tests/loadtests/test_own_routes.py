@@ -1,11 +1,16 @@
 """`load` and `run` on a server with a token route of its own."""
 
+import asyncio
 import json
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+
+from liveavatar_testkit.launch.proxy import running_proxy
+from tests.test_docs import blocks
 
 SERVER = Path(__file__).with_name("token_server.py")
 REAL_KEY = "the-users-real-key"
@@ -216,3 +221,26 @@ def test_run_names_the_scenario_that_ends_a_server(testkit):
     done, _ = run(testkit, "exits when refused")
     assert done.returncode == 3
     assert "exited with status 1 in this scenario: The rate limit sets off" in done.stderr
+
+
+def test_the_manuals_scenario_and_plan(testkit):
+    docs = Path(__file__).parents[2] / "docs"
+    [scenario] = (b for b in blocks(docs / "reference/scenarios.md", "yaml") if "visitor.ask" in b)
+    [plan] = blocks(docs / "guides/token-route.md", "yaml")
+    files = testkit.write("own.yaml", scenario), "--plan", testkit.write("plan.yaml", plan)
+    done = testkit.run("run", *files, *command(), HEYGEN_API_KEY=REAL_KEY)
+    assert (done.returncode, "1 passed" in done.stdout) == (0, True), done.stdout + done.stderr
+
+
+async def test_plain_locust_takes_a_token_route_and_measures_its_server(testkit, emulator_url):
+    testkit.write("locustfile.py", "from liveavatar_loadtests.locustfile import Visitor")
+    variables = {"LIVEAVATAR_BASE_URL": emulator_url, "HEYGEN_API_KEY": "of-plain-locust"}
+    async with running_proxy(variables, command()[1]) as server:
+        words = [sys.executable, "-m", "locust", "--headless", "--users", "2", "--run-time", "4"]
+        words += ["--host", server.url, "--emulator-url", emulator_url, "--token-route", TOKEN]
+        words += ["--proxy-pid", str(server.process.id)]
+        options = {"cwd": testkit.folder, "capture_output": True, "text": True, "timeout": 90}
+        done = await asyncio.to_thread(subprocess.run, words, stdin=subprocess.DEVNULL, **options)
+    assert ", through POST /api/token" in done.stdout, done.stderr
+    assert "At its peaks the server used" in done.stdout
+    assert "0 shared, 0 exposed key, 0 storms, 0 leaked" in done.stdout

@@ -95,7 +95,7 @@ async def token(request):
 async def login(request):
     sid, proof = (await request.json())["user"], secrets.token_hex()
     logins[sid] = proof
-    reply = web.json_response({"csrf": proof})
+    reply = web.json_response({"csrf": proof, "access_token": proof})
     reply.set_cookie("sid", sid, httponly=True)
     return reply
 
