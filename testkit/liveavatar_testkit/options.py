@@ -19,14 +19,15 @@ ACCOUNT_VARIABLE = "LIVEAVATAR_TESTKIT_ACCOUNT"
 FAIL_ON, FAIL_ON_VARIABLE = ("error", "warning"), "LIVEAVATAR_TESTKIT_FAIL_ON"
 DIALECTS = ("documented", "observed")
 _INLINE_SECRET = re.compile(
-    r"""((?:key|secret|token|password)\w*=)(?:"[^"]*"|'[^']*'|\S+)|(://[^\s:/@]*:)[^\s@]+(?=@)""",
+    r"""((?:key|secret|token|password)\w*=)(?:"[^"]*"|'[^']*'|\S+)|(://[^\s:/@]*:)[^\s@]+(?=@)"""
+    r"""|((?:key|secret|token|password)\w*"\s*:\s*")(?:[^"\\]|\\.)*""",
     re.IGNORECASE,
 )
 
 
 def without_secrets(text: str) -> str:
-    """A command or a URL lands in CI logs and reports, and may hold secrets inline."""
-    return _INLINE_SECRET.sub(r"\1\2***", text)
+    """A command, a URL or a body lands in CI logs and reports, and may hold secrets inline."""
+    return _INLINE_SECRET.sub(r"\1\2\3***", text)
 
 
 class Profile(StrEnum):

@@ -244,3 +244,19 @@ async def test_plain_locust_takes_a_token_route_and_measures_its_server(testkit,
     assert ", through POST /api/token" in done.stdout, done.stderr
     assert "At its peaks the server used" in done.stdout
     assert "0 shared, 0 exposed key, 0 storms, 0 leaked" in done.stdout
+
+
+def test_a_password_is_masked_wherever_a_call_is_shown(testkit):
+    login = [{"http.post": {"path": "/other", "text": "user=ann&password=hunter2"}}]
+    done, _ = run(
+        testkit, login=login, more=["--token-route", '/api/token {"password": "hunter2"}']
+    )
+    assert "the log-in's POST /other gave status 404".lower() in done.stdout.lower()
+    assert "hunter2" not in done.stdout + (testkit.folder / "report.json").read_text("utf-8")
+
+
+def test_a_server_with_a_token_of_the_real_service_is_called_once(testkit):
+    done, _ = run(testkit, token="GET /other/real", more=["-k", "reply holds", "-k", "stop ends"])
+    played = json.loads((testkit.folder / "report.json").read_text("utf-8"))["scenarios"]
+    assert [len(each["exchanges"]) for each in played] == [1, 0]
+    assert done.returncode == 3

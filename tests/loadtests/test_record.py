@@ -93,6 +93,7 @@ def test_it_warns_when_the_test_itself_is_the_limit(strain):
             lambda second: 100 + 2 * second + second % 7 * 30, True, id="under a sawtooth"
         ),
         pytest.param(lambda second: 100 + second % 7 * 30, False, id="a sawtooth"),
+        pytest.param(lambda second: 60 if second == 33 else 100, False, id="one dip"),
         pytest.param(lambda second: 100 + 10 * min(second, 25), False, id="a warm-up"),
     ],
 )

@@ -36,6 +36,7 @@ faults:
     options = ["--users", 50, "--duration", 5, "--workers", 2, "--html", "report.html"]
     done = testkit.run("load", plan, *options, "--json", "report.json")
     assert done.returncode == 0, done.stdout + done.stderr
+    assert done.stdout.startswith("Nothing of yours was tested.")
     report = report_of(testkit)
     audit, counts = report["audit"], {k: v["count"] for k, v in report["operations"].items()}
     first, second = report["workers"]

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from liveavatar_contracts.own_routes.routes import OwnRoutes
 from liveavatar_contracts.text.tokens import room_of, session_of, tokens_in
 
 # Well inside the control API's limit on a body, however the text is escaped; and a long token.
 _PIECE, _OVERLAP = 60_000, 20_000
 
-KEY_IN_REPLY = "a reply holds the server's API key"
 SHARED = "a visitor got a session that another visitor had been given"
 
 
@@ -33,8 +33,16 @@ def merged(answers: Iterable[Mapping[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def why_no_session(status: int, headers: Mapping[str, str], text: str) -> NoSession:
-    """Of a reply that is an error, or has no token of the emulator. Headers are in lower case."""
+def trouble_with(
+    operation: str, routes: OwnRoutes, status: int, headers: Mapping[str, str], text: str
+) -> NoSession | None:
+    """Of an error, or a reply that leaves a visitor with no session. Headers are in lower case."""
+    why = _why_no_session(status, headers, text)
+    is_fatal = status >= 400 or routes.is_last_chance(operation)
+    return why if is_fatal or (why.is_foreign and operation != "login") else None
+
+
+def _why_no_session(status: int, headers: Mapping[str, str], text: str) -> NoSession:
     claims = tokens_in(text).values()
     if status >= 400:
         return NoSession(f"status {status}", _HINTS.get(status, _SEE_OUTPUT))

@@ -54,6 +54,17 @@ class OwnRoutes:
         self.start = read_call(data["start"]) if "start" in data else None
         self.stop = read_call(data["stop"]) if "stop" in data else None
 
+    def asking(self) -> Iterator[tuple[str, Call]]:
+        """The server's part in getting a session, by operation. It ends at the room's token."""
+        yield from (("login", call) for call in self.login)
+        yield "create_token", self.token
+        if self.start:
+            yield "start_session", self.start
+
+    def is_last_chance(self, operation: str) -> bool:
+        """For a session. A server with a start route may keep the session's token to itself."""
+        return operation == ("start_session" if self.start else "create_token")
+
 
 def route_problems(data: Mapping[str, Any]) -> Iterator[tuple[Path, str]]:
     """What the schema cannot tell."""

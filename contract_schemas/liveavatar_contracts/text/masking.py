@@ -11,7 +11,9 @@ _SECRET_NAME = re.compile(
     r"|sec-websocket-protocol)$",
     re.I,
 )
-_IN_QUERY = re.compile(r"([?&](?:key|(?:xi[-_])?api_?key|access_token)=)([^&\s]+)", re.I)
+_IN_QUERY = re.compile(
+    r"([?&](?:key|(?:xi[-_])?api_?key|access_token)=|(?:^|[?&])password=)([^&\s]+)", re.I
+)
 _SCHEME = re.compile(r"(Bearer|Basic) +", re.I)
 _HIDDEN = "***"
 
@@ -45,7 +47,7 @@ def mask(value: Any) -> Any:
         }
     if isinstance(value, list | tuple):
         return [mask(item) for item in value]
-    if isinstance(value, str) and "?" in value:
+    if isinstance(value, str) and ("?" in value or "password=" in value):
         value = _IN_QUERY.sub(lambda found: found[1] + _shortened(found[2]), value)
     if isinstance(value, str) and "eyJ" in value:
         return JWT.sub(lambda found: "eyJ" + _HIDDEN if found[1] else found[0], value)

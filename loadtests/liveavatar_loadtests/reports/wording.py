@@ -44,6 +44,9 @@ def tested(report: Json) -> str:
 
 def advice(report: Json) -> str:
     """Whether to release, and why."""
+    if report.get("is_reference_proxy"):
+        outcome = "passed" if report["passed"] else "failed"
+        return f"Nothing of yours was tested. The bundled reference proxy {outcome}."
     if not report["passed"]:
         first, *others = failures(report)
         more = f" {len(others)} more {'follows' if len(others) == 1 else 'follow'}." * bool(others)

@@ -21,7 +21,7 @@ class Growth(NamedTuple):
 def growth(timeline: Sequence[Json], field: str) -> Growth | None:
     """In the run's second half, since the load last changed. None if that time was too short.
 
-    A collected heap rises and falls, so the lowest figures of three stretches are compared.
+    A collected heap rises and falls, so both the troughs and the peaks of that time must rise.
     """
     half = [point for point in timeline[len(timeline) // 2 :] if field in point]
     steady = [*takewhile(lambda point: point["users"] == half[-1]["users"], reversed(half))][::-1]
@@ -31,6 +31,8 @@ def growth(timeline: Sequence[Json], field: str) -> Growth | None:
     stretches = steady[:third], steady[third:-third], steady[-third:]
     first, middle, last = (min(point[field] for point in each) for each in stretches)
     minutes = (steady[-third]["t"] - steady[0]["t"]) / 60
-    is_large = last - first >= max(WARNING_AMOUNTS[field], first * WARNING_SHARE)
+    peaks = [max(point[field] for point in each) for each in stretches]
+    rise = max(0, min(last - first, peaks[-1] - peaks[0]))
+    is_large = rise >= max(WARNING_AMOUNTS[field], first * WARNING_SHARE)
     goes_on = first < middle and last - middle >= (middle - first) / 2
-    return Growth(round(max(0, last - first) / minutes, 1), is_large and goes_on)
+    return Growth(round(rise / minutes, 1), is_large and goes_on)

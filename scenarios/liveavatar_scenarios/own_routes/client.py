@@ -6,7 +6,7 @@ from liveavatar_contracts.own_routes.replies import (
     NoSession,
     merged,
     pieces,
-    why_no_session,
+    trouble_with,
 )
 from liveavatar_contracts.own_routes.routes import Call
 from liveavatar_contracts.patterns.references import Missing
@@ -44,27 +44,22 @@ class VisitorClient(SessionClient):
 
     async def ask(self, wait: float) -> None:
         """The server's part in getting a session. It ends at the first `trouble`."""
-        routes = self._server.routes
-        for call in routes.login:
-            await self._call(call, wait, is_login=True)
-            if self.trouble:
+        for operation, call in self._server.routes.asking():
+            if self.trouble or self.is_started:
+                return
+            await self._call(operation, call, wait)
+            if self.trouble and operation == "login":
                 title = f"the log-in's {call} gave {self.trouble.cause}"
                 raise StepFailed(title, notes=self.notes())
-        # A server with a start route may keep the session's token to itself.
-        await self._call(routes.token, wait, needs_session=routes.start is None)
-        if routes.start and not (self.trouble or self.is_started):
-            await self._call(routes.start, wait, needs_session=True)
 
     async def stop_through_server(self, wait: float) -> None:
         assert self._server.routes.stop
-        await self._call(self._server.routes.stop, wait)
+        await self._call("stop_session", self._server.routes.stop, wait)
 
     def notes(self) -> list[Note]:
         return self.reply.notes() if isinstance(self.reply, Reply) else []
 
-    async def _call(
-        self, call: Call, wait: float, *, needs_session: bool = False, is_login: bool = False
-    ) -> None:
+    async def _call(self, operation: str, call: Call, wait: float) -> None:
         self.latest_call, web = call, self.context.web
         try:
             method, path, headers, json, text = self._browser.request(call)
@@ -75,9 +70,10 @@ class VisitorClient(SessionClient):
             self._browser.keep_cookies(reply.set_cookies)
             self.trouble = await self._take_session(reply)
             if not self.trouble and (reply.status >= 400 or "session_id" not in self.values):
-                why = why_no_session(reply.status, reply.headers, reply.text)
-                is_foreign = why.is_foreign and not is_login
-                self.trouble = why if reply.status >= 400 or needs_session or is_foreign else None
+                routes, got = self._server.routes, (reply.status, reply.headers, reply.text)
+                self.trouble = trouble_with(operation, routes, *got)
+                # Each further call might start a real session.
+                web.claims.wiring.is_wrong |= bool(self.trouble and self.trouble.is_foreign)
             if not self.trouble:
                 self._browser.capture(call, reply.status, reply.headers, reply.body)
         except NoReply as failure:

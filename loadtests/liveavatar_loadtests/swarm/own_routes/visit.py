@@ -9,7 +9,7 @@ from typing import Any
 from gevent.event import Event
 
 from liveavatar_contracts.own_routes.browser import Browser
-from liveavatar_contracts.own_routes.replies import SHARED, merged, pieces, why_no_session
+from liveavatar_contracts.own_routes.replies import SHARED, merged, pieces, trouble_with
 from liveavatar_contracts.own_routes.routes import Call
 from liveavatar_contracts.patterns.references import Missing
 from liveavatar_contracts.text.json_text import JsonError, parse_json
@@ -68,13 +68,9 @@ class RouteConversation(SimulatedConversation):
 
     def ask(self) -> None:
         """The server's part in getting a session. Raises `Failed`."""
-        routes = self._routes
-        for call in routes.login:
-            self._call("login", call)
-        # A server with a start route may keep the session's token to itself.
-        self._call("create_token", routes.token, needs_session=routes.start is None)
-        if routes.start and "livekit_client_token" not in self._got:
-            self._call("start_session", routes.start, needs_session=True)
+        for operation, call in self._routes.asking():
+            if not self.is_started:
+                self._call(operation, call)
 
     @property
     def is_started(self) -> bool:
@@ -139,7 +135,7 @@ class RouteConversation(SimulatedConversation):
                     self._command(room, command, f"Item {turn}?" if turn else GREETING)
                     self._listen(room)
 
-    def _call(self, operation: str, call: Call, *, needs_session: bool = False) -> None:
+    def _call(self, operation: str, call: Call) -> None:
         self.latest_call = call
         if self._chance.random() < NEW_CONNECTION_SHARE:
             self._server.close()
@@ -149,7 +145,7 @@ class RouteConversation(SimulatedConversation):
             data = (request.text or "").encode()
             reply = self._server.request(request.method, request.path, request.headers, data)
             seconds = time.perf_counter() - began
-            is_own = self._read(operation, call, reply, needs_session)
+            is_own = self._read(operation, call, reply)
         except Missing as missing:
             self._meter.record(operation, seconds, failure := BadReply(str(missing), missing.hint))
             raise failure from None
@@ -160,7 +156,7 @@ class RouteConversation(SimulatedConversation):
         if not is_own:
             raise Failed(SHARED)
 
-    def _read(self, operation: str, call: Call, reply: Response, needs_session: bool) -> bool:
+    def _read(self, operation: str, call: Call, reply: Response) -> bool:
         """Whether the session in it, if any, is this visitor's own."""
         lines = [(name.decode(), value.decode("latin-1")) for name, value in reply.headers]
         headers, text = dict(lines), reply.body.decode(errors="replace")
@@ -171,12 +167,11 @@ class RouteConversation(SimulatedConversation):
         session = found["session"] if operation != "stop_session" else None
         if reply.status >= 400 and operation in ("start_session", "stop_session"):
             self._count_refusal(self._server.opened > 1)
-        if reply.status >= 400 or not (session or self.session):
-            why = why_no_session(reply.status, headers, text)
-            is_foreign = why.is_foreign and operation != "login"
-            if reply.status >= 400 or needs_session or is_foreign:
-                body = None if found["holds_key"] else _json_or_text(text)
-                raise BadReply(why.cause, why.hint, body)
+        is_doubtful = reply.status >= 400 or not (session or self.session)
+        if why := is_doubtful and trouble_with(
+            operation, self._routes, reply.status, headers, text
+        ):
+            raise BadReply(why.cause, why.hint, None if found["holds_key"] else _json_or_text(text))
         if session and session["shared"]:
             self._meter.tally.count("shared", f"session {session['id']}, from {call}")
             return False

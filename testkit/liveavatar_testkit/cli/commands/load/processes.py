@@ -68,7 +68,7 @@ async def run_load(plan: Plan, targets: Targets, workers: int) -> dict[str, Any]
         progress = _Progress()
         locust = asyncio.ensure_future(_run_locust(plan, options, workers, progress))
         report = await _outcome(locust, server.started, progress)
-        return report | {"proxy": server.name}
+        return report | {"proxy": server.name, "is_reference_proxy": not targets.proxy.is_users}
 
 
 async def _outcome(
