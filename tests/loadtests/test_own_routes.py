@@ -90,6 +90,8 @@ def test_a_visitor_goes_on_as_a_browser_would(testkit, traits, routes, operation
     ("traits", "routes", "defect"),
     [
         (["caches"], {}, "shared"),
+        (["starts", "caches the room"], {"stop": STOP}, "shared"),
+        (["starts", "starts as it boots"], {}, "shared"),
         (["tells its key"], {}, "exposed_key"),
         (["errors quote the call", "has its key written in"], {}, "exposed_key"),
         (["storms at 429"], {}, "storms"),
@@ -117,6 +119,7 @@ def test_a_server_that_a_refusal_ends_fails_with_its_figures(testkit):
     done, report = load(testkit, "exits when refused")
     assert (done.returncode, report["audit"]["visits"] > 0) == (1, True)
     assert "FAILED: the server exited with status 1 when LiveAvatar refused a call" in done.stdout
+    assert "warning: at LiveAvatar's rate limit, the route failed" in done.stdout
 
 
 def test_sessions_that_nobody_can_stop_are_no_clean_pass(testkit):

@@ -83,7 +83,9 @@ async def token(request):
     else:
         session = await new_session()
     if "starts" in TRAITS:
-        started = await start(session)
+        started = cache.get("room") or await start(session)
+        if "caches the room" in TRAITS:
+            cache["room"] = started
         return web.json_response({"rooms": [{"pass": started["livekit_client_token"]}]})
     if "in a page" in TRAITS:
         page = f"<script>start('{session['session_token']}')</script>"
@@ -127,6 +129,8 @@ async def other(request):
 async def make_app():
     global http
     http, app = aiohttp.ClientSession(), web.Application()
+    if "starts as it boots" in TRAITS:
+        cache["room"] = await start(await new_session())
     app.router.add_post("/api/token", token)
     app.router.add_post("/api/start", start_route)
     app.router.add_post("/login", login)

@@ -9,7 +9,7 @@ from liveavatar_emulator.control.claiming import claiming_headers
 from liveavatar_emulator.core import ownership
 from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.core.sessions import Session, State
-from liveavatar_emulator.liveavatar.handed_out import session_in
+from liveavatar_emulator.liveavatar.handed_out import HandedOut
 
 DEFAULT_CLAIM_SECONDS = 60
 # A shorter credential could stand in any text by chance.
@@ -34,7 +34,7 @@ async def claim_session(call: ControlCall) -> Any:
 @route("POST", "/replies/claim")
 async def claim_reply(call: ControlCall) -> Any:
     asked, account = await call.body("control.reply_claim"), call.account
-    session, tokens = session_in(asked["text"], call.accounts)
+    session, tokens = account.part(HandedOut).find(asked["text"], call.accounts)
     if session is None:
         keys = {secret for _, secret in _credentials(account.journal.unmasked(LATEST_CALLS))}
         return {"session": None, "holds_key": _holds_any(asked["text"], keys)}

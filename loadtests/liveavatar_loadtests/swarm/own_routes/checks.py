@@ -5,8 +5,10 @@ from contextlib import closing, suppress
 
 from gevent.event import Event
 
+from liveavatar_contracts.own_routes.replies import SHARED
 from liveavatar_contracts.patterns.values import show
 from liveavatar_contracts.storms import STORM_CALLS, is_a_storm
+from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.record import Record
 from liveavatar_loadtests.run import CALL_TIMEOUT, Run
 from liveavatar_loadtests.swarm.meter import Failed, Meter
@@ -43,8 +45,10 @@ class SingleVisits:
             except Failed as failure:
                 raise Unusable(self._explain(visitor, failure)) from None
             finally:
-                if visitor.visit.session_id:
-                    self._control.end_session(visitor.visit.session_id)
+                # It is another account's if the server started it before the run.
+                with suppress(ControlError):
+                    if visitor.visit.session_id:
+                        self._control.end_session(visitor.visit.session_id)
         self._keep_exposures(meter)
 
     def try_limits(self) -> None:
@@ -57,13 +61,18 @@ class SingleVisits:
         # In the end it lets a storm through, which would otherwise never end.
         spec = {"route": operation, "effect": "error", "error": error, "times": 5 * STORM_CALLS}
         fault, meter = self._control.add_fault(**spec)["id"], Meter()
-        with closing(self._visitor(meter, CALL_TIMEOUT)) as visitor, suppress(Failed):
-            visitor.ask()
+        limit = f"LiveAvatar's {error.replace('_', ' ')}"
+        with closing(self._visitor(meter, CALL_TIMEOUT)) as visitor:
+            try:
+                visitor.ask()
+            except Failed as failure:
+                # A supervisor may hide that the server has crashed.
+                if not isinstance(failure, BadReply) and str(failure) != SHARED:
+                    self._record.warnings.append(f"at {limit}, the route failed: {failure}")
         self._control.clear_faults()
         self._keep_exposures(meter)
         marks = self._control.journal(name="fault.injected")["entries"]
         times = [mark["at"] for mark in marks if mark["fault"] == fault]
-        limit = f"LiveAvatar's {error.replace('_', ' ')}"
         if is_a_storm(times):
             about = (
                 f"{len(times)} calls in {times[-1] - times[0]:.1f} s for one visitor, at {limit}"
