@@ -30,6 +30,7 @@ _COUNTS = (
     *("visits", "second_visits", "closed_tabs", "agents"),
     *("acknowledged", "stored", "unanswered", "overlaps", *DEFECTS),
 )
+_NO_ROUTE = "create_token: status 404"
 _ADVICE = {
     "generator": "add workers, on cores of their own",
     "emulator": "give it a core of its own, or share the users among several",
@@ -109,7 +110,9 @@ class Record:
         problems = list(self.problems)
         took_place = counts["visits" if plan.has_own_routes else "acknowledged"] + counts["agents"]
         if not took_place and counts["shared"] <= plan.allowed["shared"]:
-            problems.append("no conversation took place, so nothing was tested")
+            lacks_route = not plan.has_own_routes and _NO_ROUTE in self.total.notes
+            hint = "; if the server has a route of its own, give --token-route" * lacks_route
+            problems.append(f"no conversation took place, so nothing was tested{hint}")
         if counts["unclaimed"]:
             problems.append(
                 f"leaks and credits were not judged: {counts['unclaimed']} of the proxy's replies "

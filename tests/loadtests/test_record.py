@@ -79,6 +79,12 @@ def test_a_run_without_conversations_fails():
     assert "no conversation took place" in render_text(Record(Plan({})).report(1, 0))
 
 
+def test_a_server_without_the_contracts_route_is_told_of_the_option():
+    record = Record(Plan({}))
+    record.total.record("create_token", 1, "status 404")
+    assert "give --token-route" in render_text(record.report(1, 0)).splitlines()[0]
+
+
 @pytest.mark.parametrize("strain", [(0.95, 0), (0.3, 0.2)])
 def test_it_warns_when_the_test_itself_is_the_limit(strain):
     (warning,) = play({}, usage={"generator": (0.2, 0), "emulator": strain})["warnings"]
