@@ -4,6 +4,7 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager, suppress
+from itertools import cycle, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +14,8 @@ import pytest
 from tests.testkit.test_serve import serve
 
 TIMEOUT = 90
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % 20
+_OWN_PORTS = cycle(range(20_000 + 500 * _WORKER, 20_500 + 500 * _WORKER))
 
 
 class Testkit:
@@ -121,8 +124,12 @@ def taken_port():
 
 @pytest.fixture
 def free_port():
+    """Below the ports that the system hands out, so that nobody is given one before it is used."""
+
     def pick():
-        with socket.create_server(("127.0.0.1", 0)) as listener:
-            return listener.getsockname()[1]
+        for port in islice(_OWN_PORTS, 500):
+            with suppress(OSError), socket.create_server(("127.0.0.1", port)):
+                return port
+        raise OSError("no port of this worker is free")
 
     return pick
