@@ -7,7 +7,8 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+import time
+from contextlib import contextmanager, suppress
 
 import jwt
 import numpy as np
@@ -25,6 +26,10 @@ from tests.wav import wav
 
 EXAMPLE = ROOT / "examples/livekit-agent"
 QUESTION, ANSWER = "When are you open?", "You said: When are you open?"
+KEEP_MICROPHONE = """{
+  const ask = navigator.mediaDevices.getUserMedia.bind(navigator.mediaDevices);
+  navigator.mediaDevices.getUserMedia = async (wish) => (window.microphone = await ask(wish));
+}"""
 JOIN = """async ([url, token]) => {
   const room = (window.room = new LivekitClient.Room());
   const seen = (window.seen = { states: [], lines: [], speakers: [] });
@@ -108,15 +113,23 @@ def test_a_page_talks_to_a_python_worker_and_its_avatar(testkit, tab, mode, name
 
 def test_the_inspector_is_page_enough(testkit, tab):
     with under_exec(testkit, "dev", LIVEKIT_AGENT_NAME="concierge") as url:
+        tab.add_init_script(KEEP_MICROPHONE)
         tab.goto(url)
         tab.get_by_role("button", name="Talk to this agent").click()
         expect(tab.locator("#picture")).to_have_js_property("videoWidth", 1280)
         expect(tab.locator("#workers")).to_contain_text(re.compile("listening|speaking"))
         expect(tab.locator("#caption")).to_have_text(f"Agent: {ANSWER}")
         livekit = Control(url, "devkey")
-        tab.get_by_label("Type to the agent").fill("Any rye bread?")
-        tab.get_by_role("button", name="Send").click()
-        expect(tab.locator("#diagram")).to_contain_text("You said: Any rye bread?")
+        # This agent drops what is typed while it answers, and it may have one more answer to give.
+        tab.evaluate("microphone.getAudioTracks()[0].enabled = false")
+        deadline, diagram = time.monotonic() + PATIENCE, tab.locator("#diagram")
+        while "You said: Any rye bread?" not in diagram.inner_text():
+            assert time.monotonic() < deadline, diagram.inner_text()
+            expect(tab.locator("#workers")).to_contain_text("listening")
+            tab.get_by_label("Type to the agent").fill("Any rye bread?")
+            tab.get_by_role("button", name="Send").click()
+            with suppress(AssertionError):
+                expect(diagram).to_contain_text("You said: Any rye bread?", timeout=5000)
         tab.get_by_role("button", name="Leave").click()
         noted(Control(url, "mine"), "session.ended")
         assert len(livekit.agents()["workers"]) == 1
