@@ -263,3 +263,12 @@ def test_a_server_with_a_token_of_the_real_service_is_called_once(testkit):
     played = json.loads((testkit.folder / "report.json").read_text("utf-8"))["scenarios"]
     assert [len(each["exchanges"]) for each in played] == [1, 0]
     assert done.returncode == 3
+
+
+def test_a_server_that_listens_and_then_gives_up_shows_why(testkit):
+    source = "import os, socket\n"
+    source += "with socket.create_server(('127.0.0.1', int(os.environ['PORT']))) as server:\n"
+    source += "    server.accept()\n"
+    source += "exit('no build' + ' was found')"
+    done = testkit.run("load", "--proxy-cmd", testkit.python(source), "--token-route", TOKEN)
+    assert (done.returncode, "no build was found" in done.stderr) == (3, True), done.stderr

@@ -31,11 +31,18 @@ async def require_free_port(url: str) -> None:
 async def doubt_about(
     url: str, emulator_url: str, process: ProcessGroup | None, run_folder: Path
 ) -> str | None:
-    """Why the server at `url` may call the real service. `process` is the run's command."""
+    """Why the server at `url` may call the real service. `process` is the run's command.
+
+    Raises `CommandError` if that has listened only briefly, as `next start` does with no build.
+    """
     host, port = address_of(url)
     listener = await asyncio.to_thread(_listener, port)
     if listener and process and is_of_run(listener, run_folder, process.id):
         return None
+    if process and not listener and not await accepts_connections(host, port):
+        await process.stop()  # Only then is all of its output in hand.
+        message = f"the server stopped listening on port {port} just after it had begun"
+        raise CommandError(ExitStatus.UNREACHABLE, message, process.quote_output("server"))
     return _doubt(listener if Rules().is_local(host) else None, emulator_url)
 
 
