@@ -1,7 +1,8 @@
-"""When a client's retries are a storm. Every suite and the load test judge by this."""
+"""When a client's retries are a storm. For the suites and the load test."""
 
 from collections.abc import Sequence
 
+# So many failed calls in so many real seconds.
 STORM_CALLS, STORM_SECONDS = 10, 3
 
 

@@ -48,6 +48,10 @@ class StepFailed(Exception):
         self.symptoms, self.operation = symptoms, operation
         return self
 
+    def blaming(self, cause_id: str) -> Self:
+        self.cause_id = cause_id
+        return self
+
 
 class UnexpectedFinding(StepFailed):
     def __init__(self, finding: Mapping[str, Any], hint: str | None = None) -> None:

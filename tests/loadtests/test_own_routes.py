@@ -102,6 +102,7 @@ def test_a_visitor_goes_on_as_a_browser_would(testkit, traits, routes, operation
 )
 def test_load_names_each_defect(testkit, traits, routes, defect):
     done, report = load(testkit, *traits, **routes)
+    assert report, done.stderr
     assert (done.returncode, report["problems"]) == (1, [])
     assert [each["name"] for each in report["checks"] if not each["passed"]] == [defect]
     assert "testkit-app" not in done.stdout + done.stderr

@@ -43,10 +43,10 @@ def trouble_with(
 
 
 def _why_no_session(status: int, headers: Mapping[str, str], text: str) -> NoSession:
-    claims = tokens_in(text).values()
     if status >= 400:
         return NoSession(f"status {status}", _HINTS.get(status, _SEE_OUTPUT))
-    if any(map(session_of, tokens_in("\n".join([*headers.values(), text])).values())):
+    claims = tokens_in(text).values()
+    if any(map(session_of, [*claims, *tokens_in("\n".join(headers.values())).values()])):
         hint = (
             "The server may be calling the real service, where sessions cost credits. "
             "Or it has kept a token from before this run"

@@ -6,6 +6,7 @@ import random
 import struct
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import Any
 from urllib.parse import quote
@@ -17,6 +18,7 @@ from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 from liveavatar_loadtests.audit import MOVED, Visit
 from liveavatar_loadtests.run import CALL_TIMEOUT, Run
 from liveavatar_loadtests.swarm.connections import Http, Socket
+from liveavatar_loadtests.swarm.http import HttpConnection
 from liveavatar_loadtests.swarm.meter import Failed, Meter
 
 NEW_CONNECTION_SHARE = 0.15
@@ -54,10 +56,22 @@ class SimulatedConversation:
         gevent.sleep(random.uniform(0, min(pause, MAX_LEAVING_SECONDS)))
         return False
 
-    def _closes_tab(self) -> bool:
-        closes = self._chance.random() < self._run.plan.close_tab
-        self._meter.tally.counts["closed_tabs"] += closes
-        return closes
+    def _stay(self, token: str, talk: Callable[[Socket], None], stop: Callable[[], None]) -> None:
+        """The visit to a session that has started. One who cannot join its room stops it."""
+        self._meter.tally.counts["visits"] += 1
+        with suppress(Failed), closing(self._join(token)) as room:
+            with suppress(Failed):
+                talk(room)
+            if self._chance.random() < self._run.plan.close_tab:
+                self._meter.tally.counts["closed_tabs"] += 1
+            else:
+                stop()
+            return
+        stop()
+
+    def _perhaps_reconnect(self, connection: Http | HttpConnection) -> None:
+        if self._chance.random() < NEW_CONNECTION_SHARE:
+            connection.close()
 
     def _count_refusal(self, has_moved: bool) -> None:
         """Of a call in mid-visit."""

@@ -2,6 +2,7 @@
 
 import secrets
 from contextlib import closing, suppress
+from functools import partial
 from typing import Any
 
 import gevent
@@ -12,7 +13,7 @@ from liveavatar_loadtests.audit import Visit
 from liveavatar_loadtests.plan import Json
 from liveavatar_loadtests.run import CONFIG_IDS, GREETING
 from liveavatar_loadtests.swarm.connections import Http, Refused, Socket
-from liveavatar_loadtests.swarm.conversation import NEW_CONNECTION_SHARE, SimulatedConversation
+from liveavatar_loadtests.swarm.conversation import SimulatedConversation
 from liveavatar_loadtests.swarm.meter import Failed
 from liveavatar_loadtests.texts import with_more
 
@@ -34,15 +35,9 @@ class PluginConversation(SimulatedConversation):
         self._name = secrets.token_hex(4)
         with closing(self._new_connection()) as self._proxy:
             started = self._start()
-            self._meter.tally.counts["visits"] += 1
             self._meter.tally.counts["second_visits"] += visit.earlier is not None
-            with suppress(Failed), closing(self._join(started["livekit_client_token"])) as room:
-                with suppress(Failed):
-                    self._talk(room, started.get("intro") or GREETING)
-                if not self._closes_tab():
-                    self._stop()
-                return
-            self._stop()
+            talk = partial(self._talk, greeting=started.get("intro") or GREETING)
+            self._stay(started["livekit_client_token"], talk, self._stop)
 
     def _new_connection(self) -> Http:
         return Http(self._run.proxy_url, "proxy", self._meter)
@@ -56,7 +51,7 @@ class PluginConversation(SimulatedConversation):
             self._meter.tally.counts["unclaimed"] += 1
             raise Failed("the session is not this emulator's")
         bearer = {"Authorization": f"Bearer {token['session_token']}"}
-        self._perhaps_reconnect()
+        self._perhaps_reconnect(self._proxy)
         started = self._post(self._proxy, "start_session", bearer, None)["data"]
         if not (claimed and started["session_id"] == visit.session_id):
             claimed = self._claim(started["session_id"])
@@ -102,7 +97,7 @@ class PluginConversation(SimulatedConversation):
                 self._report(answer)
 
     def _report(self, line: Line) -> None:
-        self._perhaps_reconnect()
+        self._perhaps_reconnect(self._proxy)
         self._note(line, self._send(self._proxy, line))
 
     def _report_together(self, first: Line, second: Line) -> None:
@@ -136,7 +131,7 @@ class PluginConversation(SimulatedConversation):
         self._meter.tally.counts["acknowledged" if is_acknowledged else "unanswered"] += 1
 
     def _stop(self) -> None:
-        self._perhaps_reconnect()
+        self._perhaps_reconnect(self._proxy)
         with suppress(Failed):
             body = {"session_id": self.visit.session_id}
             self._post(self._proxy, "stop_session", self._key, body)
@@ -148,10 +143,6 @@ class PluginConversation(SimulatedConversation):
         except Refused:
             self._count_refusal(self._has_moved(proxy))
             raise
-
-    def _perhaps_reconnect(self) -> None:
-        if self._chance.random() < NEW_CONNECTION_SHARE:
-            self._proxy.close()
 
     def _has_moved(self, proxy: Http) -> bool:
         return proxy is not self._proxy or proxy.connection.opened > 1

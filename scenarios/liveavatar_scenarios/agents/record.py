@@ -9,7 +9,6 @@ from liveavatar_contracts.storms import is_a_storm
 from liveavatar_contracts.text.json_text import field
 from liveavatar_contracts.wires import succeeded
 
-# So many failed calls in so many real seconds.
 _BYTES_A_SECOND = 48_000
 _LISTENING = ("open_stt", "open_listen")
 _SPEAKING = ("speech", "tts")

@@ -16,6 +16,7 @@ from typing import Any
 import aiohttp
 
 from liveavatar_contracts.hosts import USER_AGENT
+from liveavatar_contracts.own_routes.replies import pieces
 from liveavatar_contracts.patterns.values import walk
 from liveavatar_contracts.text.json_text import field
 from liveavatar_contracts.text.tokens import read_claims
@@ -28,8 +29,7 @@ CLAIM_SECONDS = 600
 # A person may be looking at a page, and its emulator ends with the run.
 EXCLUSIVE_SECONDS = 86_400
 _TOKEN_ROUTE = "/v1/sessions/token"
-# Well inside the limit on a body, however the text is escaped; and the longest credential.
-_PIECE, _OVERLAP = 80_000, 256
+_LONGEST_ID = 256
 _TOKEN_FIELD = re.compile(r"livekit_?client_?token", re.I)
 
 
@@ -129,7 +129,7 @@ class Claims:
         session_id = field(field(reply, "data"), "session_id") or field(reply, "session_id")
         if isinstance(session_id, str) and session_id:
             try:
-                await self._control.claim_session(session_id[:_OVERLAP])
+                await self._control.claim_session(session_id[:_LONGEST_ID])
             except ControlError as error:
                 # One that the proxy has started already fails the step that needs it.
                 if error.status == 404:
@@ -146,7 +146,7 @@ class Claims:
             if _is_a_token(path, value):
                 named = str((read_claims(value) or {}).get("session_id", "none"))
                 try:  # The app may have got it before the scenario began.
-                    await self._control.claim_session(named[:_OVERLAP] or "none")
+                    await self._control.claim_session(named[:_LONGEST_ID] or "none")
                 except ControlError as error:
                     made = await self._control.journal(name="session.created", limit=1)
                     return error.status == 404 and not made["entries"]
@@ -161,9 +161,8 @@ class Claims:
     async def credentials_in(self, text: str) -> dict[str, str]:
         """By service, the credentials that this account was called with and the text holds."""
         found: dict[str, str] = {}
-        for start in range(0, len(text), _PIECE):
-            piece = {"text": text[start : start + _PIECE + _OVERLAP]}
-            answer = await self._control.call("POST", "secrets", "find", body=piece)
+        for piece in pieces(text):
+            answer = await self._control.call("POST", "secrets", "find", body={"text": piece})
             found |= {each["service"]: each["secret"] for each in answer["found"]}
             self.uncertain |= answer["uncertain"]
         return found

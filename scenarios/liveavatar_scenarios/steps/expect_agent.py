@@ -18,9 +18,7 @@ _OF_THE_SERVICE = ("MAX_DURATION_REACHED", "NO_CREDITS", "IDLE_TIMEOUT")
 
 
 def _broke(requirement: str, title: str, label: str = "") -> StepFailed:
-    failure = CheckFailed(title, label)
-    failure.cause_id = requirement
-    return failure
+    return CheckFailed(title, label).blaming(requirement)
 
 
 async def answer_of(user: UserClient) -> Utterance:

@@ -3,6 +3,7 @@
 from liveavatar_contracts.durations import parse_duration
 from liveavatar_contracts.journal import HttpEntry, StateEntry
 from liveavatar_contracts.patterns.references import as_text
+from liveavatar_contracts.storms import STORM_CALLS
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.context.client import TRANSIT_TIMEOUT
 from liveavatar_scenarios.failures import (
@@ -25,8 +26,6 @@ SAMPLES, SAMPLE_SECONDS = 18, 5
 REACTION, ON_ITS_WAY = 3.0, 1.5
 # Seconds of its timers in which a page may put off a stop.
 LATEST_STOP = 20
-# Refused calls, with no timer of the page between them.
-STORM = 10
 _TIME_LIMITS = ("IDLE_TIMEOUT", "MAX_DURATION_REACHED")
 
 
@@ -194,7 +193,7 @@ async def no_storm(context: Context, fields: Fields) -> None:
         return sum(bool(each.fault) for each in journal.select(HttpEntry, began))
 
     async def is_a_storm() -> bool:
-        return refusals() >= STORM
+        return refusals() >= STORM_CALLS
 
     await page.hold_timers(True)
     await page.rest()
@@ -203,7 +202,7 @@ async def no_storm(context: Context, fields: Fields) -> None:
         hasty = "retry_without_backoff" in {
             each["rule"] for each in (await context.control.findings())["findings"]
         }
-        if hasty or page.tab.traffic.calls - calls >= STORM // 2:
+        if hasty or page.tab.traffic.calls - calls >= STORM_CALLS // 2:
             failure = CheckFailed(f"the app tried {refusals()} times", "it never paused")
             failure.cause_id = "backoff"
             raise failure

@@ -1,14 +1,12 @@
 """`plugin.*`: the chatbot plugin, which reaches the service through the proxy."""
 
-import asyncio
-
 from liveavatar_contracts.liveavatar import COMMAND_TOPIC
 from liveavatar_contracts.patterns.references import as_text
 from liveavatar_scenarios.clients.plugin import PluginClient
 from liveavatar_scenarios.context import Context
 from liveavatar_scenarios.steps.customers import customer_key
 from liveavatar_scenarios.steps.http import status_list
-from liveavatar_scenarios.steps.registry import Fields, step
+from liveavatar_scenarios.steps.registry import Fields, at_once, step
 
 
 @step("plugin.create", opens=True, proxy=lambda _: True)
@@ -65,10 +63,7 @@ async def report(context: Context, fields: Fields) -> None:
     for role in (name for name in fields if name in ("user", "avatar")):
         plugin = context.client(fields, PluginClient)
         texts = fields[role] if isinstance(fields[role], list) else [fields[role]]
-        reports = (plugin.report(role, as_text(text)) for text in texts)
-        for outcome in await asyncio.gather(*reports, return_exceptions=True):
-            if outcome:
-                raise outcome
+        await at_once(plugin.report(role, as_text(text)) for text in texts)
 
 
 @step("plugin.close")

@@ -1,8 +1,9 @@
 """The steps, by name."""
 
+import asyncio
 import importlib
 import pkgutil
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -70,6 +71,13 @@ def verbs() -> Mapping[str, Verb]:
     for module in pkgutil.iter_modules(steps.__path__, f"{steps.__name__}."):
         importlib.import_module(module.name)
     return _VERBS
+
+
+async def at_once(calls: Iterable[Awaitable[None]]) -> None:
+    """Raises the first one's failure only when all have ended, so that none outlives its step."""
+    for outcome in await asyncio.gather(*calls, return_exceptions=True):
+        if outcome:
+            raise outcome
 
 
 def without(fields: Fields, *names: str) -> Fields:

@@ -1,6 +1,5 @@
 """`visitor.*`, and the expectations on a server that has a token route of its own."""
 
-import asyncio
 from collections.abc import Sequence
 
 from liveavatar_contracts.durations import parse_duration
@@ -21,7 +20,7 @@ from liveavatar_scenarios.failures import (
 from liveavatar_scenarios.own_routes.client import VisitorClient
 from liveavatar_scenarios.pages.requirements import NO_SESSION
 from liveavatar_scenarios.steps.http import status_list
-from liveavatar_scenarios.steps.registry import Fields, step
+from liveavatar_scenarios.steps.registry import Fields, at_once, step
 
 # Real seconds. A dev server compiles a route when it is first called.
 REPLY_WAIT = 60.0
@@ -37,10 +36,7 @@ async def ask(context: Context, fields: Fields) -> None:
     first, *others = (VisitorClient(context, server) for _ in range(fields.get("copies", 1)))
     context.add(fields.get("as", "visitor"), first).companions = others
     wait = parse_duration(fields.get("wait", REPLY_WAIT)) * context.patience
-    asking = (each.ask(wait) for each in (first, *others))
-    for outcome in await asyncio.gather(*asking, return_exceptions=True):
-        if outcome:
-            raise outcome
+    await at_once(each.ask(wait) for each in (first, *others))
 
 
 @step("visitor.join")
@@ -84,10 +80,10 @@ async def token(context: Context, fields: Fields) -> None:
         if (trouble := visitor.trouble) is None:
             continue
         if trouble.cause == SHARED:
-            raise _broke("own-session", CheckFailed(SHARED, notes=visitor.notes()))
+            raise CheckFailed(SHARED, notes=visitor.notes()).blaming("own-session")
         title, hint = f"{visitor.latest_call} gave {trouble.cause}", trouble.hint
         # Only the basic scenario is blamed: a server may limit how often it is called.
-        raise _broke(NO_SESSION, StepFailed(title, notes=visitor.notes(), hint=hint))
+        raise StepFailed(title, notes=visitor.notes(), hint=hint).blaming(NO_SESSION)
 
 
 @step("expect.refusal")
@@ -111,7 +107,7 @@ async def few_retries(context: Context, fields: Fields) -> None:
     times = [mark.at or 0 for mark in _spoilt_calls(context)]
     if is_a_storm(times):
         title = f"the server tried {len(times)} times for one visitor"
-        raise _broke("backoff", CheckFailed(title, f"within {times[-1] - times[0]:.1f} s"))
+        raise CheckFailed(title, f"within {times[-1] - times[0]:.1f} s").blaming("backoff")
 
 
 @step("expect.no_stray_session")
@@ -139,8 +135,3 @@ def _spoilt_calls(context: Context) -> Sequence[StateEntry]:
     if any(fault.spec.get("route") == "start_session" for fault in context.faults):
         raise Inapplicable("the server leaves the start to the page")
     raise NotJudged("no fault has spoilt a call of the server", "so this check could not fail")
-
-
-def _broke(cause_id: str, failure: StepFailed) -> StepFailed:
-    failure.cause_id = cause_id
-    return failure

@@ -17,7 +17,7 @@ from liveavatar_emulator.client import ControlError
 from liveavatar_loadtests.plan import Json
 from liveavatar_loadtests.run import CALL_TIMEOUT, GREETING, Run
 from liveavatar_loadtests.swarm.connections import Http, Socket
-from liveavatar_loadtests.swarm.conversation import NEW_CONNECTION_SHARE, SimulatedConversation
+from liveavatar_loadtests.swarm.conversation import SimulatedConversation
 from liveavatar_loadtests.swarm.http import HttpConnection, Response
 from liveavatar_loadtests.swarm.meter import Failed, Meter
 
@@ -57,14 +57,7 @@ class RouteConversation(SimulatedConversation):
         with closing(self):
             self.ask()
             self.start()
-            self._meter.tally.counts["visits"] += 1
-            with suppress(Failed), closing(self.join()) as room:
-                with suppress(Failed):
-                    self._talk(room)
-                if not self._closes_tab():
-                    self._leave()
-                return
-            self._leave()
+            self._stay(self._got["livekit_client_token"], self._talk, self._leave)
 
     def ask(self) -> None:
         """The server's part in getting a session. Raises `Failed`."""
@@ -137,8 +130,7 @@ class RouteConversation(SimulatedConversation):
 
     def _call(self, operation: str, call: Call) -> None:
         self.latest_call = call
-        if self._chance.random() < NEW_CONNECTION_SHARE:
-            self._server.close()
+        self._perhaps_reconnect(self._server)
         began, seconds = time.perf_counter(), 0.0
         try:
             request = self._browser.request(call)

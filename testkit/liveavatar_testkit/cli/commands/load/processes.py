@@ -10,7 +10,7 @@ import tempfile
 from contextlib import AsyncExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import liveavatar_loadtests
 from liveavatar_contracts.text.terminal import printable
@@ -22,13 +22,16 @@ from liveavatar_loadtests.reports.text import PROGRESS_MARK, render_progress
 from liveavatar_scenarios.context.claims import probe
 from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.launch.emulator import running_emulator
-from liveavatar_testkit.launch.own_routes import RunningServer, ServerChoice, running_server
 from liveavatar_testkit.launch.proxy import RunningProxy, proxy_under_test
-from liveavatar_testkit.launch.proxy_exit import EXIT_TIMEOUT
 from liveavatar_testkit.options import ProxyChoice
 from liveavatar_testkit.processes.group import ProcessGroup, how_it_ended
 
+if TYPE_CHECKING:
+    from liveavatar_testkit.launch.own_routes import ServerChoice
+
 WORKER_START_TIMEOUT = 60
+EXIT_TIMEOUT = 0.5
+"""Seconds for a server that a limit has ended to be seen to exit."""
 MAX_OVERTIME = 600
 """Seconds past the plan's duration and the audit's own waits, after which Locust is stopped."""
 MAX_OPEN_FILES = 2**20
@@ -46,7 +49,7 @@ class Targets:
     proxy: ProxyChoice
     emulator_url: str | None
     allow_remote: bool
-    server: ServerChoice | None
+    server: "ServerChoice | None"
     """If the plan has routes of its own. `proxy` then only chooses the emulator's port."""
 
 
@@ -56,19 +59,22 @@ async def run_load(plan: Plan, targets: Targets, workers: int) -> dict[str, Any]
     async with AsyncExitStack() as stack:
         emulator_url = await _emulator(stack, targets)
         if targets.server:
+            from liveavatar_testkit.launch.own_routes import running_server
+
             server = await stack.enter_async_context(running_server(targets.server, emulator_url))
+            url, name, started = server.url, server.name, server.started
         else:
             under_test = proxy_under_test(targets.proxy, emulator_url)
             url, started = await stack.enter_async_context(under_test)
             await probe(emulator_url, url)
-            server = RunningServer(url, targets.proxy.describe(), started)
-        options = ["--host", server.url, "--emulator-url", emulator_url]
+            name = targets.proxy.describe()
+        options = ["--host", url, "--emulator-url", emulator_url]
         options += ["--allow-remote"] if targets.allow_remote else []
-        options += ["--proxy-pid", str(server.started.process.id)] if server.started else []
+        options += ["--proxy-pid", str(started.process.id)] if started else []
         progress = _Progress()
         locust = asyncio.ensure_future(_run_locust(plan, options, workers, progress))
-        report = await _outcome(locust, server.started, progress)
-        return report | {"proxy": server.name, "is_reference_proxy": not targets.proxy.is_users}
+        report = await _outcome(locust, started, progress)
+        return report | {"proxy": name, "is_reference_proxy": not targets.proxy.is_users}
 
 
 async def _outcome(
