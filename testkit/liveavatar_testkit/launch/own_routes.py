@@ -74,11 +74,12 @@ async def running_server(
         return
     if choice.url:
         await require_free_port(choice.url)
-    port = address_of(choice.url)[1] if choice.url else free_port()
     async with AsyncExitStack() as stack:
         redirection = await stack.enter_async_context(
             redirecting(choice.rules, Upstream(emulator_url))
         )
+        # Chosen last, so that our own listeners are not given it, and others have little time.
+        port = address_of(choice.url)[1] if choice.url else free_port()
         environment = {**os.environ, **redirection.variables, **proxy_variables(emulator_url)}
         environment |= {"PORT": str(port), "BROWSER": "none"}
         starting = running_command(choice.command, environment, Path(), redirection)
