@@ -3,7 +3,6 @@
 import http.client
 import json
 import os
-import socket
 import subprocess
 import sys
 import time
@@ -17,6 +16,7 @@ import psutil
 from benchmarks.calls import Post, token_request
 from benchmarks.results import CannotMeasure, Run
 from liveavatar_contracts.liveavatar import SANDBOX_AVATAR
+from liveavatar_testkit.processes.ports import free_port
 
 HOST = "127.0.0.1"
 TESTKIT = [sys.executable, "-m", "liveavatar_testkit"]
@@ -87,9 +87,7 @@ def serving(
     probe: Post | None = None,
 ) -> Iterator[Server]:
     """Start a server, and time it until it answers `probe`, by default a token request."""
-    with socket.socket() as free:
-        free.bind((HOST, 0))
-        port = free.getsockname()[1]
+    port = free_port()
     arguments, log = list(map(str, command(port))), run.folder / f"{port}.log"
     # So that no server reads the user's own settings, or writes beside them.
     environment = {**os.environ, "HOME": str(run.folder), "PORT": str(port), **(variables or {})}

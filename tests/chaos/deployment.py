@@ -4,7 +4,6 @@ import asyncio
 import itertools
 import os
 import signal
-import socket
 import sqlite3
 import sys
 import time
@@ -16,12 +15,12 @@ import psycopg
 
 from liveavatar_proxy.main import shutdown_seconds
 from liveavatar_proxy.settings import SQLITE, read_settings
+from liveavatar_testkit.processes.ports import free_port
 
 
 class Instance:
     def __init__(self, environ):
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self.port = probe.getsockname()[1]
+        self.port = free_port()
         self.environ = environ | {"PORT": str(self.port)}
         self.process = self._reader = None
         self.bugs = []

@@ -3,7 +3,6 @@
 import os
 import secrets
 import shutil
-import socket
 import subprocess
 import tempfile
 from contextlib import contextmanager, suppress
@@ -12,6 +11,7 @@ from pathlib import Path
 import psutil
 import psycopg
 
+from liveavatar_testkit.processes.ports import free_port
 from scripts.system_tools import postgres_folder
 
 
@@ -24,8 +24,7 @@ class Postgres:
             # PostgreSQL refuses to run as root.
             shutil.chown(folder, "nobody")
             self._as_user = {"user": "nobody", "group": 65534, "extra_groups": []}
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
+        port = free_port()
         password = secrets.token_hex(12)
         self.url = f"postgresql://tests:{password}@127.0.0.1:{port}/postgres"
         (folder / "password").write_text(password)

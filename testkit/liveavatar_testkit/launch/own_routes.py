@@ -21,12 +21,12 @@ from liveavatar_testkit.launch.proxy import (
     accepts_connections,
     address_of,
     await_users_proxy,
-    free_port,
     loopback_url,
     proxy_variables,
 )
 from liveavatar_testkit.options import without_secrets
 from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup, how_it_ended
+from liveavatar_testkit.processes.ports import free_port
 from liveavatar_testkit.processes.rest import is_busy, listening_ports, until_at_rest
 from liveavatar_testkit.redirect.forwarder import Upstream
 from liveavatar_testkit.redirect.rules import Rules
@@ -78,7 +78,6 @@ async def running_server(
         redirection = await stack.enter_async_context(
             redirecting(choice.rules, Upstream(emulator_url))
         )
-        # Chosen last, so that our own listeners are not given it, and others have little time.
         port = address_of(choice.url)[1] if choice.url else free_port()
         environment = {**os.environ, **redirection.variables, **proxy_variables(emulator_url)}
         environment |= {"PORT": str(port), "BROWSER": "none"}

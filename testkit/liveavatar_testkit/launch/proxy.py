@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import socket
 import sys
 import tempfile
 import time
@@ -17,6 +16,7 @@ from liveavatar_scenarios.failures import Miswired
 from liveavatar_testkit.exits import CommandError, ExitStatus
 from liveavatar_testkit.options import ProxyChoice
 from liveavatar_testkit.processes.group import POLL_INTERVAL, ProcessGroup, how_it_ended
+from liveavatar_testkit.processes.ports import free_port
 from liveavatar_testkit.redirect.rules import Rules
 from liveavatar_testkit.shell import command_line
 
@@ -209,11 +209,6 @@ async def _wait_for_port(process: ProcessGroup, port: int, timeout: float) -> st
             return url
         await asyncio.sleep(POLL_INTERVAL)
     return None
-
-
-def free_port() -> int:
-    with socket.create_server((_HOST, 0)) as probe:
-        return int(probe.getsockname()[1])
 
 
 def cannot_listen(host: str, port: int, error: OSError) -> CommandError:

@@ -4,7 +4,6 @@ import asyncio
 import json
 import os
 import re
-import socket
 import sys
 import tempfile
 from contextlib import AsyncExitStack, suppress
@@ -25,6 +24,7 @@ from liveavatar_testkit.launch.emulator import running_emulator
 from liveavatar_testkit.launch.proxy import RunningProxy, proxy_under_test
 from liveavatar_testkit.options import ProxyChoice
 from liveavatar_testkit.processes.group import ProcessGroup, how_it_ended
+from liveavatar_testkit.processes.ports import free_port
 
 if TYPE_CHECKING:
     from liveavatar_testkit.launch.own_routes import ServerChoice
@@ -122,8 +122,7 @@ async def _run_locust(
         report = Path(folder, "report.json")
         options = [*options, "--plan", "plan.json", "--load-report", report.name]
         options += ["--headless", "--only-summary", "--progress-lines"]
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = str(probe.getsockname()[1])
+        port = str(free_port())
         if workers:
             options += ["--master", "--master-bind-host", "127.0.0.1", "--master-bind-port", port]
             options += ["--expect-workers", str(workers)]
