@@ -19,20 +19,33 @@ Json = dict[str, Any]
 class StoredAccounts:
     """Make it after the accounts' seeding, and before any opens."""
 
-    def __init__(self, accounts: Accounts, stored: dict[str, Json], run: int) -> None:
-        """`run` must be new, since it keeps this run's ids apart from those of earlier ones."""
+    def __init__(
+        self, accounts: Accounts, stored: dict[str, Json], run: int, overruled: Container[str] = ()
+    ) -> None:
+        """`run` must be new, since it keeps this run's ids apart from those of earlier ones.
+
+        The settings that are named in `overruled` are not restored, but stay for a later run.
+        """
         self._accounts = accounts
         self._run = run
         self._configured = set(accounts.configured_owners)
         self._stored: dict[str, Json] = {}
         self._open: dict[str, _Opened] = {}
+        self._set_aside: dict[str, Json] = {}
         for key, changes in stored.items():
+            settings = changes.get("settings", {})
+            if aside := {name: value for name, value in settings.items() if name in overruled}:
+                self._set_aside[key] = aside
+                changes = changes | {"settings": _added(settings, aside)}
             self._keep(key, changes)
         accounts.on_open.append(self._restore)
         accounts.on_delete.append(self._forget)
 
     def to_json(self) -> dict[str, Json]:
         current = self._stored | {key: opened.changes() for key, opened in self._open.items()}
+        for key, aside in self._set_aside.items():
+            changes = current.get(key, {})
+            current[key] = changes | {"settings": aside | changes.get("settings", {})}
         return {key: changes for key, changes in current.items() if changes}
 
     def _restore(self, account: Account) -> None:
@@ -57,6 +70,7 @@ class StoredAccounts:
                 self._accounts.configured_owners.setdefault(name, key)
 
     def _forget(self, key: str) -> None:
+        self._set_aside.pop(key, None)
         for name in set(_names(self._stored.pop(key, {}))) - self._configured:
             self._accounts.configured_owners.pop(name, None)
 

@@ -97,6 +97,28 @@ def test_an_edit_to_the_config_applies_unless_the_setting_was_changed_since(test
         assert (control.account()["default_reply"], control.account()["idle_timeout"]) == ("New", 6)
 
 
+def test_the_dialect_flag_wins_over_config_and_state_and_changes_neither(testkit):
+    config = testkit.write("a.yaml", "accounts: {named: {settings: {dialect: observed}}}")
+
+    def played(*flags):
+        process = testkit.start("serve", "--port", 0, "--state", "s", "--config", config, *flags)
+        rows = dict(re.findall(r"(?m)^(\w[\w ]*?)  +(.+)", testkit.read_until(process, "Ready.")))
+        url = rows["LiveAvatar API"].split()[0]
+        found = [Control(url, key).account()["dialect"] for key in ("new", "named", "stored")]
+        Control(url, "stored").configure(**{} if flags else {"dialect": "observed"})
+        process.terminate()
+        assert testkit.finish(process).returncode == 0
+        return rows["Dialect"], found
+
+    assert played()[1] == ["documented", "observed", "documented"]
+    assert played("--dialect", "documented") == ("documented", ["documented"] * 3)
+    assert played("--dialect", "observed") == ("observed", ["observed"] * 3)
+    mixed = "documented, and observed in some accounts"
+    assert played() == (mixed, ["documented", "observed", "observed"])
+    done = testkit.run("exec", "--port", 0, "--dialect", "observed", "--", "true")
+    assert done.stderr.startswith("liveavatar-testkit: the dialect is observed; ")
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_format_version_1_opens_whole(testkit, encoding):
     stored = json.loads(text := VERSION_1.read_text())["accounts"]

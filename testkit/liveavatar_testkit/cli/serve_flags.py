@@ -6,13 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
+import click
+
 from liveavatar_contracts.text.addresses import may_dial, read_base_url
 from liveavatar_emulator.options import ServerOptions
 from liveavatar_testkit.cli import flags
 from liveavatar_testkit.cli.config_flag import config_flag
 from liveavatar_testkit.cli.model_flags import model_flags, with_models
 from liveavatar_testkit.exits import BadUsage
-from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, ProxyChoice
+from liveavatar_testkit.options import DEFAULT_PORT, DEFAULT_PROXY_PORT, DIALECTS, ProxyChoice
 
 if TYPE_CHECKING:
     from liveavatar_testkit.files.config import Config
@@ -35,6 +37,12 @@ serve_flags = flags.together(
         "--public-url", "The base of the URLs handed to clients, instead of each request's Host."
     ),
     config_flag,
+    click.option(
+        "--dialect",
+        type=click.Choice(DIALECTS),
+        help="Start every account in this dialect, whatever --config and --state say. "
+        f"Otherwise it is theirs, or {DIALECTS[0]}.",
+    ),
     flags.file("--state", "Keep catalogues, customers and settings in this file over a restart."),
     flags.url("--allow-origin", "Let pages of this origin use the control API.", multiple=True),
     flags.text(
@@ -87,6 +95,7 @@ def read_plan(
     udp_port: int,
     public_url: str | None,
     config: Config | None,
+    dialect: str | None,
     state: Path | None,
     allow_origin: tuple[str, ...],
     allow_host: tuple[str, ...],
@@ -138,4 +147,4 @@ def read_plan(
     )
     seeding = config.seeding if config else None
     options = with_models(options, **for_models)  # Last, since it takes seconds.
-    return ServePlan(options, seeding, state, proxy_port, proxy_cmd, cert)
+    return ServePlan(options, seeding, state, proxy_port, proxy_cmd, cert, dialect=dialect)

@@ -6,7 +6,7 @@ import json
 import os
 import sys
 import tempfile
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Container, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -28,19 +28,19 @@ Json = dict[str, Any]
 
 @asynccontextmanager
 async def keeping_state(
-    path: Path, accounts: Accounts, warn: Callable[[str], None]
-) -> AsyncIterator[None]:
+    path: Path, accounts: Accounts, warn: Callable[[str], None], overruled: Container[str] = ()
+) -> AsyncIterator[StoredAccounts]:
     """Restores the accounts, and saves each change. Raises `CommandError`."""
     path = Path(os.path.realpath(path))  # Replacing a link would leave its file behind.
     with _locked(path):
         state = _read(path)
         file = _StateFile(path, state["run"] + 1)
-        stored = StoredAccounts(accounts, state["accounts"], file.run)
+        stored = StoredAccounts(accounts, state["accounts"], file.run, overruled)
         file.save(stored.to_json())
         done = asyncio.Event()
         saving = asyncio.create_task(_save_changes(file, stored, done, warn))
         try:
-            yield
+            yield stored
         finally:
             done.set()
             await saving

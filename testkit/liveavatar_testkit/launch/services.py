@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from liveavatar_emulator.core.accounts import Accounts
+from liveavatar_emulator.core.settings import Settings
 from liveavatar_emulator.options import ServerOptions, reachable_address
 from liveavatar_emulator.server import Emulator
 from liveavatar_testkit.launch.emulator import running_emulator
@@ -35,6 +36,8 @@ class ServePlan:
     certificate: Path | None = None
     any_port: bool = False
     """Whether another port will do, if that of `options` is taken."""
+    dialect: str | None = None
+    """The one that every account starts in, whatever the seeding and the state say."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,13 @@ class Services:
     proxy_url: str | None
     made_token: bool
     """Whether the emulator made up its admin token, which the user must then be told."""
+    dialects: tuple[str, ...]
+    """The one that a new account starts in, and then any other that a named account does."""
+
+    @property
+    def dialect_text(self) -> str:
+        usual, *others = self.dialects
+        return usual + "".join(f", and {other} in some accounts" for other in others)
 
     def redirecting(self, rules: Rules) -> AbstractAsyncContextManager[Redirection]:
         """Lead the vendors' hosts to these services."""
@@ -70,11 +80,17 @@ async def running_services(
     emulator = Emulator(plan.options, any_port=plan.any_port)
     if plan.seeding:
         plan.seeding.apply(emulator.accounts)
+    given = {"dialect": plan.dialect} if plan.dialect else {}
+    if given:
+        emulator.accounts.on_open.append(lambda account: account.configure(given))
+    usual, named = plan.seeding.settings if plan.seeding else ({}, {})
     async with AsyncExitStack() as stack:
         if plan.state:
             from liveavatar_testkit.files.state import keeping_state
 
-            await stack.enter_async_context(keeping_state(plan.state, emulator.accounts, warn))
+            keeping = keeping_state(plan.state, emulator.accounts, warn, overruled=given)
+            for key, changes in (await stack.enter_async_context(keeping)).to_json().items():
+                named[key] = named.get(key, usual) | changes.get("settings", {})
         await stack.enter_async_context(running_emulator(emulator))
         if watch:
             watch(emulator.accounts)
@@ -83,7 +99,8 @@ async def running_services(
             command, port = plan.proxy_command, plan.proxy_port
             proxy, proxy_url = await _start_proxy(emulator, command, port, rules, stack)
         made_token = bool(emulator.options.admin_token and not plan.options.admin_token)
-        yield Services(emulator, proxy, proxy_url, made_token)
+        dialects = (Settings(**each | given).dialect for each in (usual, *named.values()))
+        yield Services(emulator, proxy, proxy_url, made_token, tuple(dict.fromkeys(dialects)))
 
 
 async def _start_proxy(

@@ -76,6 +76,8 @@ class _Connected:
     inspector: str
     proxy_url: str | None = None
     proxy: RunningProxy | None = None
+    dialect: str | None = None
+    """Unknown of an emulator that another process runs, which has said it there."""
 
 
 async def run_command(plan: ExecPlan) -> int:
@@ -104,7 +106,8 @@ async def run_command(plan: ExecPlan) -> int:
             )
         if not plan.quiet:
             proxy = f", the proxy is at {services.proxy_url}" if services.proxy_url else ""
-            output.write(say(f"the inspector is at {services.inspector}{proxy}"))
+            dialect = f"the dialect is {services.dialect}; " if services.dialect else ""
+            output.write(say(f"{dialect}the inspector is at {services.inspector}{proxy}"))
         follower = _Follower(services.watch, redirection, processes)
         helpers = [follower.follow()]
         helpers += [_open(*plan.page, redirection, output)] if plan.page else []
@@ -180,8 +183,9 @@ async def _start(
     watch = OwnEmulator(emulator.accounts, lines, tally, output)
     redirection = await stack.enter_async_context(services.redirecting(plan.rules))
     inspector = f"{emulator.url}/_emulator/" + (f"#token={token}" if services.made_token else "")
+    proxy = services.proxy_url, services.proxy
     return _Connected(
-        emulator.url, redirection, watch, token, inspector, services.proxy_url, services.proxy
+        emulator.url, redirection, watch, token, inspector, *proxy, services.dialect_text
     )
 
 

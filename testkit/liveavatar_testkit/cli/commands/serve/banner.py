@@ -29,6 +29,7 @@ def banner(services: Services, certificate: Path | None) -> str:
         "Proxy": services.proxy_url,
         "Inspector": f"{url}/_emulator/" + (f"#token={token}" if options.admin_token else ""),
         "Control API": f"{url}/_emulator",
+        "Dialect": services.dialect_text,
         "WebRTC": f"UDP port {emulator.udp_port}",
         "LLM": options.llm_url and f"{options.llm_url}  ({printable(options.llm_model)})",
         "Speech": options.speech and "Whisper hears, and Piper speaks",
