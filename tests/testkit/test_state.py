@@ -153,8 +153,10 @@ def test_a_damaged_file_is_refused_and_left_as_it_is(testkit, damage, message):
 
 def test_a_file_that_is_in_use_or_cannot_be_one(testkit):
     with serving(testkit):
-        done = testkit.run("serve", "--port", "0", "--state", "state.json")
-    assert (done.returncode, "another emulator is using" in done.stderr) == (3, True)
+        for _ in range(2):
+            done = testkit.run("exec", "--port", "0", "--state", "state.json", "true")
+            assert (done.returncode, "another emulator is using" in done.stderr) == (3, True)
+            (testkit.folder / "state.json.lock").unlink(missing_ok=True)
     for path in (".", "/dev/null", "state.json/below"):
         done = testkit.run("serve", "--port", "0", "--state", path)
         assert (done.returncode, done.stderr[:6]) == (2, "error:"), done.stderr
@@ -171,6 +173,31 @@ def test_a_failed_write_is_reported_and_tried_again(testkit):
     process.terminate()
     assert testkit.finish(process).returncode == 0
     assert '"seed": 7' in (folder / "state.json").read_text()
+
+
+@pytest.mark.parametrize("command", [["serve"], ["exec", "sh", "-c", "echo Ready.; exec sleep 90"]])
+def test_a_last_save_that_fails_is_no_clean_stop(testkit, free_port, command):
+    (folder := testkit.folder / "kept").mkdir()
+    flags = ["--port", port := free_port(), "--state", folder / "state.json"]
+    process = testkit.start(command[0], *flags, *command[1:])
+    testkit.read_until(process, "Ready.")
+    shutil.rmtree(folder)
+    Control(f"http://127.0.0.1:{port}", "shop").configure(seed=7)
+    process.terminate()
+    done = testkit.finish(process)
+    assert done.returncode == 2
+    assert done.stderr.splitlines()[-1].startswith("error: the latest changes are lost: cannot")
+
+
+def test_a_start_removes_the_copies_that_a_kill_left_and_nothing_else(testkit):
+    with serving(testkit):
+        text = (testkit.folder / "state.json").read_text()
+    left = {"state.json.1fy3x0va.tmp": text[:50], "state.json.a_b_c_d_.tmp": ""}
+    others = {"state.json.my_notes.tmp": "Mine", "state.json.old.tmp": text}
+    for name, content in (left | others).items():
+        testkit.write(name, content)
+    with serving(testkit):
+        assert {path.name for path in testkit.folder.glob("*.tmp")} == others.keys()
 
 
 def test_an_account_that_is_closed_to_make_room_comes_back(monkeypatch):

@@ -4,12 +4,13 @@ import asyncio
 import hashlib
 import json
 import os
+import re
 import sys
 import tempfile
 from collections.abc import AsyncIterator, Callable, Container, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import asynccontextmanager, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from filelock import FileLock, Timeout
 
@@ -26,15 +27,21 @@ _UNTOUCHED = "It was left as it is. Restore a copy, or move it away to start afr
 Json = dict[str, Any]
 
 
+class NotSaved(BadUsage):
+    """The last save failed."""
+
+
 @asynccontextmanager
 async def keeping_state(
     path: Path, accounts: Accounts, warn: Callable[[str], None], overruled: Container[str] = ()
 ) -> AsyncIterator[StoredAccounts]:
     """Restores the accounts, and saves each change. Raises `CommandError`."""
     path = Path(os.path.realpath(path))  # Replacing a link would leave its file behind.
-    with _locked(path):
+    with _locked(path), closing(_StateFile(path)) as file:
+        file.hold()
         state = _read(path)
-        file = _StateFile(path, state["run"] + 1)
+        file.run = state["run"] + 1
+        _remove_leftovers(path)
         stored = StoredAccounts(accounts, state["accounts"], file.run, overruled)
         file.save(stored.to_json())
         done = asyncio.Event()
@@ -44,17 +51,21 @@ async def keeping_state(
         finally:
             done.set()
             await saving
-            file.save(stored.to_json())
+            try:
+                file.save(stored.to_json())
+            except CommandError as error:
+                raise NotSaved(f"the latest changes are lost: {error}") from None
 
 
 async def _save_changes(
     file: "_StateFile", stored: StoredAccounts, done: asyncio.Event, warn: Callable[[str], None]
 ) -> None:
     problem = None
-    while not done.is_set():
+    while True:
         with suppress(TimeoutError):
             async with asyncio.timeout(SAVE_INTERVAL):
                 await done.wait()
+                return
         try:
             await asyncio.to_thread(file.save, stored.to_json())
             problem = None
@@ -64,10 +75,26 @@ async def _save_changes(
 
 
 class _StateFile:
-    def __init__(self, path: Path, run: int) -> None:
-        self.run = run
+    def __init__(self, path: Path) -> None:
+        self.run = 0
         self._path = path
         self._saved: Json | None = None
+        self._held: IO[bytes] | None = None
+
+    def hold(self) -> None:
+        """Lock the file itself, since anybody may delete the lock file. Raises `CommandError`."""
+        if sys.platform == "win32":  # There, nobody can.
+            return
+        with suppress(OSError):  # It is not there yet, or reading it will say what is wrong.
+            # Its holder may replace it between our opening it and our locking it.
+            while not (
+                self._held and os.path.samestat(os.fstat(self._held.fileno()), self._path.stat())
+            ):
+                self._take(self._path)
+
+    def close(self) -> None:
+        if self._held:
+            self._held.close()
 
     def save(self, accounts: Json) -> None:
         if accounts == self._saved:
@@ -77,10 +104,44 @@ class _StateFile:
         try:
             if len(data) > MAX_STATE_BYTES:
                 raise OSError(0, f"it would be over {MAX_STATE_BYTES >> 20} MiB")
-            _replace(self._path, data)
+            self.hold()
+            self._replace(data)
         except OSError as error:
             raise BadUsage(f"cannot write {self._path}: {error.strerror}") from None
         self._saved = accounts
+
+    def _replace(self, data: bytes) -> None:
+        """A crash at any moment leaves the old file or the new one."""
+        path = self._path
+        handle, name = tempfile.mkstemp(dir=path.parent, prefix=f"{path.name}.", suffix=".tmp")
+        try:
+            with os.fdopen(handle, "wb") as file:
+                if sys.platform != "win32" and os.fstat(handle).st_mode & 0o077:
+                    raise OSError(0, "its file system would let other users read the keys in it")
+                file.write(data)
+                file.flush()
+                os.fsync(handle)
+            Path(name).replace(path)
+        finally:
+            Path(name).unlink(missing_ok=True)
+        self.hold()
+
+    def _take(self, path: Path) -> None:
+        if sys.platform != "win32":
+            import fcntl
+
+            file = path.open("rb")
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except OSError as error:
+                file.close()
+                raise _in_use(path) if isinstance(error, BlockingIOError) else error from None
+            self.close()
+            self._held = file
+
+
+def _in_use(path: Path) -> CommandError:
+    return CommandError(ExitStatus.UNREACHABLE, f"another emulator is using {path}")
 
 
 @contextmanager
@@ -91,7 +152,7 @@ def _locked(path: Path) -> Iterator[None]:
     try:
         lock.acquire()
     except Timeout:
-        raise CommandError(ExitStatus.UNREACHABLE, f"another emulator is using {path}") from None
+        raise _in_use(path) from None
     except OSError as error:
         raise BadUsage(f"cannot write beside {path}: {error.strerror}") from None
     try:
@@ -138,16 +199,14 @@ def _digest(state: Json) -> str:
     return hashlib.sha256(text.encode()).hexdigest()
 
 
-def _replace(path: Path, data: bytes) -> None:
-    """A crash at any moment leaves the old file or the new one."""
-    handle, name = tempfile.mkstemp(dir=path.parent, prefix=f"{path.name}.", suffix=".tmp")
-    try:
-        with os.fdopen(handle, "wb") as file:
-            if sys.platform != "win32" and os.fstat(handle).st_mode & 0o077:
-                raise OSError(0, "its file system would let other users read the keys in it")
-            file.write(data)
-            file.flush()
-            os.fsync(handle)
-        Path(name).replace(path)
-    finally:
-        Path(name).unlink(missing_ok=True)
+def _remove_leftovers(path: Path) -> None:
+    """A kill during a save leaves a copy, with its keys."""
+    pattern = re.compile(re.escape(path.name) + r"\.[a-z0-9_]{8}\.tmp")
+    opening = json.dumps({"format": FORMAT}, indent=1).encode().removesuffix(b"\n}")
+    with suppress(OSError):
+        for found in filter(lambda each: pattern.fullmatch(each.name), path.parent.iterdir()):
+            if found.is_file():
+                with found.open("rb") as file:
+                    is_ours = opening.startswith(file.read(len(opening)))
+                if is_ours:
+                    found.unlink()
