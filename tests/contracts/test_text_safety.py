@@ -56,5 +56,21 @@ def test_secrets_are_masked_by_name_and_tokens_wherever_they_stand():
     assert mask(value) == masked == mask(masked)
 
 
+@pytest.mark.parametrize(
+    ("text", "masked"),
+    [
+        ("http://ann:p@ss@a.test:9/v1", "http://ann:***@a.test:9/v1"),
+        ("cannot reach wss://t0ken@a.test", "cannot reach wss://***@a.test"),
+        ("/v1?api-key=k&x=1&token=t&sig=s", "/v1?api-key=***&x=1&token=***&sig=***"),
+        ("http://a.test/#token=t", "http://a.test/#token=***"),
+        ("client_secret=s&scope=all", "client_secret=***&scope=all"),
+        ('{"name": "a", "api_key": "k', '{"name": "a", "api_key": "***'),
+        ("http://a.test:80/@ann?to=a@b.test&max_tokens=5", None),
+    ],
+)
+def test_a_secret_inside_a_text_is_masked(text, masked):
+    assert mask(text) == (masked or text) == mask(mask(text))
+
+
 def test_terminal_escapes_become_visible():
     assert printable("é\x1b[2J\n\u202e😀") == "é\\x1b[2J\\n\\u202e😀"

@@ -6,14 +6,22 @@ from typing import Any
 
 from liveavatar_contracts.text.tokens import JWT
 
-_SECRET_NAME = re.compile(
-    r"(token|secret|secret_?value|password|api[-_]?key|authorization|cookie|user_sig|testkit-\w+"
-    r"|sec-websocket-protocol)$",
-    re.I,
+_ENDINGS = (
+    r"token|secret|secret_?value|password|authorization|cookie|user_sig"
+    r"|(?:api|access|secret|private|subscription)[-_]?key"
 )
-_IN_QUERY = re.compile(
-    r"([?&](?:key|(?:xi[-_])?api_?key|access_token)=|(?:^|[?&])password=)([^&\s]+)", re.I
-)
+_SECRET_NAME = re.compile(rf"({_ENDINGS}|testkit-\w+|sec-websocket-protocol)$", re.I)
+# The second group is the secret. The keys are what a text must hold for it to be searched.
+_IN_TEXT = {
+    # A query, a fragment or a form.
+    "=": re.compile(
+        rf"((?:^|[?&#])[\w-]{{0,30}}?(?:{_ENDINGS})=|[?&](?:key|sig|signature)=)([^&\s]+)", re.I
+    ),
+    # JSON that is kept as text, since it is broken or inside a string.
+    '":': re.compile(rf'((?:{_ENDINGS})": ?")([^"]+)', re.I),
+    # A URL's password, or a user's name that stands alone and so is a token.
+    "@": re.compile(r"(://(?:[^\s/?#:]*+:)?)([^\s/?#]+)(?=@)"),
+}
 _SCHEME = re.compile(r"(Bearer|Basic) +", re.I)
 _HIDDEN = "***"
 
@@ -39,7 +47,7 @@ def _shortened(secret: str) -> str:
 
 
 def mask(value: Any) -> Any:
-    """A deep copy with the fields named like secrets masked, any JWT, and any key in a query."""
+    """A deep copy with the fields named like secrets masked, any JWT, and any key in a URL."""
     if isinstance(value, dict):
         return {
             name: mask_secret(item) if isinstance(item, str) and _is_secret(name) else mask(item)
@@ -47,9 +55,12 @@ def mask(value: Any) -> Any:
         }
     if isinstance(value, list | tuple):
         return [mask(item) for item in value]
-    if isinstance(value, str) and ("?" in value or "password=" in value):
-        value = _IN_QUERY.sub(lambda found: found[1] + _shortened(found[2]), value)
-    if isinstance(value, str) and "eyJ" in value:
+    if not isinstance(value, str):
+        return value
+    for sign, pattern in _IN_TEXT.items():
+        if sign in value:
+            value = pattern.sub(lambda found: found[1] + _shortened(found[2]), value)
+    if "eyJ" in value:
         return JWT.sub(lambda found: "eyJ" + _HIDDEN if found[1] else found[0], value)
     return value
 

@@ -25,6 +25,8 @@ from liveavatar_emulator.http.bodies import MAX_BODY_BYTES
 from liveavatar_emulator.options import ServerOptions
 
 PREFIX = "/_emulator"
+# Their replies hold a key, or are as good as one, and a handle must not give its key away.
+_NEED_THE_KEY = {PREFIX + path for path in ("/agents/credentials", "/calls/claim", "/secrets/find")}
 
 
 @lru_cache(maxsize=MAX_ACCOUNTS)
@@ -39,9 +41,15 @@ class ControlCall:
     accounts: Accounts
     options: ServerOptions
 
+    @property
+    def handle(self) -> str | None:
+        return self.request.headers.get("X-Account")
+
     @cached_property
     def account(self) -> Account:
-        if handle := self.request.headers.get("X-Account"):
+        if handle := self.handle:
+            if self.request.path in _NEED_THE_KEY:
+                raise Misuse("name the account by its key, in X-API-KEY")
             for account in self.accounts:
                 if handle_of(account.key) == handle:
                     return account

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import Any
 
 from liveavatar_contracts.journal.names import never_journalled
-from liveavatar_contracts.text.masking import mask_secret
+from liveavatar_contracts.text.masking import mask, mask_secret
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.control.search import EntrySearch
 from liveavatar_emulator.control.waiting import next_entry, until_idle
@@ -29,6 +29,8 @@ async def get_account(call: ControlCall) -> Any:
     settings = asdict(account.settings)
     if account.settings.service_secret:
         settings["service_secret"] = mask_secret(account.settings.service_secret)
+    if call.handle:
+        settings["webhook_url"] = mask(settings["webhook_url"])
     return settings | {
         "credits": account.credits,
         "next_replies": account.script.next_replies,

@@ -7,7 +7,6 @@ from liveavatar_contracts.journal import Entry, HttpEntry
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.control.claiming import claiming_headers
 from liveavatar_emulator.core import ownership
-from liveavatar_emulator.core.refusal import Misuse
 from liveavatar_emulator.core.sessions import Session, State
 from liveavatar_emulator.liveavatar.handed_out import HandedOut
 
@@ -66,8 +65,6 @@ def _credentials(entries: Iterable[Entry]) -> set[tuple[str, str]]:
 
 @route("POST", "/calls/claim")
 async def claim_calls(call: ControlCall) -> Any:
-    if call.request.headers.get("X-Account"):  # A handle must not give its key away.
-        raise Misuse("name the account by its key, in X-API-KEY")
     return {"headers": claiming_headers(call.account.key)}
 
 

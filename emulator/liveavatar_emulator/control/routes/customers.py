@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from liveavatar_contracts.text.masking import mask
 from liveavatar_emulator.backend.customers import Customer, Customers, customer_name
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
 from liveavatar_emulator.core.refusal import Misuse
@@ -20,7 +21,8 @@ async def add_customer(call: ControlCall) -> Any:
 @route("GET", "/customers")
 async def list_customers(call: ControlCall) -> Any:
     customers = call.account.part(Customers).by_key.values()
-    return {"customers": [customer.describe() for customer in customers]}
+    listed = {"customers": [customer.describe() for customer in customers]}
+    return mask(listed) if call.handle else listed  # A customer's key may be its account's.
 
 
 @route("GET", "/customers/{key:[^/]+}/conversations")
