@@ -6,6 +6,8 @@ services:
     command: serve --host 0.0.0.0 --port 8700 --udp-port 8702 --public-url http://127.0.0.1:8700
     environment:
       LIVEAVATAR_TESTKIT_ADMIN_TOKEN: ${LIVEAVATAR_TESTKIT_ADMIN_TOKEN:-}
+      # Anybody knows this one. Change it if you publish the ports beyond 127.0.0.1.
+      LIVEAVATAR_TESTKIT_LIVEKIT_SECRET: ${LIVEAVATAR_TESTKIT_LIVEKIT_SECRET-secret}
     ports:
       - 127.0.0.1:8700:8700
       # Clients are told this number, so it must be the same on both sides.

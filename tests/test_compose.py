@@ -43,6 +43,8 @@ def test_the_emulator_listens_on_the_ports_that_are_published():
     tcp, udp = re.search(r"--port (\d+) --udp-port (\d+)", default).groups()
     assert f"EXPOSE {tcp}/tcp {udp}/udp" in DOCKERFILE
     assert SERVICES["emulator"]["ports"] == [f"127.0.0.1:{tcp}:{tcp}", f"127.0.0.1:{udp}:{udp}/udp"]
+    # The host is not loopback to a container, so a made-up secret would shut its agents out.
+    assert "ENV LIVEAVATAR_TESTKIT_LIVEKIT_SECRET=secret\n" in DOCKERFILE
 
 
 def test_a_session_through_the_proxy_leads_to_a_room_that_can_be_joined():
@@ -51,7 +53,7 @@ def test_a_session_through_the_proxy_leads_to_a_room_that_can_be_joined():
 
     def here(text):
         text = re.sub(r"870\d", lambda found: ports[found[0]], text)
-        text = re.sub(r"\$\{\w+:-\}", "", text.replace("0.0.0.0", "127.0.0.1"))
+        text = re.sub(r"\$\{\w+:?-(\w*)\}", r"\1", text.replace("0.0.0.0", "127.0.0.1"))
         return postgres.url if "@postgres:" in text else text.replace("//emulator:", "//localhost:")
 
     def start(service, ready):

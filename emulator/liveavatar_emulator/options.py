@@ -14,6 +14,8 @@ REQUEST_TIMEOUT = 30.0
 # Real seconds between requests. Longer than clients' pools keep a connection, so they close first.
 IDLE_TIMEOUT = 330.0
 SERVICE_SECRET = "dev-service-secret"
+# That of `livekit-server --dev`.
+DEVELOPMENT_SECRET = "secret"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +27,9 @@ class ServerOptions:
     # The base of the URLs handed out; by default they follow each request's Host.
     public_url: str | None = None
     livekit_key: str = "devkey"
-    livekit_secret: str = "secret"
+    # Beyond loopback one is made in place of the development secret, unless that was chosen.
+    livekit_secret: str = DEVELOPMENT_SECRET
+    livekit_secret_is_chosen: bool = False
     # What a proxy is told to send. The backend accepts any unless an account demands one.
     service_secret: str = SERVICE_SECRET
     # Guards the control API. Beyond loopback one is made if none is given.

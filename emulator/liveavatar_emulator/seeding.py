@@ -50,11 +50,6 @@ class Seeding:
             self._named.setdefault(key, _Seed(default.settings, default.catalogue, default.faults))
             self._house(customer, key, path)
 
-    @property
-    def settings(self) -> tuple[Json, dict[str, Json]]:
-        """Those that it gives any account, and those of the accounts that it names."""
-        return self._default.settings, {key: seed.settings for key, seed in self._named.items()}
-
     def apply(self, accounts: Accounts) -> None:
         """Seed every account that opens from now on, a deleted one again when it returns."""
         accounts.configured_owners |= self._configured_owners

@@ -22,10 +22,11 @@ from liveavatar_emulator.findings.rulebook import findings_of
 from liveavatar_emulator.http.bodies import MAX_BODY_BYTES
 from liveavatar_emulator.http.gateway import Gateway
 from liveavatar_emulator.http.listener import Listener
+from liveavatar_emulator.http.private_rooms import PrivateRooms
 from liveavatar_emulator.liveavatar import service as liveavatar
 from liveavatar_emulator.livekit.rooms import Rooms
 from liveavatar_emulator.livekit.server import LiveKitServer
-from liveavatar_emulator.options import ServerOptions, reachable_address
+from liveavatar_emulator.options import DEVELOPMENT_SECRET, ServerOptions, reachable_address
 from liveavatar_emulator.pacing import Pacer, new_clock
 from liveavatar_emulator.stand_ins import service as stand_ins
 
@@ -58,6 +59,12 @@ class Emulator:
         options = options or ServerOptions()
         if not (options.admin_token or is_loopback(options.host)):
             options = replace(options, admin_token=secrets.token_urlsafe(18))
+        is_default = options.livekit_secret == DEVELOPMENT_SECRET
+        self.made_livekit_secret = is_default and not (
+            options.livekit_secret_is_chosen or is_loopback(options.host)
+        )
+        if self.made_livekit_secret:
+            options = replace(options, livekit_secret=secrets.token_hex(16))
         if options.public_url:
             options = replace(options, public_url=options.public_url.rstrip("/"))
         if options.llm_url:
@@ -67,9 +74,8 @@ class Emulator:
         self.options = options
         self.accounts = Accounts(new_clock)
         self.accounts.on_open += [Pacer, findings_of]
-        self._rooms = Rooms(
-            options.livekit_key, options.livekit_secret, dial_hosts=options.dial_hosts
-        )
+        rooms = PrivateRooms if self.made_livekit_secret else Rooms
+        self._rooms = rooms(options.livekit_key, options.livekit_secret, options.dial_hosts)
         public_host = urlsplit(options.public_url).hostname if options.public_url else None
         self._livekit = LiveKitServer(
             self._rooms, self.accounts, public_host=public_host, webhook_url=options.webhook_url
@@ -141,6 +147,9 @@ class Emulator:
         mount_control(app, self.accounts, self.options)
         claims = partial(claimant_of, accounts=self.accounts, options=self.options)
         gateway = self._gateway = Gateway(self.accounts, self.options.public_url, claims)
+        if isinstance(self._rooms, PrivateRooms):
+            app.middlewares.append(self._rooms.middleware)
+            gateway.on_body = self._rooms.vouch
         gateway.mount(app, Backend(self.accounts), BACKEND_ERRORS)
         stand_ins.mount(app, gateway, self.options)
         akool.mount(app, gateway, self.accounts, self._rooms, self.options)

@@ -56,6 +56,7 @@ class Gateway:
         self._request_ids = Ids("requests")
         # Only a proxy knows the emulator by one of these.
         self.proxy_hosts: set[str] = set()
+        self.on_body: Callable[[web.Request, object], None] | None = None
         self._mounted: dict[str, tuple[Service, NamedErrors]] = {}
 
     def mount(self, app: web.Application, service: Service, errors: NamedErrors) -> None:
@@ -93,6 +94,8 @@ class Gateway:
         try:
             call.identity.claimant = claimant = self._claimant_of(request)
             await read_body(request, call, service)
+            if self.on_body:
+                self.on_body(request, call.body)
             call.identity = identity = service.identify(call)
             identity.claimant, call.session_id = claimant, identity.session_id
             account = account_of(identity, self._accounts)

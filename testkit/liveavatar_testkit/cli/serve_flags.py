@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
@@ -65,7 +66,8 @@ serve_flags = flags.together(
     flags.text(
         "--livekit-secret",
         "SECRET",
-        f"The secret of LiveKit's key `{ServerOptions.livekit_key}`, in place of `secret`.",
+        f"The secret of LiveKit's key `{ServerOptions.livekit_key}`, in place of `secret`. "
+        "Beyond loopback, one is made if none is given.",
         envvar="LIVEAVATAR_TESTKIT_LIVEKIT_SECRET",
         show_envvar=True,
     ),
@@ -138,6 +140,7 @@ def read_plan(
         public_url=public_url,
         admin_token=admin_token and admin_token.strip(),
         livekit_secret=read_livekit_secret(livekit_secret),
+        livekit_secret_is_chosen=livekit_secret is not None,
         allowed_origins=tuple(origin.lower() for origin in allow_origin),
         allowed_hosts=tuple(name.lower() for name in (*names, *allow_host)),
         dial_hosts=tuple(name.lower() for name in dial_host),
@@ -147,4 +150,11 @@ def read_plan(
     )
     seeding = config.seeding if config else None
     options = with_models(options, **for_models)  # Last, since it takes seconds.
-    return ServePlan(options, seeding, state, proxy_port, proxy_cmd, cert, dialect=dialect)
+    plan = ServePlan(options, seeding, state, proxy_port, proxy_cmd, cert, dialect=dialect)
+    return replace(plan, configured_dialects=_dialects_in(config.document.data)) if config else plan
+
+
+def _dialects_in(config: dict[str, Any]) -> dict[str, str]:
+    parts = {"": config, **config.get("accounts", {})}
+    found = {key: part.get("settings", {}).get("dialect") for key, part in parts.items()}
+    return {key: dialect for key, dialect in found.items() if dialect}

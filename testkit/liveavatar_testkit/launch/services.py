@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -38,6 +38,8 @@ class ServePlan:
     """Whether another port will do, if that of `options` is taken."""
     dialect: str | None = None
     """The one that every account starts in, whatever the seeding and the state say."""
+    configured_dialects: Mapping[str, str] = field(default_factory=dict)
+    """What the seeding gives each account that it names, and under "" any other."""
 
 
 @dataclass(frozen=True)
@@ -83,14 +85,15 @@ async def running_services(
     given = {"dialect": plan.dialect} if plan.dialect else {}
     if given:
         emulator.accounts.on_open.append(lambda account: account.configure(given))
-    usual, named = plan.seeding.settings if plan.seeding else ({}, {})
+    by_key = {"": Settings().dialect, **plan.configured_dialects}
     async with AsyncExitStack() as stack:
         if plan.state:
             from liveavatar_testkit.files.state import keeping_state
 
             keeping = keeping_state(plan.state, emulator.accounts, warn, overruled=given)
             for key, changes in (await stack.enter_async_context(keeping)).to_json().items():
-                named[key] = named.get(key, usual) | changes.get("settings", {})
+                if stored := changes.get("settings", {}).get("dialect"):
+                    by_key[key] = stored
         await stack.enter_async_context(running_emulator(emulator))
         if watch:
             watch(emulator.accounts)
@@ -99,8 +102,8 @@ async def running_services(
             command, port = plan.proxy_command, plan.proxy_port
             proxy, proxy_url = await _start_proxy(emulator, command, port, rules, stack)
         made_token = bool(emulator.options.admin_token and not plan.options.admin_token)
-        dialects = (Settings(**each | given).dialect for each in (usual, *named.values()))
-        yield Services(emulator, proxy, proxy_url, made_token, tuple(dict.fromkeys(dialects)))
+        dialects = (plan.dialect,) if plan.dialect else tuple(dict.fromkeys(by_key.values()))
+        yield Services(emulator, proxy, proxy_url, made_token, dialects)
 
 
 async def _start_proxy(

@@ -56,6 +56,7 @@ class ExecPlan:
     """One to start, or the URL of one that runs."""
     admin_token: str | None
     livekit_secret: str
+    """That of an emulator which runs already."""
     rules: Rules
     fake_key: bool
     page: tuple[str, Browser] | None
@@ -74,6 +75,7 @@ class _Connected:
     watch: OwnEmulator | SharedEmulator
     admin_token: str | None
     inspector: str
+    options: ServerOptions
     proxy_url: str | None = None
     proxy: RunningProxy | None = None
     dialect: str | None = None
@@ -165,7 +167,8 @@ async def _attach(
     redirection = await stack.enter_async_context(
         redirecting(plan.rules, Upstream(url, claim=claim))
     )
-    return _Connected(url, redirection, watch, plan.admin_token, f"{url}/_emulator/")
+    options = ServerOptions(livekit_secret=plan.livekit_secret)
+    return _Connected(url, redirection, watch, plan.admin_token, f"{url}/_emulator/", options)
 
 
 async def _start(
@@ -183,17 +186,17 @@ async def _start(
     watch = OwnEmulator(emulator.accounts, lines, tally, output)
     redirection = await stack.enter_async_context(services.redirecting(plan.rules))
     inspector = f"{emulator.url}/_emulator/" + (f"#token={token}" if services.made_token else "")
-    proxy = services.proxy_url, services.proxy
-    return _Connected(
-        emulator.url, redirection, watch, token, inspector, *proxy, services.dialect_text
-    )
+    own = emulator.options, services.proxy_url, services.proxy, services.dialect_text
+    return _Connected(emulator.url, redirection, watch, token, inspector, *own)
 
 
 def _told(plan: ExecPlan, services: _Connected) -> dict[str, str]:
     """The variables in which a test runner learns of the run."""
     redirection = services.redirection
     token = {ADMIN_TOKEN_VARIABLE: services.admin_token} if services.admin_token else {}
-    told = {URL_VARIABLE: services.url} | _for_livekit(plan, services.url)
+    options = services.options
+    for_livekit = variables_unless_chosen(services.url, options, options.livekit_secret)
+    told = {URL_VARIABLE: services.url} | for_livekit | model_variables(plan.rules)
     about = {
         "url": services.url,
         "admin_token": services.admin_token,
@@ -205,11 +208,6 @@ def _told(plan: ExecPlan, services: _Connected) -> dict[str, str]:
         "variables": redirection.variables | told,
     }
     return told | token | {REDIRECT_VARIABLE: json.dumps(about)}
-
-
-def _for_livekit(plan: ExecPlan, url: str) -> dict[str, str]:
-    options = ServerOptions() if isinstance(plan.emulator, str) else plan.emulator.options
-    return variables_unless_chosen(url, options, plan.livekit_secret) | model_variables(plan.rules)
 
 
 async def _run(

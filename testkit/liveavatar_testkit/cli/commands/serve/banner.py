@@ -6,7 +6,8 @@ from pathlib import Path
 
 from liveavatar_contracts.liveavatar import SANDBOX_AVATAR
 from liveavatar_contracts.text.terminal import printable
-from liveavatar_emulator.options import reachable_address
+from liveavatar_emulator.control.guard import is_loopback
+from liveavatar_emulator.options import DEVELOPMENT_SECRET, reachable_address
 from liveavatar_emulator.server import Emulator
 from liveavatar_testkit.launch.services import Services
 from liveavatar_testkit.shell import command_line
@@ -35,6 +36,7 @@ def banner(services: Services, certificate: Path | None) -> str:
         "Speech": options.speech and "Whisper hears, and Piper speaks",
         "Listening on": url != emulator.url and emulator.url,
         "Admin token": made_token and f"{token}  (send it as X-Admin-Token)",
+        "LiveKit secret": _livekit_secret(emulator),
         "Connections": few and f"at most {emulator.max_connections:,}  (raise `ulimit -Hn`)",
     }
     lines = [f"{name:<16}{value}" for name, value in rows.items() if value]
@@ -53,6 +55,15 @@ def ready_line(services: Services) -> str:
         "pid": os.getpid(),
     }
     return json.dumps(ready)
+
+
+def _livekit_secret(emulator: Emulator) -> str | None:
+    secret = emulator.options.livekit_secret
+    if emulator.made_livekit_secret:
+        return f"{secret}  (`{DEVELOPMENT_SECRET}` works only from this machine)"
+    if secret == DEVELOPMENT_SECRET and not is_loopback(emulator.options.host):
+        return f"{secret}  (whoever reaches the port can enter any room: see --livekit-secret)"
+    return None
 
 
 def _curl(emulator: Emulator, certificate: Path | None) -> str:
