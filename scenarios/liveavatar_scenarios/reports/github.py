@@ -1,9 +1,10 @@
 """The job summary in GitHub Actions: the console's causes, clauses and totals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from liveavatar_contracts.text.job_summary import append_job_summary, code_block, plain
+from liveavatar_contracts.text.terminal import printable
 from liveavatar_scenarios.events import Event, RunAborted, RunFinished, RunStarted, ScenarioFinished
 from liveavatar_scenarios.reports.causes import by_cause
 from liveavatar_scenarios.reports.clauses import by_clause
@@ -23,11 +24,15 @@ class JobSummary:
             case ScenarioFinished():
                 self._results.append(event)
             case RunFinished():
-                append_job_summary(self._path, self._blocks())
+                self._append(self._blocks())
             case RunAborted():
                 text = f"{event.message}\n{event.details}".strip()
                 title = "## liveavatar-testkit: the run did not finish"
-                append_job_summary(self._path, [title, code_block(text)])
+                self._append([title, code_block(text)])
+
+    def _append(self, blocks: Iterable[str]) -> None:
+        shown = ("\n".join(map(printable, block.split("\n"))) for block in blocks)
+        append_job_summary(self._path, shown)
 
     def _blocks(self) -> Iterator[str]:
         results = sorted(self._results, key=lambda result: result.index)

@@ -11,6 +11,7 @@ from liveavatar_scenarios.events import (
     Cause,
     Door,
     Outcome,
+    RunAborted,
     RunFinished,
     RunStarted,
     ScenarioFinished,
@@ -170,6 +171,15 @@ def test_any_name_stays_text_in_the_job_summary(tmp_path):
     _, heading, block = (tmp_path / "a.md").read_text().split("\n\n")[:3]
     assert heading == r"### Failed: \<img src\=x\> \[a\]\(b\) \`\`\` \|"
     assert block.startswith("````text\n")
+
+
+def test_no_control_character_reaches_the_job_summary(tmp_path):
+    name, summary = "red\x1b[31m\u202e", JobSummary(tmp_path / "a.md")
+    play(summary, [result(0, name, Outcome.FAILED, name)])
+    summary(RunAborted(message=name, details=f"first\n{name}"))
+    text = (tmp_path / "a.md").read_text()
+    assert text.replace("\n", "").isprintable()
+    assert "first\nred\\x1b[31m\\u202e\n" in text
 
 
 def test_namesakes_have_names_of_their_own_in_junit(tmp_path):
