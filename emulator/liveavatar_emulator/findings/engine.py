@@ -19,6 +19,7 @@ from liveavatar_contracts.wires import succeeded
 
 MAX_FINDINGS_PER_RULE = 50
 MAX_MESSAGE_CHARACTERS = 500
+MAX_MARKED_REPEATS = 500
 MAX_REMEMBERED = 2_000
 # A mistake that a client can still put right is told after this long, in case it is about to.
 GRACE_SECONDS = 10
@@ -47,6 +48,8 @@ class Finding:
     # work; and a time on the account's clock at which to tell it, if that comes sooner.
     since: float = math.inf
     due: float = math.inf
+    # The `seq` of the latest times after the first.
+    repeats: tuple[int, ...] = ()
 
     def is_overdue(self, now: Moment) -> bool:
         return now.t >= self.due or (now.at or 0) >= self.since + GRACE_SECONDS
@@ -54,6 +57,10 @@ class Finding:
     def to_json(self) -> dict[str, Any]:
         names = ("rule", "severity", "message", "fix", "seq", "session_id", "count")
         return {name: getattr(self, name) for name in names}
+
+    def to_marks(self) -> dict[str, Any]:
+        """For a diagram, which marks every entry that made the mistake."""
+        return self.to_json() | {"repeats": self.repeats}
 
 
 @dataclass(frozen=True, slots=True)
@@ -156,8 +163,9 @@ class Findings:
         about = about or finding.message
         if about not in kept and len(kept) >= MAX_FINDINGS_PER_RULE:
             about = next(reversed(kept))
-        if about in kept:
-            kept[about].count += 1
+        if first := kept.get(about):
+            first.count += 1
+            first.repeats = (*first.repeats, finding.seq)[-MAX_MARKED_REPEATS:]
             return
         kept[about] = finding
         for listener in self.listeners:

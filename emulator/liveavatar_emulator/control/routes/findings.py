@@ -79,5 +79,5 @@ async def note_unredirected_process(call: ControlCall) -> Any:
 @route("GET", "/diagram")
 async def get_diagram(call: ControlCall) -> Any:
     found = rulebook.read_findings(call.account, call.accounts, final=True)
-    page = diagram_page(list(call.account.journal.read()), [each.to_json() for each in found])
+    page = diagram_page(list(call.account.journal.read()), [each.to_marks() for each in found])
     return web.Response(text=page, content_type="text/html")
