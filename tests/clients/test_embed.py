@@ -89,3 +89,6 @@ def test_a_refusal_is_shown(page, api, control):
     control.configure(credits=1)
     frame = show(page, embed["script"])
     expect(frame.get_by_role("status")).to_contain_text("Could not start: No credits")
+    control.add_fault(route="start_embed", effect="reply", status=502, body="<h1>Bad Gateway</h1>")
+    frame = show(page, embed["script"])
+    expect(frame.get_by_role("status")).to_contain_text("Could not start: the reply was HTTP 502")

@@ -8,8 +8,9 @@ const enable = (isOn) => [...form].forEach((control) => (control.disabled = !isO
 
 async function start() {
   const reply = await fetch(`${location.pathname}/session`, { method: "POST" });
-  const { data, message } = await reply.json();
-  if (!reply.ok) throw new Error(data?.[0]?.message ?? message);
+  // A fault may answer with any body, such as a gateway's page.
+  const { data, message } = (await reply.json().catch(() => null)) ?? {};
+  if (!data?.livekit_url) throw new Error(data?.[0]?.message ?? message ?? `the reply was HTTP ${reply.status}, with no session.`);
   heading.textContent = data.name;
   const room = new Room(data.livekit_url, data.livekit_client_token, {
     onTrack(track) {
@@ -21,8 +22,12 @@ async function start() {
       if (status.textContent === "Starting…") say("Connected.");
     },
     onEvent(text) {
-      const event = JSON.parse(text);
-      if (event.event_type === "avatar.transcription") say(event.text);
+      try {
+        const event = JSON.parse(text);
+        if (event.event_type === "avatar.transcription") say(event.text);
+      } catch {
+        // Other participants may send anything.
+      }
     },
     onClose() {
       enable(false);
@@ -43,7 +48,9 @@ async function start() {
     talk.disabled = true;
     try {
       await room.publishMicrophone((await navigator.mediaDevices.getUserMedia({ audio: true })).getAudioTracks()[0]);
+      talk.textContent = "Microphone on";
     } catch (error) {
+      talk.disabled = end.disabled;
       say(`No microphone: ${error.message}. The iframe needs allow="microphone".`);
     }
   };
