@@ -9,7 +9,7 @@ from typing import Any
 
 ASSETS = Path(__file__).with_name("inspector")
 _STYLES = (ASSETS / "base.css", ASSETS / "diagram.css", ASSETS / "traffic.css")
-_SCRIPTS = [ASSETS / name for name in ("dom.js", "diagram.js", "detail.js", "traffic.js")]
+_SCRIPTS = [ASSETS / f"{name}.js" for name in ("dom", "diagram", "curl", "detail", "traffic")]
 _MODULE_SYNTAX = re.compile(r"^import .*\n|^export ", re.M)
 
 _PAGE = """<!doctype html>

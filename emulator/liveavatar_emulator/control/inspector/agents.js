@@ -6,8 +6,8 @@ import { showCaption, visit } from "./visit.js";
 
 let visited = null;
 
-// `act` runs an action, reports its failure and refreshes the page.
-export function showAgents({ overview: { workers, jobs }, entries }, act) {
+// `once` makes the handler of a control from its action.
+export function showAgents({ overview: { workers, jobs }, entries }, once) {
   const talk = async ({ agent_name }) => {
     const joined = await call("POST", "agents/join", { agent_name });
     visit(joined, () => (visited = null));
@@ -21,7 +21,7 @@ export function showAgents({ overview: { workers, jobs }, entries }, act) {
       { class: "worker" },
       element("p", { class: "bar" }, element("strong", {}, worker.agent_name || "Unnamed worker"), !worker.available && tag("full", "warning")),
       jobs.filter((job) => job.worker_id === worker.worker_id).map(jobLine),
-      element("button", { id: `talk-${worker.worker_id}`, onclick: () => act(() => talk(worker)) }, "Talk to this agent"),
+      element("button", { id: `talk-${worker.worker_id}`, onclick: once(() => talk(worker)) }, "Talk to this agent"),
     );
   byId("agents").hidden = !workers.length;
   fill(byId("workers"), [workers, jobs], () => workers.map(card));

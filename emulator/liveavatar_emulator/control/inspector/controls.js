@@ -23,41 +23,54 @@ const TOOL_SECONDS = 20;
 
 const inline = (fault) => JSON.stringify(fault, null, 1).replace(/\n\s*/g, " ").replace(/^{ | }$/g, (edge) => edge.trim());
 
-// `act` runs an action, reports its failure and refreshes the page.
-export function wireControls(state, act) {
+function jsonIn(id, what) {
+  try {
+    return JSON.parse(byId(id).value || "{}");
+  } catch (error) {
+    throw new Error(`${what} must be JSON: ${error.message}`);
+  }
+}
+
+// Text that is refused stays in its field, and so does what was typed meanwhile.
+async function sendText(id, send) {
+  const { value } = byId(id);
+  await send(value);
+  if (byId(id).value === value) byId(id).value = "";
+}
+
+// `act` runs an action, reports its failure and refreshes the page. `once` makes a handler that does so.
+export function wireControls(state, act, once) {
   const sessionPath = (verb) => `sessions/${state.session.id}/${verb}`;
-  const take = (id) => {
-    const { value } = byId(id);
-    byId(id).value = "";
-    return value;
-  };
   const advance = (seconds) => call("POST", "clock/advance", { seconds });
   const forms = {
-    clock: () => advance(byId("seconds").valueAsNumber),
-    speak: () => call("POST", sessionPath("speak"), { text: take("user-text") }),
+    speak: () => sendText("user-text", (text) => call("POST", sessionPath("speak"), { text })),
     tool: async () => {
-      const tool = { name: byId("tool-name").value, parameters: JSON.parse(byId("tool-parameters").value || "{}") };
-      byId("tool-result").textContent = "";
-      const { answered, is_error, result } = await call("POST", `${sessionPath("tool-calls")}?wait=${TOOL_SECONDS}`, tool);
+      const tool = { name: byId("tool-name").value, parameters: jsonIn("tool-parameters", "The parameters") };
+      byId("tool-result").textContent = "Waiting for the client's result…";
+      const calling = call("POST", `${sessionPath("tool-calls")}?wait=${TOOL_SECONDS}`, tool);
+      const { answered, is_error, result } = await calling.finally(() => (byId("tool-result").textContent = ""));
       byId("tool-result").textContent = answered ? `${is_error ? "Error" : "Result"}: ${JSON.stringify(result)}` : "No result came.";
     },
-    reply: () => call("PATCH", "account", { next_replies: [take("reply-text")] }),
+    reply: () => sendText("reply-text", (text) => call("PATCH", "account", { next_replies: [text] })),
     end: () => call("POST", sessionPath("end"), { reason: byId("reason").value }),
-    fault: () => call("POST", "faults", JSON.parse(byId("fault-text").value)),
+    fault: () => call("POST", "faults", jsonIn("fault-text", "The fault")),
   };
   for (const [id, action] of Object.entries(forms)) {
-    byId(id).onsubmit = (event) => {
-      event.preventDefault();
-      act(action);
-    };
+    byId(id).onsubmit = once(action);
+    // The first click of a double click may be answered before the second comes.
+    byId(id).querySelector("button").onclick = ({ detail }) => detail < 2;
   }
+  byId("clock").onsubmit = (event) => {
+    event.preventDefault();
+    act(() => advance(byId("seconds").valueAsNumber));
+  };
   byId("freeze").onclick = () => act(() => call("PATCH", "clock", { rate: state.overview.clock.rate ? 0 : 1 }));
-  byId("jump").onclick = () =>
-    act(async () => {
-      const path = `sessions/${state.session.id}`;
-      // Timer by timer, so that the account's other sessions lose no more time than they must.
-      while ((await call("GET", path)).state === "active") await advance((await call("GET", "clock")).next_timer);
-    });
+  byId("jump").onclick = once(async () => {
+    const path = `sessions/${state.session.id}`;
+    // Timer by timer, so that the account's other sessions lose no more time than they must.
+    while ((await call("GET", path)).state === "active") await advance((await call("GET", "clock")).next_timer);
+  });
+  byId("clear-faults").onclick = once(() => call("DELETE", "faults"));
   byId("faults").onclick = ({ target }) => {
     if (target.dataset.fault) act(() => call("DELETE", `faults/${target.dataset.fault}`));
   };
@@ -67,21 +80,28 @@ export function wireControls(state, act) {
   choice.onchange();
 }
 
+const WHY_IDLE = { created: "This session has not started", ended: "This session has ended" };
+
+// A fault at the stage `now` has one chance, as it is added.
+const effectOf = (applied, { stage }) => (applied || stage !== "now" ? `applied ${applied}×` : "not applied, since nothing that it fits was running");
+
 export function showControls({ overview, session }) {
   const { clock, settings, faults, end_reasons } = overview;
   byId("elapsed").textContent = minutes(clock.elapsed) + ([0, 1].includes(clock.rate) ? "" : ` ×${clock.rate}`);
   byId("freeze").textContent = clock.rate ? "Freeze" : "Run";
   const active = session?.state === "active";
   for (const control of [...byId("speak"), ...byId("tool"), ...byId("end")]) control.disabled = !active;
+  byId("why-idle").textContent = active ? "" : `${WHY_IDLE[session?.state] ?? "No session is chosen"}. Speaking and ending need an active one.`;
   byId("tool").hidden = !["elevenlabs_agent", "unknown"].includes(session?.agent_type);
   byId("next-replies").textContent = settings.next_replies.map((reply) => `Next: ${reply.say ?? reply}`).join(" ");
   fill(byId("reason"), end_reasons[session?.service] ?? [], (reasons) => reasons.map((reason) => element("option", {}, reason)));
+  byId("clear-faults").hidden = faults.length < 2;
   fill(byId("faults"), faults, () =>
     faults.map(({ id, applied, ...fault }) =>
       element(
         "li",
         { class: "callout fault bar" },
-        element("span", {}, element("code", {}, inline(fault)), element("p", { class: "muted" }, `${id} · applied ${applied}×`)),
+        element("span", {}, element("code", {}, inline(fault)), element("p", { class: "muted" }, `${id} · ${effectOf(applied, fault)}`)),
         element("button", { type: "button", id: `clear-${id}`, "data-fault": id, "aria-label": `Clear ${id}` }, "Clear"),
       ),
     ),

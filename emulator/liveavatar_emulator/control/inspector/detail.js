@@ -1,13 +1,8 @@
 // All there is to know about one journal entry.
 
+import { curl } from "./curl.js";
 import { callout, copyable, element } from "./dom.js";
 
-// The journal holds no secrets, so the command takes them from the shell.
-const SECRETS = {
-  "x-api-key": "$API_KEY",
-  authorization: "Bearer $SESSION_TOKEN",
-  "x-avatar-service-secret": "$AVATAR_SERVICE_SECRET",
-};
 const DROPPED = {
   before_connected: "It came before the socket reported connected.",
   after_end: "The session had ended.",
@@ -15,26 +10,13 @@ const DROPPED = {
   lite_mode: "A LITE session takes its commands from the websocket.",
 };
 
-// Control characters would act on a terminal as the command is pasted.
-const visible = (text) =>
-  text.replace(/[\0-\x1f\x7f-\x9f]/g, (found) => `\\u${found.charCodeAt(0).toString(16).padStart(4, "0")}`);
-const quote = (text) => `'${visible(text).replaceAll("'", "'\\''")}'`;
-
-export function curl(entry, baseUrl) {
-  const parts = [`curl -g -X ${quote(entry.method)} ${quote(baseUrl + entry.path)}`];
-  for (const [name, value] of Object.entries(entry.headers ?? {})) {
-    const known = name.toLowerCase();
-    if (Object.hasOwn(SECRETS, known)) parts.push(`-H "${known}: ${entry.service === "llm" ? "Bearer $LLM_KEY" : SECRETS[known]}"`);
-    else if (["content-type", "origin"].includes(known)) parts.push(`-H ${quote(`${known}: ${value}`)}`);
-  }
-  if (entry.body != null) {
-    parts.push(`--data-raw ${quote(typeof entry.body === "string" ? entry.body : JSON.stringify(entry.body))}`);
-  }
-  return parts.join(" \\\n  ");
-}
-
 const json = (value) => element("pre", {}, typeof value === "string" ? value : JSON.stringify(value, null, 2));
 const section = (title, content) => [element("h3", {}, title), content];
+
+const repetition = ({ command, notes }) => [
+  ...section("Repeat it", copyable(command)),
+  ...notes.map((note) => element("p", { class: "muted" }, note)),
+];
 
 function verdict(entry) {
   const broken = [...(entry.violations ?? []), ...(entry.reply_violations ?? []).map((line) => `reply: ${line}`)];
@@ -72,7 +54,7 @@ export function detail(entry, findings, baseUrl) {
     verdict(entry),
     entry.body != null && section(http ? "Request" : "Body", json(entry.body)),
     http && section(`Reply ${entry.status ?? ""}`, json(entry.reply ?? (entry.status ? "" : "None was sent."))),
-    http && section("Repeat it", copyable(curl(entry, baseUrl))),
+    http && repetition(curl(entry, baseUrl)),
     http && element("details", {}, element("summary", {}, "Request headers"), json(entry.headers)),
   );
 }

@@ -4,7 +4,8 @@ import { element, minutes, tag } from "./dom.js";
 
 const ROW_HEIGHT = 38;
 const SPARE_ROWS = 8;
-const LANES = { client: "Client", proxy: "Proxy", api: "API", room: "Room / socket", llm: "LLM", backend: "Backend" };
+const MAX_NAME = 40;
+const LANES = { client: "Client", proxy: "Proxy", api: "API", room: "Room", llm: "LLM", backend: "Backend" };
 const KINDS = {
   Everything: () => true,
   "HTTP calls": (entry) => entry.wire === "http",
@@ -17,6 +18,16 @@ const KINDS = {
 const callFailed = ({ service, status, reply }) =>
   service === "llm" ? !["answered", "cancelled"].includes(reply?.outcome) : !(status && status < 400);
 const isFailure = (entry) => entry.verdict || entry.violations?.length || (entry.wire === "http" && callFailed(entry));
+
+// The `seq` of each entry that made the mistake.
+export const placesOf = (finding) => [...new Set([finding.seq, ...(finding.repeats ?? [])])];
+
+// The end of a long path says the most, and must leave room for the status and the words.
+function shortName({ wire, method, name }) {
+  if (wire !== "http" || name.length <= MAX_NAME || name.split("/").length < 4) return name;
+  const [before, last] = name.split("/").slice(-2);
+  return `${method} …/${before.startsWith("{") ? "" : `${before}/`}${last}`;
+}
 
 function laneOf(entry) {
   if (entry.verdict) return "client";
@@ -102,7 +113,10 @@ export class Diagram {
   show(entries, findings = []) {
     this.#entries = causesFirst(entries);
     this.#layOut(entries);
-    this.#findings = Map.groupBy(findings, (finding) => finding.seq);
+    this.#findings = new Map();
+    for (const finding of findings) {
+      for (const seq of placesOf(finding)) this.#findings.set(seq, [...(this.#findings.get(seq) ?? []), finding]);
+    }
     this.#filter();
   }
 
@@ -125,7 +139,7 @@ export class Diagram {
     this.lanes = lanes;
     const at = (lane) => ({ style: { left: `${this.#x(lane)}%` } });
     this.lifelines.replaceChildren(...lanes.map((lane) => element("i", at(lane))));
-    this.heads.replaceChildren(...lanes.map((lane) => element("span", at(lane), LANES[lane])));
+    this.heads.replaceChildren(...lanes.map((lane) => element("span", at(lane), LANES[lane], lane === "room" && element("em", {}, " / socket"))));
   }
 
   #x(lane) {
@@ -174,7 +188,7 @@ export class Diagram {
       "span",
       { class: "label", style: { left: `${state ? to : from}%` } },
       entry.verdict && tag(entry.verdict, "error"),
-      element("code", {}, entry.name),
+      element("code", { title: entry.name }, shortName(entry)),
       entry.wire === "http" && tag(entry.status ?? "no reply", callFailed(entry) ? "error" : "good"),
       entry.violations?.length > 0 && tag("breaks its schema", "error"),
       entry.fault && tag("fault", "fault"),

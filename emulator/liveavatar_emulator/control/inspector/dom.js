@@ -27,7 +27,8 @@ export function copyable(text) {
   const copy = async ({ target }) => {
     // The clipboard needs a secure page; elsewhere the text is selected instead.
     getSelection().selectAllChildren(block);
-    await navigator.clipboard?.writeText(text).then(() => (target.textContent = "Copied"), () => {});
+    const isCopied = await navigator.clipboard?.writeText(text).then(() => true, () => false);
+    target.textContent = isCopied ? "Copied" : "Selected";
   };
   return element("div", { class: "copyable" }, block, element("button", { onclick: copy }, "Copy"));
 }
@@ -43,6 +44,8 @@ export function fill(parent, data, draw) {
   parent.replaceChildren(...[draw(data)].flat(2).filter(Boolean));
   if (focused) byId(focused)?.focus({ preventScroll: true });
 }
+
+export const credits = (count) => `${+count.toFixed(2)} credit${count === 1 ? "" : "s"}`;
 
 export function minutes(seconds) {
   const whole = Math.floor(seconds);

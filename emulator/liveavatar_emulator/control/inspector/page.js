@@ -1,65 +1,72 @@
 // The inspector: follows an account's journal, and keeps the rest of the page up to date.
 
+import { firstToShow, showAccounts } from "./accounts.js";
 import { showAgents } from "./agents.js";
-import { api, call, unlock } from "./api.js";
+import { api, call, hasToken, unlock } from "./api.js";
+import { entriesOf } from "./attribution.js";
 import { showControls, wireControls } from "./controls.js";
-import { detail, findingCallout } from "./detail.js";
+import { openDemoAccount, playDemo, startSession } from "./demo.js";
+import { detail } from "./detail.js";
 import { Diagram } from "./diagram.js";
-import { byId, element, fill, minutes, tag } from "./dom.js";
+import { byId, element } from "./dom.js";
+import { showFindings } from "./findings.js";
+import { notify } from "./notice.js";
+import { ALL, isAStart, sessionToShow, showSessions } from "./sessions.js";
 import { showTranscript } from "./transcript.js";
 import { isVisiting, visit } from "./visit.js";
-import { DEMO_KEY, playDemo, showSnippets, startDemo } from "./welcome.js";
+import { showSnippets } from "./welcome.js";
 
 const REFRESH_MS = 1000;
 // A busy journal is read at most this often, so that watching a load test does not slow it.
 const READ_MS = 150;
-const NOTICE_MS = 6000;
 const MAX_ENTRIES = 10000;
-const ALL = "all";
 
-// `chosen` is a session's id, ALL, or null to follow the newest session.
-const state = { overview: null, session: null, chosen: null, entries: [], tab: "play" };
+// `chosen` is a session's id, ALL, or null to show the `followed` one. `shown` are the diagram's entries.
+const state = { overview: null, session: null, chosen: null, followed: null, entries: [], shown: [], tab: "play" };
 const diagram = new Diagram(byId("diagram"), { follow: true, onSelect: showMessage });
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
-const credits = (count) => `${+count.toFixed(2)} credit${count === 1 ? "" : "s"}`;
 let following = new AbortController();
+// When the account whose journal is followed was opened.
+let openedAt = null;
 let drawn = null;
-let noticeTimer;
-
-function notify(text) {
-  byId("notice").textContent = text;
-  clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => (byId("notice").textContent = ""), NOTICE_MS);
-}
 
 async function act(action) {
   await Promise.resolve().then(action).catch((error) => notify(error.message));
   await refresh();
 }
 
-function watch(handle, chosen = null) {
-  following.abort();
-  following = new AbortController();
-  api.account = handle;
-  Object.assign(state, { entries: [], chosen, session: null });
-  showMessage(null);
-  if (handle) follow(following.signal);
+// The handler of a control whose action a double click must not repeat.
+function once(action) {
+  let isBusy = false;
+  return async (event) => {
+    event.preventDefault();
+    if (event.detail > 1) return;
+    if (isBusy) return notify("That is still waiting for an answer.");
+    isBusy = true;
+    await act(() => Promise.resolve().then(action).finally(() => (isBusy = false)));
+  };
 }
 
-async function follow(signal) {
+function watch(handle, chosen = null) {
+  following.abort();
+  [api.account, openedAt] = [handle, null];
+  Object.assign(state, { entries: [], chosen, followed: null, session: null });
+  showMessage(null);
+}
+
+// A session that starts after the entry `known` takes the view.
+async function follow(signal, known) {
   let cursor = 0;
   while (!signal.aborted) {
     try {
       const page = await call("GET", `journal?after=${cursor}&wait=20`, null, { signal });
-      // The account was deleted and opened again, or the emulator restarted.
-      if (page.cursor < cursor) return watch(api.account);
+      const start = page.entries.findLast(isAStart);
+      if (start?.seq > known && !isVisiting()) state.followed = start.session_id;
       cursor = page.cursor;
       state.entries = state.entries.concat(page.entries).slice(-MAX_ENTRIES);
       await refresh();
       await pause(READ_MS);
     } catch {
-      if (signal.aborted) return;
-      [cursor, state.entries] = [0, []];
       await pause(REFRESH_MS);
     }
   }
@@ -70,84 +77,66 @@ let refreshing = Promise.resolve();
 const refresh = () => (refreshing = refreshing.then(load).catch(failed));
 
 function failed(error) {
-  if (error.status === 403) showOnly("locked");
-  else if (error.status !== 404) notify(error.status ? error.message : "The emulator does not answer. Trying again…");
+  if (error.status === 403 && !error.code) {
+    showOnly("locked");
+    byId("account-bar").hidden = true;
+    byId("wrong-token").hidden = !hasToken();
+  } else if (error.status !== 404) notify(error.status ? error.message : `${error.message} Trying again…`);
 }
 
 function showOnly(view) {
   for (const id of ["locked", "welcome", "work"]) byId(id).hidden = id !== view;
-  for (const id of ["account-bar", "clock"]) byId(id).hidden = view !== "work";
+  byId("clock").hidden = view !== "work";
 }
 
 async function load() {
-  const accounts = (await call("GET", "accounts")).accounts.filter((account) => account.entries);
-  if (!accounts.some((account) => account.handle === api.account)) {
-    // They come longest unused first.
-    watch((accounts.findLast((account) => account.active_sessions) ?? accounts.at(-1))?.handle);
+  const before = api.account;
+  const { accounts } = await call("GET", "accounts");
+  if (before !== api.account) return;
+  api.account ||= firstToShow(accounts)?.handle ?? null;
+  const account = accounts.find(({ handle }) => handle === api.account);
+  if (!account) {
+    byId("welcome-title").textContent = api.account ? "Waiting for this account's next call" : "Nothing has called yet";
+    showAccounts(accounts, api.account);
+    return showOnly("welcome");
   }
-  const account = api.account;
-  if (!account) return showOnly("welcome");
+  // It is new to the page, or was deleted, or the emulator has restarted.
+  if (account.opened_at !== openedAt) {
+    watch(account.handle, state.chosen);
+    [openedAt, following] = [account.opened_at, new AbortController()];
+    follow(following.signal, account.entries);
+  }
   const overview = await call("GET", "overview");
-  if (account !== api.account) return;
+  if (account.handle !== api.account) return;
   state.overview = overview;
   showOnly("work");
-  showAccounts(accounts);
+  showAccounts(accounts, api.account, overview.settings);
   show();
-  if (state.tab === "transcript") await showTranscript(state.session);
-}
-
-function showAccounts(accounts) {
-  const options = accounts.map(({ handle, key, active_sessions }) => [
-    handle,
-    `${key} · ${handle.slice(0, 4)}${active_sessions ? ` · ${active_sessions} active` : ""}`,
-  ]);
-  fill(byId("account"), options.sort(), () => options.map(([value, text]) => element("option", { value }, text)));
-  byId("account").value = api.account;
-  const { dialect, credits: balance, credits_spent } = state.overview.settings;
-  const left = balance === null ? "" : `, ${balance} left`;
-  byId("account-facts").textContent = `${dialect} dialect · ${credits(credits_spent)} spent${left}`;
+  if (state.tab === "transcript") await showTranscript(state);
 }
 
 function show() {
-  const { sessions, findings } = state.overview;
+  const { findings } = state.overview;
   const before = state.session?.id;
-  const chosen = sessions.find((session) => session.id === state.chosen);
-  const session = (state.session = state.chosen === ALL ? null : chosen ?? sessions[0] ?? null);
+  const session = (state.session = sessionToShow(state));
   if (session?.id !== before) diagram.restart();
-  fill(byId("sessions"), [sessions, session?.id], () => [
-    card(ALL, !session, element("strong", {}, "All traffic")),
-    sessions.map((each) => sessionCard(each, each === session)),
-  ]);
-  byId("title").textContent = session ? `Session ${session.id.slice(0, 8)}` : "All traffic";
-  const people = session?.participants.join(", ").replace(session.id, "…");
-  byId("facts").textContent = session ? `In the room: ${people || "nobody"}` : "Every call and message of this account";
-  byId("save").hidden = !session;
-  byId("talk").textContent = session?.state === "active" ? "Join and talk" : "Talk to an avatar";
-  byId("talk").hidden = isVisiting();
-  const version = JSON.stringify([api.account, session?.id, state.entries.at(-1)?.seq, findings]);
-  if (version !== drawn) diagram.show(session ? entriesOf(session) : state.entries, findings);
+  // It stays in view when it ends, though an older one may still be active.
+  if (session?.state === "active") state.followed ??= session.id;
+  const version = JSON.stringify([api.account, openedAt, session?.id, state.entries.at(-1)?.seq, findings]);
+  if (version !== drawn) diagram.show((state.shown = session ? entriesOf(session.id, state.entries) : state.entries), findings);
   drawn = version;
+  showSessions(state, choose);
   showControls(state);
-  showAgents(state, act);
-  showFindings(findings);
+  showAgents(state, once);
+  showFindings(state, reveal);
   remember();
 }
 
 // The view is in the URL, so that it survives a reload and can be passed on.
 function remember() {
-  const view = { account: api.account, session: state.chosen, tab: state.tab };
+  const view = { account: api.account, session: state.chosen, tab: state.tab, show: diagram.kind.selectedIndex && diagram.kind.value };
   const query = `?${new URLSearchParams(Object.entries(view).filter(([, value]) => value))}`;
   if (query !== location.search) history.replaceState(null, "", query);
-}
-
-// Its own entries, and calls that name no session, such as a proxy's reports, until the next one.
-function entriesOf(session) {
-  const first = state.entries.findIndex((entry) => entry.session_id === session.id);
-  const last = state.entries.findLastIndex((entry) => entry.session_id === session.id);
-  const isOthers = (entry) => entry.session_id && entry.session_id !== session.id;
-  const start = state.entries.findLastIndex((entry, index) => index < first && isOthers(entry)) + 1;
-  const end = state.entries.findIndex((entry, index) => index > last && isOthers(entry));
-  return first < 0 ? [] : state.entries.slice(start, end < 0 ? undefined : end).filter((entry) => !isOthers(entry));
 }
 
 function choose(id) {
@@ -156,23 +145,7 @@ function choose(id) {
   refresh();
 }
 
-const card = (id, current, ...content) =>
-  element("button", { id: `session-${id}`, "aria-current": current, onclick: () => choose(id) }, content);
-
-function sessionCard(session, current) {
-  const active = session.state === "active";
-  const progress = active ? `${minutes(session.time_left)} left` : session.end_reason ?? "not started";
-  const kind = [session.service, session.mode, session.is_sandbox && "sandbox"].filter(Boolean).join(" ");
-  return card(
-    session.id,
-    current,
-    element("span", { class: "bar" }, element("code", {}, session.id.slice(0, 8)), tag(active ? session.pose ?? "active" : session.state, active ? "good" : "")),
-    element("span", { class: "muted" }, kind),
-    element("span", { class: "muted" }, progress + (session.credits_consumed ? ` · ${credits(session.credits_consumed)}` : "")),
-  );
-}
-
-const baseUrlOf = ({ service, headers }) => (["proxy", "llm"].includes(service) ? `${location.protocol}//${headers.host}` : location.origin);
+const baseUrlOf = ({ service, headers }) => (["proxy", "llm"].includes(service) ? `${location.protocol}//${headers?.host}` : location.origin);
 
 function showMessage(entry, findings) {
   const hint = element("p", { class: "empty" }, "Pick a message in the diagram.");
@@ -180,26 +153,13 @@ function showMessage(entry, findings) {
   if (entry) openTab("message");
 }
 
-function showFindings(findings) {
-  const count = byId("finding-count");
-  count.textContent = findings.length || "";
-  count.className = `tag ${findings.some((finding) => finding.severity === "error") ? "error" : "warning"}`;
-  const reveal = (finding) => () => {
-    const entry = state.entries.find((each) => each.seq === finding.seq);
-    if (!entry) return notify("The journal no longer holds that message.");
-    const listed = state.overview.sessions.some((session) => session.id === entry.session_id);
-    choose(listed ? entry.session_id : ALL);
-    diagram.reveal(entry);
-    diagram.view.focus();
-  };
-  fill(byId("findings"), findings, () => {
-    if (!findings.length) return element("p", { class: "empty" }, "No mistakes seen so far.");
-    return findings.map((finding) => {
-      const box = findingCallout(finding);
-      box.append(element("button", { onclick: reveal(finding) }, "Show the message"));
-      return box;
-    });
-  });
+function reveal(seq) {
+  const entry = state.entries.find((each) => each.seq === seq);
+  if (!entry) return notify("The journal no longer holds that message.");
+  const listed = state.overview.sessions.some((session) => session.id === entry.session_id);
+  if (!state.shown.includes(entry)) choose(listed ? entry.session_id : ALL);
+  diagram.reveal(entry);
+  diagram.view.focus();
 }
 
 const tabs = [...document.querySelectorAll("[role=tab]")];
@@ -214,15 +174,28 @@ function openTab(name) {
   }
 }
 
-const asDemo = (method, path, body) => call(method, path, body, { key: DEMO_KEY });
+// Starts a session in the account with this handle, and shows it.
+async function startIn(handle) {
+  if (handle !== api.account) watch(handle);
+  const started = await startSession(handle);
+  await refresh();
+  Object.assign(state, { chosen: state.chosen === ALL ? ALL : null, followed: started.session_id });
+  return started;
+}
 
-// Joins the selected session. If that is not active, it starts one, which ends with the visit.
+// The session ends with the visit.
+async function talkIn(handle) {
+  const { session_id, stop } = await startIn(handle);
+  const joined = await call("POST", `sessions/${session_id}/join`, null, { handle }).catch((error) => {
+    stop();
+    throw error;
+  });
+  visit(joined, stop);
+}
+
 async function talk() {
-  if (state.session?.state === "active") return visit(await call("POST", `sessions/${state.session.id}/join`));
-  const { session_id, stop } = await startDemo(asDemo);
-  visit(await asDemo("POST", `sessions/${session_id}/join`), stop);
-  const { accounts } = await call("GET", "accounts");
-  watch(accounts.find(({ key }) => key === DEMO_KEY).handle, session_id);
+  if (state.session?.state !== "active") return talkIn(api.account);
+  visit(await call("POST", `sessions/${state.session.id}/join`));
 }
 
 function download(name, text) {
@@ -240,26 +213,25 @@ for (const [index, tab] of tabs.entries()) {
     next?.click();
   };
 }
-byId("account").onchange = ({ target }) => act(() => watch(target.value));
-byId("export").onclick = () => act(async () => download("journal.json", JSON.stringify(await call("GET", "journal"), null, 1)));
-byId("save").onclick = () =>
-  act(async () => {
-    const { id } = state.session;
-    download(`session-${id.slice(0, 8)}.scenario.yaml`, (await call("GET", `sessions/${id}/scenario`)).yaml);
-  });
-byId("demo").onclick = () => act(() => playDemo(asDemo));
-byId("talk").onclick = byId("first-talk").onclick = async ({ target }) => {
-  target.disabled = true;
-  await act(talk);
-  target.disabled = false;
-};
-byId("locked").onsubmit = (event) => {
-  event.preventDefault();
-  act(() => unlock(byId("admin-token").value.trim()));
-};
-wireControls(state, act);
+byId("account").onchange = byId("elsewhere").onclick = ({ target }) => act(() => watch(target.value));
+byId("export").onclick = once(async () => download("journal.json", JSON.stringify(await call("GET", "journal"), null, 1)));
+byId("save").onclick = once(async () => {
+  const { id } = state.session;
+  download(`session-${id.slice(0, 8)}.scenario.yaml`, (await call("GET", `sessions/${id}/scenario`)).yaml);
+});
+byId("demo").onclick = once(async () => playDemo(await startIn(await openDemoAccount())));
+byId("first-talk").onclick = once(async () => talkIn(await openDemoAccount()));
+byId("talk").onclick = once(talk);
+byId("locked").onsubmit = once(() => {
+  byId("wrong-token").hidden = true;
+  unlock(byId("admin-token").value);
+});
+// On a narrow screen the panels are below the diagram.
+diagram.view.onmouseup = ({ target }) => target.closest(".row") && byId("message").querySelector("h2")?.scrollIntoView({ block: "nearest" });
+wireControls(state, act, once);
 showSnippets();
 const asked = new URLSearchParams(location.search);
 if (/^[0-9a-f]+$/.test(asked.get("account"))) watch(asked.get("account"), asked.get("session"));
+diagram.kind.selectedIndex = Math.max(0, [...diagram.kind].findIndex(({ value }) => value === asked.get("show")));
 openTab(tabs.map(panelOf).find((name) => name === asked.get("tab")) ?? "play");
 for (;;) await refresh().then(() => pause(REFRESH_MS));

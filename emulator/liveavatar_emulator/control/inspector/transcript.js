@@ -1,9 +1,11 @@
 // What was said, beside what the backend received; and the audio that a client sent.
 
 import { call, request } from "./api.js";
+import { conversationOf } from "./attribution.js";
 import { byId, element, fill, tag } from "./dom.js";
 
 const WAV_HEADER_BYTES = 44;
+const MAX_CONVERSATIONS = 3;
 let loaded = null;
 
 const empty = (text) => element("p", { class: "empty" }, text);
@@ -15,9 +17,11 @@ function conversation({ id, status, messages, transcript }) {
   return [heading, ...lines(messages.length ? messages : transcript ?? [])];
 }
 
-export async function showTranscript(session) {
+export async function showTranscript({ session, shown }) {
+  const named = [...new Set(shown.map(conversationOf).filter(Boolean))].slice(-MAX_CONVERSATIONS);
+  const query = new URLSearchParams(named.map((id) => ["conversation", id.slice(0, 200)]));
   const { transcript, conversations } = session
-    ? await call("GET", `sessions/${session.id}/transcript`)
+    ? await call("GET", `sessions/${session.id}/transcript?${query}`)
     : { transcript: [], conversations: [] };
   const silence = session ? "Nothing yet." : "Choose a session.";
   fill(byId("said"), [transcript, silence], () => (transcript.length ? lines(transcript) : empty(silence)));

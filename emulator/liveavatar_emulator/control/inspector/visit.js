@@ -1,6 +1,7 @@
 // Being in a session's or an agent's room, with the picture, the sound and the microphone.
 
 import { byId } from "./dom.js";
+import { notify } from "./notice.js";
 import { Room } from "./room.js";
 
 const SPEAKERS = { "user.transcription": "You", "avatar.transcription": "Avatar" };
@@ -24,6 +25,7 @@ export function visit({ token, room: agentsRoom, hears_words = true }, onLeft = 
       player.play().catch(() => {});
     },
     async onReady() {
+      byId("send").disabled = false;
       try {
         if (!navigator.mediaDevices) throw new Error("a browser gives one only to localhost, or over https");
         say("Allow the microphone…");
@@ -43,7 +45,10 @@ export function visit({ token, room: agentsRoom, hears_words = true }, onLeft = 
         // Other participants may send anything.
       }
     },
-    onClose: () => end(),
+    onClose() {
+      if (leave === end) notify("You are out of the room: it has closed, or the connection was lost.");
+      end();
+    },
   });
   function end() {
     if (leave !== end) return;
@@ -55,6 +60,7 @@ export function visit({ token, room: agentsRoom, hears_words = true }, onLeft = 
     byId("visit").hidden = true;
   }
   leave = byId("leave").onclick = window.onpagehide = end;
+  byId("send").disabled = true;
   byId("chat").hidden = !agentsRoom;
   byId("chat").onsubmit = (event) => {
     event.preventDefault();
@@ -63,5 +69,6 @@ export function visit({ token, room: agentsRoom, hears_words = true }, onLeft = 
   };
   byId("caption").textContent = "";
   byId("visit").hidden = false;
+  byId("visit").scrollIntoView({ block: "nearest" });
   say("Joining…");
 }

@@ -2,16 +2,16 @@
 
 import heapq
 from collections.abc import Callable
+from itertools import chain, count
 from typing import Any
 
 from aiohttp import web
 
-from liveavatar_contracts.journal import (
-    read_entry,
-)
+from liveavatar_contracts.journal import read_entry
 from liveavatar_contracts.text.masking import key_label
 from liveavatar_emulator.backend.customers import Customers
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes, handle_of
+from liveavatar_emulator.control.claiming import claiming_headers
 from liveavatar_emulator.control.pages import ASSETS
 from liveavatar_emulator.control.routes.account import get_account, get_clock
 from liveavatar_emulator.control.routes.agents import agents_of, room_for
@@ -23,7 +23,6 @@ from liveavatar_emulator.livekit import BROWSER_CLIENT
 from liveavatar_emulator.options import ServerOptions
 
 MAX_SHOWN_SESSIONS = 100
-MAX_SHOWN_CONVERSATIONS = 3
 DEMO_KEY = "demo"
 IDENTITY = "inspector"
 _NO_SECRETS = (ANONYMOUS, DEMO_KEY, ServerOptions.livekit_key)
@@ -64,6 +63,7 @@ async def list_accounts(call: ControlCall) -> Any:
             "key": account.key if account.key in _NO_SECRETS else key_label(account.key),
             "active_sessions": len(account.sessions.active),
             "entries": account.journal.cursor,
+            "opened_at": account.opened_at,
         }
         for account in call.accounts
     ]
@@ -74,7 +74,6 @@ async def list_accounts(call: ControlCall) -> Any:
 async def overview(call: ControlCall) -> Any:
     account, clock = call.account, await get_clock(call)
     newest = heapq.nlargest(MAX_SHOWN_SESSIONS, account.sessions, lambda s: (s.active, s.number))
-    newest.sort(key=lambda session: -session.number)
     one_of_each = {session.service: session for session in newest}
     findings = read_findings(account, call.accounts, final=False)
     return {
@@ -84,30 +83,43 @@ async def overview(call: ControlCall) -> Any:
         "end_reasons": {name: each.end_reasons() for name, each in one_of_each.items()},
         **agents_of(call).describe(account.key),
         "faults": [fault.describe() for fault in account.faults.held],
-        "findings": [finding.to_json() for finding in findings],
+        "findings": [finding.to_marks() for finding in findings],
     }
 
 
 @route("GET", "/sessions/{session_id}/transcript")
 async def transcript(call: ControlCall) -> Any:
-    """What was said, and what the backend holds of it."""
-    session = session_of(call)
+    """What was said, and what the backend holds of it.
+
+    A proxy names the session only when it completes a conversation, so the page names the rest.
+    """
+    session, named = session_of(call), call.request.query.getall("conversation", ())
     customers = call.account.part(Customers).by_key.values()
     held = [each for customer in customers for each in customer.conversations.values()]
-    own = [each for each in held if each.session_id == session.id]
-    # A proxy names the session only when it completes the conversation.
-    open_ones = [each for each in held if each.session_id is None][-MAX_SHOWN_CONVERSATIONS:]
     return {
         "transcript": [{"role": role, "text": text} for role, text, _ in session.transcript],
         "conversations": [
-            each.describe() for each in own or (open_ones if session.transcript else [])
+            each.describe() for each in held if each.session_id == session.id or each.id in named
         ],
     }
 
 
+@route("POST", "/token")
+async def token(call: ControlCall) -> Any:
+    """Passes a token request on with the account's key, as an app's server does for its page."""
+    request, key = call.request, call.account.key
+    headers = {"Host": request.host, "Content-Type": "application/json", "X-API-KEY": key}
+    passed = request.clone(rel_url="/v1/sessions/token", headers=headers | claiming_headers(key))
+    return await (await request.app.router.resolve(passed)).handler(passed)
+
+
 @route("POST", "/sessions/{session_id}/join")
 async def join(call: ControlCall) -> Any:
-    token = room_of(session_of(call)).visitor_token(IDENTITY)
+    session = session_of(call)
+    # A namesake would throw out the tab that joined before.
+    names = chain([IDENTITY], (f"{IDENTITY}-{number}" for number in count(2)))
+    identity = next(name for name in names if name not in session.participants())
+    token = room_of(session).visitor_token(identity)
     return {"token": token, "hears_words": call.options.speech is not None}
 
 
