@@ -14,3 +14,5 @@ LLM_PATH = "/chat/completions"
 CLIENT_IDENTITY = "client"
 # The wordless voice's pitch, and how far that rises and falls. It shows at what rate it is played.
 MURMUR_HZ, VIBRATO_HZ = 180, 16
+# Begins the sid of the silent audio track in a FULL room, so that a page's players can be judged.
+SILENT_TRACK = "TR_SILENT"

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from livekit.protocol import models
 
-TOPIC, _FINAL = "lk.transcription", "lk.transcription_final"
+TOPIC, FINAL = "lk.transcription", "lk.transcription_final"
 MAX_OPEN_STREAMS = 32
 MAX_LINE_BYTES = 8192
 
@@ -30,7 +30,7 @@ class Transcriptions:
         header, chunk, trailer = packet.stream_header, packet.stream_chunk, packet.stream_trailer
         line = None
         if header.topic == TOPIC and not header.compression:
-            line = Line(packet.participant_identity, header.attributes.get(_FINAL) == "true")
+            line = Line(packet.participant_identity, header.attributes.get(FINAL) == "true")
             line.content += header.inline_content[:MAX_LINE_BYTES]
             if not header.HasField("inline_content"):
                 self._open[header.stream_id] = line
@@ -41,5 +41,5 @@ class Transcriptions:
         elif packet.HasField("stream_trailer") and (
             line := self._open.pop(trailer.stream_id, None)
         ):
-            line.is_final |= trailer.attributes.get(_FINAL) == "true"
+            line.is_final |= trailer.attributes.get(FINAL) == "true"
         return line if line and line.text else None
