@@ -28,12 +28,12 @@ class CustomLlm(SessionLlm):
             self._untold = str(why)
         super().__init__(session, endpoint, session.account.part(Catalogue).prompt(session.terms))
 
-    def ask(self, on_text: Callable[[str, bool], None]) -> Cancel | None:
+    def ask(self, on_text: Callable[[str, bool], None], is_wordless: bool = False) -> Cancel | None:
         if self._untold:
             instead = "--llm-url" if self._endpoint else "the script"
             self._session.note("llm.not_called", cause=self._untold, instead=instead)
             self._untold = None
-        return super().ask(on_text)
+        return super().ask(on_text, is_wordless)
 
 
 def _configured(session: LiveAvatarSession, options: ServerOptions) -> Endpoint | None:

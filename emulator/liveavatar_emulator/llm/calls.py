@@ -189,10 +189,11 @@ class SessionLlm:
     def __init__(self, session: Session, endpoint: Endpoint | None, prompt: str = "") -> None:
         self._session, self._endpoint, self._prompt = session, endpoint, prompt
 
-    def ask(self, on_text: Callable[[str, bool], None]) -> Cancel | None:
+    def ask(self, on_text: Callable[[str, bool], None], is_wordless: bool = False) -> Cancel | None:
         if not (endpoint := self._endpoint):
             return None
-        request = chat_request(endpoint.model, self._prompt, self._session.transcript)
+        turns = [*self._session.transcript, *[("user", "", 0.0)] * is_wordless]
+        request = chat_request(endpoint.model, self._prompt, turns)
         return LlmCall(self._session, endpoint, request, on_text).cancel
 
 

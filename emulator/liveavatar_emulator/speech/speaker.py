@@ -29,10 +29,11 @@ AnySession = TypeVar("AnySession", bound=Session)
 
 
 class Llm(Protocol):
-    def ask(self, on_text: Callable[[str, bool], None]) -> Cancel | None:
+    def ask(self, on_text: Callable[[str, bool], None], is_wordless: bool = False) -> Cancel | None:
         """Answer the transcript, or return None if it cannot.
 
-        `on_text` is called later, with each sentence and whether it is the last.
+        `on_text` is called later, with each sentence and whether it is the last. If
+        `is_wordless`, the user's turn is empty, and is not in the transcript.
         """
 
 
@@ -118,7 +119,7 @@ class Speaker(ABC, Generic[AnySession]):
         if not self._ask_llm(source):
             self._say(self._session.reply_to(said), source)
 
-    def _ask_llm(self, source: str | None) -> bool:
+    def _ask_llm(self, source: str | None, *, is_wordless: bool = False) -> bool:
         """Whether one answers. A reply that a test has set for this turn comes first."""
         if earlier := self._asking:  # Its reply ends with the sentences that have come.
             self._asking = None
@@ -136,7 +137,7 @@ class Speaker(ABC, Generic[AnySession]):
                 self._extend(utterance, "".join(held), is_last=is_last)
                 held.clear()
 
-        cancel = self.llm.ask(take)
+        cancel = self.llm.ask(take, is_wordless)
         self._asking = _Asking(utterance, cancel) if cancel else None
         return cancel is not None
 

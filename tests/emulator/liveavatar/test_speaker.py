@@ -40,7 +40,7 @@ class Stage:
     def hush(self):
         self.seen.append("hush")
 
-    def ask(self, on_text):
+    def ask(self, on_text, is_wordless):
         self.questions.append(on_text)
         return lambda: self.questions.remove(on_text)
 
