@@ -32,6 +32,7 @@ from liveavatar_emulator.findings.engine import (
     real_time,
     waited,
 )
+from liveavatar_emulator.findings.unconfirmed import UnconfirmedRule
 
 _SESSION = "POST /api/open/v4/liveAvatar/session/"
 _SHOWN_CHUNKS = 10
@@ -57,7 +58,7 @@ BAD_PARAMETER = Rule(
     "Correct the field, and check that each reply's `code` is 1000.",
     explains_refusal=True,
 )
-MISSING_VERSION = Rule(
+MISSING_VERSION = UnconfirmedRule(
     "missing_version",
     "error",
     "A message lacks `v: 2`, and is dropped.",
@@ -69,7 +70,7 @@ MISSING_MID = Rule(
     "A message has no `mid`. A command is obeyed all the same; a chunk of text is not.",
     "Give each message a `mid` of its own. The chunks of one text share theirs.",
 )
-INVALID_MESSAGE = Rule(
+INVALID_MESSAGE = UnconfirmedRule(
     "invalid_message",
     "error",
     "A message is not JSON, has no known type, or breaks its schema.",
@@ -81,7 +82,7 @@ UNDOCUMENTED_FIELD = Rule(
     "A request or message has a field that Akool's tables do not list there.",
     "Use the real field, which the finding names when one is near, or remove it.",
 )
-MESSAGE_TOO_LARGE = Rule(
+MESSAGE_TOO_LARGE = UnconfirmedRule(
     "message_too_large",
     "error",
     "A message is over its transport's limit, and is dropped.",
@@ -93,7 +94,7 @@ MESSAGES_TOO_FAST = Rule(
     "Messages outrun their transport's rate on both the real clock and the account's.",
     "After each message, wait for its size divided by the bytes allowed in a second.",
 )
-MISSING_CHUNK = Rule(
+MISSING_CHUNK = UnconfirmedRule(
     "missing_chunk",
     "error",
     "A text lacks a chunk, or never has `fin: true`, and so is never answered.",
@@ -105,7 +106,7 @@ REPEATED_CHUNK = Rule(
     "A chunk has the `mid` and `idx` of an earlier one.",
     "Send each chunk once, and give each text a new `mid`.",
 )
-TEXT_IN_FAST_DIALOGUE = Rule(
+TEXT_IN_FAST_DIALOGUE = UnconfirmedRule(
     "text_in_fast_dialogue",
     "error",
     "Text is sent to a session whose `scene_mode` is `fast_dialogue`, which takes only voice.",

@@ -44,10 +44,14 @@ LLM_ON_LOOPBACK = Rule(
     "For the live service, give it a public `base_url`.",
 )
 
+_STREAM_FIX = (
+    f"{LLM_CALL_FAILED.fix} That the service needs a stream rests on the vendor's documentation "
+    "and sample. If it does otherwise, add the setting `ignore_rules: [llm_call_failed]`."
+)
 # By outcome: what happened, and the fix if it is not the rule's own.
 _FAILURES = {
     "unreachable": ("could not be reached", "Start the endpoint, or correct its URL."),
-    "not_a_stream": ("answered, but not with server-sent events", None),
+    "not_a_stream": ("answered, but not with server-sent events", _STREAM_FIX),
     "malformed": ("sent a stream that cannot be read", None),
     "error_event": ("sent an error in its stream", "See the endpoint's own log."),
     "empty": ("sent no text to say", "Put the text in `choices[0].delta.content`."),

@@ -44,7 +44,7 @@ SEALED = {
     "stereo": (
         [declare(channels=2)],
         [
-            "`start` declares channels 2, but the service plays raw 16-bit little-endian mono PCM "
+            "`start` declares channels 2, but the guide asks for raw 16-bit little-endian mono PCM "
             "at 24 kHz."
         ],
     ),

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from liveavatar_contracts.journal import (
     CommandEntry,
@@ -21,6 +21,8 @@ from liveavatar_emulator.findings.engine import (
     on,
     real_seconds,
 )
+from liveavatar_emulator.findings.unconfirmed import UnconfirmedRule
+from liveavatar_emulator.liveavatar.unconfirmed import GUESS
 
 BYTES_A_SECOND = 48_000
 # Pipecat's transport sends 40 ms at a time.
@@ -40,14 +42,16 @@ AUDIO_NOT_PCM = Rule(
     "audio_not_pcm",
     "error",
     "Audio begins with a WAV, MP3, Ogg, FLAC or WebM header, or a `start` message declares "
-    "another rate or more channels.",
+    "another rate or more channels. The latter is only a warning: the guide allows one format, "
+    "but the vendor's starter declares its own.",
     f"Send {_PCM}, with no header.",
 )
-AUDIO_ODD_LENGTH = Rule(
+AUDIO_ODD_LENGTH = UnconfirmedRule(
     "audio_odd_length",
     "error",
     "A packet holds an odd number of bytes, so it ends in the middle of a sample.",
     "Cut packets at even offsets, and carry a spare byte over to the next.",
+    rests_on=GUESS,
 )
 AUDIO_TINY_PACKETS = Rule(
     "audio_tiny_packets",
@@ -119,8 +123,8 @@ class Audio(Watcher):
     def declared(self, entry: CommandEntry) -> None:
         for name, wanted in (("sample_rate", 24_000), ("channels", 1)):
             if (value := field(entry.body, name)) not in (None, wanted):
-                message = f"`start` declares {name} {show(value)}, but the service plays {_PCM}."
-                self.report(AUDIO_NOT_PCM.at(entry, message))
+                message = f"`start` declares {name} {show(value)}, but the guide asks for {_PCM}."
+                self.report(replace(AUDIO_NOT_PCM.at(entry, message), severity="warning"))
 
     @on("socket", "agent.speak", "agent.speak_end")
     def packet(self, entry: CommandEntry) -> None:

@@ -1,5 +1,6 @@
 """Mistakes in one command, in a room or on the socket. The service drops most without a word."""
 
+from dataclasses import replace
 from functools import cache
 
 from liveavatar_contracts.journal import CommandEntry, Entry, HttpEntry
@@ -12,8 +13,9 @@ from liveavatar_contracts.wires import messages, type_field
 from liveavatar_emulator.findings.engine import Findings, Recent, Rule, Watcher, on
 from liveavatar_emulator.findings.fields import ignored_fields
 from liveavatar_emulator.findings.plugin.rules import under
+from liveavatar_emulator.findings.unconfirmed import UnconfirmedRule
 
-WRONG_TOPIC = Rule(
+WRONG_TOPIC = UnconfirmedRule(
     "wrong_topic",
     "error",
     f"A command is published on a topic other than `{COMMAND_TOPIC}`. "
@@ -27,10 +29,11 @@ WRONG_MODE = Rule(
     "FULL takes `avatar.*` under `event_type`, in the room. LITE takes `agent.*` under `type`, on "
     "`ws_url`.",
 )
-INVALID_COMMAND = Rule(
+INVALID_COMMAND = UnconfirmedRule(
     "invalid_command",
     "error",
-    "A command is not JSON, has no known type, or breaks its schema.",
+    "A command is not JSON, has no known type, or breaks its schema. It is only a warning for a "
+    "type that the web SDK names and the guide does not.",
     "Send one JSON object in each message, with the type and fields of a real command.",
 )
 COMMAND_BEFORE_CONNECTED = Rule(
@@ -40,6 +43,7 @@ COMMAND_BEFORE_CONNECTED = Rule(
     "Send nothing until `session.state_updated` arrives with `state: connected`.",
 )
 
+_ONLY_IN_THE_SDK = ("session.update", "session.stop", "avatar.speak_audio")
 _MODES = {"room": "FULL", "socket": "LITE"}
 _PLACES = {"room": "in the room", "socket": "on the LITE socket"}
 
@@ -101,6 +105,9 @@ class Commands(Watcher):
             twin = next((each for each in known if _verb(each) == _verb(name)), None)
             message = f"{name} is a command of {_MODES[other_wire]} mode, sent {_PLACES[wire]}."
             self._blame(WRONG_MODE, entry, message + (f" Use {twin}." if twin else ""))
+        elif wire == "room" and name in _ONLY_IN_THE_SDK:
+            message = f"The web SDK names {name}, but the guide does not. It is ignored here."
+            self.report(replace(INVALID_COMMAND.at(entry, message), severity="warning"))
         elif name:
             near = closest(name, known)
             hint = f" Did you mean {near}?" if near else ""
