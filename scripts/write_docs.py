@@ -40,6 +40,8 @@ from liveavatar_emulator.hosting import user_voice
 from liveavatar_emulator.http import bodies, listener
 from liveavatar_emulator.liveavatar.avatars import elevenlabs
 from liveavatar_emulator.liveavatar.catalogue import store, variables
+from liveavatar_emulator.liveavatar.reported_limits import LIMITS
+from liveavatar_emulator.liveavatar.unconfirmed import CHECKS
 from liveavatar_emulator.livekit import client, grants, room, rooms, webhooks
 from liveavatar_emulator.livekit import server as livekit_server
 from liveavatar_emulator.livekit.agents import dispatcher, transcriptions, worker_socket
@@ -149,6 +151,16 @@ def settings():
         for name, shape in sorted(schema("control.settings")["properties"].items())
     ]
     return table(["Setting", "Default", "Meaning"], rows)
+
+
+def unconfirmed_checks():
+    rows = [(f"`{name}`", check.claim, check.rests_on) for name, check in CHECKS.items()]
+    return table(["Check", "What the emulator assumes", "It rests on"], rows)
+
+
+def reported_limits():
+    rows = [(each.of, f"{each.characters:,}", each.past_it, each.evidence) for each in LIMITS]
+    return table(["Of", "Characters", "Past it, with the service", "It rests on"], rows)
 
 
 def named_errors():
@@ -409,6 +421,8 @@ PARTS = [
     command_options,
     control_routes,
     settings,
+    unconfirmed_checks,
+    reported_limits,
     named_errors,
     session_states,
     file_limits,

@@ -32,3 +32,5 @@ class Settings:
     webhook_url: str | None = None
     page_timers: bool = False
     default_user_line: str = "Hello."
+    skip_checks: list[str] = field(default_factory=list)
+    max_video_quality: str = "very_high"

@@ -24,6 +24,7 @@ from liveavatar_emulator.findings.engine import (
     only_delays,
     real_time,
 )
+from liveavatar_emulator.liveavatar.unconfirmed import CHECKS, way_round
 
 CALL_REFUSED = Rule(
     "call_refused",
@@ -154,6 +155,12 @@ class Refusals(Watcher):
         self._faulted: Recent[None] = Recent()
         self._slots_are_taken = False
         self._latest_fault_at = -1.0
+        # The unconfirmed check for which the call that is being answered is refused.
+        self._check: str | None = None
+
+    @on("state", "check.failed")
+    def checked(self, entry: StateEntry) -> None:
+        self._check = _text(entry, "check")
 
     @on("state", "fault.injected")
     def faulted(self, entry: StateEntry) -> None:
@@ -164,6 +171,7 @@ class Refusals(Watcher):
 
     @on("trouble")
     def call(self, entry: HttpEntry) -> None:
+        check, self._check = self._check, None
         if not was_refused(entry) or self._findings.is_explained or self._is_excused(entry):
             return
         name, said = entry.name[:200], _words(entry.reply)
@@ -183,6 +191,8 @@ class Refusals(Watcher):
             message = f"{name} was refused with {entry.status}{said}."
         is_proxys = entry.service == "proxy" and (entry.status or 500) >= 500
         fix = "See the proxy's log, and its own calls in the journal." if is_proxys else None
+        if check and check in CHECKS:
+            fix = f"Correct the call as the reply says. {way_round(check)}"
         self.report(CALL_REFUSED.at(entry, message, fix), about=(entry.service, name, said))
 
     @on("socket")

@@ -1,13 +1,14 @@
 """Where the vendor's guide and the live service differ."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+
+MODES = {"FULL": "FULL", "LITE": "LITE", "CUSTOM": "LITE"}
 
 
 @dataclass(frozen=True, slots=True)
 class Dialect:
-    # The accepted names of each mode.
-    modes: Mapping[str, str]
+    # Whether a strict account takes CUSTOM, the earlier name of LITE. Any other account does.
+    has_custom_mode: bool
     # FULL: the events that carry an utterance's whole text, at its start and at its end.
     text_at_start: tuple[str, ...]
     text_at_end: tuple[str, ...]
@@ -26,11 +27,17 @@ class Dialect:
     agent_overrules_full: bool
     # ElevenLabs: whether speech is as in published traces, with FULL's speech commands dropped.
     elevenlabs_as_traced: bool
+    # FULL: whether the agent in the room has an audio track, and sends LiveKit's transcriptions.
+    agent_publishes: bool
+    # FULL: whether a custom LLM is asked to answer a sound that had no words.
+    asks_without_words: bool
+    # Whether the limits in `reported_limits` act, or only raise a finding.
+    has_reported_limits: bool
 
 
 DIALECTS = {
     "documented": Dialect(
-        modes={"FULL": "FULL", "LITE": "LITE", "CUSTOM": "LITE"},
+        has_custom_mode=True,
         text_at_start=("avatar.transcription", "avatar.transcription_ended"),
         text_at_end=(),
         chunks=False,
@@ -48,9 +55,12 @@ DIALECTS = {
         new_utterance_cuts=False,
         agent_overrules_full=True,
         elevenlabs_as_traced=False,
+        agent_publishes=False,
+        asks_without_words=False,
+        has_reported_limits=False,
     ),
     "observed": Dialect(
-        modes={"FULL": "FULL", "LITE": "LITE"},
+        has_custom_mode=False,
         text_at_start=(),
         text_at_end=("avatar.transcription",),
         chunks=True,
@@ -61,5 +71,8 @@ DIALECTS = {
         new_utterance_cuts=True,
         agent_overrules_full=False,
         elevenlabs_as_traced=True,
+        agent_publishes=True,
+        asks_without_words=True,
+        has_reported_limits=True,
     ),
 }

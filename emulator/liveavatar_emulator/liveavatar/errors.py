@@ -151,6 +151,15 @@ def duration_over_cap(asked: int, cap: int) -> Refusal:
     return error(400, message, item("max_session_duration", message, asked))
 
 
+def quality_over_plan(asked: str, best: str) -> Refusal:
+    message = f"Video quality {asked} is not available on your plan, which allows {best}"
+    return bad_request(item("quality", message, asked))  # the refusal is seen; its form is a guess
+
+
+def too_long(field: str, characters: int) -> Refusal:
+    return unprocessable((["body", field], _PYDANTIC["maxLength"].format(characters)))
+
+
 def unprocessable(*problems: tuple[list[str], str]) -> Refusal:
     """The form is seen for one problem; its items, and how several are joined, are guesses."""
     text = "; ".join(f"{' -> '.join(place)}: {message}" for place, message in problems)

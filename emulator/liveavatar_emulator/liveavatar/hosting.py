@@ -1,9 +1,14 @@
 """Puts a started session's avatar into its room and, in LITE mode, behind its socket."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from liveavatar_contracts.liveavatar import CLIENT_IDENTITY, COMMAND_TOPIC, EVENT_TOPIC
+from liveavatar_contracts.liveavatar import (
+    CLIENT_IDENTITY,
+    COMMAND_TOPIC,
+    EVENT_TOPIC,
+    SILENT_TRACK,
+)
 from liveavatar_contracts.wires import routes
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.calls import Call, Reply, switch_protocols
@@ -16,22 +21,25 @@ from liveavatar_emulator.liveavatar.avatars.elevenlabs import ElevenLabsAvatar
 from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
 from liveavatar_emulator.liveavatar.avatars.lite import LiteAvatar, unpack_audio
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
+from liveavatar_emulator.liveavatar.unconfirmed import refuses
 from liveavatar_emulator.liveavatar.voice_agents import ELEVENLABS, UNKNOWN
 from liveavatar_emulator.livekit.grants import LiveKitError
+from liveavatar_emulator.livekit.json_client import JsonClient
 from liveavatar_emulator.livekit.rooms import LocalParticipant, Rooms
+from liveavatar_emulator.livekit.tracks import perform
 from liveavatar_emulator.media.source import MediaSource, Pose
 from liveavatar_emulator.options import ServerOptions
+
+if TYPE_CHECKING:
+    from liveavatar_emulator.liveavatar.transcription_streams import TranscriptionStreams
 
 AVATAR = "heygen"
 SOCKET_PATH = next(route.path for route in routes("liveavatar") if route.is_handshake)
 
 _AGENT = "agent"
+_SILENCE = MediaSource()
 _VENDORS_SOCKET = "wss://webrtc-signaling.heygen.io"
-_GRANTS = {
-    "can_publish": "canPublish",  # guess
-    "can_publish_data": "canPublishData",  # seen
-    "can_subscribe": "canSubscribe",  # seen
-}
+_GRANTS = {"can_publish_data": "canPublishData", "can_subscribe": "canSubscribe"}  # seen
 
 
 class _LiteSocket(NamedTuple):
@@ -46,13 +54,15 @@ class Hosts:
         # By room name, which is the socket's only credential.
         self._sockets: dict[str, _LiteSocket] = {}
 
-    def check_livekit_config(self, request: Payload) -> None:
+    def check_livekit_config(self, request: Payload, account: Account) -> None:
         if request.get("mode", "FULL") == "FULL" or not (config := request.get("livekit_config")):
             return
         try:
             grants = self._rooms.unverified_grants(config["livekit_client_token"])
         except LiveKitError as refusal:
             raise errors.bad_livekit_config(f"{refusal.message}.") from None  # The text is ours.
+        if not grants.can_publish and refuses(account, "can_publish"):
+            raise errors.livekit_grant_missing("canPublish")
         for field, name in _GRANTS.items():
             if not getattr(grants, field):
                 raise errors.livekit_grant_missing(name)
@@ -127,6 +137,7 @@ class _Room(RoomHost):
         super().__init__(session, rooms, media_source)
         self.session = session
         self._agent: LocalParticipant | None = None
+        self._streams: TranscriptionStreams | None = None
         self._channel = Channel(
             session, "room", deliver=self._publish, obey=self._obey, topic=EVENT_TOPIC
         )
@@ -134,7 +145,7 @@ class _Room(RoomHost):
         if session.converses:
             self.room.listens = True
             kind = ElevenLabsAvatar if session.agent_type in (ELEVENLABS, UNKNOWN) else FullAvatar
-            self._avatar = session.avatar = kind(session, self._channel.send, self._show)
+            self._avatar = session.avatar = kind(session, self._send, self._show)
             if session.llm_configuration_id or options.llm_url:
                 from liveavatar_emulator.liveavatar.custom_llm import CustomLlm
 
@@ -153,9 +164,20 @@ class _Room(RoomHost):
             # A guess. Without some such mark, the vendor's starter takes the avatar for its user.
             self.add_avatar(AVATAR, None if session.converses else _AGENT)
         if session.mode == "FULL":
-            self._agent = self.room.add_local(f"liveavatar-agent-{session.id}", kind="agent")
+            agent = self._agent = self.room.add_local(
+                f"liveavatar-agent-{session.id}", kind="agent"
+            )
+            if session.dialect.agent_publishes:
+                # Reports differ on whether it has sound. A page that played only it was silent.
+                track = perform(self.room.new_sid(SILENT_TRACK), "audio", agent.sid, _SILENCE)
+                agent.set_tracks((track,))
 
     def on_joined(self, identity: str) -> None:
+        reads_streams = not isinstance(self.room.find(identity), JsonClient)
+        if reads_streams and self._agent and self.session.dialect.agent_publishes:
+            from liveavatar_emulator.liveavatar.transcription_streams import TranscriptionStreams
+
+            self._streams = self._streams or TranscriptionStreams(self._agent)
         super().on_joined(identity)
         if self._avatar:
             self._avatar.greet()
@@ -185,6 +207,11 @@ class _Room(RoomHost):
     def _obey(self, command: Payload) -> None:
         if self._avatar:
             self._avatar.obey(command)
+
+    def _send(self, event: Payload) -> None:
+        self._channel.send(event)
+        if self._streams:
+            self._streams.follow(event)
 
     def _publish(self, frame: Frame) -> list[str]:
         return self.publish(EVENT_TOPIC, frame, self._agent)

@@ -9,7 +9,7 @@ from liveavatar_contracts.growing_lists import UnknownValue, growing_lists, unkn
 from liveavatar_contracts.wires import Route, check_request
 from liveavatar_emulator.core.settings import Settings
 from liveavatar_emulator.liveavatar import errors
-from liveavatar_emulator.liveavatar.dialects import DIALECTS
+from liveavatar_emulator.liveavatar.dialects import MODES
 
 _NUMBER = re.compile(r"-?[0-9]{1,15}(\.[0-9]{1,15})?")
 _BOOLEANS = {"true": True, "false": False, "1": True, "0": False}
@@ -46,7 +46,7 @@ def is_refused(list_name: str, value: str, settings: Settings) -> bool:
 
 def _tag(route: Route, body: Any) -> str | None:
     mode = body.get("mode") if route.operation == "create_token" and type(body) is dict else None
-    return DIALECTS["documented"].modes.get(mode) if isinstance(mode, str) else None
+    return MODES.get(mode) if isinstance(mode, str) else None
 
 
 def _coerced(body: Any, violations: list[Violation]) -> Any:

@@ -13,6 +13,8 @@ from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.catalogue.store import canonical
 from liveavatar_emulator.liveavatar.catalogue.variables import fill_first_message
 from liveavatar_emulator.liveavatar.dialects import DIALECTS
+from liveavatar_emulator.liveavatar.unconfirmed import is_skipped
+from liveavatar_emulator.media.source import SIZES
 
 SANDBOX_SECONDS = 60
 TOKEN_SECONDS = 3 * 3600
@@ -42,6 +44,8 @@ class LiveAvatarSession(Session):
     avatar: Avatar | None = None
     # Told of each command and keep-alive.
     on_activity: Callable[[], None] | None = None
+    # The `data` of the reply to its start.
+    started_with: dict[str, Any] | None = None
     _idle: Timer | None = None
 
     def __init__(
@@ -59,12 +63,12 @@ class LiveAvatarSession(Session):
         self.api_key = api_key
         self.dialect = DIALECTS[account.settings.dialect]
         self.embed_id = embed_id
-        catalogue = account.part(Catalogue)
-        self.terms, self.agent_type = voice_agents.resolve(request, catalogue, self.dialect)
+        self.terms, self.agent_type = voice_agents.resolve(request, account, self.dialect)
         self.mode: str = self.terms["mode"]
         self.is_sandbox: bool = request.get("is_sandbox", False)
         if not embed_id:  # An embed was checked when it was made, and has a sandbox of its own.
-            catalogue.check_token_request(request)
+            account.part(Catalogue).check_token_request(request)
+            self._check_quality()
         # An embed costs the same with any agent.
         rate = billing.CREDITS_A_MINUTE["FULL" if embed_id else self.mode]
         self.credits_a_minute = 0 if self.is_sandbox else rate
@@ -98,8 +102,10 @@ class LiveAvatarSession(Session):
 
     @property
     def answers(self) -> bool:
-        """With no context a FULL avatar is restricted: it hears, and never answers."""
-        return bool(self.agent_type or self.persona.get("context_id"))
+        """With no context a FULL avatar only hears. One with a custom LLM was seen to answer."""
+        if self.agent_type or self.persona.get("context_id") or self.llm_configuration_id:
+            return True
+        return self.mode == "FULL" and is_skipped(self.account, "no_context")
 
     @property
     def opening_text(self) -> str:
@@ -213,6 +219,11 @@ class LiveAvatarSession(Session):
 
     def _cap(self) -> int:
         return SANDBOX_SECONDS if self.is_sandbox else self.account.settings.max_session_duration
+
+    def _check_quality(self) -> None:
+        asked = (self.request.get("video_settings") or {}).get("quality")
+        if asked and SIZES[asked] > SIZES[best := self.account.settings.max_video_quality]:
+            raise errors.quality_over_plan(asked, best)
 
     def _checked_duration(self) -> int:
         cap = self._cap()

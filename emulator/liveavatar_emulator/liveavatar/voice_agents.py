@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.catalogue import CONNECTOR_SECRETS, Catalogue, Request
-from liveavatar_emulator.liveavatar.dialects import Dialect
+from liveavatar_emulator.liveavatar.dialects import MODES, Dialect
+from liveavatar_emulator.liveavatar.unconfirmed import refuses
 
 CONNECTORS = tuple(CONNECTOR_SECRETS)
 LIVEAVATAR, ELEVENLABS, CARTESIA = "liveavatar_agent", "elevenlabs_agent", "cartesia_agent"
@@ -17,19 +19,20 @@ _OVERRIDES = ("language", "dynamic_variables", "voice_settings")
 _WRONG_FORMAT = "pcm_16000"
 
 
-def resolve(request: Request, catalogue: Catalogue, dialect: Dialect) -> tuple[Request, str | None]:
+def resolve(request: Request, account: Account, dialect: Dialect) -> tuple[Request, str | None]:
     """The request's terms, and its agent's type. Raises `Refusal`.
 
     The terms are the request with its mode, and with a voice agent's settings as a persona.
     """
-    mode = dialect.modes.get(request.get("mode", ""))
-    if "mode" in request and not mode:
+    mode = MODES.get(request.get("mode", ""))
+    is_outdated = request.get("mode") == "CUSTOM" and not dialect.has_custom_mode
+    if is_outdated and account.settings.strict and refuses(account, "custom_mode"):
         raise errors.unprocessable((["body", "mode"], "Input should be 'FULL' or 'LITE'"))
     asked = request.get("voice_agent")
     if mode != "LITE" and (asked is None) == (request.get("avatar_persona") is None):
         raise errors.persona_or_voice_agent()
     if asked:
-        return _with_voice_agent(request, mode, catalogue, dialect)
+        return _with_voice_agent(request, mode, account, dialect)
     connector = next(filter(request.get, CONNECTORS), "") if mode == "LITE" else ""
     if connector == "elevenlabs_agent_config":
         _check_audio_format(request[connector])
@@ -38,9 +41,9 @@ def resolve(request: Request, catalogue: Catalogue, dialect: Dialect) -> tuple[R
 
 
 def _with_voice_agent(
-    request: Request, mode: str | None, catalogue: Catalogue, dialect: Dialect
+    request: Request, mode: str | None, account: Account, dialect: Dialect
 ) -> tuple[Request, str]:
-    asked = request["voice_agent"]
+    asked, catalogue = request["voice_agent"], account.part(Catalogue)
     if not mode:  # Nothing else gives the mode, so this cannot wait for the start.
         catalogue.require("voice_agent", asked["id"])
     stored = catalogue.stored("voice_agent", asked["id"]) or {}
@@ -50,7 +53,9 @@ def _with_voice_agent(
     )
     own_mode = "FULL" if agent_type in (LIVEAVATAR, UNKNOWN) else "LITE"
     if mode and mode != own_mode and not (mode == "FULL" and dialect.agent_overrules_full):
-        raise errors.mode_does_not_apply(mode, agent_type)
+        was_seen = (mode, agent_type) == ("FULL", ELEVENLABS)
+        if was_seen or refuses(account, "mode_of_agent"):
+            raise errors.mode_does_not_apply(mode, agent_type)
     if agent_type == ELEVENLABS:
         for name in filter(asked.get, _OVERRIDES):
             raise errors.not_accepted_for_agent(name)

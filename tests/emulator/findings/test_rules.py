@@ -23,11 +23,11 @@ def to_elevenlabs(kind, **data):
     return {"event_type": "elevenlabs_agent_command", "elevenlabs_event_type": kind, "data": data}
 
 
-def case(rule, words):
+def case(rule, words, severity=None):
     """The function makes the mistake if `wrong`, and otherwise only comes near it."""
 
     def register(play):
-        CASES.append(pytest.param(rule, words, play, id=play.__name__))
+        CASES.append(pytest.param(rule, words, severity, play, id=play.__name__))
 
     return register
 
@@ -164,7 +164,7 @@ async def start_repeated_with_or_without_cause(client, wrong):
     client.on_session("start")
 
 
-@case("no_keep_alive", "went 300 s with no keep-alive. The clock ran ahead")
+@case("no_keep_alive", "went 300 s with no keep-alive. The clock ran ahead", "info")
 async def quiet(client, wrong):
     await client.connect(FULL)
     client.control.advance(200)
@@ -173,7 +173,7 @@ async def quiet(client, wrong):
     client.control.advance(200)
 
 
-@case("no_keep_alive", "no keep-alive")
+@case("no_keep_alive", "no keep-alive", "info")
 async def keep_alive_dropped_by_a_fault(client, wrong):
     await client.connect()
     client.control.add_fault(command="*", effect="drop")
@@ -356,7 +356,7 @@ for kind, header, samples in [
         await client.speak(header if wrong else samples)
 
 
-@case("audio_not_pcm", "declares sample_rate 22050")
+@case("audio_not_pcm", "declares sample_rate 22050", "warning")
 async def declared_rate(client, wrong):
     await client.connect()
     await client.send({"type": "start", "sample_rate": 22050 if wrong else 24000, "channels": 1})
@@ -394,21 +394,79 @@ async def socket_lost_in_an_utterance(client, wrong):
         client.control.add_fault(stage="now", effect="drop_socket")
 
 
-@pytest.mark.parametrize(("rule", "words", "play"), CASES)
-async def test_the_mistake_raises_its_rule(client, rule, words, play):
+@case("invalid_command", "The web SDK names session.stop", "warning")
+async def command_on_which_the_evidence_conflicts(client, wrong):
+    await client.connect(FULL)
+    await client.publish({"event_type": "session.stop" if wrong else "avatar.interrupt"})
+
+
+@case("question_without_context", "never answers")
+async def question_to_an_llm(client, wrong):
+    await client.connect(FULL if wrong else FULL | {"llm_configuration_id": UNKNOWN})
+    await client.publish(ASK)
+
+
+@case("question_without_context", "never answers")
+async def question_with_the_check_skipped(client, wrong):
+    client.control.configure(skip_checks=[] if wrong else ["no_context"])
+    await client.connect(FULL)
+    await client.publish(ASK)
+
+
+@case("custom_mode", "may refuse it")
+async def old_mode(client, wrong):
+    assert client.token(LITE | {"mode": "CUSTOM" if wrong else "LITE"}).status == 200
+
+
+for dialect, words in [("documented", "lost in the dialect `observed`"), ("observed", "was lost")]:
+
+    @case("utterance_overtaken", words)
+    async def sentence_by_sentence(client, wrong, dialect=dialect):
+        client.control.configure(dialect=dialect)
+        await client.connect()
+        for _ in range(2):
+            await client.speak(bytes(2 * 48_000))
+            await client.send({"type": "agent.speak_end"})
+            client.control.advance(1 if wrong else 1.6)
+
+
+@case("utterance_overtaken", "with 2.0 s of speech still to play")
+async def cutting_in(client, wrong):
+    await client.connect()
+    await client.speak(bytes(2 * 48_000))
+    await client.send({"type": "agent.speak_end" if wrong else "agent.interrupt"})
+    await client.speak(bytes(48_000))
+
+
+for field, most in [("name", 64), ("prompt", 65_535)]:
+
+    @case("over_reported_limit", f"`{field}` has {most + 1:,} characters")
+    async def long_context(client, wrong, field=field, most=most):
+        context = {"name": "n", "prompt": "p", "opening_text": "", field: "é" * (most + wrong)}
+        assert client.call("POST", "/v1/contexts", context).data[field] == context[field]
+
+
+@case("over_reported_limit", "connector has 1,001 characters")
+async def long_variable(client, wrong):
+    variables = {"dynamic_variables": {"age": 7, "faq": "x" * (1_000 + wrong)}}
+    config = ELEVENLABS["elevenlabs_agent_config"] | variables
+    assert client.token(LITE | {"elevenlabs_agent_config": config}).status == 200
+
+
+@pytest.mark.parametrize(("rule", "words", "severity", "play"), CASES)
+async def test_the_mistake_raises_its_rule(client, rule, words, severity, play):
     await play(client, True)
     (finding,) = [each for each in client.found() if each["rule"] == rule]
     assert words in finding["message"]
-    is_after_a_jump = "The clock ran ahead" in finding["message"]
-    assert finding["severity"] == ("info" if is_after_a_jump else rules()[rule].severity)
+    assert finding["severity"] == (severity or rules()[rule].severity)
     exported = judge(client.control.journal()["entries"])
     assert [(f.seq, f.message) for f in exported if f.rule == rule] == [
         (finding["seq"], finding["message"])
     ]
 
 
-@pytest.mark.parametrize(("rule", "words", "play"), CASES)
-async def test_a_near_case_raises_neither_it_nor_an_error(client, rule, words, play):
+@pytest.mark.parametrize(("rule", "words", "severity", "play"), CASES)
+async def test_a_near_case_raises_neither_it_nor_an_error(client, rule, words, severity, play):
     await play(client, False)
     assert [f for f in client.found() if f["rule"] == rule or f["severity"] == "error"] == []
 

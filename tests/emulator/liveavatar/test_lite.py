@@ -40,6 +40,8 @@ def test_the_start_reply_has_what_every_client_needs(api, control):
     assert read_token(session["session_token"])["start_session_data"]["mode"] == "LITE"
     assert control.session(session["session_id"])["participants"] == ["heygen"]
     control.configure(dialect="observed")
+    assert api.token(LITE | {"mode": "CUSTOM"}).status == 200
+    control.configure(strict=True)
     assert api.token(LITE | {"mode": "CUSTOM"}).status == 422
 
 

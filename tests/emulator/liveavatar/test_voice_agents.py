@@ -7,7 +7,10 @@ import pytest
 
 from liveavatar_contracts.text.tokens import read_claims
 from liveavatar_emulator.client import ControlError
-from liveavatar_emulator.liveavatar.avatars.elevenlabs import MAX_OPEN_TOOL_CALLS
+from liveavatar_emulator.core.accounts import Account
+from liveavatar_emulator.core.clock import Clock
+from liveavatar_emulator.liveavatar.avatars.elevenlabs import MAX_OPEN_TOOL_CALLS, ElevenLabsAvatar
+from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from tests.emulator.api import ANN, FULL, UNKNOWN
 from tests.emulator.sockets import LITE
 
@@ -115,6 +118,7 @@ def test_an_observed_conversation_has_the_traced_order(api, control, visitor):
 
     send(wire, "user_message", text="Fine")
     events = wire.received()
+    speech = ["agent_chat_response_part"] * 2 + speech  # A reply of three words has three deltas.
     assert kinds(events) == ["interruption", "agent_response_correction", *speech]
     assert events[1]["data"]["agent_response_correction_event"] == {
         "original_agent_response": "Hello Ada, how are you today?",
@@ -132,9 +136,9 @@ def test_an_observed_conversation_has_the_traced_order(api, control, visitor):
         "user.transcription",
     ]
     assert kinds(wire.received()) == [
-        "vad_score",
+        *["vad_score"] * 3,
         "user.speak_started",
-        "vad_score",
+        *["vad_score"] * 3,
         *heard,
         *speech,
     ]
@@ -285,3 +289,30 @@ def test_a_tool_call_that_could_not_be_answered_is_refused(api, control, visitor
         control.call_tool(wire.session_id, "look")
     with pytest.raises(ControlError, match="still waiting"):
         control.call_tool(wire.session_id, "look")
+
+
+def test_scores_and_text_are_streams_as_observed(api, control, visitor):
+    control.configure(dialect="observed", default_reply="One two three")
+    session = api.open(CONNECTOR)
+    wire = visitor(session)
+    control.speak(session["session_id"], "Hi")
+    control.advance(100)
+    passed_on = [each["data"] for each in wire.received() if "data" in each]
+    scores = [d["vad_score_event"]["vad_score"] for d in passed_on if d["type"] == "vad_score"]
+    assert scores == [0.2, 0.6, 0.95, 0.5, 0.2, 0.05]
+    parts = [d["text_response_part"] for d in passed_on if "text_response_part" in d]
+    assert [each["text"] for each in parts] == ["", "One ", "two ", "three", ""]
+
+
+def test_the_score_wavers_for_as_long_as_the_user_speaks():
+    account, events = Account("key", Clock(0, lambda: 0), {}), []
+    account.configure({"dialect": "observed"})
+    session = LiveAvatarSession(account, CONNECTOR, "key")
+    session.start()
+    avatar = ElevenLabsAvatar(session, events.append, lambda pose: None)
+    avatar.user_starts()
+    account.clock.advance(1)
+    assert kinds(events).count("vad_score") == 3 + 4
+    avatar.user_stops("")
+    account.clock.advance(1)
+    assert kinds(events).count("vad_score") == 3 + 4 + 3

@@ -475,3 +475,19 @@ def test_a_failure_that_repeats_in_other_words_is_one_finding(talk, endpoint, co
     finding = findings(control)["llm_call_failed"]
     assert finding["message"] == "The LLM at POST /v1/chat/completions answered 400."
     assert finding["count"] == 2
+
+
+def test_a_session_with_no_context_asks_its_llm(talk, control):
+    wire = talk(avatar_persona={})
+    assert ask(wire)["body"]["messages"] == [{"role": "user", "content": "When are you open?"}]
+    assert said(wire) == ["Nine to five."]
+    assert findings(control).keys() == {"llm_on_loopback"}
+
+
+@pytest.mark.parametrize(("dialect", "calls"), [("documented", 0), ("observed", 1)])
+def test_a_sound_with_no_words_is_an_empty_turn_as_observed(talk, control, dialect, calls):
+    control.configure(dialect=dialect)
+    control.speak(talk().session_id, " ")
+    assert control.in_flight(PATIENCE) == {"in_flight": 0}
+    turns = [entry["body"]["messages"] for entry in llm_calls(control)]
+    assert turns == [[{"role": "user", "content": ""}]] * calls

@@ -26,7 +26,9 @@ from liveavatar_emulator.findings.engine import (
     real_time,
     waited,
 )
+from liveavatar_emulator.findings.unconfirmed import UnconfirmedRule
 from liveavatar_emulator.liveavatar import billing
+from liveavatar_emulator.liveavatar.unconfirmed import way_round
 
 DOUBLE_START_SECONDS = 1
 # Real seconds that a client may take from its start to its room or socket.
@@ -54,7 +56,8 @@ REPEATED_START = Rule(
     "repeated_start",
     "warning",
     "A session that has already started is started again.",
-    "A session token starts one session. Keep the first reply, or ask for a new token.",
+    "A session token starts one session. Keep the first reply, or ask for a new token. "
+    + way_round("second_start"),
     explains_refusal=True,
 )
 NO_KEEP_ALIVE = Rule(
@@ -79,7 +82,7 @@ SECOND_SOCKET = Rule(
     "A second socket is opened to `ws_url` while the first is open, and replaces it.",
     "Open `ws_url` in one place only: the browser or the backend.",
 )
-PACKET_TOO_LARGE = Rule(
+PACKET_TOO_LARGE = UnconfirmedRule(
     "packet_too_large",
     "error",
     "A message on the LITE socket is over 1 MB.",
@@ -88,9 +91,10 @@ PACKET_TOO_LARGE = Rule(
 QUESTION_WITHOUT_CONTEXT = Rule(
     "question_without_context",
     "error",
-    "`avatar.speak_response` is sent to a FULL session with no context, where the avatar never "
-    "answers.",
-    "Put `avatar_persona.context_id` in the token request, or use `avatar.speak_text`.",
+    "`avatar.speak_response` is sent to a FULL session with no context and no custom LLM, where "
+    "the avatar never answers.",
+    "Put `avatar_persona.context_id` in the token request, or use `avatar.speak_text`. "
+    + way_round("no_context"),
 )
 
 
@@ -139,12 +143,20 @@ class Lifetime(Watcher):
         self._ordered: Recent[tuple[object, bool]] = Recent()
         self._lives: Recent[_Life] = Recent()
         self._latest: _Life | None = None
+        # The latest session of which the emulator has said that it answers. A capture has none.
+        self._answering: str | None = None
+
+    @on("state", "session.created")
+    def created(self, entry: StateEntry) -> None:
+        if field(entry.body, "has_context"):
+            self._answering = entry.session_id
 
     @on("http", "POST /v1/sessions/token")
     def ordered(self, entry: HttpEntry) -> None:
         body = entry.body
         if entry.session_id and not entry.violations and isinstance(body, dict):
             mind = body.get("voice_agent") or field(body.get("avatar_persona"), "context_id")
+            mind = mind or body.get("llm_configuration_id") or entry.session_id == self._answering
             restricted = not mind and body.get("mode") == "FULL"
             self._ordered.put(entry.session_id, (body.get("avatar_id"), restricted))
 

@@ -17,7 +17,7 @@ from liveavatar_emulator.liveavatar.avatars.full import FullAvatar
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.liveavatar.voice_agents import ELEVENLABS
 from liveavatar_emulator.media.source import Pose
-from liveavatar_emulator.speech.speaker import Utterance
+from liveavatar_emulator.speech.speaker import WORD, Utterance
 
 SPEECH_COMMANDS = ("avatar.speak_text", "avatar.speak_response")
 # ElevenLabs' default.
@@ -25,6 +25,10 @@ TOOL_TIMEOUT_SECONDS = 20
 MAX_OPEN_TOOL_CALLS = 100
 # So that the call fits in a data packet.
 MAX_PARAMETER_BYTES = 10_000
+# The score is a stream, and wavers while the user speaks. Its values and its pace are guesses.
+_RISING, _WAVERING, _FALLING = (0.2, 0.6, 0.95), (0.8, 0.4, 0.9, 0.97), (0.5, 0.2, 0.05)
+VAD_SCORE_SECONDS, MAX_VAD_SCORES = 0.25, 240
+MAX_DELTAS = 200
 # Where it is not the event's type and `_event`.
 _FIELDS = {
     "user_transcript": "user_transcription_event",
@@ -90,13 +94,15 @@ class ElevenLabsAvatar(FullAvatar):
 
     def user_starts(self) -> None:
         if self._notices_voice():
-            self._pass_on("vad_score", vad_score=0.95)
+            self._score(_RISING)
+            if self._as_traced:
+                self._keep_scoring(self._turn + 1, 0)
             self._begin_turn()
         super().user_starts()
 
     def user_stops(self, text: str | None = None) -> None:
         if self._user_speaking:
-            self._pass_on("vad_score", vad_score=0.05)
+            self._score(_FALLING)
         super().user_stops(text)
 
     def call_tool(self, tool: dict[str, Any]) -> str:
@@ -110,6 +116,18 @@ class ElevenLabsAvatar(FullAvatar):
         ):
             raise Misuse(f"parameters are over {MAX_PARAMETER_BYTES} bytes of JSON")
         return self._call(tool, lambda result: None, scripted=False)
+
+    def _score(self, scores: tuple[float, ...]) -> None:
+        for score in scores if self._as_traced else scores[-1:]:
+            self._pass_on("vad_score", vad_score=score)
+
+    def _keep_scoring(self, turn: int, sent: int) -> None:
+        def send() -> None:
+            if self._user_speaking and self._turn == turn and sent < MAX_VAD_SCORES:
+                self._score((_WAVERING[sent % len(_WAVERING)],))
+                self._keep_scoring(turn, sent + 1)
+
+        self._session.later(VAD_SCORE_SECONDS, send)
 
     def _begin_turn(self) -> None:
         self._turn += 1
@@ -190,7 +208,11 @@ class ElevenLabsAvatar(FullAvatar):
         call.then(result)
 
     def _announce(self, utterance: Utterance) -> None:
-        for part, text in (("start", ""), ("delta", utterance.text), ("stop", "")):
+        # The opening, which no LLM writes, was seen to come whole.
+        is_written = self._as_traced and self._turn > 1
+        words = WORD.findall(utterance.text) if is_written else [utterance.text]
+        deltas = [*words[: MAX_DELTAS - 1], "".join(words[MAX_DELTAS - 1 :])]
+        for part, text in (("start", ""), *(("delta", d) for d in deltas if d), ("stop", "")):
             self._pass_on("agent_chat_response_part", type=part, text=text, event_id=self._turn)
         self._pass_on("agent_response", agent_response=utterance.text, event_id=self._turn)
         if not self._as_traced:

@@ -103,6 +103,8 @@ class FullAvatar(Speaker[LiveAvatarSession]):
         self._emit("user.speak_ended", None)
         if self._window is None:
             self._answer(text, None)
+            if not text.strip():
+                self._answer_noise()
         elif text:
             self._window.append(text)
         self._show(self.pose)
@@ -157,6 +159,11 @@ class FullAvatar(Speaker[LiveAvatarSession]):
         self._emit("user.transcription", source, text=said)
         if session.answers:
             self._reply(said, source)
+
+    def _answer_noise(self) -> None:
+        session = self._session
+        if session.llm_configuration_id and session.dialect.asks_without_words:
+            self._ask_llm(None, is_wordless=True)
 
     @property
     def _speed(self) -> float:

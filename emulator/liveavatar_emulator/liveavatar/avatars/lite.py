@@ -21,6 +21,8 @@ from liveavatar_emulator.speech.speaker import MAX_QUEUED_UTTERANCES
 STARVATION_SECONDS = 0.25
 # A guess: a gap of 1.3 s was seen to do no harm.
 STARVATION_ERROR_SECONDS = 2
+# Less than this is the tail of a sentence, which a client that times its audio may overlap.
+HARMLESS_OVERLAP_SECONDS = 0.5
 _AGENT_STATES = {"idle": "idle", "listening": "listening", "speaking": "talking"}
 _NOT_BASE64 = object()
 
@@ -119,6 +121,8 @@ class LiteAvatar:
             self._play(utterance, starting=opening)
 
     def _open(self, source: str | None) -> bool:
+        if self._utterances:
+            self._note_overlap()
         if self._utterances and self._dialect.new_utterance_cuts:
             self._cut(source, None)
         if len(self._utterances) > MAX_QUEUED_UTTERANCES:
@@ -126,6 +130,12 @@ class LiteAvatar:
             return False
         self._utterances.append(_Utterance(source, self._session.account.ids.uuid()))
         return True
+
+    def _note_overlap(self) -> None:
+        unplayed = self._dry_at - self._session.account.clock.elapsed
+        if len(self._utterances) == 1 and unplayed > HARMLESS_OVERLAP_SECONDS:
+            is_cut = self._dialect.new_utterance_cuts
+            self._session.note("utterance.overtaken", unplayed=round(unplayed, 1), is_cut=is_cut)
 
     def _play(self, utterance: _Utterance, starting: bool) -> None:
         now = self._session.account.clock.elapsed

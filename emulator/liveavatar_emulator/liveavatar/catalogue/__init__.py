@@ -11,7 +11,7 @@ from liveavatar_emulator.liveavatar.catalogue.items import (
     label,
     without_secret_value,
 )
-from liveavatar_emulator.liveavatar.catalogue.store import CatalogueStore, canonical
+from liveavatar_emulator.liveavatar.catalogue.store import CatalogueStore, canonical, lacks_dashes
 from liveavatar_emulator.liveavatar.catalogue.variables import (
     MAX_FILLED_CHARACTERS,
     MAX_PROMPT_CHARACTERS,
@@ -19,6 +19,7 @@ from liveavatar_emulator.liveavatar.catalogue.variables import (
     required_variables,
 )
 from liveavatar_emulator.liveavatar.leniency import is_refused
+from liveavatar_emulator.liveavatar.unconfirmed import refuses
 
 Request = dict[str, Any]
 
@@ -91,18 +92,21 @@ class Catalogue(CatalogueStore):
     def check_token_request(self, request: Request) -> None:
         """The checks at the token call look only at the avatar."""
         avatar_id = request["avatar_id"]
-        if request.get("is_sandbox") and canonical(avatar_id) not in SANDBOX_AVATARS:
+        is_out = request.get("is_sandbox") and canonical(avatar_id) not in SANDBOX_AVATARS
+        if is_out and refuses(self._account, "sandbox_avatar"):
             raise errors.not_in_sandbox(avatar_id)
         self.check_avatar(avatar_id)
 
     def require_secret(self, secret_id: str) -> None:
-        if not self.holds("secret", secret_id):
+        if self._lacks("secret", secret_id):
             raise errors.unknown_secret(secret_id)
 
     def check_avatar(self, avatar_id: str) -> None:
         if not (avatar := self.stored("avatar", avatar_id)):
             self.require("avatar", avatar_id)
-        elif avatar["status"] != "ACTIVE" or avatar["is_expired"]:  # a guess
+            return
+        is_inactive = avatar["status"] != "ACTIVE" or avatar["is_expired"]
+        if is_inactive and refuses(self._account, "inactive_avatar"):
             raise errors.bad_request(errors.item("avatar_id", "Avatar is not active", avatar_id))
 
     def check_start(self, request: Request) -> None:
@@ -118,7 +122,7 @@ class Catalogue(CatalogueStore):
             raise errors.bad_session_settings(*problems)
         if request["mode"] == "FULL":
             config_id = request.get("llm_configuration_id")
-            if config_id and not self.holds("llm_configuration", config_id):
+            if config_id and self._lacks("llm_configuration", config_id):
                 raise errors.unknown_llm_configuration(config_id)
 
     def opening_text(self, request: Request) -> str:
@@ -149,11 +153,13 @@ class Catalogue(CatalogueStore):
             yield errors.unsupported_language(language)
         avatar = self.stored("avatar", request["avatar_id"])
         is_voiceless = avatar and avatar["type"] == "IMAGE" and not avatar["default_voice_id"]
-        if is_voiceless and not (agent or persona.get("voice_id")):
+        is_mute = is_voiceless and not (agent or persona.get("voice_id"))
+        if is_mute and refuses(self._account, "image_avatar_voice"):
             yield errors.item("voice_id", "An image avatar needs a voice_id", None)
         if context := self._context_of(request):
             given = request.get("dynamic_variables") or {}
-            if missing := [name for name in required_variables(context) if name not in given]:
+            missing = [name for name in required_variables(context) if name not in given]
+            if missing and refuses(self._account, "missing_variables"):
                 message = f"Missing dynamic variables: {', '.join(missing)}"
                 yield errors.item("dynamic_variables", message, missing)
 
@@ -163,16 +169,22 @@ class Catalogue(CatalogueStore):
                 continue
             secret_id = config["secret_id"]
             yield from self._missing("secret", secret_id)
-            if (secret := self.stored("secret", secret_id)) and secret[
-                "secret_type"
-            ] != secret_type:
+            secret = self.stored("secret", secret_id)
+            is_of_another = secret and secret["secret_type"] != secret_type
+            if is_of_another and refuses(self._account, "secret_type"):
                 yield errors.item("secret_id", f"Secret must be of type {secret_type}", secret_id)
             if key in _CONNECTORS_WITH_CONTEXT:
                 yield from self._missing("context", config.get("context_id"))
 
     def _missing(self, kind: str, item_id: str | None, field: str | None = None) -> Iterator[Item]:
-        if item_id is not None and not self.holds(kind, item_id):
+        if item_id is not None and self._lacks(kind, item_id):
             yield errors.not_held(label(kind), field or f"{kind}_id", item_id)
+
+    def _lacks(self, kind: str, item_id: str) -> bool:
+        if self.holds(kind, item_id):
+            return False
+        only_its_form = lacks_dashes(item_id) and self.holds(kind, canonical(item_id))
+        return not only_its_form or refuses(self._account, "id_without_dashes")
 
     def _stock(self, kind: str, item: Item) -> Item:
         if kind == "llm_configuration" and "secret_id" not in item:

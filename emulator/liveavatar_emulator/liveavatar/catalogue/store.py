@@ -29,10 +29,13 @@ _SHOWN_THOUGH_UNKNOWN = ("avatar", "voice", "context", "embed")
 _NO_DASHES = re.compile(r"[0-9a-f]{32}", re.I)
 
 
+def lacks_dashes(given: str) -> bool:
+    return len(given) == 32 and _NO_DASHES.fullmatch(given) is not None
+
+
 def canonical(given: str) -> str:
     """An id in lower case and, if it is a UUID, with its dashes."""
-    lacks_dashes = len(given) == 32 and _NO_DASHES.fullmatch(given)
-    return str(uuid.UUID(given)) if lacks_dashes else given.lower()
+    return str(uuid.UUID(given)) if lacks_dashes(given) else given.lower()
 
 
 class CatalogueStore:

@@ -9,9 +9,12 @@ from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.catalogue.items import Item, pick
 from liveavatar_emulator.liveavatar.catalogue.store import UUID, canonical
 from liveavatar_emulator.liveavatar.catalogue.variables import required_variables
+from liveavatar_emulator.liveavatar.dialects import DIALECTS
 from liveavatar_emulator.liveavatar.envelope import page, success
 from liveavatar_emulator.liveavatar.memories import Memories, content
+from liveavatar_emulator.liveavatar.reported_limits import CONTEXT_NAME, CONTEXT_PROMPT
 from liveavatar_emulator.liveavatar.routes.sessions import started_session
+from liveavatar_emulator.liveavatar.unconfirmed import refuses
 
 PREVIEW_CHARACTERS = 100
 _WRITTEN = ("name", "prompt", "opening_text", "links")
@@ -24,7 +27,7 @@ def list_contexts(call: Call, account: Account) -> Reply:
 
 
 def create_context(call: Call, account: Account) -> Reply:
-    return _context(account.part(Catalogue).save_context(pick(call.body, *_WRITTEN)))
+    return _context(account.part(Catalogue).save_context(_written(call, account)))
 
 
 def get_context(call: Call, account: Account) -> Reply:
@@ -32,7 +35,7 @@ def get_context(call: Call, account: Account) -> Reply:
 
 
 def update_context(call: Call, account: Account) -> Reply:
-    fields = pick(call.body, *_WRITTEN)
+    fields = _written(call, account)
     return _context(account.part(Catalogue).save_context(fields, _context_id(call)))
 
 
@@ -67,6 +70,15 @@ def get_memory(call: Call, account: Account) -> Reply:
 def delete_memory(call: Call, account: Account) -> Reply:
     account.part(Catalogue).delete("memory", call.params["memory_id"])
     return Reply(204, None)
+
+
+def _written(call: Call, account: Account) -> Item:
+    fields = pick(call.body, *_WRITTEN)
+    if not DIALECTS[account.settings.dialect].has_reported_limits:
+        return fields
+    if len(fields["name"]) > CONTEXT_NAME.characters and refuses(account, "context_name"):
+        raise errors.too_long("name", CONTEXT_NAME.characters)
+    return fields | {"prompt": fields["prompt"][: CONTEXT_PROMPT.characters]}
 
 
 def _context_id(call: Call) -> str:

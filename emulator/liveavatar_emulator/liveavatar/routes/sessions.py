@@ -4,6 +4,7 @@ from typing import Any
 
 from liveavatar_emulator.core.accounts import Account
 from liveavatar_emulator.core.calls import Call, Reply
+from liveavatar_emulator.core.sessions import State
 from liveavatar_emulator.liveavatar import errors
 from liveavatar_emulator.liveavatar.catalogue.store import canonical
 from liveavatar_emulator.liveavatar.credentials import Credentials, named_session_id
@@ -11,6 +12,7 @@ from liveavatar_emulator.liveavatar.envelope import page, success, timestamp
 from liveavatar_emulator.liveavatar.hosting import Hosts
 from liveavatar_emulator.liveavatar.memories import Memories
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
+from liveavatar_emulator.liveavatar.unconfirmed import refuses
 
 
 class SessionRoutes:
@@ -19,7 +21,7 @@ class SessionRoutes:
         self._hosts = hosts
 
     def create_token(self, call: Call, account: Account) -> Reply:
-        self._hosts.check_livekit_config(call.body)
+        self._hosts.check_livekit_config(call.body, account)
         if call.body.get("mode", "FULL") == "FULL" and (memory := call.body.get("memory")):
             account.part(Memories).check(memory)
         session = LiveAvatarSession(account, call.body, call.api_key, call.size)
@@ -29,13 +31,16 @@ class SessionRoutes:
 
     def start_session(self, call: Call, account: Account) -> Reply:
         session = _session(call, account)
-        session.start()
-        account.part(Memories).follow(session)
-        data = self._hosts.open(session, call)
-        return success(data, "Session created successfully", 201)
+        if not session.active or refuses(account, "second_start"):
+            session.start()
+            account.part(Memories).follow(session)
+            session.started_with = self._hosts.open(session, call)
+        return success(session.started_with, "Session created successfully", 201)
 
     def keep_alive(self, call: Call, account: Account) -> Reply:
-        _session(call, account).keep_alive()
+        session = _session(call, account)
+        if session.state is not State.CREATED or refuses(account, "unstarted_session"):
+            session.keep_alive()
         return success()
 
     def stop_session(self, call: Call, account: Account) -> Reply:
@@ -103,7 +108,8 @@ def _session(call: Call, account: Account) -> LiveAvatarSession:
 
 
 def started_session(call: Call, account: Account) -> LiveAvatarSession:
-    if (session := _session(call, account)).started_at is None:
+    session = _session(call, account)
+    if session.started_at is None and refuses(account, "unstarted_session"):
         raise errors.session_not_found()
     return session
 

@@ -61,7 +61,7 @@ steps:
   - expect.clock: 2s
   - agent.stop:
 ---
-name: As observed, the mode CUSTOM is refused
+name: As observed, a strict account refuses the mode CUSTOM
 dialects: [observed]
 steps:
   - http.post:
