@@ -47,7 +47,8 @@ const tell = (path, body) => post(PROXY + path, { "X-Api-Key": CUSTOMER_KEY }, {
 const report = (role, text) => tell(`/v1/streaming.${role}_message`, { text }).catch((error) => log(error.message));
 const stop = () => tell("/v1/sessions/stop");
 
-room.on("trackSubscribed", (track) => track.attach($("video")));
+// The room's other participant has an audio track too, which would take the place of the avatar's.
+room.on("trackSubscribed", (track, _, { identity }) => identity === "heygen" && track.attach($("video")));
 room.on("connectionStateChanged", (state) => {
   $("#talk").disabled = $("#stop").disabled = state !== "connected";
   $("#start").disabled = state !== "disconnected";

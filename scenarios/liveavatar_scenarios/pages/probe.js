@@ -14,12 +14,14 @@
   const closedRoots = new WeakMap();
   const sound = { entered: false, left: false };
   let microphoneDenials = 0;
+  // The received audio tracks that have ever been in a player, and the ids of the silent ones.
+  const [attached, silent] = [new Set(), new Set()];
 
   function after(owner, name, note) {
     const original = owner[name];
     owner[name] = function (...args) {
       const result = original.apply(this, args);
-      note(...args);
+      note.apply(this, args);
       return result;
     };
   }
@@ -30,6 +32,7 @@
     set(stream) {
       source.set.call(this, stream);
       players.add(this);
+      stream?.getAudioTracks?.().forEach(noteAttached);
     },
   });
 
@@ -39,8 +42,20 @@
   };
 
   // Only a device's track has a group.
-  const received = (stream, kind) =>
-    (stream?.getTracks?.() ?? []).some((track) => track.kind === kind && track.enabled && track.readyState === "live" && !track.getSettings().groupId);
+  const isReceived = (track) => track.enabled && track.readyState === "live" && !track.getSettings().groupId;
+  const isSilent = (track) => silent.has(track.id);
+  const received = (stream, kind) => (stream?.getTracks?.() ?? []).some((track) => track.kind === kind && isReceived(track) && !isSilent(track));
+  function noteAttached(track) {
+    if (track.kind === "audio" && isReceived(track)) attached.add(track);
+  }
+  after(MediaStream.prototype, "addTrack", function (track) {
+    if ([...players].some((each) => each.srcObject === this)) noteAttached(track);
+  });
+  // A stream's id holds its track's sid, and the emulator gives this one to the agent's in a FULL room.
+  const noteSilent = ({ track, streams }) => streams[0]?.id.includes("|TR_SILENT") && silent.add(track.id);
+  after(RTCPeerConnection.prototype, "setRemoteDescription", function () {
+    this.addEventListener("track", noteSilent);
+  });
   const noteStream = (stream) => (sound.entered ||= received(stream, "audio"));
   after(AudioContext.prototype, "createMediaStreamSource", noteStream);
   after(AudioNode.prototype, "connect", (target) => (sound.left ||= target instanceof AudioDestinationNode));
@@ -59,6 +74,7 @@
       playing: videos.length > 0,
       picture: videos.some(hasArea) || (videos.length > 0 && hasCanvas()),
       voices: voices.map((each) => ({ tag: each.localName, muted: each.muted || each.volume === 0, paused: each.paused })),
+      attached: { silence: [...attached].some(isSilent), voice: ![...attached].every(isSilent) },
       web_audio: sound.entered && sound.left,
       microphone_denials: microphoneDenials,
     };

@@ -74,7 +74,8 @@ APP_REQUIREMENTS = {
     ),
     "audible": AppRequirement(
         "The avatar cannot be heard",
-        "take `muted` off the element that plays the avatar, or play its audio track in another",
+        "play the audio track of the participant `heygen` in an element that is not `muted`, and "
+        "attach no other audio track to that element",
         "the usual credits, for a call in which the visitor hears nothing",
         is_advice=True,
     ),

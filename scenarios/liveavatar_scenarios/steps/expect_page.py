@@ -76,6 +76,14 @@ async def sound(context: Context, fields: Fields) -> None:
 
     if not await page.until(is_audible, REACTION):
         states = [f"<{v['tag']}> is {'muted' if v['muted'] else 'paused'}" for v in await voices()]
+        attached = await page.media("attached")
+        if not states and any(each["silence"] for each in attached):
+            if not any(each["voice"] for each in attached):
+                raise NotJudged(
+                    "the page plays only the agent's audio track, which is silent here",
+                    hint="reports differ on whether it has sound: play the track of `heygen`",
+                )
+            states = ["the silent track of `liveavatar-agent-...` took the place of `heygen`'s"]
         label = ", and ".join(dict.fromkeys(states)) or "no element has its audio track"
         raise CheckFailed("nothing plays the avatar's voice", label)
 

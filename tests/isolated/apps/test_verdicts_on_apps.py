@@ -145,3 +145,27 @@ def test_the_chat_page_is_held_to_the_plugin_contract(testkit, free_port, change
     app = ["--app-cmd", "npm start", "--app-url", url, "--with-proxy"]
     judged = judge(testkit, *app, "-k", "stop control")
     assert (judged.status, judged.causes) == (len(causes), causes), judged.said
+
+
+ONLY_SILENCE = "the page plays only the agent's audio track, which is silent here"
+
+
+@pytest.mark.parametrize(
+    ("attaches", "causes", "said"),
+    [
+        ('identity === "heygen"', {}, "1 passed"),
+        ("true", {"audible": "warned"}, "took the place of `heygen`'s"),
+        (
+            '(identity === "heygen") === (track.kind === "video")',
+            {ONLY_SILENCE: "not_judged"},
+            "reports differ",
+        ),
+    ],
+)
+def test_the_agents_silent_track(testkit, free_port, attaches, causes, said):
+    place(testkit, "web-sdk")
+    attach = f'(track, _, {{ identity }}) => {attaches} && track.attach($("video"))'
+    ready = 'session.on(SessionEvent.SESSION_STREAM_READY, () => session.attach($("video")))'
+    rewrite(testkit, "page.js", ready, f'session.room.on("trackSubscribed", {attach})')
+    judged = judge(testkit, *web_sdk(free_port()), *CONTROLS, "-k", "can be heard")
+    assert (judged.causes, said in judged.said) == (causes, True), judged.said
