@@ -60,7 +60,7 @@ def _shown(result: ScenarioFinished) -> dict[str, Any]:
             for each in result.screenshots
         ],
         "entries": _in_order(result),
-        "findings": [finding.to_json() for finding in judge(map(dict, result.journal))],
+        "findings": [finding.to_marks() for finding in judge(map(dict, result.journal))],
     }
 
 
