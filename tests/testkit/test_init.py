@@ -12,6 +12,8 @@ def test_the_first_scenario_passes_by_the_printed_command(testkit):
     ran = testkit.run(*arguments)
     assert ran.returncode == 0, ran.stdout
     assert "1 passed" in ran.stdout
+    assert "(dialect observed," in ran.stdout
+    assert "the dialect is observed" in testkit.run("exec", "--port", 0, "--", "true").stderr
 
 
 def test_its_schema_line_leads_an_editor_to_a_schema_that_it_fits(testkit):

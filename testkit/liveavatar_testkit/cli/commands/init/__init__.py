@@ -69,4 +69,5 @@ def _write_scenario(folder: Path) -> str:
     scenario.write_text(FIRST_SCENARIO.read_text("utf-8"), "utf-8")
     target = f"./{folder}" if str(folder).startswith("-") else str(folder)
     wrote = printable(f"Wrote {scenario}, and {guide} for your editor.")
-    return f"{wrote}\nRun it with: {printable(own_command('run', target))}\n"
+    run = own_command("run", target, "--dialect", "observed")
+    return f"{wrote}\nRun it with: {printable(run)}\n"

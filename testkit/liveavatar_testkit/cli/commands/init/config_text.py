@@ -21,8 +21,9 @@ _SET_UP = """\
 #   - page.click: Sign in
 """
 _REST = """\
-# settings:
-#   replies: [{when: opening hours, say: Nine to five.}]
+settings:
+  dialect: observed  # as the service was last seen to behave; `documented` follows its older guide
+  # replies: [{when: opening hours, say: Nine to five.}]
 """
 TEMPLATE = f"{_HEAD}version: 1\n\n{_APP}\n{_REST}"
 
