@@ -289,6 +289,7 @@ def account_limits():
         ("Unfinished texts in an Akool session", chunks.MAX_OPEN_TEXTS, forgotten),
         ("Replies that wait in an Akool session", conversation.MAX_QUEUED_REPLIES, noted),
         ("Distinct findings of one rule", engine.MAX_FINDINGS_PER_RULE, "Counted on the last one"),
+        ("Repeats of a finding that a diagram marks", engine.MAX_MARKED_REPEATS, forgotten),
         ("Sessions that the rules follow", engine.MAX_REMEMBERED, forgotten),
         ("Lines of a plugin's visit that the rules follow", transcript.MAX_LINES, forgotten),
     )
