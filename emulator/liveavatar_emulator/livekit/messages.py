@@ -1,7 +1,7 @@
 """Rooms and participants as LiveKit's protobuf messages."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, cast
+from typing import Any
 
 from livekit.protocol import models, rtc
 
@@ -15,18 +15,19 @@ PING_INTERVAL = 5
 PING_TIMEOUT = 15
 
 SERVER_INFO = models.ServerInfo(version=SERVER_VERSION, protocol=PROTOCOL)
+# Browsers keep to these, which every subscriber can decode. The native SDKs ignore the list.
 _CODECS = [models.Codec(mime=mime) for mime in ("audio/opus", "video/VP8", "video/H264")]
 _SOURCES = set(models.TrackSource.keys())
 _KINDS = {name.lower(): name for name in models.ParticipantInfo.Kind.DESCRIPTOR.values_by_name}
 
 
-def join(client: Participant) -> rtc.SignalResponse:
+def join(client: Participant, *, is_single: bool) -> rtc.SignalResponse:
     return rtc.SignalResponse(
         join=rtc.JoinResponse(
             room=room_info(client.room),
             participant=participant_info(client),
             other_participants=map(participant_info, client.room.visible_to(client)),
-            subscriber_primary=True,
+            subscriber_primary=not is_single,
             # Saves the client's first message from waiting on a second handshake.
             fast_publish=client.grants.can_publish or client.grants.can_publish_data,
             ping_interval=PING_INTERVAL,
@@ -164,21 +165,25 @@ def participant_info(participant: Participant) -> models.ParticipantInfo:
 
 
 def track_info(track: Track) -> models.TrackInfo:
-    width, height = track.size
-    layer = models.VideoLayer(quality="HIGH", width=width, height=height)
-    return models.TrackInfo(
+    info = models.TrackInfo(
         sid=track.sid,
         name=track.name,
         type=track.kind.upper(),
         source=track.source,
         mime_type=f"{track.kind}/{track.encoding}",
         muted=track.muted,
-        encryption=cast("models.Encryption.Type", track.encryption),
-        audio_features=cast("tuple[models.AudioTrackFeature, ...]", track.audio_features),
-        width=width,
-        height=height,
-        layers=[layer] if track.kind == "video" else [],
     )
+    if track.details is not None:
+        info.MergeFrom(track.details)
+        info.codecs[0].mime_type = info.mime_type
+    elif track.kind == "video":
+        info.width, info.height = track.size
+        info.layers.add(quality="HIGH", width=info.width, height=info.height)
+    return info
+
+
+def track_unpublished(sid: str) -> rtc.SignalResponse:
+    return rtc.SignalResponse(track_unpublished=rtc.TrackUnpublishedResponse(track_sid=sid))
 
 
 def track_published(cid: str, track: Track) -> rtc.SignalResponse:

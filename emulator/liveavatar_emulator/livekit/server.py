@@ -6,7 +6,6 @@ import importlib
 import ipaddress
 import json
 import logging
-import re
 import socket
 import time
 from collections.abc import Callable, Coroutine
@@ -31,6 +30,7 @@ from liveavatar_emulator.websocket import Websocket
 
 if TYPE_CHECKING:
     from liveavatar_emulator.livekit.agents.service import Agents
+    from liveavatar_emulator.livekit.webrtc.joining import Joining
 
 JSON_WEBSOCKET_PATH = "/_emulator/rooms/join"
 MAX_SIGNAL_BYTES = 2 * 2**20
@@ -76,10 +76,9 @@ class LiveKitServer:
     def add_routes(self, app: web.Application) -> None:
         app[LIVEKIT] = self
         app.router.add_get("/agent", self._worker)
-        app.router.add_get("/rtc", self._signal)
-        app.router.add_get("/rtc/validate", self._validate)
-        app.router.add_get("/rtc/v1", self._decline_v1)
-        app.router.add_get("/rtc/v1/validate", self._decline_v1)
+        for path in ("/rtc", "/rtc/v1"):
+            app.router.add_get(path, self._signal)
+            app.router.add_get(f"{path}/validate", self._validate)
         app.router.add_get(JSON_WEBSOCKET_PATH, self._json_websocket)
         app.router.add_route("*", "/twirp/{call:.*}", self._twirp)
 
@@ -105,9 +104,6 @@ class LiveKitServer:
         except LiveKitError as refusal:
             return _plain(refusal.status, refusal.message)
         return _plain(200, "success")
-
-    async def _decline_v1(self, request: web.Request) -> web.Response:
-        return _plain(404, "this server signals at /rtc")  # Newer clients fall back on a 404.
 
     async def _worker(self, request: web.Request) -> web.StreamResponse:
         websocket = Websocket(request, max_msg_size=MAX_SIGNAL_BYTES, drops_slow_client=True)
@@ -144,9 +140,10 @@ class LiveKitServer:
             receive_timeout=SIGNAL_SILENCE_TIMEOUT,
             drops_slow_client=True,
         )
-        if request.query.get("reconnect") in ("1", "true"):
-            return await self._resume(request, websocket)
         try:
+            joining = await self._joining(request)
+            if joining.request.reconnect:
+                return await self._resume(request, websocket, joining.request.participant_sid)
             room, grants = self._admit_to_webrtc(request)
             addresses = await self._ice_addresses(request)
             await self._load("webrtc.signalling")
@@ -155,26 +152,34 @@ class LiveKitServer:
             return self._refuse(request, refusal.status, refusal.message)
         from liveavatar_emulator.livekit.webrtc.signalling import RtcClient
 
-        protocol = request.query.get("client_protocol", "")
+        def on_refused(what: str, cause: str) -> None:
+            record_call(self._accounts, token, "call.refused", name=what, cause=cause)
+
+        token = _token(request)
         client = RtcClient(
             self._rooms.register(room, grants),
             grants,
             websocket,
             self._port,
             addresses,
-            auto_subscribe=request.query.get("auto_subscribe") not in ("0", "false"),
-            client_protocol=int(protocol) if re.fullmatch("[0-9]{1,9}", protocol) else 0,
+            joining,
+            on_refused,
         )
         await self._welcome(client)
         return websocket.response
 
-    async def _resume(self, request: web.Request, websocket: Websocket) -> web.StreamResponse:
-        try:
-            client = self._rooms.place_of(_token(request), request.query.get("sid", ""))
-            await self._load("webrtc.signalling")
-            await _upgrade(request, websocket)
-        except LiveKitError as refusal:
-            return self._refuse(request, refusal.status, refusal.message)
+    async def _joining(self, request: web.Request) -> "Joining":
+        await self._load("webrtc.joining")
+        from liveavatar_emulator.livekit.webrtc.joining import read_joining
+
+        return read_joining(request.query, needs_request=request.path == "/rtc/v1")
+
+    async def _resume(
+        self, request: web.Request, websocket: Websocket, sid: str
+    ) -> web.StreamResponse:
+        client = self._rooms.place_of(_token(request), sid)
+        await self._load("webrtc.signalling")
+        await _upgrade(request, websocket)
         from liveavatar_emulator.livekit.webrtc.signalling import RtcClient, refuse_resume
 
         if isinstance(client, RtcClient) and client.present and client.joined:

@@ -2,11 +2,21 @@
 
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from liveavatar_emulator.media.source import MediaSource
 
+if TYPE_CHECKING:
+    from livekit.protocol import models
+
 Kind = Literal["audio", "video"]
+
+MAX_TRACKS = 16
+# These can hold several sizes in one stream.
+SVC_ENCODINGS = ("VP9", "AV1")
+VIDEO_ENCODINGS = ("VP8", "H264", *SVC_ENCODINGS)
+# A video has up to three sizes, numbered from the smallest.
+LARGEST = 2
 
 
 class MediaPacket(NamedTuple):
@@ -16,6 +26,8 @@ class MediaPacket(NamedTuple):
     timestamp: int
     marker: bool
     payload: bytes
+    # Which of a simulcast track's streams it is in, from the smallest.
+    stream: int = 0
 
 
 @dataclass(slots=True, eq=False)
@@ -23,10 +35,12 @@ class Feed:
     """Carries a client's media to its subscribers, still encoded."""
 
     sinks: list[Callable[[MediaPacket], Awaitable[None]]] = field(default_factory=list)
-    # Told of each sender report: an NTP time, and the RTP timestamp that it stands for.
-    report_sinks: list[Callable[[int, int], Awaitable[None]]] = field(default_factory=list)
+    # Told of each sender report: an NTP time, the RTP timestamp that it stands for, and the stream.
+    report_sinks: list[Callable[[int, int, int], Awaitable[None]]] = field(default_factory=list)
+    streams: int = 1
     request_key_frame: Callable[[], None] = lambda: None
     on_subscribed: Callable[[], None] = lambda: None
+    request_smaller_sizes: Callable[[], None] = lambda: None
 
 
 @dataclass(slots=True, eq=False)
@@ -41,10 +55,8 @@ class Track:
     encoding: str
     size: tuple[int, int] = (0, 0)
     muted: bool = False
-    # LiveKit's Encryption.Type: what subscribers need to know of end-to-end encryption.
-    encryption: int = 0
-    # LiveKit's AudioTrackFeature values.
-    audio_features: tuple[int, ...] = ()
+    # The rest of what a client said of its track, which the others are told.
+    details: "models.TrackInfo | None" = None
 
 
 def perform(sid: str, kind: Kind, publisher_sid: str, media_source: MediaSource) -> Track:

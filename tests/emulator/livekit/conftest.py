@@ -15,6 +15,7 @@ PATIENCE = 20
 SECRET = "long enough for PyJWT not to warn about it"
 VIDEO, AUDIO = rtc.TrackKind.KIND_VIDEO, rtc.TrackKind.KIND_AUDIO
 RATE = 24_000
+either_way = pytest.mark.parametrize("single", [True, False], ids=["one peer", "two peers"])
 
 
 def tone(hertz, seconds):
@@ -178,10 +179,10 @@ class RoomServer:
     async def signal(self, **query):
         return await self.http.ws_connect("/rtc", params={"access_token": self.token(), **query})
 
-    async def join(self, identity="client", *, auto_subscribe=True, **grants):
+    async def join(self, identity="client", *, auto_subscribe=True, single=True, **grants):
         viewer = Viewer()
         self.viewers.append(viewer)
-        options = rtc.RoomOptions(auto_subscribe=auto_subscribe)
+        options = rtc.RoomOptions(auto_subscribe=auto_subscribe, single_peer_connection=single)
         await viewer.room.connect(f"ws://{self.address}", self.token(identity, **grants), options)
         return viewer
 

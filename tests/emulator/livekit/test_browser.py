@@ -13,6 +13,8 @@ from tests.clients.conftest import CHROMIUM_FLAGS
 from tests.emulator.livekit.conftest import PATIENCE, VIDEO, first_frame
 
 NODE_MODULES = Path(__file__).parents[3] / "node_modules"
+# It signals at /rtc/v1, and has a single peer connection.
+NEWEST = "livekit-client-2.25.0"
 JOIN = """async ([url, token]) => {
   window.room = new LivekitClient.Room();
   room.on("trackSubscribed", (track, publication) => {
@@ -21,6 +23,7 @@ JOIN = """async ([url, token]) => {
     video.requestVideoFrameCallback(() => tell("picture", publication.trackSid));
   });
   room.on("reconnected", () => tell("reconnected"));
+  room.on("dataReceived", data => room.localParticipant.publishData(data, {reliable: true}));
   await room.connect(url, token);
 }"""
 FILM = """async videoCodec => {
@@ -37,7 +40,7 @@ async def page():
             yield await browser.new_page()
 
 
-@pytest.mark.parametrize("package", ["livekit-client", "livekit-client-2.11.3"])
+@pytest.mark.parametrize("package", ["livekit-client", "livekit-client-2.11.3", NEWEST])
 async def test_a_browser_publishes_resumes_and_publishes_again(room_server, page, package):
     async def camera_is_seen(codec):
         await page.evaluate(FILM, codec)
@@ -51,9 +54,15 @@ async def test_a_browser_publishes_resumes_and_publishes_again(room_server, page
     await page.expose_function("tell", lambda *event: agent.add(*event))
     await page.goto(f"http://{room_server.address}/rtc/validate")
     await page.add_script_tag(path=NODE_MODULES / package / "dist" / "livekit-client.umd.js")
+    console = []
+    page.on("console", lambda line: console.append(line))
     async with asyncio.timeout(6 * PATIENCE):
         await page.evaluate(JOIN, [f"ws://{room_server.address}", room_server.token("user")])
         await camera_is_seen("vp8")
+        await agent.room.local_participant.publish_data("echo")
+        assert (await agent.take("data_received"))[0].data == b"echo"
+        complaints = [line for line in console if line.type in ("warning", "error")]
+        assert [line.text for line in complaints if "favicon" not in line.location["url"]] == []
 
         place = room_server.room.find("user")
         place.drop()

@@ -8,6 +8,7 @@ from livekit import rtc
 
 from tests.emulator.livekit.conftest import (
     AUDIO,
+    PATIENCE,
     VIDEO,
     first_frame,
     listen,
@@ -26,13 +27,14 @@ async def pair(room_server):
 
 
 @contextlib.asynccontextmanager
-async def camera(viewer, grey, **options):
-    source = rtc.VideoSource(640, 360)
-    frame = rtc.VideoFrame(640, 360, rtc.VideoBufferType.I420, bytes([grey]) * 345_600)
+async def camera(viewer, grey, size=(640, 360), metadata=None, **options):
+    source = rtc.VideoSource(*size)
+    pixels = bytes([grey]) * (size[0] * size[1] * 3 // 2)
+    frame = rtc.VideoFrame(*size, rtc.VideoBufferType.I420, pixels)
 
     async def film():
         while True:
-            source.capture_frame(frame)
+            source.capture_frame(frame, metadata=metadata)
             await asyncio.sleep(0.05)  # The camera's frame rate.
 
     filming = asyncio.create_task(film())
@@ -148,6 +150,40 @@ async def test_a_camera_is_forwarded_as_encoded_even_to_a_late_viewer(
             assert frame.width > 320, "this is the smallest layer"
             stats = [s.codec.codec for s in await track.get_stats() if s.HasField("codec")]
             assert [codec.mime_type for codec in stats] == [f"video/{encoding}"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "single"), [("VP8", True), ("H264", False), ("VP9", False), ("AV1", True)]
+)
+async def test_a_viewer_chooses_the_size_of_a_camera(room_server, encoding, single):
+    user, viewer = [await room_server.join(name, single=single) for name in ("user", "viewer")]
+    # Or the SDK starts small, and takes a quarter of a minute to grow.
+    options = {"degradation_preference": "DEGRADATION_PREFERENCE_MAINTAIN_RESOLUTION"}
+    if encoding in ("VP9", "AV1"):
+        options["scalability_mode"] = "L2T1_KEY"
+    async with camera(user, 200, (640, 480), video_codec=encoding, simulcast=True, **options):
+        track, publication, _ = await viewer.take("track_subscribed")
+        assert publication.mime_type == f"video/{encoding}"
+        for quality, is_full in (("HIGH", True), ("LOW", False), ("HIGH", True)):
+            publication.set_video_quality(rtc.VideoQuality.Value(f"VIDEO_QUALITY_{quality}"))
+            frame = await first_frame(
+                rtc.VideoStream(track), lambda f, is_full=is_full: (f.width == 640) == is_full
+            )
+            assert frame.data[0] == pytest.approx(200, abs=5)
+
+
+async def test_a_frame_keeps_its_metadata(pair):
+    user, agent = pair
+    features = [rtc.FrameMetadataFeature.FMF_FRAME_ID]
+    metadata = rtc.FrameMetadata(frame_id=77)
+    async with camera(user, 200, metadata=metadata, frame_metadata_features=features):
+        track, publication, _ = await agent.take("track_subscribed")
+        assert publication.frame_metadata_features == features
+        async with contextlib.aclosing(rtc.VideoStream(track)) as stream, asyncio.timeout(PATIENCE):
+            async for event in stream:
+                if event.metadata and event.metadata.frame_id == 77:
+                    return
+    raise AssertionError("the stream ended")
 
 
 async def test_two_cameras_are_not_mixed_up(pair):

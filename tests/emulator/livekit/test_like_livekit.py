@@ -22,7 +22,7 @@ from liveavatar_emulator.livekit.room import Participant
 from liveavatar_emulator.livekit.speakers import LevelMeter
 from liveavatar_emulator.livekit.webrtc import monitor, versions
 from liveavatar_emulator.media.source import MediaSource
-from tests.emulator.livekit.conftest import AUDIO, PATIENCE, SECRET, VIDEO, say, tone
+from tests.emulator.livekit.conftest import AUDIO, PATIENCE, SECRET, VIDEO, either_way, say, tone
 from tests.emulator.livekit.test_signalling import receive, request
 
 TEXT = {"stream_header": {"text_header": {}}}
@@ -240,8 +240,9 @@ async def test_sender_reports_put_sound_and_picture_on_one_clock(room_server):
         assert began - 1 < await reported_time(track) < time.time() + 1
 
 
-async def test_a_resume_restarts_ice_and_the_old_credentials_go_in_the_end(room_server):
-    viewer = await room_server.join()
+@either_way
+async def test_a_resume_restarts_ice_and_the_old_credentials_go_in_the_end(room_server, single):
+    viewer = await room_server.join(single=single)
     await room_server.heard.take("joined")
     place, seen = room_server.room.find("client"), set()
     for _ in range(3):

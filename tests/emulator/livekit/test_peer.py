@@ -11,7 +11,7 @@ from aiortc.rtp import RTCP_PSFB_PLI, RTCP_RTPFB_NACK, RtcpPsfbPacket, RtcpRtpfb
 from liveavatar_emulator.livekit.tracks import perform
 from liveavatar_emulator.livekit.webrtc.ice import IcePort
 from liveavatar_emulator.livekit.webrtc.peer import MAX_MEDIA_SECTIONS, Peer
-from liveavatar_emulator.livekit.webrtc.rtp import RtpSender
+from liveavatar_emulator.livekit.webrtc.rtp import Preferences, RtpSender
 from liveavatar_emulator.media.source import MediaSource
 
 
@@ -30,7 +30,7 @@ async def peer():
 @pytest.fixture
 async def sending():
     sent = asyncio.Queue()
-    rtp_sender = RtpSender(video(), sent.put, lambda: 0)
+    rtp_sender = RtpSender(video(), sent.put, lambda: 0, Preferences())
     rtp_sender.start("VP8", 97)
     yield rtp_sender, sent
     await rtp_sender.stop()

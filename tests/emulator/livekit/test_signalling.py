@@ -1,6 +1,8 @@
 """Signalling and the UDP port, through raw sockets."""
 
 import asyncio
+import base64
+import gzip
 import re
 import socket
 
@@ -24,6 +26,11 @@ async def receive(websocket, kind):
 
 def request(**fields):
     return rtc.SignalRequest(**fields).SerializeToString()
+
+
+def packed(data, compression="GZIP"):
+    wrapped = rtc.WrappedJoinRequest(compression=compression, join_request=data)
+    return base64.urlsafe_b64encode(wrapped.SerializeToString()).decode()
 
 
 def candidates(sdp):
@@ -118,6 +125,23 @@ async def test_a_bad_frame_ends_the_visit_and_the_log_says_why(room_server, capl
     assert cause in caplog.text
     assert room_server.room.participants == []
     assert room_server.heard.seen == []
+
+
+@pytest.mark.parametrize(
+    ("join_request", "cause"),
+    [
+        ("", "join_request is required"),
+        ("é", "expected a WrappedJoinRequest"),
+        (packed(b"not gzip"), "expected a WrappedJoinRequest"),
+        (packed(b"\xff", "NONE"), "expected a WrappedJoinRequest"),
+        (packed(gzip.compress(bytes(2**21))), "over 1048576 bytes"),
+    ],
+    ids=["none", "not base64", "not gzip", "not protobuf", "too large"],
+)
+async def test_a_bad_join_request_is_refused(room_server, join_request, cause):
+    query = {"access_token": room_server.token(), "join_request": join_request}
+    async with room_server.http.get("/rtc/v1", params=query) as reply:
+        assert (reply.status, cause in await reply.text()) == (400, True)
 
 
 async def test_a_client_that_never_connects_is_sent_away(room_server, caplog, monkeypatch):

@@ -7,7 +7,14 @@ import pytest
 from livekit import rtc
 
 from liveavatar_emulator.media.source import MediaSource
-from tests.emulator.livekit.conftest import AUDIO, VIDEO, first_frame, halo_is_amber, loud
+from tests.emulator.livekit.conftest import (
+    AUDIO,
+    VIDEO,
+    either_way,
+    first_frame,
+    halo_is_amber,
+    loud,
+)
 
 
 async def test_a_client_sees_the_seats_and_their_tracks(room_server):
@@ -70,8 +77,9 @@ async def test_audio_sounds_only_while_speaking(room_server):
     await first_frame(rtc.AudioStream(track), loud)
 
 
-async def test_a_seat_can_come_late_leave_and_come_back(room_server):
-    viewer = await room_server.join()
+@either_way
+async def test_a_seat_can_come_late_leave_and_come_back(room_server, single):
+    viewer = await room_server.join(single=single)
     for _ in range(2):
         local_participant = room_server.room.add_local("face", media_source=MediaSource("low"))
         assert (await viewer.take("participant_connected"))[0].identity == "face"
@@ -90,9 +98,23 @@ async def test_without_auto_subscribe_only_chosen_tracks_come(room_server):
     assert viewer.names().count("track_subscribed") == 1
 
 
-async def test_all_data_arrives_in_order_before_the_room_closes(room_server):
-    local_participant = room_server.room.add_local("mind")
+async def test_a_single_connection_is_asked_for_the_sections_that_it_lacks(room_server):
     viewer = await room_server.join()
+    await room_server.heard.take("joined")
+    media_source = MediaSource("low")
+    faces = [room_server.room.add_local(f"face {n}", media_source=media_source) for n in range(4)]
+    sids = {(await viewer.take("track_subscribed"))[1].sid for _ in range(8)}
+    assert sids == {track.sid for face in faces for track in face.tracks}
+    faces[0].withhold("video", True)
+    faces[0].withhold("video", False)
+    assert (await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))).height == 360
+    assert room_server.room.find("client")._subscriber.peer.outlets == {"audio": 4, "video": 4}
+
+
+@either_way
+async def test_all_data_arrives_in_order_before_the_room_closes(room_server, single):
+    local_participant = room_server.room.add_local("mind")
+    viewer = await room_server.join(single=single)
     await room_server.heard.take("joined")
     sent = [b"%03d" % number * 300 for number in range(200)]
     for payload in sent:
@@ -123,7 +145,7 @@ async def test_the_handshake_is_dtls_1_2(room_server):
     viewer = await room_server.join("viewer")
     await room_server.heard.take("joined")
     stats = await viewer.room.get_rtc_stats()
-    versions = {each.transport.transport.tls_version for each in stats.subscriber_stats}
+    versions = {each.transport.transport.tls_version for each in stats.publisher_stats}
     assert versions - {""} == {"FEFD"}
 
 

@@ -1,17 +1,25 @@
-"""What aiortc leaves undone with a client's SDP: checking it, and answering simulcast."""
+"""What aiortc leaves undone with a client's SDP: checking it, simulcast, VP9 and AV1."""
 
 import re
+from collections.abc import Mapping
 from itertools import islice, pairwise
+from typing import NamedTuple
 
 from aiortc.sdp import SessionDescription
+
+from liveavatar_emulator.livekit.tracks import LARGEST, SVC_ENCODINGS
 
 MAX_MEDIA_SECTIONS = 64
 
 # A pattern that begins with plain text is searched for much faster than one that begins with ^.
 _SECTION = re.compile(r"m=(?<![^\n]m=)")
-_RID_EXTENSION = re.compile(r"\n(a=extmap:\d+ \S+:sdes:rtp-stream-id)(?=\r?$)", re.MULTILINE)
+_MID = re.compile(r"\na=mid:(\S+)")
+_RID_EXTENSION = re.compile(r"\na=extmap:(\d{1,3}) \S+:sdes:rtp-stream-id\r?$", re.MULTILINE)
 _RID = re.compile(r"\na=rid:(\w+) send")
-_OUR_CODEC = re.compile(r"\na=rtpmap:(\d{1,3}) (?i:opus|VP8|H264)/")
+_OUR_CODEC = re.compile(r"\na=rtpmap:(\d{1,3}) ((?i:opus|VP8|H264|VP9|AV1))/")
+_SVC_CODEC = re.compile(r"(\na=rtpmap:\d+) (?i:VP9|AV1)/")
+# For the offers that we make. aiortc's own end at 102.
+_SVC_PAYLOAD_TYPES = {"VP9": 120, "AV1": 121}
 _MAX_FORMATS = 128
 _FORMATS = re.compile(r"^(m=\S+ \S+ \S+) [^\r\n]*")
 _OF_A_FORMAT = re.compile(r"\na=(?:rtpmap|fmtp|rtcp-fb):(\d+) [^\n]*")
@@ -21,14 +29,42 @@ _CANDIDATE = re.compile(r"\na=candidate:[^\n]*")
 _RANKS = {"q": 1, "h": 2, "f": 3}
 
 
-def without_unused(sdp: str, kind: str) -> str:
-    """The SDP without the candidates and the codecs that we never use: most of its lines."""
+class Offered(NamedTuple):
+    """What aiortc does not read in a media section."""
+
+    # By name in capitals, the first payload type of each codec that we can forward.
+    codecs: dict[str, int]
+    # The streams of a simulcast track, from the smallest, and the extension that names them.
+    rids: list[str]
+    rid_extension: int | None
+
+
+def read_offered(sdp: str) -> dict[str, Offered]:
+    """By mid."""
+    offered = {}
+    for section in _split(sdp)[1:]:
+        codecs = {name.upper(): int(kind) for kind, name in reversed(_OUR_CODEC.findall(section))}
+        extension = _RID_EXTENSION.search(section)
+        rids = _RID.findall(section) if extension and "a=simulcast:send" in section else []
+        rids = sorted(rids, key=lambda rid: -_RANKS.get(rid, 0))[: LARGEST + 1][::-1]
+        offered[_mid(section)] = Offered(codecs, rids, int(extension[1]) if extension else None)
+    return offered
+
+
+def without_unused(sdp: str, *, sends: bool) -> str:
+    """The SDP without the candidates and the codecs that we never use: most of its lines.
+
+    Unless the server `sends`, a section that the client would receive in needs only one codec.
+    """
     sections = _split(_CANDIDATE.sub("", sdp))
-    # Tracks go out on the other connection, so a section that a client offers to receive in idles.
     return "".join(
-        _with_our_codecs(section, is_idle=kind == "offer" and "\na=recvonly" in section)
+        _with_our_codecs(section, is_idle=not sends and "\na=recvonly" in section)
         for section in sections
     )
+
+
+def _mid(section: str) -> str:
+    return found[1] if (found := _MID.search(section)) else ""
 
 
 def _split(sdp: str) -> list[str]:
@@ -38,9 +74,13 @@ def _split(sdp: str) -> list[str]:
 
 
 def _with_our_codecs(section: str, *, is_idle: bool) -> str:
-    if not (kept := _OUR_CODEC.findall(section)):
+    if not (found := _OUR_CODEC.findall(section)):
         return section
-    kept = kept[:1] if is_idle else kept[:_MAX_FORMATS]
+    if not (known := [(kind, name) for kind, name in found if name.upper() not in SVC_ENCODINGS]):
+        # aiortc would reject the section. It never sees the media, so a false name does no harm.
+        known, section = found, _SVC_CODEC.sub(r"\1 VP8/", section)
+    plain = [kind for kind, name in known if is_idle and name in ("opus", "VP8")]
+    kept = plain[:1] or [kind for kind, _ in known[:_MAX_FORMATS]]
     section = _FORMATS.sub(rf"\1 {' '.join(kept)}", section)
     return _OF_A_FORMAT.sub(lambda line: line[0] if line[1] in kept else "", section)
 
@@ -67,18 +107,24 @@ def read_description(sdp: str) -> SessionDescription:
     return description
 
 
-def keep_best_layer(offer: str, answer: str) -> str:
-    """Accept only the largest layer of a simulcast track; declining it would leave the smallest.
-
-    The extension is accepted in every section that offers it: once libwebrtc has seen it declined,
-    it cannot offer simulcast on that connection.
-    """
-    session, *sections = _split(answer)
-    for offered, section in zip(_split(offer)[1:], sections, strict=True):
+def with_svc_codecs(offer: str, encodings: Mapping[str, str]) -> str:
+    """Our offer, with VP9 or AV1 in place of VP8 in the sections whose track ids are given."""
+    session, *sections = _split(offer)
+    for section in sections:
+        if name := next((name for sid, name in encodings.items() if f" {sid}\r" in section), None):
+            kind = _SVC_PAYLOAD_TYPES[name]
+            section = _FORMATS.sub(rf"\1 {kind}", section).replace(" VP8/", f" {name}/")
+            section = re.sub(r"(\na=(?:rtpmap|rtcp-fb):)\d+", rf"\g<1>{kind}", section)
         session += section
-        if extension := _RID_EXTENSION.search(offered):
-            session += f"{extension[1]}\r\n"
-            if (rids := _RID.findall(offered)) and "a=simulcast:send" in offered:
-                best = max(rids, key=lambda rid: _RANKS.get(rid, 0))
-                session += f"a=rid:{best} recv\r\na=simulcast:recv {best}\r\n"
+    return session
+
+
+def with_simulcast(answer: str, streams: Mapping[str, list[str]]) -> str:
+    """Our answer, accepting these streams by mid. One that begins with `~` is paused."""
+    session, *sections = _split(answer)
+    for section in sections:
+        session += section
+        if rids := streams.get(_mid(section)):
+            session += "".join(f"a=rid:{rid.lstrip('~')} recv\r\n" for rid in rids)
+            session += f"a=simulcast:recv {';'.join(rids)}\r\n"
     return session

@@ -1,19 +1,17 @@
-"""A peer connection on the shared UDP port. All use of aiortc's internals is here, in `rtp`
-and in `certificate`.
+"""A peer connection on the shared UDP port.
 
-Left alone, aiortc asks a public STUN server, omits loopback from its candidates, opens a port for
-each connection and sends checks to any address a client names. So `_LiteConnection` stands in for
-the aioice connection beneath it.
+All use of aiortc's internals is here, in `lite`, in `rtp` and in `certificate`.
 """
 
 import asyncio
 import contextlib
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from aioice import Candidate, ConnectionClosed
 from aiortc import (
     RTCBundlePolicy,
     RTCConfiguration,
@@ -22,27 +20,31 @@ from aiortc import (
     RTCRtpTransceiver,
     RTCSessionDescription,
 )
-from aiortc.rtcrtpparameters import RTCRtpSendParameters
+from aiortc.rtcrtpparameters import RTCRtpHeaderExtensionParameters, RTCRtpSendParameters
 from aiortc.rtp import AnyRtcpPacket, RtcpSrPacket, RtpPacket
-from aiortc.sdp import SessionDescription
+from aiortc.sdp import MediaDescription, SessionDescription
 
 from liveavatar_emulator.livekit.room import MAX_DATA_BYTES
-from liveavatar_emulator.livekit.tracks import Feed, Track
+from liveavatar_emulator.livekit.tracks import MAX_TRACKS, SVC_ENCODINGS, Feed, Track
 from liveavatar_emulator.livekit.webrtc.certificate import shared_certificate
 from liveavatar_emulator.livekit.webrtc.descriptions import (
     MAX_MEDIA_SECTIONS,
-    keep_best_layer,
+    Offered,
     read_description,
+    read_offered,
+    with_simulcast,
+    with_svc_codecs,
     without_unused,
 )
 from liveavatar_emulator.livekit.webrtc.ice import IceConnection
-from liveavatar_emulator.livekit.webrtc.rtp import RtpReceiver, RtpSender, lossy
+from liveavatar_emulator.livekit.webrtc.lite import LiteConnection
+from liveavatar_emulator.livekit.webrtc.rtp import Preferences, RtpReceiver, RtpSender, lossy
 
 # A client may use a section again under a new name, and each name costs a transceiver.
 MAX_TRANSCEIVERS = 1024
 
 _MESSAGE_SIZE = re.compile(r"(?<=a=max-message-size:)\d+")
-_HOST_PRIORITY = 2130706431
+_RID_EXTENSION = "urn:ietf:params:rtp-hdrext:sdes:rtp-stream-id"
 _DRAIN_POLL_SECONDS = 0.01
 
 
@@ -53,10 +55,18 @@ class BadDescription(Exception):
 class Section(NamedTuple):
     """A media section in which a client sends."""
 
+    mid: str
     cid: str
     kind: str
     encoding: str
     rtp_receiver: RtpReceiver
+
+
+class Answer(NamedTuple):
+    sdp: str
+    sections: list[Section]
+    # The client's ids for the tracks that it offers in no codec of ours.
+    rejected: list[str]
 
 
 class Peer(RTCPeerConnection):
@@ -70,8 +80,15 @@ class Peer(RTCPeerConnection):
         super().__init__(RTCConfiguration(iceServers=[], bundlePolicy=RTCBundlePolicy.MAX_BUNDLE))
         self._RTCPeerConnection__certificates = [shared_certificate()]
         self.ice = ice
+        self.preferences = Preferences()
+        # By kind, the sections in which the client offers to receive; and how many more would fit.
+        self.outlets = Counter[str]()
+        self.spare_sections = 0
+        # The tracks that the client has a section for, but no codec.
+        self.unreadable: list[Track] = []
+        self._svc_tracks: dict[RTCRtpTransceiver, Track] = {}
         self._remote_username: str | None = None
-        self._lite = _LiteConnection(ice, addresses, port)
+        self._lite = LiteConnection(ice, addresses, port)
         self._packet_loss = packet_loss
         self._dtls: Any = None
         self._rtp_senders: dict[RTCRtpTransceiver, RtpSender] = {}
@@ -79,36 +96,47 @@ class Peer(RTCPeerConnection):
         self._sections: dict[str, Section] = {}
         self._rtp_receivers: dict[int, RtpReceiver] = {}
 
+    @property
+    def tracks_by_mid(self) -> dict[str, str]:
+        return {t.mid or "": rtp_sender.track.sid for t, rtp_sender in self._rtp_senders.items()}
+
     async def offer(self) -> str:
-        await self.setLocalDescription(await self.createOffer())
+        encodings = {track.sid: track.encoding for track in self._svc_tracks.values()}
+        sdp = with_svc_codecs((await self.createOffer()).sdp, encodings)
+        await self.setLocalDescription(RTCSessionDescription(sdp, "offer"))
         return self._lite_description()
 
-    async def answer(self, offer: str, encodings: Mapping[str, str]) -> tuple[str, list[Section]]:
-        """`encodings` are those that the client asked for, by its own ids for its tracks."""
+    async def answer(
+        self, offer: str, encodings: Mapping[str, str], tracks: Sequence[Track], *, pauses: bool
+    ) -> Answer:
+        """Answer, and send as many of `tracks` as the offer has sections for.
+
+        `encodings` are those that the client asked for, by its own ids for its tracks. If it
+        `pauses`, a new simulcast track starts with only its largest size.
+        """
         with _blaming_the_client("offer"):
-            description = await self._apply(offer, "offer")
+            description = await self._apply(offer, "offer", sends=bool(tracks))
             self._follow_ice_restart(description)
-            self._take_sections(description, encodings)
+            media = {each.rtp.muxId or "": each for each in description.media}
+            offered = read_offered(offer)
+            live = self._complete_sections(offered)
+            await self._fill_sections(live, media, tracks)
+            self._take_sections(live, media, offered, encodings, pauses)
             await self.setLocalDescription(await self.createAnswer())
-            answer = keep_best_layer(offer, self._lite_description())
-            return answer, list(self._sections.values())
+            streams = {mid: each.rtp_receiver.streams for mid, each in self._sections.items()}
+            sdp = with_simulcast(self._lite_description(), streams)
+            rejected = [_cid(media[mid]) for mid in media.keys() - live.keys() if media[mid].msid]
+            return Answer(sdp, list(self._sections.values()), rejected)
 
     async def accept(self, answer: str) -> None:
         with _blaming_the_client("answer"):
-            await self._apply(answer, "answer")
+            await self._apply(answer, "answer", sends=True)
+        self.unreadable = [sender.track for t, sender in self._rtp_senders.items() if t.stopped]
 
     async def send_only(self, tracks: Sequence[Track]) -> bool:
         """Send these tracks and no others. Returns whether that calls for a new offer."""
-        ended = [t for t, rtp_sender in self._rtp_senders.items() if rtp_sender.track not in tracks]
-        for transceiver in ended:
-            rtp_sender = self._rtp_senders.pop(transceiver)
-            self._dtls._unregister_rtp_sender(rtp_sender)
-            transceiver.direction = "inactive"
-            await rtp_sender.stop()
-        sending = {rtp_sender.track for rtp_sender in self._rtp_senders.values()}
-        added = [track for track in tracks if track not in sending and self._add_track(track)]
-        # Ended sections are free only from the next offer: a client must see a section end before
-        # it notices a new track there.
+        ended = await self._end_all_but(tracks, "inactive")
+        added = [track for track in self._unsent(tracks) if self._add_track(track)]
         self._idle += [transceiver for transceiver in ended if not transceiver.stopped]
         return bool(ended or added)
 
@@ -128,8 +156,8 @@ class Peer(RTCPeerConnection):
         finally:
             self.ice.close()
 
-    async def _apply(self, sdp: str, kind: str) -> SessionDescription:
-        sdp = without_unused(sdp, kind)
+    async def _apply(self, sdp: str, kind: str, *, sends: bool) -> SessionDescription:
+        sdp = without_unused(sdp, sends=sends)
         description = read_description(sdp)
         if len(self.getTransceivers()) > MAX_TRANSCEIVERS:
             raise ValueError(f"the connection has had over {MAX_TRANSCEIVERS} media sections")
@@ -142,6 +170,25 @@ class Peer(RTCPeerConnection):
             self.ice.restart()
         self._remote_username = remote_username
 
+    async def _end_all_but(
+        self, tracks: Sequence[Track], direction: str
+    ) -> list[RTCRtpTransceiver]:
+        """Returns the sections that end. They are free only from the next exchange.
+
+        A client must see a section end before it notices a new track there.
+        """
+        ended = [t for t, rtp_sender in self._rtp_senders.items() if rtp_sender.track not in tracks]
+        for transceiver in ended:
+            rtp_sender = self._rtp_senders.pop(transceiver)
+            self._dtls._unregister_rtp_sender(rtp_sender)
+            transceiver.direction = direction
+            await rtp_sender.stop()
+        return ended
+
+    def _unsent(self, tracks: Sequence[Track]) -> list[Track]:
+        sending = {rtp_sender.track for rtp_sender in self._rtp_senders.values()}
+        return [track for track in tracks if track not in sending]
+
     def _add_track(self, track: Track) -> bool:
         if self.signalingState == "closed":
             return False
@@ -152,13 +199,18 @@ class Peer(RTCPeerConnection):
             transceiver = self.addTransceiver(track.kind, "sendonly")
         else:
             return False
-        # A client that lacks a media source's encoding gets the other one, not a black picture.
-        first = f"{track.kind}/{track.encoding}"
-        others = () if isinstance(track.media, Feed) else ("video/H264", "video/VP8")
+        names = _encodings(track)
+        self._svc_tracks.pop(transceiver, None)
+        if track.encoding in SVC_ENCODINGS:
+            self._svc_tracks[transceiver], names = track, ["VP8"]
         codecs = RTCRtpSender.getCapabilities(track.kind).codecs
-        usable = [codec for codec in codecs if codec.mimeType in (first, *others)]
-        transceiver.setCodecPreferences(sorted(usable, key=lambda c: c.mimeType != first))
-        rtp_sender = RtpSender(track, lossy(self._dtls._send_rtp), self._packet_loss)
+        transceiver.setCodecPreferences([c for name in names for c in codecs if c.name == name])
+        self._send_in(transceiver, track)
+        return True
+
+    def _send_in(self, transceiver: RTCRtpTransceiver, track: Track) -> None:
+        send = lossy(self._dtls._send_rtp)
+        rtp_sender = RtpSender(track, send, self._packet_loss, self.preferences)
         self._rtp_senders[transceiver] = rtp_sender
 
         async def start(parameters: RTCRtpSendParameters) -> None:
@@ -170,40 +222,89 @@ class Peer(RTCPeerConnection):
         sender = _internals(transceiver.sender)
         sender._stream_id, sender._track_id = f"{track.publisher_sid}|{track.sid}", track.sid
         sender._ssrc, sender.send = rtp_sender._ssrc, start
-        return True
 
-    def _take_sections(self, offer: SessionDescription, encodings: Mapping[str, str]) -> None:
-        offered = {media.rtp.muxId: media for media in offer.media}
-        before, self._sections = self._sections, {}
+    def _complete_sections(self, offered: Mapping[str, Offered]) -> dict[str, Any]:
+        """Add what aiortc did not read. Returns the transceivers that are in use, by mid."""
+        live = {}
         for transceiver in map(_internals, self.getTransceivers()):
             transceiver.receiver.receive = self._read_extensions
-            media = offered.get(transceiver.mid)
-            if media is None:
+            if (section := offered.get(transceiver.mid)) is None:
                 # Otherwise aiortc would match this transceiver to the next section at its index.
                 transceiver._set_mline_index(None)
-            if media is None or transceiver.stopped:
+            if section is None or transceiver.stopped:
                 continue
-            cid = (media.msid or "").rpartition(" ")[2]
-            known = before.get(transceiver.mid)
+            live[transceiver.mid], known = transceiver, transceiver._codecs
+            transceiver._codecs = [c for c in known if c.name.upper() in section.codecs] + [
+                replace(known[0], mimeType=f"video/{name}", payloadType=kind, parameters={})
+                for name, kind in section.codecs.items()
+                if name in SVC_ENCODINGS
+            ]
+            if not transceiver._codecs:
+                raise ValueError(f"section {transceiver.mid} has no codec that can be forwarded")
+            # Once libwebrtc has seen this declined, it cannot offer simulcast on that connection.
+            if section.rid_extension:
+                extension = RTCRtpHeaderExtensionParameters(section.rid_extension, _RID_EXTENSION)
+                transceiver._headerExtensions.append(extension)
+        return live
+
+    async def _fill_sections(
+        self,
+        live: Mapping[str, Any],
+        media: Mapping[str, MediaDescription],
+        tracks: Sequence[Track],
+    ) -> None:
+        """Put tracks in the sections that the client receives in."""
+        ended = await self._end_all_but(tracks, "recvonly")
+        outlets = [t for mid, t in live.items() if media[mid].direction == "recvonly"]
+        self.outlets = Counter(transceiver.kind for transceiver in outlets)
+        # The client needs sections for its own tracks too.
+        self.spare_sections = MAX_MEDIA_SECTIONS - MAX_TRACKS - len(media)
+        self.unreadable = []
+        for track in self._unsent(tracks) if self.signalingState != "closed" else ():
+            free = [
+                t
+                for t in outlets
+                if t.kind == track.kind and t not in self._rtp_senders and t not in ended
+            ]
+            names = _encodings(track)
+            if fit := next((t for t in free if any(c.name in names for c in t._codecs)), None):
+                fit.direction = "sendrecv"
+                self._send_in(fit, track)
+            elif free:
+                self.unreadable.append(track)
+
+    def _take_sections(
+        self,
+        live: Mapping[str, Any],
+        media: Mapping[str, MediaDescription],
+        offered: Mapping[str, Offered],
+        encodings: Mapping[str, str],
+        pauses: bool,
+    ) -> None:
+        before, self._sections = self._sections, {}
+        for mid, transceiver in live.items():
+            cid, known = _cid(media[mid]), before.get(mid)
             known = known if known and known.cid == cid else None
             # One codec, so that subscribers can be offered the same before a packet has come.
             wanted = known.encoding if known else encodings.get(cid)
-            usable = [c for c in transceiver._codecs if c.name in ("opus", "VP8", "H264")]
-            if not usable:
-                raise ValueError(f"section {transceiver.mid} has none of Opus, VP8 and H264")
-            transceiver._codecs = [min(usable, key=lambda codec: codec.name != wanted)]
-            if media.direction in ("sendonly", "sendrecv"):
+            if rtp_sender := self._rtp_senders.get(transceiver):
+                wanted = rtp_sender.track.encoding
+            codec = min(transceiver._codecs, key=lambda codec: codec.name != wanted)
+            transceiver._codecs = [codec]
+            if media[mid].direction in ("sendonly", "sendrecv"):
+                # libwebrtc may turn the streams of VP9 or AV1 into the layers of one.
+                is_paused = pauses and codec.name not in SVC_ENCODINGS
+                send = lossy(self._dtls._send_rtp)
                 rtp_receiver = (
-                    known.rtp_receiver if known else RtpReceiver(lossy(self._dtls._send_rtp))
+                    known.rtp_receiver if known else RtpReceiver(send, offered[mid].rids, is_paused)
                 )
-                encoding = transceiver._codecs[0].name
-                self._sections[transceiver.mid] = Section(cid, media.kind, encoding, rtp_receiver)
-                self._rtp_receivers |= {source.ssrc: rtp_receiver for source in media.ssrc[:1]}
-        live = {section.rtp_receiver for section in self._sections.values()}
+                self._sections[mid] = Section(mid, cid, transceiver.kind, codec.name, rtp_receiver)
+                self._rtp_receivers |= {each.ssrc: rtp_receiver for each in media[mid].ssrc[:1]}
+        in_use = {section.rtp_receiver for section in self._sections.values()}
         self._rtp_receivers = {
             ssrc: rtp_receiver
             for ssrc, rtp_receiver in self._rtp_receivers.items()
-            if rtp_receiver in live
+            if rtp_receiver in in_use
         }
 
     async def _read_extensions(self, parameters: object) -> None:
@@ -246,39 +347,14 @@ class Peer(RTCPeerConnection):
         return dtls
 
 
-class _LiteConnection:
-    """As much of `aioice.Connection` as aiortc uses."""
+def _cid(media: MediaDescription) -> str:
+    return (media.msid or "").rpartition(" ")[2]
 
-    def __init__(self, ice: IceConnection, addresses: Sequence[str], port: int) -> None:
-        self._ice = ice
-        self.connect = ice.connect
-        self.ice_controlling = False
-        self.local_candidates = [
-            Candidate(str(rank + 1), 1, "udp", _HOST_PRIORITY - (rank << 8), address, port, "host")
-            for rank, address in enumerate(addresses)
-        ]
-        self.remote_candidates: list[Candidate] = []
 
-    @property
-    def local_username(self) -> str:
-        return self._ice.username
-
-    @property
-    def local_password(self) -> str:
-        return self._ice.password
-
-    async def gather_candidates(self) -> None:
-        """The candidates are known from the start."""
-
-    async def add_remote_candidate(self, candidate: Candidate | None) -> None:
-        """ICE-lite learns a client's address from its checks."""
-
-    async def get_event(self) -> ConnectionClosed:
-        await self._ice.closed.wait()
-        return ConnectionClosed()
-
-    async def close(self) -> None:
-        self._ice.close()
+def _encodings(track: Track) -> list[str]:
+    """A client that lacks a media source's encoding gets the other one, not a black picture."""
+    others = () if isinstance(track.media, Feed) or track.kind == "audio" else ("H264", "VP8")
+    return list(dict.fromkeys([track.encoding, *others]))
 
 
 @contextlib.contextmanager

@@ -5,30 +5,58 @@ order. The room sees the track while both hold.
 """
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from livekit.protocol import models, rtc
 
+from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.grants import MAX_NAME_LENGTH, LiveKitError
 from liveavatar_emulator.livekit.room import Participant
-from liveavatar_emulator.livekit.tracks import Feed, Kind, Track
-from liveavatar_emulator.livekit.webrtc.peer import Peer, Section
+from liveavatar_emulator.livekit.tracks import MAX_TRACKS, Feed, Kind, Track
+from liveavatar_emulator.livekit.webrtc import track_info
+from liveavatar_emulator.livekit.webrtc.monitor import Monitored
+from liveavatar_emulator.livekit.webrtc.negotiation import ask_for_offer
+from liveavatar_emulator.livekit.webrtc.peer import Answer, Section
 from liveavatar_emulator.media.hearing import VoiceDetector
 
-MAX_TRACKS = 16
+MAX_ANNOUNCEMENT_BYTES = 4096
 
 _KINDS: dict[int, Kind] = {models.AUDIO: "audio", models.VIDEO: "video"}
 _SOURCES = {number: name for name, number in models.TrackSource.items()}
 
 
 class Publisher:
-    def __init__(self, client: Participant, on_subscribed: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        client: Participant,
+        signal: Callable[[rtc.SignalResponse], None],
+        complain: Callable[[str], None],
+        *,
+        is_single: bool,
+    ) -> None:
         self._client = client
-        self._on_subscribed = on_subscribed
+        self._signal = signal
+        self._complain = complain
+        self._is_single = is_single
         self._announced: dict[str, Track] = {}
         self._sections: list[Section] = []
         self._detectors: dict[Track, VoiceDetector] = {}
         self._speaking = False
+
+    @property
+    def encodings(self) -> dict[str, str]:
+        """Those that the client has asked for, by its own ids for its tracks."""
+        return {cid: track.encoding for cid, track in self._announced.items()}
+
+    @property
+    def pauses(self) -> bool:
+        """Whether a new simulcast track starts with only its largest size.
+
+        Only a client with a single connection can be asked to offer again, and resume the rest.
+        So another sends them all from the start, if anybody is there to watch.
+        """
+        others = (p for p in self._client.room.participants if p is not self._client)
+        return self._is_single or not any(isinstance(other, Monitored) for other in others)
 
     def announce(self, request: rtc.AddTrackRequest) -> Track:
         """Raises `LiveKitError`."""
@@ -42,31 +70,33 @@ class Publisher:
             raise LiveKitError(403, f"the token's canPublishSources lacks {source.lower()}")
         if max(len(request.name), len(request.cid)) > MAX_NAME_LENGTH:
             raise LiveKitError(400, f"a track's name or id is over {MAX_NAME_LENGTH} characters")
+        if request.ByteSize() > MAX_ANNOUNCEMENT_BYTES:
+            raise LiveKitError(400, f"a track's description is over {MAX_ANNOUNCEMENT_BYTES} bytes")
         if len(self._announced.keys() - {request.cid}) + len(client.tracks) >= MAX_TRACKS:
             raise LiveKitError(400, f"a participant may publish {MAX_TRACKS} tracks")
         kind, sid = _KINDS[request.type], client.room.new_sid("TR")
-        wants_h264 = any("h264" in each.codec.lower() for each in request.simulcast_codecs[:1])
         track = self._announced[request.cid] = Track(
             sid,
             kind,
             client.sid,
-            Feed(on_subscribed=functools.cache(lambda: self._on_subscribed(sid))),
+            Feed(
+                on_subscribed=functools.cache(lambda: self._signal(messages.track_subscribed(sid)))
+            ),
             name=request.name,
             source=source,
-            encoding="opus" if kind == "audio" else "H264" if wants_h264 else "VP8",
-            size=(request.width, request.height),
+            encoding=track_info.encoding_of(request),
             muted=request.muted,
-            encryption=request.encryption,
-            audio_features=_features(request.audio_features),
+            details=track_info.echo(request),
         )
         self._match()
         return track
 
-    async def answer(self, peer: Peer, offer: str) -> str:
-        encodings = {cid: track.encoding for cid, track in self._announced.items()}
-        sdp, self._sections = await peer.answer(offer, encodings)
+    def take(self, answer: Answer) -> list[Track]:
+        """Follow an answer to the client's offer. Returns the tracks that it rejects."""
+        self._sections = answer.sections
+        rejected = [self._announced.pop(cid) for cid in self._announced.keys() & answer.rejected]
         self._match()
-        return sdp
+        return rejected
 
     def mute(self, sid: str, muted: bool) -> None:
         for track in (*self._client.tracks, *self._announced.values()):
@@ -77,10 +107,14 @@ class Publisher:
                     self._detectors[track].reset()
 
     def update_audio(self, update: rtc.UpdateLocalAudioTrack) -> None:
-        for track in (*self._client.tracks, *self._announced.values()):
-            if track.sid == update.track_sid:
-                track.audio_features = _features(update.features)
-                self._client.room.announce_change(self._client)
+        if details := self._details_of(update.track_sid):
+            track_info.set_audio_features(details, update.features)
+            self._client.room.announce_change(self._client)
+
+    def update_video(self, update: rtc.UpdateLocalVideoTrack) -> None:
+        if details := self._details_of(update.track_sid):
+            details.width, details.height = update.width, update.height
+            self._client.room.announce_change(self._client)
 
     def take_audio_level(self) -> float:
         return max((section.rtp_receiver.meter.take() for section in self._sections), default=0)
@@ -90,6 +124,10 @@ class Publisher:
             section.rtp_receiver.track = None
         for detector in tuple(self._detectors.values()):
             detector.reset()
+
+    def _details_of(self, sid: str) -> models.TrackInfo | None:
+        tracks = (*self._client.tracks, *self._announced.values())
+        return next((track.details for track in tracks if track.sid == sid), None)
 
     def _match(self) -> None:
         if not self._client.present:
@@ -109,11 +147,15 @@ class Publisher:
             self._client.set_tracks(tracks)
 
     def _connect(self, track: Track, section: Section) -> None:
-        assert isinstance(track.media, Feed)
+        assert isinstance(track.media, Feed) and track.details is not None
         track.encoding = section.encoding
+        track.details.mid = track.details.codecs[0].mid = section.mid
+        track.media.streams = len(section.rtp_receiver.rids) or 1
+        track.media.request_smaller_sizes = functools.cache(lambda: self._resume_streams(section))
         track.media.request_key_frame = section.rtp_receiver.request_key_frame
         section.rtp_receiver.track = track
-        if track.kind == "audio" and track.source != "SCREEN_SHARE_AUDIO" and not track.encryption:
+        is_voice = track.kind == "audio" and track.source != "SCREEN_SHARE_AUDIO"
+        if is_voice and not track.details.encryption:
             room = self._client.room
             recorder = room.new_recorder() if room.new_recorder else None
             detector = self._detectors[track] = VoiceDetector(self._tell_room, recorder)
@@ -123,12 +165,20 @@ class Publisher:
                 else detector.reset()
             )
 
+    def _resume_streams(self, section: Section) -> None:
+        if not section.rtp_receiver.is_paused:
+            return
+        section.rtp_receiver.is_paused = False
+        if self._is_single:
+            self._signal(ask_for_offer())
+        else:
+            self._complain(
+                "a subscriber asked for a smaller size of its video, but gets the largest, "
+                "because the video was published before any subscriber had joined"
+            )
+
     def _tell_room(self) -> None:
         speaking = any(detector.speaking for detector in self._detectors.values())
         if speaking != self._speaking:
             self._speaking = speaking
             self._client.room.hear_voice(self._client, speaking)
-
-
-def _features(given: Iterable[int]) -> tuple[int, ...]:
-    return tuple(sorted(set(given).intersection(models.AudioTrackFeature.values())))

@@ -10,7 +10,8 @@ import functools
 import secrets
 import struct
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass, field
 from fractions import Fraction
 
 import av
@@ -19,7 +20,8 @@ from aiortc import rtp
 from aiortc.codecs.h264 import H264Encoder
 
 from liveavatar_emulator.livekit.speakers import LevelMeter
-from liveavatar_emulator.livekit.tracks import Feed, MediaPacket, Track
+from liveavatar_emulator.livekit.tracks import LARGEST, SVC_ENCODINGS, Feed, MediaPacket, Track
+from liveavatar_emulator.livekit.webrtc.layers import LayerPicker, without_trailer
 from liveavatar_emulator.media.playback import Playback, play_audio, play_video
 from liveavatar_emulator.media.source import MediaSource
 
@@ -38,11 +40,31 @@ _HEADER = struct.Struct("!BBHII")
 Send = Callable[[bytes], Awaitable[None]]
 
 
+@dataclass(slots=True)
+class Preferences:
+    """How one subscriber wants its video."""
+
+    reads_trailers: bool = False
+    # By the track's sid, where it is not the largest.
+    layers: dict[str, int] = field(default_factory=dict)
+
+
 class RtpSender:
     """One track on its way to one subscriber."""
 
-    def __init__(self, track: Track, send: Send, packet_loss: Callable[[], float]) -> None:
+    def __init__(
+        self, track: Track, send: Send, packet_loss: Callable[[], float], preferences: Preferences
+    ) -> None:
         self.track = track
+        self._preferences = preferences
+        self._picker: LayerPicker | None = None
+        self._strips_trailers = False
+        if isinstance(track.media, Feed) and track.details is not None and track.kind == "video":
+            has_trailers = bool(track.details.packet_trailer_features)
+            self._strips_trailers = has_trailers and not preferences.reads_trailers
+            is_svc = track.encoding in SVC_ENCODINGS and len(track.details.codecs[0].layers) > 1
+            if track.media.streams > 1 or is_svc:
+                self._picker = LayerPicker(track.encoding, track.media.streams)
         self._ssrc = secrets.randbits(31) + 1
         self._send = send
         self._packet_loss = packet_loss
@@ -68,7 +90,7 @@ class RtpSender:
         media = self.track.media
         if isinstance(media, Feed):
             media.sinks.append(self._forward)
-            media.report_sinks.append(self._report)
+            media.report_sinks.append(self._forward_report)
             media.on_subscribed()
             media.request_key_frame()
         else:
@@ -78,7 +100,7 @@ class RtpSender:
     async def stop(self) -> None:
         if isinstance(self.track.media, Feed) and self._forward in self.track.media.sinks:
             self.track.media.sinks.remove(self._forward)
-            self.track.media.report_sinks.remove(self._report)
+            self.track.media.report_sinks.remove(self._forward_report)
         if self._playback:
             self._playback.close()
         if self._playing:
@@ -120,10 +142,27 @@ class RtpSender:
         info = rtp.RtcpSenderInfo(ntp_time % 2**64, timestamp, *counts)
         await self._send(bytes(rtp.RtcpSrPacket(self._ssrc, info)))
 
+    async def _forward_report(self, ntp_time: int, timestamp: int, stream: int) -> None:
+        if self._picker is None:
+            await self._report(ntp_time, timestamp)
+        elif stream == self._picker.stream:
+            await self._report(ntp_time, (timestamp + self._picker.time_offset) & 0xFFFFFFFF)
+
     async def _forward(self, packet: MediaPacket) -> None:
+        if self._picker:
+            assert isinstance(self.track.media, Feed)
+            self._picker.wanted = self._preferences.layers.get(self.track.sid, LARGEST)
+            picked, needs_key_frame = self._picker.pick(packet, time.monotonic())
+            if needs_key_frame:
+                self.track.media.request_key_frame()
+            if picked is None:
+                return
+            packet = picked
+        if self._strips_trailers:
+            packet = without_trailer(packet)
         if self._offset is None:
             self._offset = self._sequence - packet.sequence
-        await self._emit((packet.sequence + self._offset) & 0xFFFF, *packet[1:])
+        await self._emit((packet.sequence + self._offset) & 0xFFFF, *packet[1:4])
 
     async def _emit(self, sequence: int, timestamp: int, marker: bool, payload: bytes) -> None:
         kind = marker << 7 | self._payload_type
@@ -142,53 +181,81 @@ class RtpSender:
             await self._send(datagram)
 
 
+@dataclass(slots=True)
+class _Source:
+    """One RTP stream of a track."""
+
+    stream: int
+    wants_key_frame: bool
+    asked_at: float = float("-inf")
+    reported_at: float = float("-inf")
+
+
 class RtpReceiver:
     """One track arriving from its publisher."""
 
-    def __init__(self, send: Send) -> None:
+    def __init__(self, send: Send, rids: Sequence[str], is_paused: bool) -> None:
         self.track: Track | None = None
         self.listen: Callable[[MediaPacket], None] | None = None
         self.meter = LevelMeter()
+        # The names of a simulcast track's streams, from the smallest.
+        self.rids = rids
+        # Whether the publisher is told to hold back all but the largest, so that they cost nothing.
+        self.is_paused = is_paused and len(rids) > 1
         self._send = send
-        self._source: int | None = None
+        self._sources: dict[int, _Source] = {}
         self._ssrc = secrets.randbits(31) + 1
-        self._wants_key_frame = False
-        self._asked_at = self._reported_at = float("-inf")
+        self._was_asked = False
+
+    @property
+    def streams(self) -> list[str]:
+        """As SDP lists them."""
+        mark = "~" if self.is_paused else ""
+        return [*(mark + rid for rid in self.rids[:-1]), *self.rids[-1:]]
 
     def request_key_frame(self) -> None:
         """Asks with the next packet, and not so often that many subscribers swamp the publisher."""
-        self._wants_key_frame = True
+        self._was_asked = True
+        for source in self._sources.values():
+            source.wants_key_frame = True
 
     async def _handle_rtp_packet(self, packet: rtp.RtpPacket, arrival_time_ms: int) -> None:
-        track = self.track
-        if self._source is None:
-            self._source = packet.ssrc
-        if track is None or not isinstance(track.media, Feed) or packet.ssrc != self._source:
+        track, source = self.track, self._sources.get(packet.ssrc) or self._add_source(packet)
+        if track is None or not isinstance(track.media, Feed) or source is None:
             return
+        marker = bool(packet.marker)
         media = MediaPacket(
-            packet.sequence_number, packet.timestamp, bool(packet.marker), packet.payload
+            packet.sequence_number, packet.timestamp, marker, packet.payload, source.stream
         )
         for sink in tuple(track.media.sinks):
             await sink(media)
         if self.listen:
             self.listen(media)
         if track.kind == "video":
-            await self._give_feedback(packet)
+            await self._give_feedback(packet, source)
         elif (level := packet.extensions.audio_level) and not track.muted:
             self.meter.hear(level[1], packet.timestamp)
 
     async def _handle_rtcp_packet(self, report: rtp.RtcpSrPacket) -> None:
-        if self.track and isinstance(self.track.media, Feed) and report.ssrc == self._source:
+        source, info = self._sources.get(report.ssrc), report.sender_info
+        if self.track and isinstance(self.track.media, Feed) and source:
             for sink in tuple(self.track.media.report_sinks):
-                await sink(report.sender_info.ntp_timestamp, report.sender_info.rtp_timestamp)
+                await sink(info.ntp_timestamp, info.rtp_timestamp, source.stream)
 
-    async def _give_feedback(self, packet: rtp.RtpPacket) -> None:
+    def _add_source(self, packet: rtp.RtpPacket) -> _Source | None:
+        rid = packet.extensions.rtp_stream_id
+        stream = self.rids.index(rid) if rid in self.rids else 0
+        if any(source.stream == stream for source in self._sources.values()):
+            return None
+        return self._sources.setdefault(packet.ssrc, _Source(stream, self._was_asked))
+
+    async def _give_feedback(self, packet: rtp.RtpPacket, source: _Source) -> None:
         now, feedback = time.monotonic(), []
-        if self._wants_key_frame and now >= self._asked_at + _KEY_FRAME_GAP_SECONDS:
-            self._wants_key_frame, self._asked_at = False, now
+        if source.wants_key_frame and now >= source.asked_at + _KEY_FRAME_GAP_SECONDS:
+            source.wants_key_frame, source.asked_at = False, now
             feedback.append(rtp.RtcpPsfbPacket(rtp.RTCP_PSFB_PLI, self._ssrc, packet.ssrc))
-        if now >= self._reported_at + _REPORT_SECONDS:
-            self._reported_at = now
+        if now >= source.reported_at + _REPORT_SECONDS:
+            source.reported_at = now
             allowance = rtp.pack_remb_fci(PUBLISHER_BITS_A_SECOND, [packet.ssrc])
             feedback.append(rtp.RtcpPsfbPacket(rtp.RTCP_PSFB_APP, self._ssrc, 0, allowance))
         if feedback:

@@ -1,11 +1,11 @@
-"""A WebRTC client: LiveKit's signalling, and the two peer connections that it sets up."""
+"""A WebRTC client: LiveKit's signalling, and the one or two peer connections that it sets up."""
 
 import asyncio
 import contextlib
 import logging
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 
@@ -24,8 +24,9 @@ from liveavatar_emulator.livekit.room import (
     Reason,
     Room,
 )
-from liveavatar_emulator.livekit.tracks import Track
+from liveavatar_emulator.livekit.tracks import MAX_TRACKS, VIDEO_ENCODINGS, Track
 from liveavatar_emulator.livekit.webrtc.ice import IcePort
+from liveavatar_emulator.livekit.webrtc.joining import Joining
 from liveavatar_emulator.livekit.webrtc.monitor import Monitor
 from liveavatar_emulator.livekit.webrtc.peer import BadDescription, Peer
 from liveavatar_emulator.livekit.webrtc.publisher import Publisher
@@ -54,20 +55,24 @@ class RtcClient(Client):
         websocket: Websocket,
         port: IcePort,
         addresses: Sequence[str],
-        *,
-        auto_subscribe: bool,
-        client_protocol: int,
+        joining: Joining,
+        on_refused: Callable[[str, str], None],
     ) -> None:
         super().__init__(room, grants, websocket)
-        self.client_protocol = client_protocol
+        self.client_protocol = joining.request.client_info.client_protocol
+        self._joining = joining
+        self._on_refused = on_refused
         self._vanishes = False
         self._port = port
         self._addresses = addresses
-        self._subscriber = Subscriber(self, self._new_peer(), auto_subscribe=auto_subscribe)
+        self._subscriber = Subscriber(self, self._new_peer(), joining, self.signal)
         self._subscriber.peer.on("connectionstatechange", self._leave_if_cut_off)
-        self._negotiation: asyncio.Task[None] | None = None
-        self._publisher = Publisher(self, lambda sid: self.signal(messages.track_subscribed(sid)))
+        self._negotiation = self._subscriber.negotiation
+        self._negotiating: asyncio.Task[None] | None = None
+        self._answering = asyncio.Lock()
+        self._publisher = Publisher(self, self.signal, self._complain, is_single=joining.is_single)
         self._publishing_peer: Peer | None = None
+        self._unreadable: list[Track] = []
         self._deadline = asyncio.get_running_loop().call_later(JOIN_TIMEOUT, self._check_joined)
         self._on_websocket = True
         self._departed: deque[models.ParticipantInfo] = deque(maxlen=MAX_PARTICIPANTS)
@@ -78,8 +83,8 @@ class RtcClient(Client):
         self.room.add(self)
         if self.present:
             Monitor.of(self.room)
-            self.signal(messages.join(self))
-            self._negotiation = asyncio.create_task(self._subscriber.negotiate(self.signal))
+            self.signal(messages.join(self, is_single=self._joining.is_single))
+            self._negotiating = asyncio.create_task(self._negotiate())
 
     def resume(self, websocket: Websocket) -> None:
         """Carry on over a new socket, repeating whatever the old one may have lost."""
@@ -91,9 +96,7 @@ class RtcClient(Client):
         present = map(messages.participant_info, [self, *self.room.visible_to(self)])
         self.signal(messages.update(*gone, *present))
         self.notice_room()
-        if offer := self._subscriber.unanswered:
-            self.signal(rtc.SignalResponse(offer=offer))
-        self._subscriber.restart_ice()
+        self._negotiation.resume()
 
     def signal(self, response: rtc.SignalResponse) -> None:
         self.websocket.send(response.SerializeToString())
@@ -148,7 +151,7 @@ class RtcClient(Client):
 
     def notice_change(self, changed: Participant) -> None:
         self.signal(messages.update(messages.participant_info(changed)))
-        self._subscriber.refresh()
+        self._negotiation.refresh()
 
     def notice_room(self) -> None:
         self.signal(messages.room_update(self.room))
@@ -176,25 +179,42 @@ class RtcClient(Client):
 
     async def release(self) -> None:
         self._deadline.cancel()
-        if self._negotiation is not None:
-            self._negotiation.cancel()
-            await asyncio.wait([self._negotiation])
+        if self._negotiating is not None:
+            self._negotiating.cancel()
+            await asyncio.wait([self._negotiating])
         await self._subscriber.peer.close()
-        if self._publishing_peer is not None:
+        if self._publishing_peer not in (None, self._subscriber.peer):
             await self._publishing_peer.close()
+
+    async def _negotiate(self) -> None:
+        """First do what the client asked for as it joined, to save a round trip."""
+        asked = self._joining.request
+        if asked.metadata or asked.participant_attributes:
+            attributes = asked.participant_attributes
+            self._update_metadata(
+                rtc.UpdateParticipantMetadata(metadata=asked.metadata, attributes=attributes)
+            )
+        for track in asked.add_track_requests[: MAX_TRACKS + 1]:
+            self._add_track(track)
+        if asked.HasField("publisher_offer"):
+            await self.on_frame(rtc.SignalRequest(offer=asked.publisher_offer).SerializeToString())
+        await self._negotiation.run()
 
     async def _on_request(self, request: rtc.SignalRequest) -> None:
         match request.WhichOneof("message"):
             case "answer":
-                await self._subscriber.accept(request.answer)
+                await self._negotiation.take_answer(request.answer)
+                self._refuse_unreadable()
             case "ping":
                 self.signal(rtc.SignalResponse(pong=_milliseconds()))
             case "ping_req":
                 sent = request.ping_req.timestamp
                 pong = rtc.Pong(last_ping_timestamp=sent, timestamp=_milliseconds())
                 self.signal(rtc.SignalResponse(pong_resp=pong))
-            case "offer" if self.present:
-                await self._answer(request.offer)
+            # With a single connection, an offer is also how a client that is leaving ends a drain.
+            case "offer" if self.present or (self.joined and self._joining.is_single):
+                async with self._answering:
+                    await self._answer(request.offer)
             case _ if self.present:
                 self._obey(request)
 
@@ -211,6 +231,10 @@ class RtcClient(Client):
                 self._publisher.mute(request.mute.sid, request.mute.muted)
             case "update_audio_track":
                 self._publisher.update_audio(request.update_audio_track)
+            case "update_video_track":
+                self._publisher.update_video(request.update_video_track)
+            case "track_setting":
+                self._subscriber.choose_size(request.track_setting)
             case "simulate":
                 self._simulate(request.simulate)
             case "update_metadata":
@@ -253,7 +277,7 @@ class RtcClient(Client):
             case "leave_request_full_reconnect":
                 self.leave("STATE_MISMATCH")
             case "switch_candidate_protocol":
-                self._subscriber.restart_ice()
+                self._negotiation.restart_ice()
             case _:
                 self._complain(f"the emulator does not simulate {scenario}")
 
@@ -275,11 +299,28 @@ class RtcClient(Client):
 
     async def _answer(self, offer: rtc.SessionDescription) -> None:
         if self._publishing_peer is None:
-            self._publishing_peer = self._new_peer()
+            is_single = self._joining.is_single
+            self._publishing_peer = self._subscriber.peer if is_single else self._new_peer()
             self._publishing_peer.on("datachannel", self._on_channel)
-        sdp = await self._publisher.answer(self._publishing_peer, offer.sdp)
-        answer = rtc.SessionDescription(type="answer", sdp=sdp, id=offer.id)
-        self.signal(rtc.SignalResponse(answer=answer))
+        peer, tracks = self._publishing_peer, self._negotiation.tracks_to_answer_with()
+        encodings, pauses = self._publisher.encodings, self._publisher.pauses
+        answer = await peer.answer(offer.sdp, encodings, tracks, pauses=pauses)
+        rejected = self._publisher.take(answer)
+        description = rtc.SessionDescription(
+            type="answer", sdp=answer.sdp, id=offer.id, mid_to_track_id=peer.tracks_by_mid
+        )
+        self.signal(rtc.SignalResponse(answer=description))
+        self._negotiation.note_answered(tracks)
+        for track in rejected:
+            self.signal(messages.track_unpublished(track.sid))
+            codecs = ", ".join(["Opus", *VIDEO_ENCODINGS])
+            self._refuse(f"The track {track.name!r}", f"the emulator forwards only {codecs}")
+        self._refuse_unreadable()
+
+    def _refuse_unreadable(self) -> None:
+        before, self._unreadable = self._unreadable, self._subscriber.peer.unreadable
+        for track in set(self._unreadable).difference(before):
+            self._refuse(f"A subscription to {track.name!r}", f"the client lacks {track.encoding}")
 
     def _on_channel(self, channel: RTCDataChannel) -> None:
         if channel.label in ("_reliable", "_lossy"):
@@ -322,6 +363,11 @@ class RtcClient(Client):
         if self.present:
             self._complain(cause)
             self.leave("JOIN_FAILURE")
+
+    def _refuse(self, what: str, cause: str) -> None:
+        """The SDKs tell their user nothing of this, so it becomes a finding."""
+        self._complain(f"{what} was refused: {cause}")
+        self._on_refused(what, cause)
 
     def _complain(self, cause: str) -> None:
         logger.warning("participant %r in room %r: %s", self.identity, self.room.name, cause)
