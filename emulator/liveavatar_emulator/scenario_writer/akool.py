@@ -36,7 +36,6 @@ class AkoolWriter(ScenarioWriter):
     def __init__(self, session: AkoolSession, entries: Sequence[Entry]) -> None:
         super().__init__(session, entries)
         self._in_room = 0
-        self._user_began: int | None = None
 
     def pattern(self, event: dict[str, Any]) -> dict[str, Any] | None:
         pld = {name: event["pld"][name] for name in _KEPT_OF_EVENT if name in event["pld"]}
@@ -76,10 +75,9 @@ class AkoolWriter(ScenarioWriter):
                 if 0 in (before, self._in_room):
                     self.act(t, "akool.join" if self._in_room else "akool.leave")
             case "user.began":
-                self._user_began = len(self.pending)
+                self.act(t, "user.start_speaking")
             case "user.said":
-                began = min(self._user_began or 0, len(self.pending))
-                self.act(t, "user.say", literal(body["text"]), effects_from=began)
+                self.user_says(t, body["text"])
 
     def _open(self, t: float) -> None:
         sent = self.session.request

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, TypeGuard
 from liveavatar_contracts import schema, validate
 from liveavatar_contracts.journal import (
     UNKNOWN_EVENT,
+    CommandEntry,
     Entry,
     EventEntry,
     HttpEntry,
@@ -20,14 +21,24 @@ from liveavatar_contracts.journal import (
 from liveavatar_contracts.wires import routes
 from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.findings.engine import Finding
+from liveavatar_emulator.scenario_writer.faults import (
+    Anchor,
+    drawn_delays,
+    is_mark,
+    is_of_an_event,
+    occasions,
+)
 
 Step = tuple[str, Any]
 
 # On a running clock, an effect is journalled a moment after its cause.
-_SAME_MOMENT = 0.02
+SAME_MOMENT = 0.02
 # How far `expect.events` moves the clock unless it is told otherwise, less a margin.
 _DEFAULT_WITHIN = 110
-_NOT_REPEATED = {"id", "on", "service", "session_id", "nth", "probability", "after", "jitter"}
+_NARROWING = ("service", "session_id", "times", "nth", "probability")
+_NOT_REPEATED = {"id", "on", "after", "jitter", *_NARROWING}
+# They are over before another step could come, so `now` cannot stand for them.
+_FLEETING_STAGES = ("socket", "cap", "end")
 _BARE = re.compile(r"(?!(true|false|null|yes|no|on|off)$)[a-z_][\w.-]*|\d+(\.\d+)?s", re.I | re.A)
 _UNPRINTABLE = re.compile("[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
 
@@ -43,12 +54,17 @@ def entries_of(session: Session, journal: Iterable[Entry]) -> list[Entry]:
     """
     found: list[Entry] = []
     unnamed: list[Entry] = []
+    # A proxy that lost the reply which named another session cannot name that in its own.
+    is_anothers = False
     for entry in journal:
         if entry.session_id == session.id:
             found += [*unnamed, entry]
-            unnamed = []
+            unnamed, is_anothers = [], False
         elif entry.session_id:
             unnamed = unnamed if found else []
+            is_anothers = isinstance(entry, HttpEntry) and entry.status is None
+        elif is_anothers and is_for_the_proxy(entry):
+            is_anothers = False
         elif entry.fault is not None or (is_for_the_proxy(entry) and entry.operation):
             unnamed.append(entry)
     return found
@@ -59,6 +75,8 @@ class ScenarioWriter(ABC):
     operations: ClassVar[tuple[str, ...]]
     # The rules that a repeated message raises again, whatever its headers and timing.
     repeatable_rules: ClassVar[tuple[str, ...]]
+    # The events of which the scenario gets another number than the session did.
+    uncounted_events: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, session: Session, entries: Sequence[Entry]) -> None:
         self.session = session
@@ -71,6 +89,18 @@ class ScenarioWriter(ABC):
         self.pending: list[tuple[float, dict[str, Any]]] = []
         self._now = self._acted_at = entries[0].t
         self._ended_by_fault = False
+        # On a frozen clock, a step may fall on the very microsecond of a timer.
+        self._digits = 3 if session.account.clock.rate else 6
+        self._lag = SAME_MOMENT if session.account.clock.rate else 0
+        self._may_be_cut_off = False
+        self.avatar_sends_events = True
+        # The faults that keep the avatar out of the room, and since when.
+        self._removals: list[tuple[float, dict[str, Any]]] = []
+        self._anchor = Anchor(0)
+        # When the latest fault that waits for its occasion fires.
+        self._fault_due = self._now
+        self.occasions = occasions(entries)
+        self._delays = drawn_delays(entries)
         # The `seq` of each entry that a step sends again.
         self.repeated: set[int] = set()
         # What the scenario leaves out, for a comment at its top.
@@ -88,18 +118,32 @@ class ScenarioWriter(ABC):
         """The step that ends the session as it ended."""
         return "session.end", reason
 
-    def act(
-        self, t: float, name: str, value: Any = None, *, effects_from: int | None = None
-    ) -> None:
-        """Add a step at time `t`. Pending events from the index `effects_from` on follow it."""
-        effects = [] if effects_from is None else self.pending[effects_from:]
+    def act(self, t: float, name: str, value: Any = None, *, is_late: bool = False) -> None:
+        """Add a step at time `t`. It `is_late` if the journal has some of its effects before it."""
+        effects = [each for each in self.pending if is_late and each[0] > t - SAME_MOMENT]
         del self.pending[len(self.pending) - len(effects) :]
-        self._expect_pending()
-        if (wait := round(t - self._now, 3)) > 0:
-            self.steps.append(("clock.advance", f"{wait:.3f}".rstrip("0").rstrip(".") + "s"))
-            self._now += wait
+        self._move_to(t)
+        if not is_late:
+            self._anchor = Anchor(len(self.steps))
         self.steps.append((name, value))
         self.pending, self._acted_at = effects, t
+
+    def user_says(self, t: float, text: str) -> None:
+        """Words that took no time need only the one step."""
+        step = ("user.say", literal(text))
+        if self.steps[-1][0] == "user.start_speaking" and t - self._acted_at < SAME_MOMENT:
+            self.steps[-1] = step
+        else:
+            self.act(t, *step)
+
+    def before_event(self, entry: Entry, name: str) -> None:  # noqa: B027 (few need it)
+        """Call `act` if only this event shows something that the user did."""
+
+    def _move_to(self, t: float) -> None:
+        self._expect_pending()
+        if (wait := round(t - self._now, self._digits)) > 0:
+            self.steps.append(("clock.advance", f"{wait:f}".rstrip("0").rstrip(".") + "s"))
+            self._now += wait
 
     def repeat_call(self, entry: HttpEntry, call: dict[str, Any], in_place_of: str = "") -> None:
         """Add an `http` step for a call that no other step makes, with the outcome that it had.
@@ -122,20 +166,30 @@ class ScenarioWriter(ABC):
         return self._effect_on(entry) not in (None, "delay", "no_cors") or entry.status is None
 
     def _effect_on(self, call: Entry) -> str | None:
-        marks = (e for e in self.entries if e.name == "fault.injected" and e.wire == "state")
+        marks = filter(is_mark, self.entries)
         return next((e.body["effect"] for e in marks if e.fault == call.fault), None)
 
     def yaml(self, name: str, findings: Sequence[Finding]) -> str:
+        has_ended = False
         for entry in self.entries:
-            if entry.name == "fault.injected" and entry.wire == "state":
+            if has_ended and not (
+                entry.wire == "http" or (is_mark(entry) and "route" in entry.body)
+            ):
+                continue
+            self._note_presence(entry)
+            if event := self.occasions.get(entry.seq):
+                self.before_event(entry, event)
+                self._anchor.occasions[event] += 1
+            if is_mark(entry):
                 self._repeat_fault(entry)
             elif entry.name == "session.ended" and entry.wire == "state":
                 self._repeat_end(entry.body["end_reason"])
+                has_ended = True
             elif not isinstance(entry, EventEntry):
                 self.translate(entry)
             elif self._was_seen(entry) and (pattern := self.pattern(entry.body)):
                 self.pending.append((entry.t, pattern))
-        self._expect_pending()
+        self._move_to(self._fault_due)
         session = self.session
         ending = {"end_reason": session.end_reason} if session.end_reason else {}
         self.steps.append(("expect.session", {"state": session.state.value, **ending}))
@@ -160,7 +214,7 @@ class ScenarioWriter(ABC):
 
     def _was_seen(self, entry: EventEntry) -> bool:
         readable = isinstance(entry.body, dict) and entry.name != UNKNOWN_EVENT
-        return readable and bool(entry.delivered_to)
+        return readable and bool(entry.delivered_to) and not self._may_be_cut_off
 
     def _expect_pending(self) -> None:
         if not self.pending:
@@ -181,8 +235,7 @@ class ScenarioWriter(ABC):
             self._expect_pending()
             self.steps.append(("clock.advance", f"{int(t - self._now) + 1}s"))
             return
-        earlier = sum(sent < t - 1e-5 for sent, _ in self.pending)
-        self.act(t, *self.stop_step(reason), effects_from=earlier)
+        self.act(t, *self.stop_step(reason), is_late=True)
 
     def repeat_route_fault(self, entry: Entry, fault: dict[str, Any]) -> None:
         names = {r.name for r in routes(self.session.service) if r.operation in self.operations}
@@ -200,20 +253,44 @@ class ScenarioWriter(ABC):
         if spec["effect"] in ("take_slots", "hold_slot"):
             self.left_out.append(f"the fault {spec['effect']}, which concerns other sessions")
             return
+        if spec["on"] in self.uncounted_events:
+            self.left_out.append(f"a fault on {spec['on']}")
+            return
         self._ended_by_fault |= spec["effect"] == "end_session"
         target = next(key for key in ("event", "command", "stage") if key in spec)
-        fault |= {target: spec["on"], "times": 1}
-        if target == "stage" and (spec["on"] != "socket" or "after" in spec):
-            del fault["times"]
-            self.act(t, "fault.add", fault | {"stage": "now"})
-        elif target == "command":
-            self.act(t, "fault.add", fault)
-        elif target == "stage" or t - self._acted_at < _SAME_MOMENT:
-            self.steps.insert(-1, ("fault.add", fault))
+        fault[target] = spec["on"]
+        if entry.seq in self._delays:
+            fault["seconds"] = self._delays[entry.seq]
+        if target == "command":
+            self.act(t, "fault.add", fault | {"times": 1})
+        elif target == "stage" and (spec["on"] not in _FLEETING_STAGES or "after" in spec):
+            self._disrupt(entry, fault | {"stage": "now"})
         else:
-            # A timer is about to send the event, so the clock must not move first.
-            earlier = sum(sent < t - _SAME_MOMENT for sent, _ in self.pending)
-            self.act(self._now, "fault.add", fault, effects_from=earlier)
+            # The latest goes first: a fault does not count an occasion that an older one takes.
+            self.steps.insert(self._anchor.index, ("fault.add", self._anchor.aimed(fault)))
+            # Steps take no time, so a scenario falls a little behind a clock that was running.
+            self._fault_due = t + (1 if spec["on"] == "cap" else self._lag)
+
+    def _disrupt(self, entry: Entry, fault: dict[str, Any]) -> None:
+        t = entry.t
+        tied = (e for e in self.entries if e.t == t and (is_of_an_event(e) or not is_mark(e)))
+        if "after" in entry.body and next(tied, entry).seq > entry.seq:
+            t -= 10**-self._digits  # Its timer was the first of that moment, so it must lead.
+        self.act(t, "fault.add", fault)
+        if fault["effect"] == "drop_signalling":
+            self._may_be_cut_off = True
+        elif fault["effect"] == "remove_avatar" and self.avatar_sends_events:
+            self._removals.append((t, fault))
+
+    def _note_presence(self, entry: Entry) -> None:
+        """The journal does not tell of a fault that was cleared, nor of a client that resumed."""
+        if isinstance(entry, CommandEntry) or entry.name == "participant.joined":
+            self._may_be_cut_off = False
+        if isinstance(entry, EventEntry) and entry.delivered_to:
+            for since, fault in self._removals:
+                absence = max(0, round(entry.t - since - 10**-self._digits, self._digits))
+                fault["seconds"] = min(absence, fault.get("seconds", absence))
+            self._removals = []
 
 
 def step_fields(shape: str, request: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The steps that repeat a LiveAvatar session. Audio is repeated as a tone of the same length."""
 
+from bisect import bisect
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,9 +18,16 @@ from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.dialects import DIALECTS
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
 from liveavatar_emulator.liveavatar.voice_agents import CONNECTORS
-from liveavatar_emulator.scenario_writer.base import ScenarioWriter, Step, literal, step_fields
+from liveavatar_emulator.scenario_writer.base import (
+    SAME_MOMENT,
+    ScenarioWriter,
+    Step,
+    literal,
+    step_fields,
+)
+from liveavatar_emulator.scenario_writer.faults import is_of_an_event
 
-_LONGEST_TONE = 300
+_LONGEST_TONE = 120
 _KEEP_ALIVE: dict[str, Step] = {
     "session": ("session.keep_alive", None),
     "agent": ("http.post", {"path": "/v1/sessions/keep-alive", "bearer": "${agent.session_token}"}),
@@ -72,17 +80,19 @@ class LiveAvatarWriter(ScenarioWriter):
         "wrong_mode",
         "wrong_topic",
     )
+    uncounted_events = ("agent.audio_buffer_appended",)
 
     def __init__(self, session: LiveAvatarSession, entries: Sequence[Entry]) -> None:
         super().__init__(session, entries)
         self.actor = "session" if session.converses else "agent"
+        self.avatar_sends_events = session.converses and session.mode != "FULL"
         self._started = False
         self.dialect = next(name for name, each in DIALECTS.items() if each is session.dialect)
         self._in_room = 0
-        self._answered: set[str] = set()
         # The step for the audio that is arriving, which further chunks lengthen.
         self._tone: dict[str, Any] | None = None
-        self._last_chunk = 0.0
+        self._tone_began = 0.0
+        self._user_speaking = False
 
     def pattern(self, event: dict[str, Any]) -> dict[str, Any] | None:
         if (
@@ -101,7 +111,13 @@ class LiveAvatarWriter(ScenarioWriter):
         return super().stop_step(reason)
 
     def translate(self, entry: Entry) -> None:
-        if entry.wire == "state":
+        if entry.wire == "state" and entry.name == "user.said":
+            self._user_speaking = False
+            if self._is_part_of(entry, "user.push_to_talk_stopped"):
+                self.given.setdefault("user_lines", []).append(entry.body["text"])
+            else:
+                self.user_says(entry.t, entry.body["text"])
+        elif entry.wire == "state":
             self._change(entry.t, entry.name, entry.body)
         elif isinstance(entry, CommandEntry) and entry.wire == "socket":
             self._socket_command(entry)
@@ -109,6 +125,25 @@ class LiveAvatarWriter(ScenarioWriter):
             self._room_command(entry)
         elif isinstance(entry, HttpEntry) and entry.operation in self.operations:
             self.call(entry)
+
+    def before_event(self, entry: Entry, name: str) -> None:
+        if name == "user.speak_started":
+            self._user_speaking = True
+            self.act(entry.t, "user.start_speaking", is_late=True)
+        elif name == "user.speak_ended" and self._user_speaking:
+            self._user_speaking = False
+            if not self._is_part_of(entry, "session.stopped"):
+                self.act(entry.t, "user.stop_speaking", is_late=True)
+
+    def _is_part_of(self, entry: Entry, event: str) -> bool:
+        """Whether what ended the user's speech goes straight on to send `event`."""
+        for later in self.entries[bisect(self.entries, entry.seq, key=lambda each: each.seq) :]:
+            name = self.occasions.get(later.seq)
+            if not is_of_an_event(later) or later.t - entry.t > SAME_MOMENT:
+                break
+            if name and name not in ("user.transcription.chunk", "user.speak_ended"):
+                return name == event
+        return False
 
     def call(self, entry: HttpEntry) -> None:
         """A call that worked has its step from the change of state that it made."""
@@ -150,12 +185,6 @@ class LiveAvatarWriter(ScenarioWriter):
                 self.start(t)
             case "participant.joined" | "participant.left" if self.session.converses:
                 self._count_in(t, 1 if name == "participant.joined" else -1)
-            case "user.said":
-                kinds = [pattern["event_type"] for _, pattern in self.pending]
-                starts = [n for n, kind in enumerate(kinds) if kind == "user.speak_started"]
-                self.act(
-                    t, "user.say", literal(body["text"]), effects_from=max(starts, default=None)
-                )
             case "tool.called" if not body["scripted"]:
                 tool = {k: v for k, v in body.items() if k not in ("tool_call_id", "scripted")}
                 self.act(t, "session.call_tool", literal(tool))
@@ -166,8 +195,6 @@ class LiveAvatarWriter(ScenarioWriter):
                 self.act(t, "agent.connect")
             case "socket.closed" if body["by"] == "client":
                 self.act(t, "agent.disconnect")
-            case "utterance.starved" if self._tone:
-                self._restart_tone(t)
 
     def _give_agent(self) -> None:
         session, catalogue = self.session, self.session.account.part(Catalogue)
@@ -185,6 +212,8 @@ class LiveAvatarWriter(ScenarioWriter):
                 known.setdefault(entry.body["list"], []).append(entry.body["value"])
         if known:
             self.given["known_values"] = known
+        if skipped := session.account.settings.skip_checks:
+            self.given["skip_checks"] = list(skipped)
         if timeout := session.account.settings.socket_idle_timeout:
             self.given["socket_idle_timeout"] = timeout
 
@@ -240,17 +269,12 @@ class LiveAvatarWriter(ScenarioWriter):
             self.act(entry.t, f"{self.actor}.send", send)
 
     def _tool_result(self, t: float, data: dict[str, Any]) -> None:
-        """The scenario's calls get other ids, so it answers them in their order."""
-        answers = (e.body for e in self.entries if e.name == "tool.answered" and e.wire == "state")
-        fields = {
-            name: data[name] for name in ("result", "is_error", "tool_call_id") if name in data
-        }
-        call_id = data["tool_call_id"]
-        if call_id not in self._answered and any(
-            each["tool_call_id"] == call_id for each in answers
-        ):
-            self._answered.add(fields.pop("tool_call_id"))
-        self.act(t, "session.tool_result", fields)
+        """The scenario's calls get other ids, so it names them by their numbers."""
+        calls = (e.body for e in self.entries if e.name == "tool.called" and e.wire == "state")
+        numbers = {call["tool_call_id"]: f"#{n}" for n, call in enumerate(calls, 1)}
+        fields = {name: data[name] for name in ("result", "is_error") if name in data}
+        call_id = numbers.get(data["tool_call_id"], data["tool_call_id"])
+        self.act(t, "session.tool_result", {"tool_call_id": call_id} | fields)
 
     def command_step(self, verb: str) -> str | None:
         return f"session.{verb}" if verb else None
@@ -259,7 +283,7 @@ class LiveAvatarWriter(ScenarioWriter):
         t, name, body = entry.t, entry.name, entry.body
         audio = body.get("audio") if isinstance(body, dict) and not entry.violations else None
         if name.startswith("agent.speak") and audio and audio["base64"] and audio["bytes"] > 47:
-            self._lengthen_tone(entry, audio["bytes"] / 2 / self.session.sample_rate)
+            self._speak(entry, audio["bytes"] / 2 / self.session.sample_rate)
             if name == "agent.speak":
                 return
             audio = None
@@ -274,23 +298,23 @@ class LiveAvatarWriter(ScenarioWriter):
             data = body | stand_in if stand_in else body
             self.act(t, "agent.send", {"data": literal(data), "malformed": True})
 
-    def _lengthen_tone(self, entry: CommandEntry, seconds: float) -> None:
+    def _speak(self, entry: CommandEntry, seconds: float) -> None:
+        """A chunk that came while the earlier ones were playing lengthens their tone."""
         last = next((step for step in reversed(self.steps) if step[0] != "expect.events"), None)
-        joinable = self._tone and last and last[1] is self._tone and not entry.dropped
-        if not (self._tone and joinable and self._tone["for"] < _LONGEST_TONE):
-            self._tone = {"for": 0, "seal": False}
-            self.act(entry.t, "agent.speak", self._tone)
-        self._last_chunk = seconds
-        self._tone["for"] = round(self._tone["for"] + seconds, 6)
-        if entry.dropped:
+        tone, seconds = self._tone, round(seconds, 6)
+        if entry.dropped or entry.fault:
             self._tone = None
+            self.act(entry.t, "agent.speak", {"for": seconds, "chunk": seconds, "seal": False})
+        elif tone and last and last[1] is tone and self._may_join(entry.t, tone["for"]):
+            tone["for"] = round(tone["for"] + seconds, 6)
+        else:
+            self._tone, self._tone_began = {"for": seconds, "seal": False}, entry.t
+            self.act(entry.t, "agent.speak", self._tone)
 
-    def _restart_tone(self, t: float) -> None:
-        """The chunk just added came after playback had run dry, so it keeps its own time."""
-        if self._tone and (rest := round(self._tone["for"] - self._last_chunk, 6)) > 0:
-            self._tone["for"] = rest
-            self._tone = {"for": round(self._last_chunk, 6), "seal": False}
-            self.act(t, "agent.speak", self._tone)
+    def _may_join(self, t: float, length: float) -> bool:
+        # Each chunk puts the timeouts off, and a step sends all of its own at once.
+        timed = self.given.keys() & {"idle_timeout", "socket_idle_timeout"}
+        return t - self._tone_began <= (0 if timed else length) and length < _LONGEST_TONE
 
 
 def _is_plain(entry: CommandEntry) -> bool:

@@ -1,7 +1,9 @@
 """`session.*` with an ElevenLabs agent: the web SDK's commands, and the agent's tool calls."""
 
+import re
 from functools import partial
 
+from liveavatar_contracts.journal import StateEntry
 from liveavatar_contracts.text.json_text import field
 from liveavatar_scenarios.clients.session import SessionClient
 from liveavatar_scenarios.context import Context
@@ -38,6 +40,12 @@ async def tool_result(context: Context, fields: Fields) -> None:
     if not (call_id := fields.get("tool_call_id") or next(waiting, None)):
         hint = "a reply with a `tool` makes one, as does `session.call_tool`"
         raise StepFailed("no tool call is waiting for its result", hint=hint)
+    if numbered := re.fullmatch("#([1-9][0-9]{0,5})", str(call_id)):
+        made = context.journal.select(StateEntry, name="tool.called", session_id=client.session_id)
+        if (number := int(numbered[1])) > len(made):
+            label = f"the agent has made {len(made)}"
+            raise StepFailed(f"there is no tool call {call_id}", label, at=("tool_call_id",))
+        call_id = made[number - 1].body["tool_call_id"]
     client.answered_tools.add(call_id)
-    usual = {"tool_call_id": call_id, "result": "", "is_error": False}
-    await _command("client_tool_result", context, usual | fields)
+    answer = {"result": "", "is_error": False} | fields | {"tool_call_id": call_id}
+    await _command("client_tool_result", context, answer)

@@ -1,5 +1,7 @@
 """`user.*`: the person in front of the avatar. `worker.stop` is Ctrl-C for their agent."""
 
+from functools import partial
+
 from liveavatar_contracts.patterns.references import as_text
 from liveavatar_scenarios.agents.client import TO_ANSWER, UserClient
 from liveavatar_scenarios.context import Context
@@ -30,6 +32,15 @@ async def say(context: Context, fields: Fields) -> None:
         await client.say(text)
     else:
         await context.control.speak(client.session_id, text)
+
+
+async def _set_voice(speaking: bool, context: Context, fields: Fields) -> None:
+    session_id = context.client(fields, Client).session_id
+    await context.control.call("POST", "sessions", session_id, "voice", body={"speaking": speaking})
+
+
+step("user.start_speaking")(partial(_set_voice, True))
+step("user.stop_speaking")(partial(_set_voice, False))
 
 
 @step("user.cut_in", short="text")
