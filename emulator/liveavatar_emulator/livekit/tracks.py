@@ -58,6 +58,13 @@ class Track:
     # The rest of what a client said of its track, which the others are told.
     details: "models.TrackInfo | None" = None
 
+    @property
+    def is_svc(self) -> bool:
+        """Whether its sizes are the spatial layers of one stream."""
+        is_one_stream = isinstance(self.media, Feed) and self.media.streams == 1
+        sizes = len(self.details.codecs[0].layers) if self.details else 1
+        return self.encoding in SVC_ENCODINGS and is_one_stream and sizes > 1
+
 
 def perform(sid: str, kind: Kind, publisher_sid: str, media_source: MediaSource) -> Track:
     if kind == "audio":

@@ -70,23 +70,37 @@ async def test_a_track_with_no_codec_in_common_is_refused_aloud(room_server, mon
     codecs = RTCRtpReceiver.getCapabilities("video").codecs
     for each, name in ((sending, "VP8"), (receiving, "H264")):
         each.setCodecPreferences([codec for codec in codecs if codec.name == name])
-    sdp = (await client.createOffer()).sdp.replace("VP8/", "H265/")
+    client.addTransceiver("video", "recvonly")
+    sdp = (await client.createOffer()).sdp.replace("VP8/", "H265/", 1).replace("VP8/", "AV1/")
     await client.close()
     other = room_server.room.add_local("other")
-    other.set_tracks((Track("TR_1", "video", other.sid, Feed(), "theirs", "CAMERA", "VP9"),))
+    details = models.TrackInfo(codecs=[{"layers": LAYERS}])
+    other.set_tracks(
+        tuple(
+            Track(f"TR_{name}", "video", other.sid, Feed(), name, "CAMERA", name, details=details)
+            for name in ("VP9", "AV1")
+        )
+    )
     cid = re.findall(r"a=msid:\S+ (\S+)", sdp)[0]
     asked = rtc.JoinRequest(
         connection_settings={"auto_subscribe": True},
         add_track_requests=[{"cid": cid, "type": "VIDEO", "name": "mine"}],
         publisher_offer={"sdp": sdp},
     )
-    websocket = await room_server.signal(join_request=packed(asked.SerializeToString(), "NONE"))
+    join_request = packed(asked.SerializeToString(), "NONE")
+    websocket = await room_server.http.ws_connect(
+        "/rtc/v1",
+        params={"access_token": room_server.token(), "join_request": join_request},
+        origin="http://localhost",
+        headers={"User-Agent": "Mozilla/5.0"},
+    )
     sid = (await receive(websocket, "track_published")).track.sid
     assert (await receive(websocket, "track_unpublished")).track_sid == sid
-    assert [(each["name"], each["cause"]) for each in refusals] == [
-        ("The track 'mine'", "the emulator forwards only Opus, VP8, H264, VP9, AV1"),
-        ("A subscription to 'theirs'", "the client lacks VP9"),
-    ]
+    assert {each["name"]: each["cause"] for each in refusals} == {
+        "The track 'mine'": "the emulator forwards only Opus, VP8, H264, VP9, AV1",
+        "A subscription to 'VP9'": "the client lacks VP9",
+        "A subscription to 'AV1'": "a browser cannot decode AV1 with spatial layers here",
+    }
 
 
 def test_a_subscriber_gets_the_smallest_layer_that_fills_its_picture():

@@ -10,6 +10,7 @@ from liveavatar_emulator.media.source import MediaSource
 from tests.emulator.livekit.conftest import (
     AUDIO,
     VIDEO,
+    Events,
     either_way,
     first_frame,
     halo_is_amber,
@@ -96,6 +97,13 @@ async def test_without_auto_subscribe_only_chosen_tracks_come(room_server):
     video.set_subscribed(True)
     assert (await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))).height == 360
     assert viewer.names().count("track_subscribed") == 1
+    peer = room_server.room.find("client")._subscriber.peer
+    renegotiated = Events()
+    peer.on("signalingstatechange", lambda: renegotiated.add(peer.signalingState))
+    video.set_subscribed(False)
+    await renegotiated.take("stable")
+    video.set_subscribed(True)
+    assert (await first_frame(rtc.VideoStream(await viewer.track(VIDEO)))).height == 360
 
 
 async def test_a_single_connection_is_asked_for_the_sections_that_it_lacks(room_server):

@@ -6,7 +6,7 @@ the client always offers, so the server asks it to, and puts the tracks in its a
 
 import asyncio
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from livekit.protocol import rtc
 
@@ -41,6 +41,10 @@ class Negotiation:
 
     def refresh(self) -> None:
         self._stale.set()
+
+    def note_choice(self) -> None:
+        """The client has subscribed or unsubscribed."""
+        self.refresh()
 
     async def round_trip(self) -> None:
         barrier = self._barrier = asyncio.Event()
@@ -109,20 +113,23 @@ class Offering(Negotiation):
 
 class Answering(Negotiation):
     # The tracks of the last answer, of which some may have found no section.
-    _answered: list[Track] | None = None
+    _answered: Sequence[Track] = ()
     # By kind, the sections that the client has offered or has been asked for.
     _promised: Counter[str] | None = None
-    _frees_sections = False
+    _has_chosen = False
 
     def resume(self) -> None:
         self._promised = None  # A client that resumes offers again, unasked.
 
+    def note_choice(self) -> None:
+        self._has_chosen = True
+        self.refresh()
+
     def tracks_to_answer_with(self) -> list[Track]:
         wanted = self._wanted()
-        return (self._answered or []) if wanted is None else wanted
+        return list(self._answered) if wanted is None else wanted
 
     def note_answered(self, tracks: list[Track]) -> None:
-        self._frees_sections = not set(self._answered or ()) <= set(tracks)
         self._answered = tracks
         self._promised = self._peer.outlets | (self._promised or Counter())
         self._agreed.set()
@@ -133,13 +140,19 @@ class Answering(Negotiation):
             self._agreed.clear()
             await self._agreed.wait()
             return
-        wanted = self.tracks_to_answer_with()
-        room = self._peer.spare_sections - (self._promised - self._peer.outlets).total()
+        peer, wanted = self._peer, self.tracks_to_answer_with()
+        room = peer.spare_sections - (self._promised - peer.outlets).total()
         lacking = Counter[str](track.kind for track in wanted) - self._promised
         missing = Counter(list(lacking.elements())[: max(0, room)])
-        can_place = self._frees_sections and len(self._peer.tracks_by_mid) < len(wanted)
-        if always or missing or can_place or wanted != self._answered:
-            self._promised += missing
+        self._promised += missing
+        # The end of a track is no reason to ask, unless the client chose it. An agent leaves as
+        # soon as its avatar does, and its SDK logs an error if it was about to offer.
+        await peer.end_all_but(wanted, "recvonly")
+        has_chosen, self._has_chosen = self._has_chosen, False
+        has_space = peer.ending or peer.has_freed_sections
+        can_place = has_space and len(peer.tracks_by_mid) < len(wanted)
+        is_new = not set(wanted) <= set(self._answered)
+        if always or missing or can_place or is_new or (has_chosen and peer.ending):
             self._agreed.clear()
             self._signal(ask_for_offer(missing["audio"], missing["video"]))
             await self._agreed.wait()

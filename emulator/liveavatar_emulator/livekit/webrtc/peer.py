@@ -86,6 +86,10 @@ class Peer(RTCPeerConnection):
         self.spare_sections = 0
         # The tracks that the client has a section for, but no codec.
         self.unreadable: list[Track] = []
+        # Sections that have ended, unknown to the client. It must see a section end before it
+        # notices a new track there, so these are free only after the next exchange.
+        self.ending: list[RTCRtpTransceiver] = []
+        self.has_freed_sections = False
         self._svc_tracks: dict[RTCRtpTransceiver, Track] = {}
         self._remote_username: str | None = None
         self._lite = LiteConnection(ice, addresses, port)
@@ -97,8 +101,8 @@ class Peer(RTCPeerConnection):
         self._rtp_receivers: dict[int, RtpReceiver] = {}
 
     @property
-    def tracks_by_mid(self) -> dict[str, str]:
-        return {t.mid or "": rtp_sender.track.sid for t, rtp_sender in self._rtp_senders.items()}
+    def tracks_by_mid(self) -> dict[str, Track]:
+        return {t.mid or "": rtp_sender.track for t, rtp_sender in self._rtp_senders.items()}
 
     async def offer(self) -> str:
         encodings = {track.sid: track.encoding for track in self._svc_tracks.values()}
@@ -135,10 +139,20 @@ class Peer(RTCPeerConnection):
 
     async def send_only(self, tracks: Sequence[Track]) -> bool:
         """Send these tracks and no others. Returns whether that calls for a new offer."""
-        ended = await self._end_all_but(tracks, "inactive")
+        await self.end_all_but(tracks, "inactive")
+        ended, self.ending = self.ending, []
         added = [track for track in self._unsent(tracks) if self._add_track(track)]
         self._idle += [transceiver for transceiver in ended if not transceiver.stopped]
         return bool(ended or added)
+
+    async def end_all_but(self, tracks: Sequence[Track], direction: str) -> None:
+        for transceiver, rtp_sender in tuple(self._rtp_senders.items()):
+            if rtp_sender.track not in tracks and self._rtp_senders.get(transceiver) is rtp_sender:
+                del self._rtp_senders[transceiver]
+                self._dtls._unregister_rtp_sender(rtp_sender)
+                transceiver.direction = direction
+                self.ending.append(transceiver)
+                await rtp_sender.stop()
 
     async def drain(self) -> None:
         """Wait until the client has acknowledged all data. aiortc has no event for that."""
@@ -169,21 +183,6 @@ class Peer(RTCPeerConnection):
         if self._remote_username not in (None, remote_username):
             self.ice.restart()
         self._remote_username = remote_username
-
-    async def _end_all_but(
-        self, tracks: Sequence[Track], direction: str
-    ) -> list[RTCRtpTransceiver]:
-        """Returns the sections that end. They are free only from the next exchange.
-
-        A client must see a section end before it notices a new track there.
-        """
-        ended = [t for t, rtp_sender in self._rtp_senders.items() if rtp_sender.track not in tracks]
-        for transceiver in ended:
-            rtp_sender = self._rtp_senders.pop(transceiver)
-            self._dtls._unregister_rtp_sender(rtp_sender)
-            transceiver.direction = direction
-            await rtp_sender.stop()
-        return ended
 
     def _unsent(self, tracks: Sequence[Track]) -> list[Track]:
         sending = {rtp_sender.track for rtp_sender in self._rtp_senders.values()}
@@ -254,7 +253,9 @@ class Peer(RTCPeerConnection):
         tracks: Sequence[Track],
     ) -> None:
         """Put tracks in the sections that the client receives in."""
-        ended = await self._end_all_but(tracks, "recvonly")
+        await self.end_all_but(tracks, "recvonly")
+        ended, self.ending = self.ending, []
+        self.has_freed_sections = bool(ended)
         outlets = [t for mid, t in live.items() if media[mid].direction == "recvonly"]
         self.outlets = Counter(transceiver.kind for transceiver in outlets)
         # The client needs sections for its own tracks too.

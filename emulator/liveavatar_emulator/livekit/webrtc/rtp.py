@@ -20,7 +20,7 @@ from aiortc import rtp
 from aiortc.codecs.h264 import H264Encoder
 
 from liveavatar_emulator.livekit.speakers import LevelMeter
-from liveavatar_emulator.livekit.tracks import LARGEST, SVC_ENCODINGS, Feed, MediaPacket, Track
+from liveavatar_emulator.livekit.tracks import LARGEST, Feed, MediaPacket, Track
 from liveavatar_emulator.livekit.webrtc.layers import LayerPicker, without_trailer
 from liveavatar_emulator.media.playback import Playback, play_audio, play_video
 from liveavatar_emulator.media.source import MediaSource
@@ -62,8 +62,7 @@ class RtpSender:
         if isinstance(track.media, Feed) and track.details is not None and track.kind == "video":
             has_trailers = bool(track.details.packet_trailer_features)
             self._strips_trailers = has_trailers and not preferences.reads_trailers
-            is_svc = track.encoding in SVC_ENCODINGS and len(track.details.codecs[0].layers) > 1
-            if track.media.streams > 1 or is_svc:
+            if track.media.streams > 1 or track.is_svc:
                 self._picker = LayerPicker(track.encoding, track.media.streams)
         self._ssrc = secrets.randbits(31) + 1
         self._send = send

@@ -72,7 +72,7 @@ class RtcClient(Client):
         self._answering = asyncio.Lock()
         self._publisher = Publisher(self, self.signal, self._complain, is_single=joining.is_single)
         self._publishing_peer: Peer | None = None
-        self._unreadable: list[Track] = []
+        self._unreadable: dict[Track, str] = {}
         self._deadline = asyncio.get_running_loop().call_later(JOIN_TIMEOUT, self._check_joined)
         self._on_websocket = True
         self._departed: deque[models.ParticipantInfo] = deque(maxlen=MAX_PARTICIPANTS)
@@ -306,10 +306,11 @@ class RtcClient(Client):
         encodings, pauses = self._publisher.encodings, self._publisher.pauses
         answer = await peer.answer(offer.sdp, encodings, tracks, pauses=pauses)
         rejected = self._publisher.take(answer)
-        description = rtc.SessionDescription(
-            type="answer", sdp=answer.sdp, id=offer.id, mid_to_track_id=peer.tracks_by_mid
+        sids = {mid: track.sid for mid, track in peer.tracks_by_mid.items()}
+        reply = rtc.SessionDescription(
+            type="answer", sdp=answer.sdp, id=offer.id, mid_to_track_id=sids
         )
-        self.signal(rtc.SignalResponse(answer=description))
+        self.signal(rtc.SignalResponse(answer=reply))
         self._negotiation.note_answered(tracks)
         for track in rejected:
             self.signal(messages.track_unpublished(track.sid))
@@ -318,9 +319,15 @@ class RtcClient(Client):
         self._refuse_unreadable()
 
     def _refuse_unreadable(self) -> None:
-        before, self._unreadable = self._unreadable, self._subscriber.peer.unreadable
-        for track in set(self._unreadable).difference(before):
-            self._refuse(f"A subscription to {track.name!r}", f"the client lacks {track.encoding}")
+        peer = self._subscriber.peer
+        causes = {track: f"the client lacks {track.encoding}" for track in peer.unreadable}
+        for track in peer.tracks_by_mid.values() if self.websocket.is_a_browsers else ():
+            # It would need the dependency descriptor, an RTP extension that is not forwarded.
+            if track.encoding == "AV1" and track.is_svc:
+                causes[track] = "a browser cannot decode AV1 with spatial layers here"
+        for track in causes.keys() - self._unreadable:
+            self._refuse(f"A subscription to {track.name!r}", causes[track])
+        self._unreadable = causes
 
     def _on_channel(self, channel: RTCDataChannel) -> None:
         if channel.label in ("_reliable", "_lossy"):

@@ -59,7 +59,7 @@ class Subscriber:
     def choose(self, track_sids: Iterable[str], subscribe: bool) -> None:
         chosen = self._choices | dict.fromkeys(track_sids, subscribe)
         self._choices = {t.sid: chosen[t.sid] for t in self._published() if t.sid in chosen}
-        self.negotiation.refresh()
+        self.negotiation.note_choice()
 
     def choose_size(self, settings: rtc.UpdateTrackSettings) -> None:
         before, layers = self.peer.preferences.layers, {}
