@@ -41,6 +41,9 @@ class AkoolWriter(ScenarioWriter):
         pld = {name: event["pld"][name] for name in _KEPT_OF_EVENT if name in event["pld"]}
         return {"type": event["type"]} | ({"pld": pld} if pld else {})
 
+    def is_speech(self, pattern: dict[str, Any]) -> bool:
+        return pattern["type"] == "event" or field(pattern.get("pld"), "from") == "bot"
+
     def stop_step(self, reason: str) -> Step:
         if reason != "CLOSED":
             return super().stop_step(reason)

@@ -18,6 +18,7 @@ from liveavatar_contracts.journal import (
     EventEntry,
     HttpEntry,
 )
+from liveavatar_contracts.text.masking import mask
 from liveavatar_contracts.wires import routes
 from liveavatar_emulator.core.sessions import Session
 from liveavatar_emulator.findings.engine import Finding
@@ -99,6 +100,8 @@ class ScenarioWriter(ABC):
         self._anchor = Anchor(0)
         # When the latest fault that waits for its occasion fires.
         self._fault_due = self._now
+        # Then the avatar's speech falls at other times in the scenario, and is expected apart.
+        self.is_paced_by_models = any(entry.name == "llm.called" for entry in entries)
         self.occasions = occasions(entries)
         self._delays = drawn_delays(entries)
         # The `seq` of each entry that a step sends again.
@@ -113,6 +116,10 @@ class ScenarioWriter(ABC):
     @abstractmethod
     def pattern(self, event: dict[str, Any]) -> dict[str, Any] | None:
         """The fields to expect of an event, or None to pass over it."""
+
+    @abstractmethod
+    def is_speech(self, pattern: dict[str, Any]) -> bool:
+        """Whether it is that of an event about what the avatar says."""
 
     def stop_step(self, reason: str) -> Step:
         """The step that ends the session as it ended."""
@@ -195,7 +202,8 @@ class ScenarioWriter(ABC):
         self.steps.append(("expect.session", {"state": session.state.value, **ending}))
         ignore_rules = self._expect_findings(findings)
         replies = [reply or " " for reply in session.replies]
-        given = self.given | {"next_replies": replies, "ignore_rules": ignore_rules}
+        # The events that are expected come from the journal, where secrets are masked.
+        given = mask(self.given | {"next_replies": replies, "ignore_rules": ignore_rules})
         lines = [f"name: {_flow(name)}", *([f"dialects: [{self.dialect}]"] if self.dialect else [])]
         if given := {key: value for key, value in given.items() if value != []}:
             lines += ["given:", *(f"  {key}: {_flow(value)}" for key, value in given.items())]
@@ -220,10 +228,12 @@ class ScenarioWriter(ABC):
         if not self.pending:
             return
         patterns, last = [literal(pattern) for _, pattern in self.pending], self.pending[-1][0]
-        if (span := last - self._now) > _DEFAULT_WITHIN:
-            self.steps.append(("expect.events", {"in_order": patterns, "within": int(span) + 10}))
-        else:
-            self.steps.append(("expect.events", patterns))
+        apart = [each for each in patterns if self.is_paced_by_models and self.is_speech(each)]
+        for chain in filter(None, ([each for each in patterns if each not in apart], apart)):
+            if (span := last - self._now) > _DEFAULT_WITHIN:
+                self.steps.append(("expect.events", {"in_order": chain, "within": int(span) + 10}))
+            else:
+                self.steps.append(("expect.events", chain))
         self.pending, self._now = [], max(self._now, last)
 
     def _repeat_end(self, reason: str) -> None:

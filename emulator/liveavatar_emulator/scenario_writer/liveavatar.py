@@ -100,7 +100,14 @@ class LiveAvatarWriter(ScenarioWriter):
             or event.get("elevenlabs_event_type") in _TOO_FINE
         ):
             return None
+        is_correction = event.get("elevenlabs_event_type") == "agent_response_correction"
+        if is_correction and self.is_paced_by_models:
+            return None
         return {field: event[field] for field in _KEPT_OF_EVENT if field in event}
+
+    def is_speech(self, pattern: dict[str, Any]) -> bool:
+        kind = pattern.get("elevenlabs_event_type") or pattern.get("event_type", "")
+        return bool(kind.startswith(("avatar.", "agent_response")))
 
     def stop_step(self, reason: str) -> Step:
         calls = (e for e in self.entries if isinstance(e, HttpEntry) and e.service == "liveavatar")

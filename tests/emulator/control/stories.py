@@ -199,6 +199,11 @@ class Teller:
         (context,) = self.control.stock(contexts=[{"opening_text": "Hello! Welcome."}])["contexts"]
         full = FULL | {"avatar_persona": {"context_id": context["id"]}}
         secret = {"secret_id": UNKNOWN}
+        if self.story.mode == "llm":  # The emulator's own stand-in answers.
+            (key,) = self.control.stock(secrets=[{"secret_value": self.api.api_key}])["secrets"]
+            llm = {"base_url": f"{self.control.url}/v1", "secret_id": key["id"]}
+            (made,) = self.control.stock(llm_configurations=[llm])["llm_configurations"]
+            return full | {"llm_configuration_id": made["id"]}
         return {
             "full": full,
             "push_to_talk": full | {"interactivity_type": "PUSH_TO_TALK"},
@@ -278,6 +283,7 @@ class Teller:
 
     def wait(self, seconds):
         self.control.advance(seconds)
+        self.control.in_flight(PATIENCE)
 
     def fault(self, spec):
         with suppress(ControlError):  # Not every effect goes with every stage.

@@ -91,6 +91,20 @@ def test_a_user_who_speaks_over_the_avatar_or_to_the_end_is_saved_so(studio, mod
     assert not studio.play(text, "observed", door=None)
 
 
+def test_a_late_reply_of_an_llm_that_the_user_cuts_into_is_saved(studio):
+    slow = {"route": "*", "service": "llm", "effect": "delay", "seconds": 5, "times": 1}
+    moves = [("say", "Tell me"), ("wait", 4), ("keep_alive",), ("wait", 1), ("voice", True)]
+    text = studio.save(Story("llm", "documented", {}, [slow], moves))
+    assert 'avatar.transcription, text: "You said: Tell me"' in text
+    assert not studio.play(text, "documented")
+
+
+def test_a_secret_that_was_said_is_masked_alike_in_the_reply_and_in_what_is_expected(studio):
+    text = studio.save(Story("full", "documented", {}, [], [("say", "See /a?token=hush-hush")]))
+    assert "hush" not in text
+    assert not studio.play(text, "documented")
+
+
 def test_a_saved_scenario_fails_without_any_one_of_its_deeds(studio):
     late = {"event": "avatar.speak_started", "effect": "delay", "seconds": 9, "jitter": 1, "nth": 2}
     moves = [*SPEAKING_OVER, ("send", "avatar.speak_text", "Bye"), ("wait", 30), ("stop",)]
