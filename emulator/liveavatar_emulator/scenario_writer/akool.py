@@ -42,7 +42,7 @@ class AkoolWriter(ScenarioWriter):
         return {"type": event["type"]} | ({"pld": pld} if pld else {})
 
     def is_speech(self, pattern: dict[str, Any]) -> bool:
-        return pattern["type"] == "event" or field(pattern.get("pld"), "from") == "bot"
+        return bool(pattern["type"] == "event" or field(pattern.get("pld"), "from") == "bot")
 
     def stop_step(self, reason: str) -> Step:
         if reason != "CLOSED":

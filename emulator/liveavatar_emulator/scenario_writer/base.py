@@ -76,8 +76,6 @@ class ScenarioWriter(ABC):
     operations: ClassVar[tuple[str, ...]]
     # The rules that a repeated message raises again, whatever its headers and timing.
     repeatable_rules: ClassVar[tuple[str, ...]]
-    # The events of which the scenario gets another number than the session did.
-    uncounted_events: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, session: Session, entries: Sequence[Entry]) -> None:
         self.session = session
@@ -263,9 +261,6 @@ class ScenarioWriter(ABC):
         if spec["effect"] in ("take_slots", "hold_slot"):
             self.left_out.append(f"the fault {spec['effect']}, which concerns other sessions")
             return
-        if spec["on"] in self.uncounted_events:
-            self.left_out.append(f"a fault on {spec['on']}")
-            return
         self._ended_by_fault |= spec["effect"] == "end_session"
         target = next(key for key in ("event", "command", "stage") if key in spec)
         fault[target] = spec["on"]
@@ -277,7 +272,8 @@ class ScenarioWriter(ABC):
             self._disrupt(entry, fault | {"stage": "now"})
         else:
             # The latest goes first: a fault does not count an occasion that an older one takes.
-            self.steps.insert(self._anchor.index, ("fault.add", self._anchor.aimed(fault)))
+            if aimed := self._anchor.aim(fault):
+                self.steps.insert(self._anchor.index, ("fault.add", aimed))
             # Steps take no time, so a scenario falls a little behind a clock that was running.
             self._fault_due = t + (1 if spec["on"] == "cap" else self._lag)
 

@@ -57,8 +57,17 @@ class Anchor:
     def __init__(self, index: int) -> None:
         self.index = index
         self.occasions: Counter[str] = Counter()
+        # The faults that strike every occasion from the first on.
+        self._runs: list[dict[str, Any]] = []
 
-    def aimed(self, fault: dict[str, Any]) -> dict[str, Any]:
-        """The fault, for the latest occasion alone."""
+    def aim(self, fault: dict[str, Any]) -> dict[str, Any] | None:
+        """The fault, for the latest occasion alone; or None if an earlier one now covers that."""
         nth = self.occasions[fault["event"]] if "event" in fault else 1
-        return fault | ({"nth": nth} if nth > 1 else {"times": 1})
+        if nth == 1:
+            self._runs.append(fault | {"times": 1})
+            return self._runs[-1]
+        for run in self._runs:
+            if run == fault | {"times": nth - 1}:
+                run["times"] = nth
+                return None
+        return fault | {"nth": nth}

@@ -25,7 +25,7 @@ from liveavatar_emulator.scenario_writer.base import (
     literal,
     step_fields,
 )
-from liveavatar_emulator.scenario_writer.faults import is_of_an_event
+from liveavatar_emulator.scenario_writer.faults import is_mark, is_of_an_event
 
 _LONGEST_TONE = 120
 _KEEP_ALIVE: dict[str, Step] = {
@@ -80,7 +80,6 @@ class LiveAvatarWriter(ScenarioWriter):
         "wrong_mode",
         "wrong_topic",
     )
-    uncounted_events = ("agent.audio_buffer_appended",)
 
     def __init__(self, session: LiveAvatarSession, entries: Sequence[Entry]) -> None:
         super().__init__(session, entries)
@@ -92,6 +91,9 @@ class LiveAvatarWriter(ScenarioWriter):
         # The step for the audio that is arriving, which further chunks lengthen.
         self._tone: dict[str, Any] | None = None
         self._tone_began = 0.0
+        # A fault on the word that a chunk has come needs the same chunks.
+        marks = filter(is_mark, entries)
+        self._keeps_chunks = any(e.body["on"] == "agent.audio_buffer_appended" for e in marks)
         self._user_speaking = False
 
     def pattern(self, event: dict[str, Any]) -> dict[str, Any] | None:
@@ -113,7 +115,9 @@ class LiveAvatarWriter(ScenarioWriter):
         calls = (e for e in self.entries if isinstance(e, HttpEntry) and e.service == "liveavatar")
         stops = [entry for entry in calls if entry.operation == "stop_session"]
         ended = next(e.seq for e in self.entries if e.name == "session.ended")
-        if any(0 < stop.seq - ended <= 3 for stop in stops):
+        # A call that a fault struck after the end did not cause it.
+        struck = next((e.seq for e in self.entries if e.seq > ended and is_mark(e)), ended + 4)
+        if any(ended < stop.seq < min(struck, ended + 4) for stop in stops):
             return f"{self.actor}.stop", None if reason == "USER_CLOSED" else reason
         return super().stop_step(reason)
 
@@ -309,7 +313,7 @@ class LiveAvatarWriter(ScenarioWriter):
         """A chunk that came while the earlier ones were playing lengthens their tone."""
         last = next((step for step in reversed(self.steps) if step[0] != "expect.events"), None)
         tone, seconds = self._tone, round(seconds, 6)
-        if entry.dropped or entry.fault:
+        if entry.dropped or entry.fault or self._keeps_chunks:
             self._tone = None
             self.act(entry.t, "agent.speak", {"for": seconds, "chunk": seconds, "seal": False})
         elif tone and last and last[1] is tone and self._may_join(entry.t, tone["for"]):

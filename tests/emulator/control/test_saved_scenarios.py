@@ -91,6 +91,23 @@ def test_a_user_who_speaks_over_the_avatar_or_to_the_end_is_saved_so(studio, mod
     assert not studio.play(text, "observed", door=None)
 
 
+ALL_REORDERED = {"event": "*", "effect": "reorder"}
+STOP_FAILS = {"route": "stop_session", "effect": "reply", "status": 503, "times": 1}
+
+
+@pytest.mark.parametrize(
+    "story",
+    [
+        Story("lite", "observed", {}, [ALL_REORDERED], [*[("stream", 0.04)] * 4, ("stop",)]),
+        Story("proxy", "observed", {}, [STOP_FAILS], [("wait", 400), ("stop",), ("stop",)]),
+        Story("elevenlabs", "observed", {}, [], [("tool",), ("rejoin",), ("answer",)]),
+    ],
+    ids=lambda story: story.mode,
+)
+def test_a_rare_session_that_the_search_once_found_passes(studio, story):
+    assert not studio.play(studio.save(story), story.dialect)
+
+
 def test_a_late_reply_of_an_llm_that_the_user_cuts_into_is_saved(studio):
     slow = {"route": "*", "service": "llm", "effect": "delay", "seconds": 5, "times": 1}
     moves = [("say", "Tell me"), ("wait", 4), ("keep_alive",), ("wait", 1), ("voice", True)]
