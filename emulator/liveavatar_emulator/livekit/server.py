@@ -142,6 +142,8 @@ class LiveKitServer:
         )
         try:
             joining = await self._joining(request)
+            if joining.must_fall_back:
+                return _plain(404, "this SDK must signal at /rtc")  # It does so on a 404.
             if joining.request.reconnect:
                 return await self._resume(request, websocket, joining.request.participant_sid)
             room, grants = self._admit_to_webrtc(request)

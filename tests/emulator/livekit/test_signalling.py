@@ -144,6 +144,14 @@ async def test_a_bad_join_request_is_refused(room_server, join_request, cause):
         assert (reply.status, cause in await reply.text()) == (400, True)
 
 
+@pytest.mark.parametrize(("sdk", "version"), [("NODE", "0.13.34"), ("PYTHON", "1.1.21")])
+async def test_an_sdk_that_may_deadlock_on_one_connection_falls_back(room_server, sdk, version):
+    asked = rtc.JoinRequest(client_info={"sdk": sdk, "version": version}).SerializeToString()
+    query = {"access_token": room_server.token(), "join_request": packed(asked, "NONE")}
+    async with room_server.http.get("/rtc/v1", params=query) as reply:
+        assert reply.status == 404
+
+
 async def test_a_client_that_never_connects_is_sent_away(room_server, caplog, monkeypatch):
     monkeypatch.setattr(signalling, "JOIN_TIMEOUT", 0.01)
     assert (await receive(await room_server.signal(), "leave")).reason == models.JOIN_FAILURE

@@ -13,6 +13,8 @@ from liveavatar_emulator.livekit.grants import LiveKitError
 
 # As in LiveKit, once it is unpacked.
 MAX_JOIN_REQUEST_BYTES = 2**20
+# Some releases before these deadlock on a single connection, as they publish again after a rejoin.
+_OLDEST_SINGLE = {models.ClientInfo.PYTHON: (1, 2), models.ClientInfo.NODE: (1, 0)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +22,13 @@ class Joining:
     request: rtc.JoinRequest
     # Whether one peer connection carries both directions.
     is_single: bool
+
+    @property
+    def must_fall_back(self) -> bool:
+        """Whether to send it to /rtc, where it makes two connections."""
+        client = self.request.client_info
+        version = tuple(map(int, re.findall("[0-9]{1,9}", client.version[:32])))
+        return self.is_single and version < _OLDEST_SINGLE.get(client.sdk, ())
 
     @property
     def reads_trailers(self) -> bool:
