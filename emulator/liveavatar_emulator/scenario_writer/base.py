@@ -155,11 +155,7 @@ class ScenarioWriter(ABC):
 
         If its reply was lost, the step `in_place_of` has been added for what it did.
         """
-        if entry.status is None:
-            call |= {"wait": "1s", "expect": {"no_reply": True}}
-        elif not 200 <= entry.status < 300:
-            call |= {"expect": {"status": entry.status}}
-        call |= {"malformed": True} if entry.violations else {}
+        call |= outcome_of(entry)
         self.repeated.add(entry.seq)
         if self._effect_on(entry) == "lose_reply" and self.steps[-1][0] == in_place_of:
             self.steps[-1] = ("http.post", call)
@@ -297,6 +293,17 @@ class ScenarioWriter(ABC):
                 absence = max(0, round(entry.t - since - 10**-self._digits, self._digits))
                 fault["seconds"] = min(absence, fault.get("seconds", absence))
             self._removals = []
+
+
+def outcome_of(call: HttpEntry) -> dict[str, Any]:
+    """The fields by which an `http` step expects what became of this call."""
+    malformed = {"malformed": True} if call.violations else {}
+    if call.status is None:
+        return {"wait": "1s", "expect": {"no_reply": True}, **malformed}
+    return {
+        **({} if 200 <= call.status < 300 else {"expect": {"status": call.status}}),
+        **malformed,
+    }
 
 
 def step_fields(shape: str, request: dict[str, Any]) -> dict[str, Any]:

@@ -111,10 +111,14 @@ class LiveAvatarWriter(ScenarioWriter):
         kind = pattern.get("elevenlabs_event_type") or pattern.get("event_type", "")
         return bool(kind.startswith(("avatar.", "agent_response")))
 
+    @property
+    def ended_seq(self) -> int:
+        return next(entry.seq for entry in self.entries if entry.name == "session.ended")
+
     def stop_step(self, reason: str) -> Step:
         calls = (e for e in self.entries if isinstance(e, HttpEntry) and e.service == "liveavatar")
         stops = [entry for entry in calls if entry.operation == "stop_session"]
-        ended = next(e.seq for e in self.entries if e.name == "session.ended")
+        ended = self.ended_seq
         # A call that a fault struck after the end did not cause it.
         struck = next((e.seq for e in self.entries if e.seq > ended and is_mark(e)), ended + 4)
         if any(ended < stop.seq < min(struck, ended + 4) for stop in stops):

@@ -9,7 +9,13 @@ from liveavatar_contracts.journal import (
 )
 from liveavatar_emulator.findings.engine import real_seconds
 from liveavatar_emulator.liveavatar.session import LiveAvatarSession
-from liveavatar_emulator.scenario_writer.base import ScenarioWriter, Step, is_for_the_proxy, literal
+from liveavatar_emulator.scenario_writer.base import (
+    ScenarioWriter,
+    Step,
+    is_for_the_proxy,
+    literal,
+    outcome_of,
+)
 from liveavatar_emulator.scenario_writer.liveavatar import LiveAvatarWriter
 
 
@@ -46,9 +52,13 @@ class ProxyWriter(LiveAvatarWriter):
             self.act(t, "plugin.start_session")
 
     def stop_step(self, reason: str) -> Step:
-        if super().stop_step(reason)[0] == "plugin.stop" and (sent := self._take("stop_session")):
-            return "http.post", self._as_step(sent)
-        return "session.end", reason
+        stops = (each for each in self._calls if each.operation == "stop_session")
+        # It is journalled once it is answered. The proxy may have lost LiveAvatar's reply.
+        sent = next((each for each in stops if each.seq > self.ended_seq), None)
+        if not sent or super().stop_step(reason)[0] != "plugin.stop":
+            return "session.end", reason
+        self._taken.add(sent.seq)
+        return "http.post", self._as_step(sent) | outcome_of(sent)
 
     def command_step(self, verb: str) -> str | None:
         return {"speak_text": "plugin.speak_text", "speak_response": "plugin.type"}.get(verb)

@@ -92,6 +92,7 @@ def test_a_user_who_speaks_over_the_avatar_or_to_the_end_is_saved_so(studio, mod
 
 
 ALL_REORDERED = {"event": "*", "effect": "reorder"}
+STOP_UNANSWERED = {"route": "stop_session", "effect": "lose_reply", "times": 1}
 STOP_FAILS = {"route": "stop_session", "effect": "reply", "status": 503, "times": 1}
 
 
@@ -100,6 +101,7 @@ STOP_FAILS = {"route": "stop_session", "effect": "reply", "status": 503, "times"
     [
         Story("lite", "observed", {}, [ALL_REORDERED], [*[("stream", 0.04)] * 4, ("stop",)]),
         Story("proxy", "observed", {}, [STOP_FAILS], [("wait", 400), ("stop",), ("stop",)]),
+        Story("proxy", "observed", {}, [STOP_UNANSWERED], [("stop",), ("stop",)]),
         Story("elevenlabs", "observed", {}, [], [("tool",), ("rejoin",), ("answer",)]),
     ],
     ids=lambda story: story.mode,
