@@ -108,9 +108,10 @@ class Forwarder:
         listen = partial(
             asyncio.start_server, host=ADDRESS, port=0, limit=MAX_HEAD_BYTES, backlog=4096
         )
+        listen_tls = partial(listen, ssl=self._tls, ssl_handshake_timeout=REQUEST_TIMEOUT)
         self._servers = [
-            await listen(partial(self._admit, self._serve_tls), ssl=self._tls),
-            await listen(partial(self._admit, self._serve_tls), ssl=self._tls),
+            await listen_tls(partial(self._admit, self._serve_tls)),
+            await listen_tls(partial(self._admit, self._serve_tls)),
             await listen(partial(self._admit, self._serve_proxy)),
         ]
         ports = (server.sockets[0].getsockname()[1] for server in self._servers)
