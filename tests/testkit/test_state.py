@@ -42,6 +42,7 @@ def test_an_embeds_page_finds_its_account_after_a_restart(testkit):
         embed_id = api.call("POST", "/v2/embeddings", body).data["embed_id"]
         control.configure(known_values={"language": ["he"]}, socket_idle_timeout="2m")
     with serving(testkit) as (api, control):
+        assert len(Api(api.url, "").get("/_emulator/accounts").body["accounts"]) == 1
         started = Api(api.url, "").call("POST", f"/embed/v1/{embed_id}/session").data
         assert control.session(started["session_id"])["context_id"] == body["context_id"]
         assert control.account()["known_values"] == {"language": ["he"]}

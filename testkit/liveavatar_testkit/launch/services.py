@@ -51,6 +51,8 @@ class Services:
     """Whether the emulator made up its admin token, which the user must then be told."""
     dialects: tuple[str, ...]
     """The one that a new account starts in, and then any other that a named account does."""
+    stored_keys: tuple[str, ...]
+    """Those of the accounts in the state file."""
 
     @property
     def dialect_text(self) -> str:
@@ -85,13 +87,14 @@ async def running_services(
     given = {"dialect": plan.dialect} if plan.dialect else {}
     if given:
         emulator.accounts.on_open.append(lambda account: account.configure(given))
-    by_key = {"": Settings().dialect, **plan.configured_dialects}
+    by_key, kept = {"": Settings().dialect, **plan.configured_dialects}, {}
     async with AsyncExitStack() as stack:
         if plan.state:
             from liveavatar_testkit.files.state import keeping_state
 
             keeping = keeping_state(plan.state, emulator.accounts, warn, overruled=given)
-            for key, changes in (await stack.enter_async_context(keeping)).to_json().items():
+            kept = (await stack.enter_async_context(keeping)).to_json()
+            for key, changes in kept.items():
                 if stored := changes.get("settings", {}).get("dialect"):
                     by_key[key] = stored
         await stack.enter_async_context(running_emulator(emulator))
@@ -103,7 +106,7 @@ async def running_services(
             proxy, proxy_url = await _start_proxy(emulator, command, port, rules, stack)
         made_token = bool(emulator.options.admin_token and not plan.options.admin_token)
         dialects = (plan.dialect,) if plan.dialect else tuple(dict.fromkeys(by_key.values()))
-        yield Services(emulator, proxy, proxy_url, made_token, dialects)
+        yield Services(emulator, proxy, proxy_url, made_token, dialects, tuple(kept))
 
 
 async def _start_proxy(

@@ -25,6 +25,8 @@ async def serve(
         running = running_services(plan, warn=findings.warn, watch=lines.watch)
         services = await stack.enter_async_context(running)
         stack.callback(lines.close)
+        for key in services.stored_keys:  # So that the inspector lists them before they are called.
+            services.emulator.accounts.open(key)
         proxy = services.proxy
         if proxy and not quiet:
             stack.enter_context(showing_proxy_log(proxy.process))
