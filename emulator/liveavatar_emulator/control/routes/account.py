@@ -9,7 +9,6 @@ from typing import Any
 from liveavatar_contracts.journal.names import never_journalled
 from liveavatar_contracts.text.masking import mask, mask_secret
 from liveavatar_emulator.control.api import ControlCall, ControlRoutes
-from liveavatar_emulator.control.routes.sessions import session_of
 from liveavatar_emulator.control.search import EntrySearch
 from liveavatar_emulator.control.waiting import next_entry, until_idle
 from liveavatar_emulator.core.journal import Journal, matches
@@ -144,20 +143,6 @@ def _refuse_misspelt(journal: Journal, wanted: dict[str, str]) -> None:
 async def stock(call: ControlCall) -> Any:
     lists = await call.body("control.catalogue")
     return call.set_up().part(Catalogue).stock(lists)
-
-
-@route("POST", "/sessions/{session_id}/voice")
-async def set_voice(call: ControlCall) -> Any:
-    speaking = (await call.body("control.voice_request")).get("speaking", True)
-    session = session_of(call)
-    avatar: Any = getattr(session, "avatar", None)
-    if not hasattr(avatar, "user_starts"):
-        raise Misuse(f"session {session.id} has no avatar that hears the user", 409)
-    if speaking:
-        avatar.user_starts()
-    else:
-        avatar.user_stops("")
-    return session.describe()
 
 
 PROBE_SECONDS = 0.005

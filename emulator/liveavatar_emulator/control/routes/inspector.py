@@ -150,6 +150,7 @@ async def scenario(call: ControlCall) -> Any:
     if session.service not in writers:
         raise Misuse(f"a session of {session.service} cannot be saved as a scenario", 409)
     writer = writers[session.service](session, entries)
+    writer.is_paced_by_models |= call.options.speech is not None
     found = judge(entry.to_json() for entry in entries)
     findings = [each for each in found if each.session_id == session.id]
     return {"yaml": writer.yaml(f"Session {session.id[:8]}, as recorded", findings)}

@@ -50,6 +50,20 @@ async def speak(call: ControlCall) -> Any:
     return session.describe()
 
 
+@route("POST", "/sessions/{session_id}/voice")
+async def set_voice(call: ControlCall) -> Any:
+    speaking = (await call.body("control.voice_request")).get("speaking", True)
+    session = session_of(call)
+    avatar: Any = getattr(session, "avatar", None)
+    if not hasattr(avatar, "user_starts"):
+        raise Misuse(f"session {session.id} has no avatar that hears the user", 409)
+    if speaking:
+        avatar.user_starts()
+    else:
+        avatar.user_stops("")
+    return session.describe()
+
+
 @route("POST", "/sessions/{session_id}/tool-calls")
 async def call_tool(call: ControlCall) -> Any:
     tool, wait = await call.body("control.tool"), call.query("control.tool_query").get("wait", 0)
