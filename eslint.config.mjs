@@ -2,8 +2,8 @@ import eslint from "@eslint/js";
 import typescript from "typescript-eslint";
 
 const IN_A_PAGE =
-  "AudioContext AudioDestinationNode AudioNode DOMException Element HTMLMediaElement Node WebSocket XMLHttpRequest " +
-  "document getComputedStyle navigator performance reportError requestIdleCallback";
+  "AudioContext AudioDestinationNode AudioNode DOMException Element HTMLMediaElement MediaStream Node RTCPeerConnection " +
+  "WebSocket XMLHttpRequest document getComputedStyle navigator performance reportError requestIdleCallback";
 
 export default typescript.config(
   { ignores: ["**/build/", "**/generated/"] },

@@ -3,6 +3,7 @@
 import pytest
 from playwright.sync_api import expect
 
+from liveavatar_contracts.liveavatar import SILENT_TRACK
 from tests.clients.waiting import journalled
 from tests.emulator.api import UNKNOWN, Api
 
@@ -82,6 +83,24 @@ def test_its_visitor_types_and_talks(page, api, control, agent_type):
     control.advance(60)
     expect(frame.get_by_role("status")).to_have_text("The session has ended.", timeout=20_000)
     assert control.findings(final=True)["findings"] == []
+
+
+def test_it_plays_the_avatars_audio_track_and_not_the_agents(page, api, control):
+    control.configure(dialect="observed")
+    page.add_init_script(
+        """globalThis.streams = {};
+        globalThis.RTCPeerConnection = class extends RTCPeerConnection {
+          constructor(...given) {
+            super(...given);
+            this.addEventListener("track", (e) => (streams[e.track.id] = e.streams[0].id));
+          }
+        }"""
+    )
+    ids = {"avatar_id": UNKNOWN, "context_id": UNKNOWN}
+    frame = show(page, api.call("POST", "/v2/embeddings", ids).data["script"])
+    frame.wait_for_function("() => Object.keys(streams).length === 3")
+    played = "video => video.srcObject.getAudioTracks().map((track) => streams[track.id])"
+    assert [SILENT_TRACK in each for each in frame.locator("video").evaluate(played)] == [False]
 
 
 def test_a_refusal_is_shown(page, api, control):

@@ -59,7 +59,7 @@ export class Room {
       onClose();
     };
     this.#commands.onopen = onReady;
-    this.#subscriber.ontrack = ({ track }) => onTrack(track);
+    this.#subscriber.ontrack = ({ track, streams }) => onTrack(track, streams[0]?.id ?? "");
     this.#subscriber.ondatachannel = ({ channel }) => {
       channel.binaryType = "arraybuffer";
       channel.onmessage = ({ data }) => {

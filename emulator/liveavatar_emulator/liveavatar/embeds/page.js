@@ -13,7 +13,8 @@ async function start() {
   if (!data?.livekit_url) throw new Error(data?.[0]?.message ?? message ?? `the reply was HTTP ${reply.status}, with no session.`);
   heading.textContent = data.name;
   const room = new Room(data.livekit_url, data.livekit_client_token, {
-    onTrack(track) {
+    onTrack(track, streamId) {
+      if (streamId.includes("|TR_SILENT")) return; // The agent's, which would replace the avatar's.
       const others = video.srcObject?.getTracks().filter(({ kind }) => kind !== track.kind) ?? [];
       video.srcObject = new MediaStream([...others, track]);
     },
