@@ -3,9 +3,11 @@
 import http.client
 import json
 import re
+import socket
 from contextlib import closing
 from urllib.parse import urlsplit
 
+import pytest
 from websockets.sync.client import connect
 
 from liveavatar_emulator import jwt
@@ -77,3 +79,16 @@ def test_the_commands_tell_the_secret_and_keep_one_that_is_asked_for(tmp_path):
             assert doors(url, OTHER, signed("secret")) == known
         told = testkit.run("exec", *everywhere, "printenv", "LIVEKIT_API_SECRET").stdout
         assert re.fullmatch("[0-9a-f]{32}\n", told)
+
+
+@pytest.mark.parametrize("knows_the_made_one", [False, True])
+def test_a_webhook_is_signed_with_the_secret_that_the_app_uses(knows_the_made_one):
+    with socket.create_server((OWN, 0)) as receiver:
+        receiver.settimeout(60)
+        hook = f"http://{OWN}:{receiver.getsockname()[1]}/"
+        with in_background(ServerOptions(host="0.0.0.0", webhook_url=hook)) as emulator:
+            secret = emulator.options.livekit_secret if knows_the_made_one else "secret"
+            door = f"ws{emulator.url[4:]}/_emulator/rooms/join?access_token={signed(secret)}"
+            with connect(door, proxy=None), receiver.accept()[0] as caller:
+                head = caller.recv(65_536).decode()
+    assert jwt.verify(re.search(r"Authorization: (\S+)", head)[1], secret)["iss"] == "devkey"

@@ -29,6 +29,8 @@ class PrivateRooms(Rooms):
     def __init__(self, api_key: str, api_secret: str, dial_hosts: Iterable[str]) -> None:
         super().__init__(api_key, api_secret, dial_hosts)
         self._vouched: deque[int] = deque(maxlen=MAX_VOUCHED)
+        # The keys whose owners have used the development secret.
+        self._developers: deque[str] = deque(maxlen=MAX_VOUCHED)
 
     @web.middleware
     async def middleware(
@@ -51,11 +53,18 @@ class PrivateRooms(Rooms):
     def admit(self, token: str) -> tuple[Room, Grants]:
         return super().admit((hash(token) in self._vouched and self._signed_afresh(token)) or token)
 
+    def webhook_secret(self, api_key: str) -> str:
+        if api_key in self._developers:
+            return secret_of(api_key, self.api_key, DEVELOPMENT_SECRET)
+        return super().webhook_secret(api_key)
+
     def _signed_afresh(self, token: str) -> str | None:
         """None unless it has the development secret, or one that is derived from that."""
         with suppress(InvalidToken):
             key = str(read_token(token).get("iss"))
             claims = jwt.verify(token, secret_of(key, self.api_key, DEVELOPMENT_SECRET))
+            if key not in self._developers:
+                self._developers.append(key)
             return jwt.sign(claims, self.secret_of(key))
         return None
 

@@ -60,6 +60,10 @@ class Rooms:
     def secret_of(self, api_key: str) -> str:
         return tokens.secret_of(api_key, self.api_key, self.api_secret)
 
+    def webhook_secret(self, api_key: str) -> str:
+        """The one that the key's owner signs with."""
+        return self.secret_of(api_key)
+
     def unverified_grants(self, token: str) -> Grants:
         return tokens.unverified_grants(token)
 

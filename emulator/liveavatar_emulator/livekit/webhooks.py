@@ -104,7 +104,7 @@ class Webhooks(RoomObserver):
         digest = b64encode(hashlib.sha256(body).digest()).decode()
         claims = {"iss": key, "nbf": now, "exp": now + TOKEN_SECONDS, "sha256": digest}
         headers = {
-            "Authorization": jwt.sign(claims, self._rooms.secret_of(key)),
+            "Authorization": jwt.sign(claims, self._rooms.webhook_secret(key)),
             "Content-Type": "application/webhook+json",
         }
         try:
