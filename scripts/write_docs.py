@@ -45,7 +45,7 @@ from liveavatar_emulator.liveavatar.unconfirmed import CHECKS
 from liveavatar_emulator.livekit import client, grants, room, rooms, webhooks
 from liveavatar_emulator.livekit import server as livekit_server
 from liveavatar_emulator.livekit.agents import dispatcher, transcriptions, worker_socket
-from liveavatar_emulator.livekit.webrtc import descriptions, monitor, publisher, signalling
+from liveavatar_emulator.livekit.webrtc import descriptions, joining, monitor, publisher, signalling
 from liveavatar_emulator.llm import endpoint, stream
 from liveavatar_emulator.media import source
 from liveavatar_emulator.speech import models, queues, speaker, turns
@@ -296,6 +296,8 @@ def account_limits():
 
 
 def room_limits():
+    sections = descriptions.MAX_MEDIA_SECTIONS - 1
+    received = f"{sections}, or {sections - publisher.MAX_TRACKS} on a single connection"
     sizes = grants.MAX_BYTES
     described = f"{sizes['name']} bytes; {size(sizes['metadata'])}; {size(sizes['attributes'])}"
     hooks = f"{webhooks.MAX_WAITING_EVENTS}; {webhooks.TIMEOUT:g} s"
@@ -312,7 +314,9 @@ def room_limits():
         ("A room's waiting webhooks; time to answer one", hooks, "Not delivered, with a finding"),
         ("An agent's line in the journal", size(transcriptions.MAX_LINE_BYTES), "Cut"),
         ("Tracks that a client publishes", publisher.MAX_TRACKS, "`LIMIT_EXCEEDED`"),
-        ("Tracks that a client receives", descriptions.MAX_MEDIA_SECTIONS - 1, "The rest wait"),
+        ("Tracks that a client receives", received, "The rest wait"),
+        ("A track's description", size(publisher.MAX_ANNOUNCEMENT_BYTES), "`LIMIT_EXCEEDED`"),
+        ("A join request", size(joining.MAX_JOIN_REQUEST_BYTES), "400"),
         ("Media sections in an SDP", descriptions.MAX_MEDIA_SECTIONS, failure),
         ("Characters of an identity or a room's name", grants.MAX_NAME_LENGTH, "400"),
         ("A name; metadata; all attributes", described, "Refused"),
