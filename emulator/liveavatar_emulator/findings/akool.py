@@ -288,7 +288,9 @@ class Messages(Watcher):
         elif outcome == "too_long":
             limit = f"{MAX_CHUNKS} chunks or {MAX_CHARACTERS} characters"
             message = f"The text {show(mid)} is over the emulator's limit of {limit}."
-            self.report(MESSAGE_TOO_LARGE.at(entry, message, "Send it as several texts."))
+            # The limit is ours, so the fix does not cite the vendor's documentation.
+            found = MESSAGE_TOO_LARGE.at(entry, message)
+            self.report(replace(found, fix="Send it as several texts."))
         if oldest and outcome == "waiting" and oldest[0] not in texts.open:
             self.report(_missing(traffic.began[oldest[0]], *oldest))
         traffic.began = {key: traffic.began.get(key) or entry.moment for key in texts.open}
