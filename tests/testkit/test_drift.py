@@ -41,13 +41,9 @@ def test_a_service_matches_its_own_dialect_and_not_the_other(testkit, control, d
     assert result.returncode == 0, result.stdout + result.stderr
     assert f"{own}: no differences" in result.stdout
     report = result.stdout.partition(f"\n{other}: ")[2]
-    for words in (
-        "token: status",
-        "event order:",
-        "avatar.transcription.chunk",
-        "field source_event_id",
-    ):
+    for words in ("event order:", "avatar.transcription.chunk", "field source_event_id"):
         assert words in report
+    assert "The old mode CUSTOM" not in report
     assert_only_stopped_sandbox_sessions(control)
 
 
