@@ -26,6 +26,7 @@ import sys
 import threading
 import time
 import tomllib
+import traceback
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import chdir
@@ -188,6 +189,7 @@ class Trial:
         self.items = {item.nodeid: item for item in session.items}
         self.words = {item.nodeid: words_of(text_of(item)) for item in session.items}
         self.mentions = Counter(word for words in self.words.values() for word in words)
+        gc.unfreeze()  # What the tests' set-up has frozen would not be listed.
         self.functions = {
             (each.__code__.co_filename, each.__code__.co_firstlineno, each.__name__): each
             for each in gc.get_objects()
@@ -293,6 +295,8 @@ class Trial:
                 if any(report.failed for report in reports):
                     os._exit(1)
             os._exit(0)
+        except Exception:  # noqa: BLE001  The fork must say why, and then exit.
+            traceback.print_exc(file=sys.__stderr__)
         finally:
             os._exit(1)
 
