@@ -52,8 +52,10 @@ class Dialects(Watcher):
         if entry.session_id and field(entry.body, "mode") == "CUSTOM":
             message = "The mode CUSTOM was taken for LITE here. The service may refuse it."
             self.report(CUSTOM_MODE.at(entry, message))
+        if field(entry.body, "elevenlabs_agent_config"):
+            self.written(entry)
 
-    @on("http", "POST /v1/sessions/token", "POST /v1/contexts", "PATCH /v1/contexts/{context_id}")
+    @on("http", "POST /v1/contexts", "PATCH /v1/contexts/{context_id}")
     def written(self, entry: HttpEntry) -> None:
         for limit, length in exceeded(entry.operation, entry.body):
             if entry.status == HTTPStatus.OK:  # A refusal has its own finding.
