@@ -29,7 +29,7 @@ import tomllib
 import traceback
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import chdir
+from contextlib import chdir, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from types import FunctionType
@@ -287,18 +287,18 @@ class Trial:
             forget_cached()
             watchdog = Watchdog()
             # Hypothesis would go on to shrink a failure, and pytest to explain it.
-            pytest.Function.repr_failure = lambda *_: os._exit(1)
+            pytest.Function.repr_failure = lambda *_: leave(1)
             for test, following in zip(tests, [*tests[1:], None], strict=True):
                 os.write(writer, b".")
                 watchdog.expect(self.seconds[test])
                 reports = runtestprotocol(self.items[test], False, self.items.get(following))
                 if any(report.failed for report in reports):
-                    os._exit(1)
-            os._exit(0)
+                    leave(1)
+            leave(0)
         except Exception:  # noqa: BLE001  The fork must say why, and then exit.
             traceback.print_exc(file=sys.__stderr__)
         finally:
-            os._exit(1)
+            leave(1)
 
 
 class Watchdog(threading.Thread):
@@ -325,7 +325,17 @@ class Watchdog(threading.Thread):
             time.sleep(self.TICK)
             worked = time.process_time() - time.thread_time() - before
             self.idle = 0 if worked > self.TICK / 50 else self.idle + self.TICK
-        os._exit(1)
+        leave(1)
+
+
+def leave(status: int) -> None:
+    """Ends a fork. Its fixtures get no teardown, so the servers that they started are killed."""
+    try:
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
+    finally:
+        os._exit(status)
 
 
 def forget_cached() -> None:
