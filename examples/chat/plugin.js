@@ -10,7 +10,8 @@ export class Plugin {
   // `page` has onTrack, onLine, onSpeaking, onEnd and onError.
   constructor({ proxy, key }, page) {
     Object.assign(this, { proxy, key, page });
-    this.#room.on(RoomEvent.TrackSubscribed, (track) => page.onTrack(track));
+    // The room's other participant has an audio track too, which would take the place of the avatar's.
+    this.#room.on(RoomEvent.TrackSubscribed, (track, _, { identity }) => identity === "heygen" && page.onTrack(track));
     this.#room.on(RoomEvent.Disconnected, () => page.onEnd());
     this.#room.on(RoomEvent.DataReceived, (payload, _sender, _kind, topic) => {
       if (topic === "agent-response") this.#receive(JSON.parse(new TextDecoder().decode(payload)));

@@ -5,7 +5,8 @@ import { GREETING, log, onButtons, post, video } from "./view";
 const room = new Room();
 let session: Record<"session_id" | "livekit_url" | "livekit_client_token", string> | undefined;
 
-room.on(RoomEvent.TrackSubscribed, (track) => track.attach(video));
+// The room's other participant has an audio track too, which would take the place of the avatar's.
+room.on(RoomEvent.TrackSubscribed, (track, _, { identity }) => identity === "heygen" && track.attach(video));
 room.on(RoomEvent.Disconnected, () => {
   log("Session ended");
 });

@@ -143,7 +143,8 @@ def test_the_chat_page_is_held_to_the_plugin_contract(testkit, free_port, change
     rewrite(testkit, "plugin.js", *change)
     url = f"http://127.0.0.1:{port}/?proxy=https://avatar.ilianaai.com"
     app = ["--app-cmd", "npm start", "--app-url", url, "--with-proxy"]
-    judged = judge(testkit, *app, "-k", "stop control")
+    heard = [] if causes else ["-k", "can be heard"]
+    judged = judge(testkit, *app, "-k", "stop control", *heard)
     assert (judged.status, judged.causes) == (len(causes), causes), judged.said
 
 
