@@ -88,3 +88,36 @@ async def test_a_browser_publishes_resumes_and_publishes_again(room_server, page
             local_participant.withhold("video", True)
             await agent.take("track_unpublished")
             local_participant.withhold("video", False)
+
+
+# As a busy page does, it takes the answer to its offer late: here, once the others have the track.
+PUBLISH_SLOWLY = """async ([url, token, isSilent]) => {
+  const room = new LivekitClient.Room();
+  room.on("localTrackSubscribed", publication => tell("has a subscriber", publication.trackSid));
+  await room.connect(url, token);
+  const take = RTCPeerConnection.prototype.setRemoteDescription;
+  RTCPeerConnection.prototype.setRemoteDescription = async function (description) {
+    if (description.type === "answer" && description.sdp.includes("m=video")) await seen();
+    return take.call(this, description);
+  };
+  if (!isSilent) return (await room.localParticipant.setCameraEnabled(true)).trackSid;
+  const [blank] = document.createElement("canvas").captureStream(0).getVideoTracks();
+  return (await room.localParticipant.publishTrack(blank)).trackSid;
+}"""
+
+
+@pytest.mark.parametrize("is_silent", [False, True], ids=["a camera", "a track with no frames"])
+async def test_a_slow_page_learns_that_its_track_has_a_subscriber(room_server, page, is_silent):
+    async def seen():
+        await subscribed
+
+    agent = await room_server.join("agent")
+    subscribed = asyncio.create_task(agent.track(VIDEO))
+    await page.expose_function("tell", lambda *event: agent.add(*event))
+    await page.expose_function("seen", seen)
+    await page.goto(f"http://{room_server.address}/rtc/validate")
+    await page.add_script_tag(path=NODE_MODULES / "livekit-client/dist/livekit-client.umd.js")
+    async with asyncio.timeout(3 * PATIENCE):
+        url, token = f"ws://{room_server.address}", room_server.token("user")
+        sid = await page.evaluate(PUBLISH_SLOWLY, [url, token, is_silent])
+    assert await agent.take("has a subscriber") == (sid,)

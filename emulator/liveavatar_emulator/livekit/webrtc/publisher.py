@@ -4,6 +4,7 @@ A client announces a track in signalling and sends it in a media section of its 
 order. The room sees the track while both hold.
 """
 
+import asyncio
 import functools
 from collections.abc import Callable
 
@@ -12,7 +13,7 @@ from livekit.protocol import models, rtc
 from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.grants import MAX_NAME_LENGTH, LiveKitError
 from liveavatar_emulator.livekit.room import Participant
-from liveavatar_emulator.livekit.tracks import MAX_TRACKS, Feed, Kind, Track
+from liveavatar_emulator.livekit.tracks import MAX_TRACKS, Feed, Kind, MediaPacket, Track
 from liveavatar_emulator.livekit.webrtc import track_info
 from liveavatar_emulator.livekit.webrtc.monitor import Monitored
 from liveavatar_emulator.livekit.webrtc.negotiation import ask_for_offer
@@ -20,6 +21,8 @@ from liveavatar_emulator.livekit.webrtc.peer import Answer, Section
 from liveavatar_emulator.media.hearing import VoiceDetector
 
 MAX_ANNOUNCEMENT_BYTES = 4096
+# Real seconds after which a browser is told of a subscriber though its track has sent nothing.
+_FIRST_PACKET_TIMEOUT = 5.0
 
 _KINDS: dict[int, Kind] = {models.AUDIO: "audio", models.VIDEO: "video"}
 _SOURCES = {number: name for name, number in models.TrackSource.items()}
@@ -33,11 +36,13 @@ class Publisher:
         complain: Callable[[str], None],
         *,
         is_single: bool,
+        is_browser: bool,
     ) -> None:
         self._client = client
         self._signal = signal
         self._complain = complain
         self._is_single = is_single
+        self._is_browser = is_browser
         self._announced: dict[str, Track] = {}
         self._sections: list[Section] = []
         self._detectors: dict[Track, VoiceDetector] = {}
@@ -74,14 +79,11 @@ class Publisher:
             raise LiveKitError(400, f"a track's description is over {MAX_ANNOUNCEMENT_BYTES} bytes")
         if len(self._announced.keys() - {request.cid}) + len(client.tracks) >= MAX_TRACKS:
             raise LiveKitError(400, f"a participant may publish {MAX_TRACKS} tracks")
-        kind, sid = _KINDS[request.type], client.room.new_sid("TR")
         track = self._announced[request.cid] = Track(
-            sid,
-            kind,
+            client.room.new_sid("TR"),
+            _KINDS[request.type],
             client.sid,
-            Feed(
-                on_subscribed=functools.cache(lambda: self._signal(messages.track_subscribed(sid)))
-            ),
+            Feed(),
             name=request.name,
             source=source,
             encoding=track_info.encoding_of(request),
@@ -152,6 +154,7 @@ class Publisher:
         track.details.mid = track.details.codecs[0].mid = section.mid
         track.media.streams = len(section.rtp_receiver.rids) or 1
         track.media.request_smaller_sizes = functools.cache(lambda: self._resume_streams(section))
+        track.media.on_subscribed = functools.cache(lambda: self._tell_of_subscriber(track))
         track.media.request_key_frame = section.rtp_receiver.request_key_frame
         section.rtp_receiver.track = track
         is_voice = track.kind == "audio" and track.source != "SCREEN_SHARE_AUDIO"
@@ -164,6 +167,30 @@ class Publisher:
                 if room.listens and not track.muted
                 else detector.reset()
             )
+
+    def _tell_of_subscriber(self, track: Track) -> None:
+        """Older releases of livekit-client drop the news until they have taken our answer.
+
+        On loopback a subscriber can be quicker than that, so a browser is told once it sends.
+        """
+        assert isinstance(track.media, Feed)
+        news, sinks = messages.track_subscribed(track.sid), track.media.sinks
+        if not self._is_browser:
+            self._signal(news)
+            return
+
+        def tell() -> None:
+            timer.cancel()
+            if on_packet in sinks:
+                sinks.remove(on_packet)
+                if track in self._client.tracks:
+                    self._signal(news)
+
+        async def on_packet(_: MediaPacket) -> None:
+            tell()
+
+        sinks.append(on_packet)
+        timer = asyncio.get_running_loop().call_later(_FIRST_PACKET_TIMEOUT, tell)
 
     def _resume_streams(self, section: Section) -> None:
         if not section.rtp_receiver.is_paused:

@@ -70,7 +70,13 @@ class RtcClient(Client):
         self._negotiation = self._subscriber.negotiation
         self._negotiating: asyncio.Task[None] | None = None
         self._answering = asyncio.Lock()
-        self._publisher = Publisher(self, self.signal, self._complain, is_single=joining.is_single)
+        self._publisher = Publisher(
+            self,
+            self.signal,
+            self._complain,
+            is_single=joining.is_single,
+            is_browser=websocket.is_a_browsers,
+        )
         self._publishing_peer: Peer | None = None
         self._unreadable: dict[Track, str] = {}
         self._deadline = asyncio.get_running_loop().call_later(JOIN_TIMEOUT, self._check_joined)
