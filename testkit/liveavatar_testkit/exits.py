@@ -25,6 +25,10 @@ class BadUsage(CommandError):
         super().__init__(ExitStatus.BAD_USAGE, message, details)
 
 
+class NotSaved(BadUsage):
+    """The last save of the state failed, so even a stop signal is no clean end."""
+
+
 class Interrupted(BaseException):
     """Ctrl-C or a request to terminate. Not an `Exception`, so that nothing swallows it."""
 

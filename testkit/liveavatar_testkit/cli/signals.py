@@ -7,7 +7,7 @@ import threading
 from collections.abc import Coroutine
 from typing import Any, NoReturn, TypeVar
 
-from liveavatar_testkit.exits import Interrupted
+from liveavatar_testkit.exits import Interrupted, NotSaved
 
 CLEAN_UP_TIMEOUT = 15.0
 """Seconds from the first signal until the process exits, cleaned up or not."""
@@ -31,7 +31,10 @@ def raise_on_signals() -> None:
 
 
 def run_until_interrupted(work: Coroutine[Any, Any, Result]) -> Result:
-    """As `asyncio.run`. A stop signal cancels `work`, lets it unwind, and raises `Interrupted`."""
+    """As `asyncio.run`. A stop signal cancels `work`, lets it unwind, and raises `Interrupted`.
+
+    Only `NotSaved` outranks the signal.
+    """
     import asyncio
 
     # Python drops an exception that is raised in a finalizer, and imports run many of those.
@@ -62,8 +65,10 @@ def run_until_interrupted(work: Coroutine[Any, Any, Result]) -> Result:
     finally:
         if _received:
             _ignore_signals()
-            raise Interrupted(_received[0]) from None
-        raise_on_signals()
+            if not isinstance(sys.exception(), NotSaved):
+                raise Interrupted(_received[0]) from None
+        else:
+            raise_on_signals()
 
 
 def _stop_signals() -> list[int]:

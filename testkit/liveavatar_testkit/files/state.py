@@ -17,7 +17,7 @@ from filelock import FileLock, Timeout
 from liveavatar_contracts import validate
 from liveavatar_emulator.core.accounts import Accounts
 from liveavatar_emulator.stored import StoredAccounts
-from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus
+from liveavatar_testkit.exits import BadUsage, CommandError, ExitStatus, NotSaved
 
 FORMAT, VERSION = "liveavatar-testkit state", 1
 MAX_STATE_BYTES = 256 * 2**20
@@ -25,10 +25,6 @@ SAVE_INTERVAL = 0.5
 _UNTOUCHED = "It was left as it is. Restore a copy, or move it away to start afresh."
 
 Json = dict[str, Any]
-
-
-class NotSaved(BadUsage):
-    """The last save failed."""
 
 
 @asynccontextmanager

@@ -14,7 +14,7 @@ from liveavatar_testkit.cli.redirect_flags import (
     redirect_flags,
 )
 from liveavatar_testkit.cli.serve_flags import read_livekit_secret, read_plan, serve_flags
-from liveavatar_testkit.cli.stopping import run_until_saved
+from liveavatar_testkit.cli.signals import run_until_interrupted
 from liveavatar_testkit.exits import BadUsage
 
 
@@ -80,7 +80,7 @@ def command(
         verbose=verbose,
     )
     announce(None if quiet else for_serve["config"])
-    sys.exit(run_until_saved(run_command(plan)))
+    sys.exit(run_until_interrupted(run_command(plan)))
 
 
 def _refuse_given(names: list[str], why: str) -> None:

@@ -9,7 +9,7 @@ import click
 from liveavatar_testkit.cli import flags
 from liveavatar_testkit.cli.config_flag import notice
 from liveavatar_testkit.cli.serve_flags import read_plan, serve_flags
-from liveavatar_testkit.cli.stopping import run_until_saved
+from liveavatar_testkit.cli.signals import run_until_interrupted
 from liveavatar_testkit.exits import Interrupted
 
 
@@ -26,7 +26,7 @@ def command(quiet: bool, ready_json: bool, exit_with_parent: bool, **given: Any)
         from liveavatar_testkit.cli.commands.serve.serving import serve
 
         told = notice(given["config"])
-        run_until_saved(serve(plan, told, quiet=quiet, as_json=ready_json, parent=parent))
+        run_until_interrupted(serve(plan, told, quiet=quiet, as_json=ready_json, parent=parent))
     from liveavatar_testkit.cli.output import Output
 
     with closing(Output(sys.stderr)) as output:  # The stream may be full.
