@@ -7,6 +7,7 @@ from liveavatar_contracts.liveavatar import LLM_PATH
 from liveavatar_contracts.text.addresses import is_loopback
 from liveavatar_contracts.text.json_text import field
 from liveavatar_emulator.findings.engine import Rule, Watcher, on
+from liveavatar_emulator.liveavatar.unconfirmed import caveat
 
 _QUOTED = 200
 
@@ -44,9 +45,8 @@ LLM_ON_LOOPBACK = Rule(
     "For the live service, give it a public `base_url`.",
 )
 
-_STREAM_FIX = (
-    f"{LLM_CALL_FAILED.fix} That the service needs a stream rests on the vendor's documentation "
-    "and sample. If it does otherwise, add the setting `ignore_rules: [llm_call_failed]`."
+_STREAM_FIX = f"{LLM_CALL_FAILED.fix} " + caveat(
+    "the vendor's documentation and sample", "ignore_rules: [llm_call_failed]"
 )
 # By outcome: what happened, and the fix if it is not the rule's own.
 _FAILURES = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from liveavatar_contracts.journal import Entry, Moment
 from liveavatar_emulator.findings.engine import Finding, Rule
-from liveavatar_emulator.liveavatar.unconfirmed import GUIDE
+from liveavatar_emulator.liveavatar.unconfirmed import GUIDE, caveat
 
 
 @dataclass(frozen=True, slots=True)
@@ -15,8 +15,5 @@ class UnconfirmedRule(Rule):
 
     def at(self, entry: Entry | Moment, message: str, fix: str | None = None) -> Finding:
         found = Rule.at(self, entry, message, fix)
-        found.fix += (
-            f" This rests on {self.rests_on}. If the service does otherwise, add the setting "
-            f"`ignore_rules: [{self.name}]`."
-        )
+        found.fix += " " + caveat(self.rests_on, f"ignore_rules: [{self.name}]")
         return found

@@ -44,9 +44,10 @@ def refuses(account: Account, check: str) -> bool:
     return True
 
 
+def caveat(rests_on: str, setting: str) -> str:
+    return f"This rests on {rests_on}. If the service does otherwise, add the setting `{setting}`."
+
+
 def way_round(check: str) -> str:
     rests_on, claim = CHECKS[check]
-    return (
-        f"This rests on {rests_on}: {claim[0].lower()}{claim[1:]}. "
-        f"If the service does otherwise, add the setting `skip_checks: [{check}]`."
-    )
+    return caveat(f"{rests_on}: {claim[0].lower()}{claim[1:]}", f"skip_checks: [{check}]")
