@@ -18,7 +18,9 @@ from liveavatar_emulator.liveavatar.catalogue.variables import (
     fill,
     required_variables,
 )
+from liveavatar_emulator.liveavatar.dialects import DIALECTS
 from liveavatar_emulator.liveavatar.leniency import is_refused
+from liveavatar_emulator.liveavatar.reported_limits import CONTEXT_NAME, CONTEXT_PROMPT
 from liveavatar_emulator.liveavatar.unconfirmed import refuses
 
 Request = dict[str, Any]
@@ -60,6 +62,15 @@ class Catalogue(CatalogueStore):
             ]
             for plural, items in lists.items()
         }
+
+    def within_limits(self, context: Item) -> Item:
+        """A context that a client sends, as the account's dialect would keep it."""
+        account = self._account
+        if not DIALECTS[account.settings.dialect].has_reported_limits:
+            return context
+        if len(context["name"]) > CONTEXT_NAME.characters and refuses(account, "context_name"):
+            raise errors.too_long("name", CONTEXT_NAME.characters)
+        return context | {"prompt": context["prompt"][: CONTEXT_PROMPT.characters]}
 
     def save_context(self, fields: Item, context_id: str | None = None) -> Item:
         """Add a context, or replace the fields of the one named."""

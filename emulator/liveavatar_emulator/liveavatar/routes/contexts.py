@@ -9,12 +9,9 @@ from liveavatar_emulator.liveavatar.catalogue import Catalogue
 from liveavatar_emulator.liveavatar.catalogue.items import Item, pick
 from liveavatar_emulator.liveavatar.catalogue.store import UUID, canonical
 from liveavatar_emulator.liveavatar.catalogue.variables import required_variables
-from liveavatar_emulator.liveavatar.dialects import DIALECTS
 from liveavatar_emulator.liveavatar.envelope import page, success
 from liveavatar_emulator.liveavatar.memories import Memories, content
-from liveavatar_emulator.liveavatar.reported_limits import CONTEXT_NAME, CONTEXT_PROMPT
 from liveavatar_emulator.liveavatar.routes.sessions import started_session
-from liveavatar_emulator.liveavatar.unconfirmed import refuses
 
 PREVIEW_CHARACTERS = 100
 _WRITTEN = ("name", "prompt", "opening_text", "links")
@@ -73,12 +70,7 @@ def delete_memory(call: Call, account: Account) -> Reply:
 
 
 def _written(call: Call, account: Account) -> Item:
-    fields = pick(call.body, *_WRITTEN)
-    if not DIALECTS[account.settings.dialect].has_reported_limits:
-        return fields
-    if len(fields["name"]) > CONTEXT_NAME.characters and refuses(account, "context_name"):
-        raise errors.too_long("name", CONTEXT_NAME.characters)
-    return fields | {"prompt": fields["prompt"][: CONTEXT_PROMPT.characters]}
+    return account.part(Catalogue).within_limits(pick(call.body, *_WRITTEN))
 
 
 def _context_id(call: Call) -> str:
