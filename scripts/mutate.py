@@ -51,7 +51,11 @@ MEMORY = ROOT / "build/mutate/killers.json"
 TESTS = [
     "tests/emulator",
     "tests/scenarios/one_by_one.py",
-    "--ignore=tests/emulator/livekit",
+    *(
+        f"--ignore={path}"
+        for path in ROOT.glob("tests/emulator/livekit/test_*.py")
+        if path.name != "test_speakers.py"
+    ),
     "--ignore=tests/emulator/media",
     # The models' threads do not survive a fork.
     "--ignore=tests/emulator/speech/test_sessions.py",
@@ -182,6 +186,10 @@ class Trial:
         self.bearing: dict[str, Counter[str]] = defaultdict(Counter)
         # By function, how many of its mutants each test has killed.
         self.kills: dict[ast.FunctionDef, Counter[str]] = defaultdict(Counter)
+
+    def pytest_collection_modifyitems(self, items: list[pytest.Function]) -> None:
+        """Leaves out the agents' tests that join by WebRTC, whose threads do not survive a fork."""
+        items[:] = [item for item in items if "project.join(" not in text_of(item)]
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
         if session.testsfailed:

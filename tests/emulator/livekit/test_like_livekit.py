@@ -19,7 +19,6 @@ from livekit.protocol import rtc as signals
 from liveavatar_emulator.livekit import messages
 from liveavatar_emulator.livekit.grants import Grants, LiveKitError
 from liveavatar_emulator.livekit.room import Participant
-from liveavatar_emulator.livekit.speakers import LevelMeter
 from liveavatar_emulator.livekit.webrtc import monitor, versions
 from liveavatar_emulator.media.source import MediaSource
 from tests.emulator.livekit.conftest import AUDIO, PATIENCE, SECRET, VIDEO, either_way, say, tone
@@ -191,16 +190,6 @@ async def test_clients_and_avatars_are_active_speakers(room_server):
         pass
     face.pose = "speaking"
     assert await speakers(other) == ["face"]
-
-
-@pytest.mark.parametrize(
-    ("dbov", "packets", "level"), [(35, 9, 0.125), (6, 9, 0.625), (36, 20, 0), (0, 7, 0)]
-)
-def test_speech_is_loud_for_two_fifths_of_an_interval(dbov, packets, level):
-    meter = LevelMeter()
-    for number in range(packets):
-        meter.hear(dbov, 5000_000 + 960 * number)
-    assert [meter.take(), meter.take()] == [level, 0]
 
 
 async def test_the_quality_of_a_connection_follows_its_losses(room_server):
