@@ -32,7 +32,7 @@ lint: js/build
 	$(BIN)/lint-imports
 	$(BIN)/python scripts/format_schemas.py --check
 	npm --prefix js run lint
-	node_modules/.bin/eslint examples/chat/*.ts examples/playwright testkit/liveavatar_testkit/redirect $(PAGE_SCRIPTS)
+	node_modules/.bin/eslint emulator examples scenarios testkit
 	node_modules/.bin/tsc --project examples/chat
 	node_modules/.bin/tsc --project examples/playwright
 

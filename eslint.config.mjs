@@ -1,9 +1,6 @@
 import eslint from "@eslint/js";
+import globals from "globals";
 import typescript from "typescript-eslint";
-
-const IN_A_PAGE =
-  "AudioContext AudioDestinationNode AudioNode DOMException Element HTMLMediaElement MediaStream Node RTCPeerConnection " +
-  "WebSocket XMLHttpRequest document getComputedStyle navigator performance reportError requestIdleCallback";
 
 export default typescript.config(
   { ignores: ["**/build/", "**/generated/"] },
@@ -13,12 +10,6 @@ export default typescript.config(
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
   },
-  {
-    files: ["scenarios/**/*.js"],
-    languageOptions: { globals: Object.fromEntries(IN_A_PAGE.split(" ").map((name) => [name, false])) },
-  },
-  {
-    files: ["**/*.cjs"],
-    languageOptions: { globals: { __dirname: false, process: false, setImmediate: false, URL: false } },
-  },
+  { files: ["**/*.js"], languageOptions: { globals: globals.browser } },
+  { files: ["**/*.{cjs,mjs}"], languageOptions: { globals: globals.node } },
 );

@@ -7,7 +7,7 @@ const OPENAI_KEY = "sk-any-key-will-do";
 const $ = (selector) => document.querySelector(selector);
 const log = (text) => $("ol").append(Object.assign(document.createElement("li"), { textContent: text }));
 const bearer = (token) => ({ Authorization: `Bearer ${token}` });
-const room = new LivekitClient.Room();
+const room = new window.LivekitClient.Room();
 let session, spoken;
 
 async function post(url, headers, body = {}) {

@@ -4,7 +4,7 @@
 const NOT_REPEATED = /^(host|connection|keep-alive|expect|te|upgrade|accept(-.*)?|content-(length|encoding)|transfer-encoding|user-agent|referer|cookie|priority|(sec|proxy|x-testkit)-.*)$/;
 // A field of JSON or of a query, and the mask that stands for its value.
 const MASKED_FIELD = /(?<="|[?&])([\w-]+)(":"|=)(?:Bearer |Basic )?[^"&\\]{0,3}\*\*\*(?="|&|$)/g;
-const CONTROL = /[\0-\x1f\x7f-\x9f]/g;
+const CONTROL = /\p{Cc}/gu;
 // The journal keeps this much of a body that is not JSON.
 const KEPT_BYTES = 200;
 

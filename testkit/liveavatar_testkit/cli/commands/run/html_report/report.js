@@ -1,4 +1,5 @@
 // Runs after the inspector's traffic.js, in one script with it.
+/* global byId, copyable, data, element, tag, traffic */
 
 const TONES = { passed: "good", warned: "warning", failed: "error", "not judged": "fault" };
 const { run, duration, aborted, totals, causes, scenarios } = data;
