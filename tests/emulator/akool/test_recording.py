@@ -4,8 +4,12 @@ import base64
 import subprocess
 import sys
 
+import pytest
+import yaml
+
 from tests.emulator.akool.callers import audio, chunk, command, without
 from tests.emulator.api import Api
+from tests.emulator.findings.journals import table
 
 AWKWARD = 'no: "${x}" #1e3 é😀 \x1b[2J {text}'
 
@@ -72,3 +76,53 @@ def test_saved_sessions_pass(akool, control, tmp_path):
     for words in ("status: 503, times: 1}", "extra: {voiceId: v-1}", "finding: undocumented_field"):
         assert words in saved[mistakes_and_faults]
     assert "a-secret-token" not in saved[streamed_audio]
+
+
+def steps_of(control, wire):
+    text = control.call("GET", "sessions", wire.session_id, "scenario")["yaml"]
+    steps = [
+        {step: None} if isinstance(step, str) else step for step in yaml.safe_load(text)["steps"]
+    ]
+    return [item for step in steps for item in step.items() if item[0].startswith("akool.")]
+
+
+PARAMS = {"vid": "v", "vurl": "u", "lang": "en", "mode": 1, "bgurl": "b", "vparams": {"speed": 1}}
+ACTION = {"action": "nod", "expression": "happiness"}
+OWN_STEPS = {
+    "a text": (chunk("a" * 150), ("akool.chat", "a" * 150)),
+    "a letter": (chunk("a"), ("akool.chat", "a")),
+    "parameters": (command("set-params", data=PARAMS), ("akool.set_params", PARAMS)),
+    "an action": (command("set-action", data=ACTION), ("akool.set_action", ACTION)),
+    "an interrupt": (command("interrupt"), ("akool.interrupt", None)),
+}
+AS_THEY_WERE = {
+    "more than the step sends in a chunk": chunk("a" * 151),
+    "no text": chunk(""),
+    "a first chunk": chunk("a", fin=False),
+    "a last chunk": chunk("a", idx=1),
+    "an unknown field": chunk("a") | {"extra": 1},
+    "no version": without(chunk("a"), "v"),
+    "no parameters": command("set-params", data={}),
+    "an action as a parameter": command("set-params", data=ACTION),
+}
+
+
+@pytest.mark.parametrize(("message", "step"), **table(OWN_STEPS))
+def test_a_sound_message_is_saved_as_the_step_of_its_name(akool, control, message, step):
+    (viewer := akool.join()).send(message)
+    assert steps_of(control, viewer)[2] == step
+
+
+@pytest.mark.parametrize("message", **table(AS_THEY_WERE))
+def test_any_other_message_is_saved_as_it_was(akool, control, message):
+    (viewer := akool.join()).send(message)
+    assert steps_of(control, viewer)[2] == ("akool.send", {"data": message, "malformed": True})
+
+
+def test_bad_audio_and_a_token_are_saved_as_placeholders(akool, control):
+    speaker, agora = akool.connect(), {"appid": "a", "channel_id": "c", "uid": "7"}
+    speaker.send(command("set-params", data={}, metadata={"agora_data": agora | {"token": "t-1"}}))
+    speaker.send(audio("?"))
+    params, sound = (step["data"]["pld"] for _, step in steps_of(control, speaker)[1:3])
+    assert params["metadata"]["agora_data"] == agora | {"token": "token"}
+    assert sound == {"audio": "not base64"}
