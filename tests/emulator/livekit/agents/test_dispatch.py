@@ -281,3 +281,16 @@ async def test_fifty_jobs_over_two_workers_leave_nothing_behind(project):
     assert set(livekit._serving) == serving
     assert (project.emulator._rooms.all(), livekit.agents.by_room) == ([], {})
     assert [worker.jobs for worker in livekit.agents.dispatcher.workers] == [{}, {}]
+
+
+async def test_a_person_who_is_there_already_is_a_new_dispatchs_job_too(project):
+    greeter = await project.worker(type=agent.JT_PARTICIPANT)
+    scribe = await project.worker(type=agent.JT_PUBLISHER)
+    await project.visit(identity="bot", kind="agent")
+    await project.visit(identity="silent")
+    await project.control.call("POST", "agents", "users", body={"room": "lobby"})
+    await project.dispatch("")
+    greeted = [(await greeter.offered()).participant.identity for _ in range(4)]
+    assert greeted == ["silent", "user"] * 2
+    assert [(await scribe.offered()).participant.identity for _ in range(2)] == ["user"] * 2
+    assert await greeter.has_heard_nothing() and await scribe.has_heard_nothing()
