@@ -46,7 +46,8 @@ LLM_ON_LOOPBACK = Rule(
 )
 
 _STREAM_FIX = f"{LLM_CALL_FAILED.fix} " + caveat(
-    "the vendor's documentation and sample", "ignore_rules: [llm_call_failed]"
+    "the vendor's documentation and sample: the service needs a stream",
+    "ignore_rules: [llm_call_failed]",
 )
 # By outcome: what happened, and the fix if it is not the rule's own.
 _FAILURES = {
